@@ -1,0 +1,77 @@
+"""Conventions for numerical code.
+
+The batch of models is the last axis of every array. One model has no such axis, so the same
+code runs on NumPy scalars, which cost a twentieth of a one-element array.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+# An array or a scalar, real or complex. NumPy's stubs cannot follow arithmetic on that union.
+Array: TypeAlias = Any
+
+EPS = float(np.finfo(float).eps)
+TINY = 1e-300
+HUGE = 1e300
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def quietly(function: _Function) -> _Function:
+    """Silence floating-point warnings: limits such as log(0) are meant, and results are checked."""
+    return np.errstate(all="ignore")(function)
+
+
+def plain(values: Array) -> Array:
+    """Scalars in, a Python float out."""
+    return values if isinstance(values, np.ndarray) and values.ndim else float(values)
+
+
+def every(condition: Array) -> bool:
+    """`np.all`, without its microseconds of overhead on a scalar."""
+    return bool(condition.all() if isinstance(condition, np.ndarray) else condition)
+
+
+def some(condition: Array) -> bool:
+    """`np.any`, without its microseconds of overhead on a scalar."""
+    return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
+
+
+def larger(a: Array, b: Array) -> Array:
+    """`np.maximum`, quick on scalars."""
+    if isinstance(a, float) and isinstance(b, float):
+        return np.float64(a if a >= b or a != a else b)
+    return np.maximum(a, b)
+
+
+def smaller(a: Array, b: Array) -> Array:
+    """`np.minimum`, quick on scalars."""
+    if isinstance(a, float) and isinstance(b, float):
+        return np.float64(a if a <= b or a != a else b)
+    return np.minimum(a, b)
+
+
+def choose(condition: Array, a: Array, b: Array) -> Array:
+    """`np.where`, quick on scalars."""
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, a, b)
+    if isinstance(a, float) and isinstance(b, float):
+        return np.float64(a if condition else b)
+    chosen: Array = np.where(condition, a, b)
+    return chosen[()]
+
+
+def shape_of(values: Array) -> tuple[int, ...]:
+    return getattr(values, "shape", ())
+
+
+def pick(values: Array, rows: Array) -> Array:
+    """Some rows of a flat batch; a scalar stands for every row."""
+    return values[rows] if shape_of(values) else values
+
+
+def flatten(values: Array, shape: tuple[int, ...]) -> Array:
+    """Broadcast to `shape` and lay out as a flat batch; a scalar stays one."""
+    return np.broadcast_to(values, shape).reshape(-1) if shape_of(values) else values

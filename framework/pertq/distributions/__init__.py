@@ -1,0 +1,1 @@
+"""From text to distributions: families, plugins, specs, and fallbacks for missing hooks."""

@@ -1,0 +1,125 @@
+"""Making severities and frequencies from specs, names and parameters."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+from types import SimpleNamespace
+from typing import Any, cast
+
+import numpy as np
+
+from pertq.arguments import common_shape, shown
+from pertq.arrays import Array, every, quietly
+from pertq.distributions import specs
+from pertq.distributions.distribution import Distribution
+from pertq.distributions.family import Domain, Form, match_arguments
+from pertq.distributions.frequency import Frequency
+from pertq.distributions.plugin import Kind, Plugin
+from pertq.distributions.registry import find_plugin
+from pertq.distributions.severity import Severity
+from pertq.errors import InputError, PertqError
+
+
+def severity(spec: Any, /, *args: Any, **parameters: Any) -> Severity:
+    """The distribution of one loss.
+
+    Give a spec, `severity("lognormal(0, 2)")`; a family and its parameters, which may be arrays,
+    `severity("lognormal", mu=0, sigma=[1, 2])`; or a frozen SciPy continuous distribution.
+    """
+    return cast(Severity, _distribution("severity", spec, args, parameters))
+
+
+def frequency(spec: Any, /, *args: Any, **parameters: Any) -> Frequency:
+    """The distribution of the number of losses.
+
+    Give a spec, `frequency("poisson(100)")`, or a family and its parameters, which may be arrays:
+    `frequency("poisson", lam=[10, 100])`.
+    """
+    return cast(Frequency, _distribution("frequency", spec, args, parameters))
+
+
+def _distribution(
+    kind: Kind, spec: Any, args: Sequence[Any], parameters: Mapping[str, Any]
+) -> Distribution:
+    if args or parameters:
+        if not isinstance(spec, str) or "(" in spec:
+            raise InputError(f"{kind}: beside parameters give a family's name, not {shown(spec)}")
+        return _build(find_plugin(spec.strip(), kind), args, list(parameters.items()))
+    if isinstance(spec, str):
+        return _from_text(spec, kind)
+    if isinstance(spec, Distribution):
+        if spec._plugin.kind != kind:
+            raise InputError(
+                f"{kind}: {spec} is a {spec._plugin.kind}; are severity and frequency swapped?"
+            )
+        return spec
+    if kind == "severity" and all(hasattr(spec, part) for part in ("dist", "args", "kwds")):
+        from pertq.distributions.from_scipy import plugin_for
+
+        return _build(plugin_for(spec.dist), spec.args, list(spec.kwds.items()))
+    raise specs.not_a_spec(spec, kind)
+
+
+@lru_cache(maxsize=1024)
+def _from_text(spec: str, kind: Kind) -> Distribution:
+    call = specs.parse(spec, kind)
+    return from_call(call, kind, iter(specs.values_of(call)))
+
+
+def from_call(call: specs.Call, kind: Kind, values: Iterator[Array]) -> Distribution:
+    """Build a parsed spec, with `values` in the places of its numbers."""
+    args, named = [], []
+    for keyword, node in call.arguments:
+        value = (
+            from_call(node, "severity", values) if isinstance(node, specs.Call) else next(values)
+        )
+        if keyword is None:
+            args.append(value)
+        else:
+            named.append((keyword, value))
+    return _build(find_plugin(call.name, kind), args, named)
+
+
+@quietly
+def _build(plugin: Plugin, args: Sequence[Any], named: Sequence[tuple[str, Any]]) -> Distribution:
+    family = plugin.family
+    form, names, convert = match_arguments(family, len(args), [name for name, _ in named])
+    given = dict(zip(names, [*args, *(value for _, value in named)], strict=True))
+    values = _checked(family.name, form, given)
+    shape = common_shape({name: value.shape for name, value in values.items()})
+    if family.repeated:
+        flat, width = list(values.values()), len(family.parameters)
+        values = {name: tuple(flat[i::width]) for i, name in enumerate(family.parameters)}
+    try:
+        if convert:
+            values = _checked(family.name, family.parameters, convert(SimpleNamespace(**values)))
+        for message, holds in family.rules.items():
+            if not every(holds(SimpleNamespace(**values))):
+                raise InputError(f"{family.name}: {message}")
+    except PertqError:
+        raise
+    except Exception as error:
+        raise plugin.fault("its Family", f"raised {type(error).__name__}: {error}") from error
+    if plugin.kind == "frequency":
+        return Frequency(plugin, values, shape)
+    built = Severity(plugin, values, shape)
+    built._refuse_negative_support()
+    return built
+
+
+def _checked(family: str, form: Form, given: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: _value(domain, given.get(name, domain.default), f"{family}: {name}")
+        for name, domain in form.items()
+    }
+
+
+def _value(domain: Domain, value: Any, label: str) -> Any:
+    if domain.nested:
+        if isinstance(value, int | float | np.ndarray):
+            raise InputError(f"{label} must be a severity such as lognormal(0, 2), not a number")
+        return severity(value)
+    values = domain.check(value, label)
+    if values.shape:
+        values = values.copy()  # the caller may change the array later
+        values.flags.writeable = False
+    return values

@@ -1,0 +1,173 @@
+"""How a plugin declares its family: a name, and parameters with their domains."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Literal, TypeAlias
+
+from pertq.arguments import as_floats, first_bad, number_text
+from pertq.arrays import Array, every
+from pertq.errors import InputError
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The values that a parameter may take."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    ends: str = "()"
+    whole: bool = False
+    default: float | None = None
+    nested: bool = False
+
+    def check(self, value: Any, name: str) -> Array:
+        values = as_floats(value, name)
+        above = values >= self.low if self.ends[0] == "[" else values > self.low
+        below = values <= self.high if self.ends[1] == "]" else values < self.high
+        good = above & below & (values % 1 == 0) if self.whole else above & below
+        if not every(good):
+            raise InputError(f"{name} must be {self}, not {number_text(first_bad(values, good))}")
+        return values
+
+    def __str__(self) -> str:
+        if self.nested:
+            return "a severity"
+        kind = "whole number" if self.whole else "number"
+        if self.high < math.inf:
+            return f"a {kind} in {self.ends[0]}{self.low:g}, {self.high:g}{self.ends[1]}"
+        kind = kind if self.whole or self.ends[1] == "]" else "finite number"
+        if self.low == -math.inf:
+            return f"a {kind}"
+        if self.ends[0] == "[":
+            return f"a {kind} of at least {self.low:g}"
+        return f"a positive {kind}" if self.low == 0 else f"a {kind} above {self.low:g}"
+
+
+def real(default: float | None = None) -> Domain:
+    """Any finite number."""
+    return Domain(default=default)
+
+
+def positive(default: float | None = None) -> Domain:
+    """A finite number above zero."""
+    return Domain(low=0.0, default=default)
+
+
+def between(
+    low: float,
+    high: float,
+    ends: Literal["[]", "[)", "(]", "()"] = "[]",
+    *,
+    whole: bool = False,
+    default: float | None = None,
+) -> Domain:
+    """A number in an interval; a square bracket includes that end, even an infinite one."""
+    return Domain(low, high, ends, whole, default)
+
+
+def nested() -> Domain:
+    """Another severity. Hooks receive it as a `Severity`."""
+    return Domain(nested=True)
+
+
+Form: TypeAlias = Mapping[str, Domain]
+Converter: TypeAlias = Callable[[Any], Mapping[str, Array]]
+
+_NAME = re.compile(r"[a-z][a-z0-9_.]*", re.IGNORECASE | re.ASCII)
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """A family of distributions.
+
+    name:         what specs call it, in any letter case.
+    parameters:   names and domains, in positional order.
+    summary:      one line for listings.
+    example:      a valid spec, for listings and for `pertq plugins check`.
+    alternatives: other sets of named parameters, each with a function that turns them into
+                  `parameters`.
+    rules:        conditions between parameters: a message, and a function that is true if it holds.
+    repeated:     the parameters come any number of times, and each reaches the hooks as a tuple.
+    lower_end:    the parameter where the support starts; a fit sets it to the threshold.
+    """
+
+    name: str
+    parameters: Form
+    _: KW_ONLY
+    summary: str = ""
+    example: str = ""
+    alternatives: Sequence[tuple[Form, Converter]] = ()
+    rules: Mapping[str, Callable[[Any], Array]] = field(default_factory=dict)
+    repeated: bool = False
+    lower_end: str | None = None
+
+    def __post_init__(self) -> None:
+        if not _NAME.fullmatch(self.name):
+            raise InputError(f"a family's name takes letters, digits and _ only, not {self.name!r}")
+        for form in _forms(self):
+            for name, domain in form.items():
+                if not (_NAME.fullmatch(name) and isinstance(domain, Domain)):
+                    raise InputError(f"parameter {name!r} needs a plain name and a domain")
+            if len({name.lower() for name in form}) < len(form):
+                raise InputError(f"two parameters of {self.name} differ only by letter case")
+
+    @property
+    def signature(self) -> str:
+        """The family as a listing shows it, such as `pareto(a, scale=1)`."""
+        if self.repeated:
+            return f"{self.name}({', '.join(numbered(self.parameters, 2))}, ...)"
+        names = [
+            name if domain.default is None else f"{name}={number_text(domain.default)}"
+            for name, domain in self.parameters.items()
+        ]
+        return f"{self.name}({', '.join(names)})"
+
+
+def _forms(family: Family) -> list[Form]:
+    return [family.parameters, *(form for form, _ in family.alternatives)]
+
+
+def numbered(form: Form, times: int) -> dict[str, Domain]:
+    """The parameters of a repeated family: w1, sev1, w2, sev2, ..."""
+    return {f"{name}{i + 1}": domain for i in range(times) for name, domain in form.items()}
+
+
+def match_arguments(
+    family: Family, positional: int, keywords: Collection[str]
+) -> tuple[Form, list[str], Converter | None]:
+    """The form that these arguments fill, the parameter each one fills, and its converter."""
+    main = family.parameters
+    if family.repeated:
+        main = numbered(main, max(1, math.ceil((positional + len(keywords)) / len(main))))
+    candidates: list[tuple[Form, Converter | None]] = [(main, None), *family.alternatives]
+    leading = list(main)[:positional]
+    for form, convert in candidates:
+        spelt = {name.lower(): name for name in form}
+        names = leading + [spelt.get(keyword.lower(), keyword) for keyword in keywords]
+        if len(set(names)) == positional + len(keywords) and all(name in form for name in names):
+            missing = [name for name in form if name not in names and form[name].default is None]
+            if not missing:
+                return form, names, convert
+    raise InputError(_mismatch(family, main, positional, keywords))
+
+
+def _mismatch(family: Family, main: Form, positional: int, keywords: Collection[str]) -> str:
+    known = {name.lower() for form in [main, *_forms(family)] for name in form}
+    given = [name.lower() for name in [*list(main)[:positional], *keywords]]
+    unknown = [name for name in given if name not in known]
+    twice = [name for name in given if given.count(name) > 1]
+    missing = [n for n, domain in main.items() if n.lower() not in given and domain.default is None]
+    if unknown:
+        cause = f"has no parameter {unknown[0]!r}"
+    elif positional > len(main):
+        cause = f"takes at most {len(main)} argument{'s' * (len(main) != 1)}, not {positional}"
+    elif twice:
+        cause = f"was given {twice[0]} twice"
+    elif set(given) <= {name.lower() for name in main}:
+        cause = f"needs {' and '.join(missing)}"
+    else:
+        cause = f"cannot be defined by {' and '.join(given)}"
+    others = [f"{family.name}({'=, '.join(form)}=)" for form, _ in family.alternatives]
+    return f"{family.name} {cause}; write {' or '.join([family.signature, *others])}"

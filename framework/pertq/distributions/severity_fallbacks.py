@@ -1,0 +1,191 @@
+"""Numerical stand-ins for a severity's optional hooks, built on its cdf and pdf."""
+
+from collections.abc import Callable
+from functools import cache
+from math import factorial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.polynomial import chebyshev, laguerre
+
+from pertq import power_series
+from pertq.arrays import EPS, HUGE, TINY, Array, choose, pick, shape_of, some
+from pertq.distributions.quadrature import integrate, log_edges
+from pertq.errors import AccuracyError
+from pertq.roots import first_crossing
+
+if TYPE_CHECKING:
+    from pertq.distributions.severity import Severity
+
+_CHUNK = 1024
+_TAIL = 1e-3  # below this, 1 - cdf has lost three digits
+_CDF_ROUNDING = 1e-14
+
+
+def _by_chunks(
+    compute: Callable[["Severity", Array], Array], sev: "Severity", x: Array, where: Array = None
+) -> Array:
+    """Run `compute` on flat pieces of the batch, which bounds its memory."""
+    shape = np.broadcast_shapes(shape_of(x), sev.shape)
+    flat, points = sev._flat(shape), np.broadcast_to(x, shape).reshape(-1)
+    rows = np.arange(points.size) if where is None else np.flatnonzero(where)
+    pieces = np.array_split(rows, len(rows) // _CHUNK + 1)
+    result = np.concatenate([compute(flat._take(r), points[r]) for r in pieces], axis=-1)
+    return result.reshape(result.shape[:-1] + shape)[()] if where is None else result
+
+
+def sf(sev: "Severity", x: Array) -> Array:
+    """1 - cdf, and where that has too few digits, the integral of the density."""
+    rough = np.array(1 - sev._anywhere("severity_cdf", x, 0.0, 1.0))
+    far = (rough < _TAIL) & (x < sev._support()[1])
+    if some(far):
+        integral = _by_chunks(_tail_integral, sev, x, far)
+        # An atom or a spike that the integral missed still shows in the cdf.
+        rough[far] = np.where(abs(integral - rough[far]) < _CDF_ROUNDING, integral, rough[far])
+    return rough[()]
+
+
+def _log_density(sev: "Severity", x: Array) -> Array:
+    """The density of log L at x. Far out a formula may give inf * 0, which stands for 0."""
+    values = x * sev._probe("severity_pdf", x)
+    return np.where(np.isfinite(values) & (x < sev._support()[1]), values, 0.0)
+
+
+@cache
+def _laguerre_pair() -> tuple[Array, Array]:
+    (few, few_weights), (many, many_weights) = laguerre.laggauss(14), laguerre.laggauss(22)
+    nodes = np.concatenate([few, many])
+    weights = np.array([np.r_[few_weights, 0 * many], np.r_[0 * few, many_weights]])
+    return nodes[:, None], weights * np.exp(nodes)
+
+
+def _tail_integral(sev: "Severity", x: Array) -> Array:
+    """Gauss-Laguerre at the tail's own rate of decay, which is exact for a power law."""
+    nodes, weights = _laguerre_pair()
+    here = _log_density(sev, x)
+    rate = 100 * np.log(here / _log_density(sev, x * np.exp(0.01)))
+    rate = np.where((rate > 0) & (rate < np.inf), rate, 1.0)
+    coarse, fine = weights @ _log_density(sev, x * np.exp(nodes / rate)) / rate
+    doubtful = np.flatnonzero(~(abs(coarse - fine) <= 1e-12 * fine + TINY))
+    if doubtful.size:
+        rest = sev._take(doubtful)
+        fine[doubtful] = integrate(
+            lambda y, rows: _log_density(rest._take(rows), np.exp(y)),
+            log_edges(x[doubtful], +1, rest._edges()),
+        )
+    return fine
+
+
+def isf(sev: "Severity", q: Array) -> Array:
+    low, high = sev._support()
+    bottom, top = np.maximum(low, TINY), np.minimum(high, HUGE)
+    start = np.clip(choose(low > 0, 2 * low, 1.0), bottom, top)
+    x = first_crossing(lambda x: np.log(sev._sf(x) / q), start, bottom, top)
+    for edge in sev._edges():
+        x = choose(abs(x - edge) <= 8 * EPS * x, edge, x)
+    return choose(x <= TINY, 0.0, choose(x >= HUGE, np.inf, x))
+
+
+def _integral_from_low(
+    sev: "Severity", x: Array, integrand: Callable[["Severity", Array, Array], Array]
+) -> Array:
+    """The integral of integrand(sev, loss, rows) over the losses from the smallest up to x."""
+    low = sev._support()[0]
+
+    def in_logs(y: Array, rows: Array) -> Array:
+        excess = np.exp(y)
+        return excess * integrand(sev._take(rows), pick(low, rows) + excess, rows)
+
+    cuts = [edge - low for edge in sev._edges()]
+    return integrate(in_logs, log_edges(np.maximum(x - low, TINY), -1, cuts))
+
+
+def censored_moments(sev: "Severity", x: Array, order: int) -> list[Array]:
+    """By parts, from S: a step in S cannot be missed the way a spike in the density can."""
+    powers = np.arange(1, order + 1)
+
+    def compute(sev: "Severity", x: Array) -> Array:
+        beyond, below = sev._sf(x), sev.cdf(x)
+        low_down = below < 0.01  # there F has the digits that S lacks
+
+        def integrand(part: "Severity", loss: Array, rows: Array) -> Array:
+            mass = part._sf(loss) - beyond[rows]
+            if low_down.any():
+                mass = np.where(low_down[rows], below[rows] - part.cdf(loss), mass)
+            return np.cumprod([mass / x[rows]] + [loss / x[rows]] * (order - 1), axis=0)
+
+        integrals = _integral_from_low(sev, x, integrand) * powers[:, None]
+        return (sev._support()[0] / x) ** powers[:, None] + np.where(below, integrals / below, 0)
+
+    return list(_by_chunks(compute, sev, x))
+
+
+def mean(sev: "Severity") -> Array:
+    return _by_chunks(_mean, sev, 0.0)
+
+
+def _mean(sev: "Severity", zeros: Array) -> Array:
+    """The integral of S far out, then the rest of the tail as a power law."""
+    low, high = sev._support()
+    ends = np.where(high < np.inf, high, sev._isf(np.array([[1e-50], [1e-60]]))) + zeros
+    overflows = ends[1] == np.inf
+    ends = np.where(overflows, low + 1, ends)
+    tails = sev._sf(ends)
+    nearer, index = np.where(tails > 0, _log_density(sev, ends) / tails, np.inf)
+    body = low + _integral_from_low(sev, ends[1], lambda part, loss, _: part._sf(loss))
+    rest = ends[1] * tails[1] / (index - 1)
+    infinite = overflows | (index < 1 + 1e-11)
+    doubt = rest * (abs(index - nearer) + 1e-14) / (index - 1)
+    if some(~infinite & (doubt > 1e-8 * (body + rest))):
+        raise AccuracyError(
+            f"the mean of {sev} is too nearly infinite to integrate; "
+            "give its plugin a severity_mean hook"
+        )
+    return np.where(infinite, np.inf, body + rest)
+
+
+_FIT_DEGREE = 28
+
+
+@cache
+def _taylor_fit() -> tuple[Array, Array, Array]:
+    nodes = chebyshev.chebpts1(_FIT_DEGREE + 1)
+    to_powers = np.zeros((_FIT_DEGREE + 1, _FIT_DEGREE + 1))
+    for n, unit in enumerate(np.eye(_FIT_DEGREE + 1)):
+        to_powers[: n + 1, n] = chebyshev.cheb2poly(unit)
+    return nodes[:, None], np.linalg.inv(chebyshev.chebvander(nodes, _FIT_DEGREE)), to_powers
+
+
+def pdf_derivatives(sev: "Severity", x: Array, order: int) -> list[Array]:
+    """From a Chebyshev fit of log f in log x, on the widest interval on which it is smooth."""
+
+    def compute(sev: "Severity", x: Array) -> Array:
+        nodes, to_coefficients, to_powers = _taylor_fit()
+        edges = [sev._support()[0], *sev._edges()]
+        reach = np.minimum(1.5, 0.9 * np.min([abs(np.log(e / x)) for e in edges], axis=0))
+        centre = sev._probe("severity_pdf", x)
+        for _ in range(24):
+            logs = np.log(sev._probe("severity_pdf", x * np.exp(reach * nodes)) / centre)
+            fit = to_coefficients @ logs
+            noise = EPS * (4 + abs(logs).max(axis=0) + abs(np.log(centre * x)))
+            smooth = abs(fit[-4:]).max(axis=0) < 10 * noise
+            if smooth.all():
+                break
+            reach = np.where(smooth, reach, reach / 2)
+        # Trailing coefficients are rounding, which differentiation would magnify.
+        signal = np.cumsum((abs(fit) > 2 * noise)[::-1], axis=0)[::-1] > 0
+        scales = reach ** -np.arange(order + 1.0)[:, None]
+        taylor = to_powers[: order + 1] @ (fit * signal) * scales
+        doubt = abs(to_powers[: order + 1]) @ (noise * signal) * scales
+        log1p = [0.0, *((-1) ** (k + 1) / k for k in range(1, order + 1))]
+        density = power_series.exp(power_series.compose(list(taylor[1:]), log1p))
+        size = np.maximum.accumulate(abs(np.array(np.broadcast_arrays(*density))), axis=0)
+        if some((centre > 0) & ~(smooth & (doubt < 1e-3 * size).all(axis=0))):
+            raise AccuracyError(
+                f"the density of {sev.name} cannot be differentiated {order} times here; lower "
+                "the order, or give its plugin a severity_pdf_derivatives hook"
+            )
+        scaled = [factorial(k) * density[k] for k in range(1, order + 1)]
+        return np.where(centre > 0, scaled, 0.0)
+
+    return list(_by_chunks(compute, sev, x))

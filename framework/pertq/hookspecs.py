@@ -1,0 +1,119 @@
+"""The whole plugin contract.
+
+A plugin is a module that implements hooks for one family and is named in the entry-point group
+`pertq`. A severity needs `severity_family`, `severity_cdf` and `severity_pdf`; a frequency needs
+`frequency_family` and `frequency_mgf`. Every other hook has a numerical fallback, so it only adds
+speed and digits, and may return `NotImplemented` where its formula would lose them.
+
+`p` holds the parameters as attributes. Parameters and the other arguments are NumPy arrays or
+scalars that broadcast together, so write hooks with NumPy functions and no `if` on values.
+Floating-point warnings are off while a hook runs, and `x` is inside the support.
+
+L is one loss, with distribution function F, density f and S = 1 - F. N is the number of losses.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import pluggy
+
+from pertq.arrays import Array
+from pertq.distributions.family import Family
+
+if TYPE_CHECKING:
+    import click
+
+hookspec = pluggy.HookspecMarker("pertq")
+hookimpl = pluggy.HookimplMarker("pertq")
+
+
+@hookspec
+def severity_family() -> Family:
+    """Required: the family's name and parameters."""
+
+
+@hookspec
+def severity_cdf(x: Array, p: Any) -> Array:
+    """Required: F(x) = P(L <= x)."""
+
+
+@hookspec
+def severity_pdf(x: Array, p: Any) -> Array:
+    """Required: the density f(x), atoms left out."""
+
+
+@hookspec
+def severity_sf(x: Array, p: Any) -> Array:
+    """S(x) = P(L > x), with all its digits far in the tail, where 1 - F(x) has none."""
+
+
+@hookspec
+def severity_isf(q: Array, p: Any) -> Array:
+    """The smallest x with S(x) <= q, for 0 < q < 1."""
+
+
+@hookspec
+def severity_pdf_derivatives(x: Array, order: int, p: Any) -> Sequence[Array]:
+    """x^k f^(k)(x) / f(x) for k = 1 ... order: the density's derivatives, free of units."""
+
+
+@hookspec
+def severity_censored_moments(x: Array, order: int, p: Any) -> Sequence[Array]:
+    """E[(L/x)^k | L <= x] for k = 1 ... order. Units of x keep high powers from overflowing.
+
+    These moments are conditional. They are not the actuary's limited moments E[min(L, x)^k].
+    """
+
+
+@hookspec
+def severity_mean(p: Any) -> Array:
+    """E[L], or `inf`."""
+
+
+@hookspec
+def severity_support(p: Any) -> tuple[Array, Array]:
+    """The smallest and the largest possible loss. The first may not be negative."""
+
+
+@hookspec
+def severity_atoms(p: Any) -> Sequence[tuple[Array, Array]]:
+    """Pairs (x, P(L = x)) for the values that have a probability of their own."""
+
+
+@hookspec
+def severity_breakpoints(p: Any) -> Sequence[Array]:
+    """Points inside the support where the density jumps or has a kink."""
+
+
+@hookspec
+def frequency_family() -> Family:
+    """Required: the family's name and parameters."""
+
+
+@hookspec
+def frequency_mgf(s: Array, p: Any) -> Array:
+    """Required: M(s) = E[exp(s N)], where s may be complex."""
+
+
+@hookspec
+def frequency_mgf_inverse(value: Array, p: Any) -> Array:
+    """The s < 0 with M(s) = value, for P(N = 0) < value < 1."""
+
+
+@hookspec
+def frequency_log_pgf(u: Array, p: Any) -> Array:
+    """log E[(1 - u)^N] for complex u, with all its digits when u is tiny. Any branch will do."""
+
+
+@hookspec
+def frequency_panjer_class(p: Any) -> tuple[Array, Array]:
+    """(m, c), only for a family with E[(1 - u)^N] = (1 + c m u)^(-1/c).
+
+    m is the mean and c the contagion: 0 for Poisson, 1/r for the negative binomial, -1/n for the
+    binomial.
+    """
+
+
+@hookspec
+def register_commands(cli: "click.Group") -> None:
+    """Add commands to the `pertq` command line."""
