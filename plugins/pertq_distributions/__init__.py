@@ -1,0 +1,1 @@
+"""The built-in families: one module each, registered like any other plugin."""

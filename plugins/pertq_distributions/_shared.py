@@ -1,0 +1,74 @@
+"""Types and formulas that several families use."""
+
+from collections.abc import Sequence
+from math import comb
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import special
+
+Array: TypeAlias = Any  # a NumPy array or scalar
+Parameters: TypeAlias = Any  # the parameters as attributes
+
+
+def from_log_derivatives(logs: Sequence[Array]) -> list[Array]:
+    """f^(k) / f for k = 1, 2, ..., from the derivatives of log f (the Bell polynomials)."""
+    ratios: list[Array] = []
+    for n, total in enumerate(logs):
+        for j in range(n):
+            total = total + comb(n, j) * logs[j] * ratios[n - 1 - j]
+        ratios.append(total)
+    return ratios
+
+
+def to_log_derivatives(ratios: Sequence[Array]) -> list[Array]:
+    """The inverse of `from_log_derivatives`."""
+    logs: list[Array] = []
+    for n, total in enumerate(ratios):
+        for j in range(n):
+            total = total - comb(n, j) * logs[j] * ratios[n - 1 - j]
+        logs.append(total)
+    return logs
+
+
+def power_derivatives(power: Array, order: int) -> list[Array]:
+    """The derivatives of y^power at y = 1."""
+    derivatives = [power]
+    for k in range(1, order):
+        derivatives.append(derivatives[-1] * (power - k))
+    return derivatives
+
+
+def log_derivatives(order: int) -> list[float]:
+    """The derivatives of log y at y = 1."""
+    return [1.0, *power_derivatives(-1.0, order)][:order]
+
+
+def or_fallback(values: list[Array], accurate: Array = True) -> Array:
+    """Closed-form moments, unless they have lost their digits or left the range of a float."""
+    fine = accurate & (values[-1] > 0) & (values[-1] < np.inf)
+    return values if fine.all() else NotImplemented
+
+
+def log1p(z: Array) -> Array:
+    """log(1 + z) with the digits of a small complex z, which NumPy's own loses."""
+    if z.dtype.kind != "c" or z.size < 400:
+        return special.log1p(z)
+    x, y = z.real, z.imag
+    result = np.empty_like(z)
+    shifted = 1 + x
+    excess = (1 + shifted) * x + y * y
+    np.multiply(np.log1p(excess), 0.5, out=result.real)
+    np.arctan2(y, shifted, out=result.imag)
+    if excess.min() < -0.9:
+        near_zero = excess < -0.9
+        result[near_zero] = np.log(1 + z[near_zero])
+    return result
+
+
+def times_log1p(n: Array, z: Array) -> Array:
+    """n log(1 + z), with 0 log 0 = 0."""
+    result = n * log1p(z)
+    if np.isnan(result.sum()):
+        return np.where(z == -1, np.where(n == 0, 0.0, -np.inf), result)
+    return result

@@ -1,0 +1,84 @@
+"""Tukey's g-and-h: a + b (exp(g Z) - 1) / g exp(h Z² / 2) for a standard normal Z.
+
+That variable can be negative and a loss cannot, so L is the variable given that it is positive.
+"""
+
+import numpy as np
+from scipy import special
+
+from pertq import Family, between, hookimpl, positive
+from pertq_distributions._shared import Array, Parameters
+
+_FARTHEST = 40.0  # the normal tail underflows before this
+
+
+def _shape(z: Array, p: Parameters) -> Array:
+    return z * special.exprel(p.g * z) * np.exp(p.h * z * z / 2)
+
+
+def _score(x: Array, p: Parameters) -> Array:
+    """The z that gives x, by Newton's method on log |shape| in log |z|, kept inside a bracket."""
+    y = (x - p.a) / p.b
+    target, g = np.log(np.clip(abs(y), 1e-200, 1e308)), np.sign(y) * p.g
+    high = np.full(np.broadcast(y, g, p.h).shape, np.log(_FARTHEST))
+    low, t = np.minimum(target, 0) - abs(g) - p.h - 1, np.minimum(target, 1.0)
+    for _ in range(100):
+        z = np.exp(t)
+        miss = t + np.log(special.exprel(g * z)) + p.h * z * z / 2 - target
+        low, high = np.where(miss < 0, t, low), np.where(miss < 0, high, t)
+        newton = t - miss / (1 / special.exprel(-g * z) + p.h * z * z)
+        inside = (newton >= low - 1e-12) & (newton <= high + 1e-12)
+        settled = np.where(inside, abs(newton - t) < 1e-9, high - low < 1e-9)
+        t = np.where(inside, newton, (low + high) / 2)
+        if settled.all():
+            break
+    return np.sign(y) * np.exp(t)
+
+
+def _positive_share(p: Parameters) -> Array:
+    return special.ndtr(-_score(0.0, p))
+
+
+@hookimpl
+def severity_family() -> Family:
+    return Family(
+        "gandh",
+        {
+            "a": between(0, np.inf, "[)"),
+            "b": positive(),
+            "g": between(0, np.inf, "[)"),
+            "h": between(0, np.inf, "[)"),
+        },
+        summary="a + b (exp(g Z) - 1)/g exp(h Z^2/2) for normal Z, given that it is positive",
+        example="gandh(5.8, 11.02, 2.072, 0.04)",
+    )
+
+
+@hookimpl
+def severity_cdf(x: Array, p: Parameters) -> Array:
+    zero = _score(0.0, p)
+    return (special.ndtr(_score(x, p)) - special.ndtr(zero)) / special.ndtr(-zero)
+
+
+@hookimpl
+def severity_pdf(x: Array, p: Parameters) -> Array:
+    z = _score(x, p)
+    slope = p.b * (np.exp(p.g * z) + p.h * z * z * special.exprel(p.g * z))
+    density = np.exp(-(1 + p.h) * z * z / 2) / (2 * np.pi) ** 0.5
+    return np.where(density > 0, density / slope, 0.0) / _positive_share(p)
+
+
+@hookimpl
+def severity_sf(x: Array, p: Parameters) -> Array:
+    return special.ndtr(-_score(x, p)) / _positive_share(p)
+
+
+@hookimpl
+def severity_isf(q: Array, p: Parameters) -> Array:
+    return np.maximum(p.a + p.b * _shape(-special.ndtri(q * _positive_share(p)), p), 0.0)
+
+
+@hookimpl
+def severity_support(p: Parameters) -> tuple[Array, Array]:
+    # Without h the variable is a shifted lognormal, which may start above zero.
+    return np.where((p.h == 0) & (p.a * p.g > p.b), p.a - p.b / p.g, 0.0)[()], np.inf

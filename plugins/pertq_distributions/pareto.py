@@ -1,0 +1,64 @@
+"""S(x) = (scale / x)^a above `scale`."""
+
+import numpy as np
+from scipy import special
+
+from pertq import Family, hookimpl, positive
+from pertq_distributions._shared import Array, Parameters, power_derivatives
+
+
+@hookimpl
+def severity_family() -> Family:
+    return Family(
+        "pareto",
+        {"a": positive(), "scale": positive(default=1.0)},
+        summary="S(x) = (scale/x)^a above scale",
+        example="pareto(1.2, 20000)",
+        lower_end="scale",
+    )
+
+
+@hookimpl
+def severity_cdf(x: Array, p: Parameters) -> Array:
+    return -np.expm1(-p.a * np.log(x / p.scale))
+
+
+@hookimpl
+def severity_pdf(x: Array, p: Parameters) -> Array:
+    return p.a / x * severity_sf(x, p)
+
+
+@hookimpl
+def severity_sf(x: Array, p: Parameters) -> Array:
+    return (p.scale / x) ** p.a
+
+
+@hookimpl
+def severity_isf(q: Array, p: Parameters) -> Array:
+    return p.scale * q ** (-1 / p.a)
+
+
+@hookimpl
+def severity_pdf_derivatives(x: Array, order: int, p: Parameters) -> list[Array]:
+    return power_derivatives(-p.a - 1, order)
+
+
+@hookimpl
+def severity_censored_moments(x: Array, order: int, p: Parameters) -> Array:
+    # exprel passes smoothly through k = a, where the moment turns logarithmic.
+    span = np.log(x / p.scale)
+    scale = 1 / special.exprel(-p.a * span)
+    return [
+        np.exp(-np.minimum(k, p.a) * span) * special.exprel(-abs(k - p.a) * span) * scale
+        for k in range(1, order + 1)
+    ]
+
+
+@hookimpl
+def severity_mean(p: Parameters) -> Array:
+    return np.where(p.a > 1, p.a * p.scale / (p.a - 1), np.inf)
+
+
+@hookimpl
+def severity_support(p: Parameters) -> tuple[Array, Array]:
+    return p.scale, np.inf
