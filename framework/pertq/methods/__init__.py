@@ -1,0 +1,1 @@
+"""From a model to a number: one module a method, and `verified` to choose among them."""

@@ -1,0 +1,212 @@
+"""Laplace inversion by Euler summation (Abate and Whitt), on constant matrices.
+
+The total is shifted so that its bulk lies near the start of a window and x at the end. That is
+where the sum converges fastest, and it keeps the number of terms the same at any frequency.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pertq.arrays import EPS, TINY, Array, choose, every, larger, shape_of, smaller, some
+from pertq.methods.cells import Cell
+from pertq.methods.inversion_rules import DAMPING, TAYLOR_ORDER, Design, Rule, rule_for
+from pertq.methods.problem import Answer, Goal, Problem
+from pertq.methods.transforms import expm1, log_pgf_slope, shifted
+
+_PASSES = 6
+_CACHE_NODES = 24_000  # values of S in one piece of work, so that its arrays stay in cache
+_ALIASING = float(np.exp(-DAMPING))
+_AMPLIFICATION = float(np.exp(DAMPING / 2))
+
+
+class _Window(NamedTuple):
+    width: Array
+    shift: Array  # in widths
+
+
+class _Sums(NamedTuple):
+    exponent: Array  # s c + l(u(s)), terms along the first axis
+    moved: Array  # the error of the quadrature, as a shift of the total in widths
+    near: Array  # and as a change in the tail probability
+
+
+def _window(problem: Problem) -> _Window:
+    # x less two widths is aliased onto x, so it must lie below the floor with room for a step.
+    width = larger(problem.x - problem.centre, 0.62 * (problem.x - problem.floor()))
+    return _Window(width, problem.x / width - 1)
+
+
+def _survival(cell: Cell, width: Array, rule: Rule) -> tuple[Array, Array]:
+    """S at the nodes, and the smallest loss in widths."""
+    low, width = cell.sev._support()[0], cell.spread(width)
+    losses = np.multiply.outer(rule.nodes, width)
+    if some(low > 0):
+        losses += low
+    return cell.sev._sf(losses), low / width
+
+
+def _transform(survival: Array, rule: Rule) -> Array:
+    return (survival.T @ rule.transform).view(complex).T
+
+
+def _outer(s: Array, values: Array) -> Array:
+    """Terms by batch, laid out in memory as `_transform` leaves them."""
+    return np.multiply.outer(values, s).T
+
+
+def _sums(problem: Problem, window: _Window, rule: Rule) -> _Sums:
+    exponent = _outer(rule.s, window.shift)
+    moved = near = np.float64(0)
+    for cell in problem.cells.stacked(shape_of(window.width)):
+        survival, low = _survival(cell, window.width, rule)
+        u = _transform(survival, rule)
+        if some(low > 0):
+            u = shifted(u, expm1(_outer(rule.s, -low)))
+        exponent += cell.total(cell.freq._log_pgf(u))
+        count = _count(cell)
+        in_mean, at_top = rule.influence @ abs(rule.residuals @ survival)
+        unseen = rule.nodes[-1] * (1 - survival[-1])
+        moved = moved + cell.total(count * (0.2 * in_mean + unseen))
+        near = near + cell.total(count * at_top + cell.freq._log_pgf_noise(count) * _AMPLIFICATION)
+    return _Sums(exponent, moved, near)
+
+
+def _count(cell: Cell) -> Array:
+    """The mean number of losses in a year that has a large one."""
+    panjer = cell.freq._panjer_class()
+    if panjer:
+        return panjer[0] * (1 + larger(panjer[1], 0.0))
+    mean = cell.freq.mean()
+    return larger(mean, cell.freq.variance() / larger(mean, TINY) + mean - 1)
+
+
+def _ripple(problem: Problem, width: Array, rule: Rule) -> Array:
+    """Losses that crowd at their lower end make a comb whose teeth the sum may not resolve."""
+    total: Array = 0.0
+    for cell in problem.cells.stacked(shape_of(width)):
+        low = cell.sev._support()[0]
+        if some(low > 0):
+            teeth = cell.spread(problem.x) / low
+            hidden = low * len(rule.s) < 8 * width
+            comb = low * np.exp(-0.6 * teeth * cell.sev._sf(1.25 * low + TINY)) * hidden
+            total = total + cell.total(choose(low > 0, comb, 0.0))
+    return 0.3 * total / width
+
+
+def _rounding(first: Array, shift: Array) -> Array:
+    """`first` is the exponent's first term, which is real."""
+    size = np.exp(first)
+    return EPS * _AMPLIFICATION * (abs(1 - size) + size * (abs(first) + DAMPING * shift))
+
+
+def _summary(problem: Problem, window: _Window, rule: Rule) -> list[Array]:
+    """The tail's Taylor coefficients at x; then doubt (two parts), first exponent, moved, near."""
+    batch, piece = shape_of(window.width), _CACHE_NODES // len(rule.nodes)
+    if batch and batch[0] > piece:
+        slices = [slice(start, start + piece) for start in range(0, batch[0], piece)]
+        parts = [
+            _summary(problem.take(rows), _Window(window.width[rows], window.shift[rows]), rule)
+            for rows in slices
+        ]
+        return list(np.concatenate(parts, axis=1))
+    exponent, moved, near = _sums(problem, window, rule)
+    columns = (expm1(exponent).T.view(float) @ rule.summary).T
+    return [*columns, exponent[0].real, moved, near]
+
+
+class FixedInversion:
+    """Answers a whole batch at once, if its severities are smooth."""
+
+    name = "inversion"
+    batches = True
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+
+    def _tail(self, problem: Problem) -> tuple[_Window, list[Array], Array, Array]:
+        """The window, the Taylor coefficients, and errors in probability and in position."""
+        rule, window = rule_for(self._design), _window(problem)
+        *taylor, real, imaginary, first, moved, near = _summary(problem, window, rule)
+        # The modulus cannot pass through zero by chance, as the real part alone can.
+        cut = 2 * (real * real + imaginary * imaginary) ** 0.5
+        error = cut + near + _rounding(first, window.shift) + _ALIASING * abs(taylor[0])
+        return window, taylor, error, moved + _ripple(problem, window.width, rule)
+
+    def tail(self, problem: Problem, goal: Goal) -> Answer:
+        _, taylor, error, moved = self._tail(problem)
+        return Answer(taylor[0], error + moved * abs(taylor[1]))
+
+    def quantile(self, problem: Problem, goal: Goal, passes: int = _PASSES) -> Answer:
+        window, taylor, error, moved = self._tail(problem)
+        step, slope, remainder = _solve(taylor, 1 - problem.alpha)
+        value = larger(problem.x + step * window.width, problem.least)
+        scale = window.width / abs(slope)
+        distant = scale * remainder
+        error = scale * error * (1 + 20 * abs(step)) + moved * window.width + distant
+        error = choose(slope < 0, error, np.inf)
+        again = (error > goal(problem, value)) & (abs(step) > 0.003) & ~(distant < 0.05 * error)
+        if passes == 1 or not some(again):
+            return Answer(value, error)
+        if every(again):
+            return self.quantile(problem.at(value), goal, passes - 1)
+        rows = np.flatnonzero(again)
+        value[rows], error[rows] = self.quantile(problem.at(value).take(rows), goal, passes - 1)
+        return Answer(value, error)
+
+    def stop_loss(self, problem: Problem, goal: Goal) -> Answer:
+        """E[max(Z - x, 0)], from its own transform: going through E[min(Z, x)] loses digits."""
+        rule, window = rule_for(self._design), _window(problem)
+        exponent, moved, near = _sums(problem, window, rule)
+        ahead = problem.mean / window.width - window.shift
+        s = rule.s.reshape(-1, *[1] * len(shape_of(ahead)))
+        # The constant has an exact inverse; through the sum, it takes its aliasing away with it.
+        terms = (ahead + expm1(exponent) / s) / s
+        value = (rule.weights @ terms).real
+        rounding = _rounding(exponent[0].real, window.shift) / 10 + EPS * _AMPLIFICATION * abs(
+            ahead
+        )
+        ripple = _ripple(problem, window.width, rule) * (1 - problem.alpha)
+        error = 2 * abs(rule.doubt @ terms) + 0.1 * moved + near + rounding + ripple
+        return Answer(value * window.width, (error + _ALIASING * abs(value)) * window.width)
+
+    def shares(self, problem: Problem, goal: Goal) -> Answer:
+        """E[Z_i | Z = x] for the cells of one model."""
+        rule, window = rule_for(self._design), _window(problem)
+        s, sums = rule.s[:, None], _sums(problem, window, rule)
+        biased = np.empty((len(rule.s), len(problem.cells.each)), complex)
+        for cell in problem.cells.stacked(()):
+            survival, low = _survival(cell, window.width, rule)
+            survival = survival.reshape(len(rule.nodes), -1)
+            u = _transform(survival, rule)
+            slope = u / s - _transform(survival * rule.nodes[:, None], rule)
+            delay = expm1(-s * low)
+            slope = (1 + delay) * (slope + low * (1 - u))
+            biased[:, cell.members or [0]] = log_pgf_slope(cell.freq, shifted(u, delay)) * slope
+        transform = np.exp(sums.exponent)
+        density = -self._tail(problem)[1][1]
+        value = (rule.weights * transform @ biased).real / density * window.width
+        cut = abs(rule.doubt * transform @ biased).sum() / abs(density)
+        moved = sums.moved + _ripple(problem, window.width, rule) + sums.near / abs(density)
+        return Answer(value, (cut + moved) * window.width + abs(value.sum() - problem.x))
+
+
+def _solve(taylor: list[Array], tail: Array) -> tuple[Array, Array, Array]:
+    """The step, in widths, at which the polynomial equals `tail`; its slope; what is left over."""
+    here, slope = taylor[0], taylor[1]
+    # Tails are closer to exponential than to straight. Lost in noise, the sum can only point.
+    step = np.log(here / tail) * here / -slope
+    step = choose((here > 0) & (slope < 0), step, choose(here > tail, 1.0, -0.4))
+    step = far = smaller(larger(step, -0.4), 1.0)
+    for _ in range(3):
+        value, slope = taylor[-1], 0.0
+        for coefficient in taylor[-2::-1]:
+            slope = slope * step + value
+            value = value * step + coefficient
+        change = (tail - value) / slope
+        step = step + change
+    square = step * step
+    last = (abs(taylor[-2]) * 0.3 + abs(taylor[-1] * step)) * square ** (TAYLOR_ORDER // 2)
+    curved = abs(taylor[2]) * 3 * change * change
+    trusted = (abs(step) < 0.3) & (last < 0.01 * tail)
+    return choose(trusted, step, far), slope, choose(trusted, last + curved, np.inf)

@@ -1,0 +1,94 @@
+"""The constant matrices behind the fast Laplace inversion.
+
+Money is in units of a window w, and the transform is needed at s = A/2 + i pi k. The survival
+function is sampled at fixed multiples v of w, and interpolated on panels in log v. The integrals of
+the interpolating polynomials against exp(-s v) are then constants: the nodes need only follow S,
+not the oscillating kernel, and a batch is one real matrix product.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from math import factorial
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+from scipy.special import bdtrc
+
+from pertq.arrays import Array
+
+REACH = 2.0  # a loss of two windows takes any likely total past x, so larger ones need not differ
+DAMPING = 21.0  # A: aliasing is exp(-A), and rounding grows by exp(A/2)
+TAYLOR_ORDER = 9
+
+
+@dataclass(frozen=True)
+class Design:
+    terms: int
+    averaged: int  # how many of the last terms Euler summation tapers
+    panels: tuple[tuple[float, int], ...]  # width in log v and degree, from the top down
+
+
+COARSE = Design(32, 20, ((2.2, 11), (3.0, 13), (3.2, 14), (3.6, 14), (5.0, 12), (8.0, 10)))
+FINE = Design(80, 40, ((1.0, 14),) * 2 + ((1.5, 16),) * 8 + ((2.5, 16),) * 4 + ((6.0, 14),) * 3)
+
+
+@dataclass(frozen=True)
+class Rule:
+    s: Array
+    nodes: Array
+    transform: Array  # S at the nodes -> u(s), real and imaginary parts side by side
+    residuals: Array  # S at the nodes -> the last Chebyshev coefficients of each panel
+    influence: Array  # |residuals| -> the errors in a mean, and near x
+    weights: Array  # a transform -> its function at the end of the window
+    doubt: Array  # the same, less what a sum cut off earlier gives
+    summary: Array  # expm1 of the exponent -> the tail's Taylor coefficients, and the doubt
+
+
+@cache
+def rule_for(design: Design) -> Rule:
+    k = np.arange(design.terms)
+    s = DAMPING / 2 + 1j * np.pi * k
+    nodes, integrals, residuals, influence = _quadrature(design, s)
+
+    def euler(last: int) -> Array:
+        taper = bdtrc(
+            np.clip(k - last + design.averaged - 1, -1, design.averaged), design.averaged, 0.5
+        )
+        return np.exp(DAMPING / 2) * (-1.0) ** k * np.where(k == 0, 0.5, taper)
+
+    weights = euler(design.terms - 1)
+    doubt = weights - euler(design.terms - 1 - design.terms // 12)
+    taylor = [-weights * s ** (j - 1) / factorial(j) for j in range(TAYLOR_ORDER + 1)]
+    columns = np.array([*taylor, doubt / s, 1j * doubt / s])
+    summary = np.ascontiguousarray(columns.conj()).view(float).T.copy()
+    transform = np.ascontiguousarray(integrals * s).view(float)
+    return Rule(s, nodes, transform, residuals, influence, weights, doubt, summary)
+
+
+def _quadrature(design: Design, s: Array) -> tuple[Array, Array, Array, Array]:
+    edges = np.log(REACH) - np.cumsum([0, *(width for width, _ in design.panels)])
+    count = sum(degree for _, degree in design.panels) + 1
+    nodes, integrals = np.empty(count), np.zeros((count, len(s)), complex)
+    residuals, influence = [], []
+    gauss, gauss_weights = legendre.leggauss(24)
+    first = 0
+    for (top, bottom), (width, degree) in zip(pairwise(edges), design.panels, strict=True):
+        own = slice(first, first + degree + 1)  # neighbours share a node: no step hides between
+        first += degree
+        points = chebyshev.chebpts2(degree + 1)[::-1]
+        nodes[own] = np.exp(bottom + width * (points + 1) / 2)
+        to_coefficients = np.linalg.inv(chebyshev.chebvander(points, degree))
+        pieces = int(abs(s[-1]) * np.exp(top) * width / 24) + 1
+        fine = ((2 * np.arange(pieces)[:, None] + 1 + gauss) / pieces - 1).ravel()
+        v = np.exp(bottom + width * (fine + 1) / 2)
+        measure = v * np.tile(gauss_weights, pieces) * width / (2 * pieces)
+        basis = chebyshev.chebvander(fine, degree) @ to_coefficients * measure[:, None]
+        integrals[own] += basis.T @ np.exp(-np.outer(v, s))
+        for coefficient in to_coefficients[-2:]:
+            residuals.append(np.zeros(count))
+            residuals[-1][own] = coefficient
+            length = np.exp(top) - np.exp(bottom)
+            influence.append([length, min(1.0, np.exp(top)) ** 2])
+    integrals[-1] += nodes[-1]  # below the last node S is taken as constant
+    return nodes, integrals, np.array(residuals), np.array(influence).T.copy()

@@ -1,0 +1,99 @@
+"""One question about a model, with the rough outline of the total that the solvers start from."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.special import ndtri
+
+from pertq.arrays import HUGE, TINY, Array, choose, every, larger, pick, shape_of, smaller
+from pertq.methods.cells import Cell, Cells
+
+# The total falls short of `floor` with a chance of exp(-_MARGIN) times the probability sought.
+_MARGIN = 43.0
+
+
+class Answer(NamedTuple):
+    value: Array
+    error: Array  # absolute; infinite or NaN where a method has failed
+
+
+class Problem(NamedTuple):
+    cells: Cells
+    x: Array  # the loss asked about, or the best guess at a quantile
+    alpha: Array  # the level of a quantile; otherwise it only sets the accuracy in the tails
+    centre: Array  # the mean of the total without its rare large losses
+    spread: Array  # a standard deviation that bounds its lower tail; infinite if none is known
+    least: Array = 0.0  # a lower bound on the quantile
+    mean: Array = 0.0  # E[Z], for the stop-loss
+
+    def take(self, rows: Array) -> "Problem":
+        return Problem(self.cells.take(rows), *(pick(part, rows) for part in self[1:]))
+
+    def at(self, x: Array) -> "Problem":
+        return Problem(self.cells, x, *self[2:])
+
+    def floor(self, blur: Array = 0.0) -> Array:
+        """A value below x that the total is all but certain to exceed.
+
+        The lower tail of a sum of positive losses is no heavier than a Gaussian. `blur` is the
+        variance that a lattice adds.
+        """
+        rarity = _MARGIN - np.log(smaller(self.alpha, 1 - self.alpha))
+        spread = np.hypot(self.spread, blur**0.5) if blur else self.spread
+        return larger(smaller(self.centre - (2 * rarity) ** 0.5 * spread, self.x - spread), 0.0)
+
+
+# The error that a method should aim for, given its value.
+Goal: TypeAlias = Callable[[Problem, Array], Array]
+
+
+def for_quantile(cells: Cells, alpha: Array, q0: Array) -> Problem:
+    """Start from the first order of the series, blended with a bell for when no loss dominates."""
+    centre, first_order, spread, bound = _outline(cells, q0)
+    bell = ndtri(alpha) * spread
+    ratio = larger(bell, 0.0) / q0
+    guess = first_order + q0 * (1 + ratio**3) ** (1 / 3) + smaller(bell, 0.0)
+    return Problem(cells, smaller(larger(guess, q0), HUGE), alpha, centre, bound, q0)
+
+
+def for_loss(cells: Cells, x: Array, alpha: Array) -> Problem:
+    usual = cells.largest_loss(np.full(shape_of(x), 0.9)[()], tolerance=0.1)
+    centre, _, _, bound = _outline(cells, choose(usual > 0, smaller(usual, x), x))
+    return Problem(cells, x, alpha, centre, bound)
+
+
+def _outline(cells: Cells, cut: Array) -> tuple[Array, Array, Array, Array]:
+    """For the losses up to `cut`: mean total, Q1, standard deviation, and the bounding one."""
+    centre = first_order = variance = bound = np.float64(0)
+    for cell in cells.stacked(shape_of(cut)):
+        count, contagion, known = _count_moments(cell)
+        first, second = _partial_moments(cell, cell.spread(cut))
+        mean = count * first
+        centre = centre + cell.total(mean)
+        first_order = first_order + cell.total(mean * (1 + contagion * (len(cells.each) == 1)))
+        variance = variance + cell.total(count * second + contagion * mean * mean)
+        bound = bound + cell.total(count * second + larger(contagion, 0.0) * mean * mean)
+        if not known:
+            bound = bound + np.inf
+    return centre * cut, first_order * cut, abs(variance) ** 0.5 * cut, bound**0.5 * cut
+
+
+def _count_moments(cell: Cell) -> tuple[Array, Array, bool]:
+    panjer = cell.freq._panjer_class()
+    if panjer:
+        return panjer[0], panjer[1], True
+    mean, half_excess = cell.freq._log_pgf_taylor(np.float64(0), 2)
+    return mean, 2 * half_excess / larger(mean * mean, TINY), False
+
+
+def _partial_moments(cell: Cell, cut: Array) -> list[Array]:
+    """E[(L/cut)^k; L <= cut] for k = 1, 2."""
+    sev = cell.sev
+    low, high = sev._support()
+    inside = (cut > low) & (cut < high)
+    if every(inside):
+        below, moments = 1 - sev._sf(cut), sev._censored_moments(cut, 2)
+    else:
+        below, moments = sev.cdf(cut), sev.censored_moments(cut, 2)
+    return [below * moment for moment in moments]

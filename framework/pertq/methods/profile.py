@@ -1,0 +1,62 @@
+"""One severity's survival function, resolved around every kink, atom and spike that it has."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from pertq.arrays import TINY, Array
+from pertq.distributions.quadrature import expand, log_edges
+from pertq.distributions.severity import Severity
+
+
+class Profile:
+    """Piecewise polynomials for S(low + e) e in y = log e, for excesses e up to `reach`."""
+
+    def __init__(self, sev: Severity, reach: float) -> None:
+        self.sev = sev
+        self.low = low = float(sev._support()[0])
+        cuts = [edge - low for edge in sev._edges()]
+        edges = log_edges(np.array([max(reach, TINY)]), -1, cuts)
+        panels = expand(lambda y, _: np.exp(y) * sev._sf(low + np.exp(y)), edges)
+        ranks = np.argsort(panels.left)
+        self.edges = np.append(panels.left[ranks], panels.right[ranks[-1]])
+        self.integrals = panels.integrals[ranks]
+        self._coefficients = panels.coefficients[:, ranks]
+        # Integration averages a panel's residual, which oscillates, down to a small part of it.
+        self.error = 0.02 * float(panels.residuals[ranks] @ np.diff(self.edges))
+
+    def cell_means(self, step: float, count: int) -> Array:
+        """The mean of S over each of the first `count` cells of a lattice."""
+        points = step * np.arange(count + 1) - self.low
+        logs = np.log(np.maximum(points, 0.0)).clip(self.edges[0], self.edges[-1])
+        starts = np.searchsorted(logs, self.edges)
+        starts[-1] = count + 1
+        # Integrals run from the top down, so that the tail keeps its digits.
+        above = np.append(np.cumsum(self.integrals[::-1])[::-1], 0.0)
+        falling = -chebyshev.chebint(self._coefficients, lbnd=1)
+        areas = np.maximum(-points, 0.0)
+        for i in np.flatnonzero(np.diff(starts)):
+            left, right = self.edges[i : i + 2]
+            half = (right - left) / 2
+            for start in range(starts[i], starts[i + 1], 16384):
+                part = slice(start, min(start + 16384, starts[i + 1]))
+                within = chebyshev.chebval((logs[part] - left) / half - 1, falling[:, i])
+                areas[part] += above[i + 1] + half * within
+        return -np.diff(areas) / step
+
+    def ripple(self, count: float, x: float, visible: float) -> float:
+        """How far the quantile may move by ripples with periods below `visible`.
+
+        Losses of nearly equal size make the density of the total a comb, and its transform revives
+        at frequencies where a cut-off sum no longer looks. Any panel's position may be the period;
+        the losses that are spread widely on that scale damp it.
+        """
+        edges = np.exp(self.edges)
+        tails = self.sev._sf(self.low + edges)
+        mass, width, position = abs(np.diff(tails)), np.diff(edges), self.low + edges[1:]
+        periods = position[(position < visible) & (position > 1e-10 * x) & (mass > 0), None]
+        blurred = mass * np.minimum(0.7, 1.2 * (width / periods) ** 2)
+        large = position >= periods / 2
+        by_all = count * blurred.sum(axis=1)
+        among_large = (blurred * large).sum(axis=1) / (mass * large).sum(axis=1)
+        damping = np.maximum(by_all, x / periods[:, 0] * among_large)
+        return float((periods[:, 0] * np.exp(-damping)).max(initial=0.0))

@@ -1,0 +1,44 @@
+"""Laplace transforms of the total, shared by the inversion and the lattice.
+
+With u(s) = 1 - E[exp(-s L)] and l(u) = log E[(1 - u)^N], the total less a shift c has the
+transform exp(s c + l(u(s))), and its tail has (1 - that) / s. Working with u, l and expm1
+throughout keeps the digits of small probabilities.
+"""
+
+import numpy as np
+from scipy import special
+
+from pertq.arrays import EPS, Array
+from pertq.distributions.frequency import Frequency
+
+
+def expm1(z: Array) -> Array:
+    """exp(z) - 1 for complex z, to full relative accuracy."""
+    if z.size < 400:
+        return special.expm1(z)
+    # One tangent costs less than the sine and cosine that it replaces.
+    growth, tangent = np.expm1(z.real), np.tan(0.5 * z.imag)
+    sine = tangent * tangent
+    sine += 1
+    np.divide(tangent, sine, out=sine)
+    sine *= 2 * growth + 2
+    result = np.empty_like(z)
+    result.imag = sine
+    sine *= tangent
+    np.subtract(growth, sine, out=result.real)
+    return result
+
+
+def shifted(u: Array, delay: Array) -> Array:
+    """u(s) of low + L, from that of L and delay = expm1(-s low)."""
+    return u + delay * (u - 1)
+
+
+def log_pgf_slope(freq: Frequency, u: Array) -> Array:
+    """-l'(u) for complex u."""
+    panjer = freq._panjer_class()
+    if panjer:
+        return panjer[0] / (1 + panjer[0] * panjer[1] * u)
+    step = EPS ** (1 / 3) / (1 + freq.mean())
+    ratio = np.exp(freq._log_pgf(u - step) - freq._log_pgf(u + step))  # exp hides the branch
+    return np.nan_to_num(np.log(ratio) / (2 * step), posinf=0.0, neginf=0.0)
