@@ -1,5 +1,7 @@
 """Quantiles of sums of heavy-tailed losses: verified, fast, and with nothing to tune."""
 
+from importlib import import_module as _import_module
+
 from pertq.compound import Compound, quantile
 from pertq.distributions.build import frequency, severity
 from pertq.distributions.family import Family, between, nested, positive, real
@@ -10,6 +12,20 @@ from pertq.hookspecs import hookimpl
 from pertq.model import Estimate, Series
 from pertq.portfolio import Portfolio
 from pertq.version import __version__
+
+# These load on first use, so that `import pertq` stays quick.
+_LAZY: dict[str, str] = {}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'pertq' has no attribute {name!r}")
+    return getattr(_import_module(_LAZY[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
 
 __all__ = [
     "AccuracyError",
