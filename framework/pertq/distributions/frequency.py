@@ -70,7 +70,7 @@ class Frequency(Distribution):
 
     def _log_pgf_noise(self, count: Array) -> Array:
         """The absolute rounding error of `_log_pgf` near u = 0, for a mean of about `count`."""
-        return 0.0 if "frequency_log_pgf" in self._plugin.hooks else EPS * (1 + count)
+        return (0.0 if "frequency_log_pgf" in self._plugin.hooks else EPS) * (1 + count)
 
     def _log_pgf_taylor(self, u: Array, order: int) -> list[Array]:
         """The coefficients of d^1 ... d^order in l(u - d), for real u."""

@@ -185,6 +185,14 @@ class Severity(Distribution):
         slopes = [x * self._probe("severity_pdf", x) / self.sf(x) for x in (far, far**1.9)]
         return infinite & ~(slopes[1] > 1.2 * slopes[0])
 
+    def _is_smooth(self) -> bool:
+        """Whether the plugin describes its support, and declares no kink or atom above its start."""
+        if "smooth" not in self._known:
+            low = self._support()[0]
+            rough = any(some((edge > low) & (edge < np.inf)) for edge in self._edges())
+            self._known["smooth"] = "severity_support" in self._plugin.hooks and not rough
+        return bool(self._known["smooth"])
+
     def _edges(self) -> list[Array]:
         """Every declared point at which the survival function is not smooth."""
         declared = self.atoms() if "severity_atoms" in self._plugin.hooks else []

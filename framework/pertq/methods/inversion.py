@@ -10,7 +10,7 @@ import numpy as np
 
 from pertq.arrays import EPS, TINY, Array, choose, every, larger, shape_of, smaller, some
 from pertq.methods.cells import Cell
-from pertq.methods.inversion_rules import DAMPING, TAYLOR_ORDER, Design, Rule, rule_for
+from pertq.methods.inversion_rules import DAMPING, MIDDLE, TAYLOR_ORDER, Design, Rule, rule_for
 from pertq.methods.problem import Answer, Goal, Problem
 from pertq.methods.transforms import expm1, log_pgf_slope, shifted
 
@@ -27,13 +27,14 @@ class _Window(NamedTuple):
 
 class _Sums(NamedTuple):
     exponent: Array  # s c + l(u(s)), terms along the first axis
-    moved: Array  # the error of the quadrature, as a shift of the total in widths
-    near: Array  # and as a change in the tail probability
+    errors: Array  # of the quadrature, for all losses of a period: see `Rule.influence`
+    noise: Array  # the rounding in l, where it comes from a bare MGF
 
 
 def _window(problem: Problem) -> _Window:
     # x less two widths is aliased onto x, so it must lie below the floor with room for a step.
-    width = larger(problem.x - problem.centre, 0.62 * (problem.x - problem.floor()))
+    x = problem.x
+    width = larger(smaller(x - problem.centre + 2 * problem.spread, x), 0.62 * (x - problem.floor()))
     return _Window(width, problem.x / width - 1)
 
 
@@ -57,7 +58,7 @@ def _outer(s: Array, values: Array) -> Array:
 
 def _sums(problem: Problem, window: _Window, rule: Rule) -> _Sums:
     exponent = _outer(rule.s, window.shift)
-    moved = near = np.float64(0)
+    errors = noise = np.float64(0)
     for cell in problem.cells.stacked(shape_of(window.width)):
         survival, low = _survival(cell, window.width, rule)
         u = _transform(survival, rule)
@@ -65,11 +66,30 @@ def _sums(problem: Problem, window: _Window, rule: Rule) -> _Sums:
             u = shifted(u, expm1(_outer(rule.s, -low)))
         exponent += cell.total(cell.freq._log_pgf(u))
         count = _count(cell)
-        in_mean, at_top = rule.influence @ abs(rule.residuals @ survival)
-        unseen = rule.nodes[-1] * (1 - survival[-1])
-        moved = moved + cell.total(count * (0.2 * in_mean + unseen))
-        near = near + cell.total(count * at_top + cell.freq._log_pgf_noise(count) * _AMPLIFICATION)
-    return _Sums(exponent, moved, near)
+        own = rule.influence @ abs(rule.residuals @ survival)
+        own[0] += rule.nodes[-1] * (1 - survival[-1])  # the losses below the last node
+        errors = errors + cell.total(own * (count * _caution(cell)))
+        noise = noise + cell.total(cell.freq._log_pgf_noise(count))
+    return _Sums(exponent, errors, noise * _AMPLIFICATION)
+
+
+def _caution(cell: Cell) -> float:
+    """The last coefficients overstate the error of a smooth S, and understate that of a kink."""
+    return 0.3 if cell.sev._is_smooth() else 10.0
+
+
+def _quadrature_errors(
+    problem: Problem, errors: Array, tail: Array, density: Array
+) -> tuple[Array, Array]:
+    """The quadrature's errors as a shift of x in widths, and as a change in the tail.
+
+    Under a steep tail, a period that reaches x has more losses than usual, and far more large ones.
+    """
+    small, other, near = errors
+    hazard = abs(density / tail)
+    crowding = larger(smaller(problem.x / problem.centre, 1 + hazard), 1.0)
+    lift = smaller(np.exp(0.5 * MIDDLE * hazard), 1 / abs(tail))
+    return crowding * (small + lift * other), 3 * near
 
 
 def _count(cell: Cell) -> Array:
@@ -81,17 +101,23 @@ def _count(cell: Cell) -> Array:
     return larger(mean, cell.freq.variance() / larger(mean, TINY) + mean - 1)
 
 
-def _ripple(problem: Problem, width: Array, rule: Rule) -> Array:
-    """Losses that crowd at their lower end make a comb whose teeth the sum may not resolve."""
+def _ripple(problem: Problem, width: Array) -> Array:
+    """How far x may be moved, in widths, by a comb that the sum does not resolve.
+
+    Losses that crowd at their lower end give the total a tooth at each multiple of it. The teeth
+    fade by a share for each loss; the constants bound that share for Pareto-like starts and,
+    without mass next to the end, for bumps.
+    """
     total: Array = 0.0
     for cell in problem.cells.stacked(shape_of(width)):
         low = cell.sev._support()[0]
-        if some(low > 0):
-            teeth = cell.spread(problem.x) / low
-            hidden = low * len(rule.s) < 8 * width
-            comb = low * np.exp(-0.6 * teeth * cell.sev._sf(1.25 * low + TINY)) * hidden
-            total = total + cell.total(choose(low > 0, comb, 0.0))
-    return 0.3 * total / width
+        teeth = cell.spread(problem.x) / low
+        if some(teeth < 1e9):
+            at = larger(low, TINY)
+            close, clear = cell.sev._sf(1.06 * at), cell.sev._sf(1.25 * at)
+            fading = clear * smaller(0.3 + 2.4 * (1 - close) / (1 + EPS - clear), 0.9)
+            total = total + cell.total(low * np.exp(-smaller(teeth, 1e9) * fading))
+    return 0.1 * total / width
 
 
 def _rounding(first: Array, shift: Array) -> Array:
@@ -101,7 +127,7 @@ def _rounding(first: Array, shift: Array) -> Array:
 
 
 def _summary(problem: Problem, window: _Window, rule: Rule) -> list[Array]:
-    """The tail's Taylor coefficients at x; then doubt (two parts), first exponent, moved, near."""
+    """The tail's Taylor coefficients at x; the doubt (two), first exponent, noise, errors (three)."""
     batch, piece = shape_of(window.width), _CACHE_NODES // len(rule.nodes)
     if batch and batch[0] > piece:
         slices = [slice(start, start + piece) for start in range(0, batch[0], piece)]
@@ -110,9 +136,10 @@ def _summary(problem: Problem, window: _Window, rule: Rule) -> list[Array]:
             for rows in slices
         ]
         return list(np.concatenate(parts, axis=1))
-    exponent, moved, near = _sums(problem, window, rule)
+    exponent, errors, noise = _sums(problem, window, rule)
     columns = (expm1(exponent).T.view(float) @ rule.summary).T
-    return [*columns, exponent[0].real, moved, near]
+    first = exponent[0].real
+    return [*columns, first, noise + 0 * first, *errors]
 
 
 class FixedInversion:
@@ -127,11 +154,13 @@ class FixedInversion:
     def _tail(self, problem: Problem) -> tuple[_Window, list[Array], Array, Array]:
         """The window, the Taylor coefficients, and errors in probability and in position."""
         rule, window = rule_for(self._design), _window(problem)
-        *taylor, real, imaginary, first, moved, near = _summary(problem, window, rule)
+        summary = _summary(problem, window, rule)
+        *taylor, real, imaginary, first, noise = summary[:-3]
+        moved, near = _quadrature_errors(problem, summary[-3:], taylor[0], taylor[1])
         # The modulus cannot pass through zero by chance, as the real part alone can.
         cut = 2 * (real * real + imaginary * imaginary) ** 0.5
-        error = cut + near + _rounding(first, window.shift) + _ALIASING * abs(taylor[0])
-        return window, taylor, error, moved + _ripple(problem, window.width, rule)
+        error = cut + near + noise + _rounding(first, window.shift) + _ALIASING * abs(taylor[0])
+        return window, taylor, error, moved + _ripple(problem, window.width)
 
     def tail(self, problem: Problem, goal: Goal) -> Answer:
         _, taylor, error, moved = self._tail(problem)
@@ -157,7 +186,7 @@ class FixedInversion:
     def stop_loss(self, problem: Problem, goal: Goal) -> Answer:
         """E[max(Z - x, 0)], from its own transform: going through E[min(Z, x)] loses digits."""
         rule, window = rule_for(self._design), _window(problem)
-        exponent, moved, near = _sums(problem, window, rule)
+        exponent, errors, noise = _sums(problem, window, rule)
         ahead = problem.mean / window.width - window.shift
         s = rule.s.reshape(-1, *[1] * len(shape_of(ahead)))
         # The constant has an exact inverse; through the sum, it takes its aliasing away with it.
@@ -166,8 +195,8 @@ class FixedInversion:
         rounding = _rounding(exponent[0].real, window.shift) / 10 + EPS * _AMPLIFICATION * abs(
             ahead
         )
-        ripple = _ripple(problem, window.width, rule) * (1 - problem.alpha)
-        error = 2 * abs(rule.doubt @ terms) + 0.1 * moved + near + rounding + ripple
+        ripple = _ripple(problem, window.width) * (1 - problem.alpha)
+        error = 2 * abs(rule.doubt @ terms) + errors[0] + errors[1] + noise + rounding + ripple
         return Answer(value * window.width, (error + _ALIASING * abs(value)) * window.width)
 
     def shares(self, problem: Problem, goal: Goal) -> Answer:
@@ -184,10 +213,11 @@ class FixedInversion:
             slope = (1 + delay) * (slope + low * (1 - u))
             biased[:, cell.members or [0]] = log_pgf_slope(cell.freq, shifted(u, delay)) * slope
         transform = np.exp(sums.exponent)
-        density = -self._tail(problem)[1][1]
+        _, taylor, error, moved = self._tail(problem)
+        density = -taylor[1]
         value = (rule.weights * transform @ biased).real / density * window.width
         cut = abs(rule.doubt * transform @ biased).sum() / abs(density)
-        moved = sums.moved + _ripple(problem, window.width, rule) + sums.near / abs(density)
+        moved += error / abs(density)
         return Answer(value, (cut + moved) * window.width + abs(value.sum() - problem.x))
 
 

@@ -18,7 +18,8 @@ from scipy.special import bdtrc
 from pertq.arrays import Array
 
 REACH = 2.0  # a loss of two windows takes any likely total past x, so larger ones need not differ
-DAMPING = 21.0  # A: aliasing is exp(-A), and rounding grows by exp(A/2)
+DAMPING = 20.0  # A: aliasing is exp(-A), and rounding grows by exp(A/2)
+MIDDLE = 0.3  # losses up to this many windows move the total; larger ones may decide it
 TAYLOR_ORDER = 9
 
 
@@ -26,11 +27,11 @@ TAYLOR_ORDER = 9
 class Design:
     terms: int
     averaged: int  # how many of the last terms Euler summation tapers
-    panels: tuple[tuple[float, int], ...]  # width in log v and degree, from the top down
+    panels: tuple[tuple[float, int, int], ...]  # from the top down: width in log v, degree, power
 
 
-COARSE = Design(32, 20, ((2.2, 11), (3.0, 13), (3.2, 14), (3.6, 14), (5.0, 12), (8.0, 10)))
-FINE = Design(80, 40, ((1.0, 14),) * 2 + ((1.5, 16),) * 8 + ((2.5, 16),) * 4 + ((6.0, 14),) * 3)
+COARSE = Design(40, 22, ((2.2, 12, 2), (3.0, 14, 1), (3.2, 15, 1), (3.6, 15, 0), (5.0, 12, 0), (8.0, 10, 0)))
+FINE = Design(80, 40, ((1.0, 14, 1),) * 2 + ((1.5, 16, 0),) * 8 + ((2.5, 16, 0),) * 4 + ((6.0, 14, 0),) * 3)
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Rule:
     nodes: Array
     transform: Array  # S at the nodes -> u(s), real and imaginary parts side by side
     residuals: Array  # S at the nodes -> the last Chebyshev coefficients of each panel
-    influence: Array  # |residuals| -> the errors in a mean, and near x
+    influence: Array  # |residuals| -> errors in the mean of small and of other losses, and in S near x
     weights: Array  # a transform -> its function at the end of the window
     doubt: Array  # the same, less what a sum cut off earlier gives
     summary: Array  # expm1 of the exponent -> the tail's Taylor coefficients, and the doubt
@@ -67,28 +68,30 @@ def rule_for(design: Design) -> Rule:
 
 
 def _quadrature(design: Design, s: Array) -> tuple[Array, Array, Array, Array]:
-    edges = np.log(REACH) - np.cumsum([0, *(width for width, _ in design.panels)])
-    count = sum(degree for _, degree in design.panels) + 1
+    edges = np.log(REACH) - np.cumsum([0, *(width for width, _, _ in design.panels)])
+    count = sum(degree for _, degree, _ in design.panels) + 1
     nodes, integrals = np.empty(count), np.zeros((count, len(s)), complex)
     residuals, influence = [], []
     gauss, gauss_weights = legendre.leggauss(24)
     first = 0
-    for (top, bottom), (width, degree) in zip(pairwise(edges), design.panels, strict=True):
+    for (top, bottom), (width, degree, power) in zip(pairwise(edges), design.panels, strict=True):
         own = slice(first, first + degree + 1)  # neighbours share a node: no step hides between
         first += degree
         points = chebyshev.chebpts2(degree + 1)[::-1]
         nodes[own] = np.exp(bottom + width * (points + 1) / 2)
         to_coefficients = np.linalg.inv(chebyshev.chebvander(points, degree))
+        to_coefficients *= nodes[own] ** power  # v^power S varies less over the panel than S
         pieces = int(abs(s[-1]) * np.exp(top) * width / 24) + 1
         fine = ((2 * np.arange(pieces)[:, None] + 1 + gauss) / pieces - 1).ravel()
         v = np.exp(bottom + width * (fine + 1) / 2)
-        measure = v * np.tile(gauss_weights, pieces) * width / (2 * pieces)
+        measure = v ** (1 - power) * np.tile(gauss_weights, pieces) * width / (2 * pieces)
         basis = chebyshev.chebvander(fine, degree) @ to_coefficients * measure[:, None]
         integrals[own] += basis.T @ np.exp(-np.outer(v, s))
         for coefficient in to_coefficients[-2:]:
             residuals.append(np.zeros(count))
             residuals[-1][own] = coefficient
-            length = np.exp(top) - np.exp(bottom)
-            influence.append([length, min(1.0, np.exp(top)) ** 2])
+            small, large = top < np.log(0.02), top > np.log(MIDDLE)
+            length = measure.sum()
+            influence.append([length * small, length * (not small), 2.0**power * large])
     integrals[-1] += nodes[-1]  # below the last node S is taken as constant
     return nodes, integrals, np.array(residuals), np.array(influence).T.copy()

@@ -88,7 +88,7 @@ class _Grid:
         """The chance that the true total is exactly at point j."""
         log_chance, kept = 0.0, []
         for cell in self.cells:
-            atoms = [(x / self.step, mass) for x, mass in cell.sev.atoms()]
+            atoms = [(x / self.step, mass) for x, mass in cell.sev.atoms() if mass > 0]
             kept.append([(round(i), m) for i, m in atoms if abs(i - round(i)) <= 1e-12 * i])
             log_chance += cell.freq._log_pgf(np.float64(max(1 - sum(m for _, m in kept[-1]), 0)))
         if self.first + j == 0:

@@ -51,7 +51,10 @@ Goal: TypeAlias = Callable[[Problem, Array], Array]
 def for_quantile(cells: Cells, alpha: Array, q0: Array) -> Problem:
     """Start from the first order of the series, blended with a bell for when no loss dominates."""
     centre, first_order, spread, bound = _outline(cells, q0)
-    bell = ndtri(alpha) * spread
+    z, mixing = ndtri(alpha), larger(first_order - centre, 0.0)
+    # A dispersed count skews the bell like a gamma distribution; Q1 holds a part of that already.
+    skew = (0.31 * z * z - 1.3) * mixing * (mixing / (spread + TINY)) * (centre / (spread + TINY))
+    bell = z * spread + skew
     ratio = larger(bell, 0.0) / q0
     guess = first_order + q0 * (1 + ratio**3) ** (1 / 3) + smaller(bell, 0.0)
     return Problem(cells, smaller(larger(guess, q0), HUGE), alpha, centre, bound, q0)

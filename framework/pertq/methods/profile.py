@@ -54,9 +54,11 @@ class Profile:
         tails = self.sev._sf(self.low + edges)
         mass, width, position = abs(np.diff(tails)), np.diff(edges), self.low + edges[1:]
         periods = position[(position < visible) & (position > 1e-10 * x) & (mass > 0), None]
-        blurred = mass * np.minimum(0.7, 1.2 * (width / periods) ** 2)
-        large = position >= periods / 2
-        by_all = count * blurred.sum(axis=1)
-        among_large = (blurred * large).sum(axis=1) / (mass * large).sum(axis=1)
-        damping = np.maximum(by_all, x / periods[:, 0] * among_large)
+        by_all = count * np.minimum(0.7, 1.2 * (width / periods) ** 2) @ mass
+        # Where few losses occur, x takes x / period large ones. A low density shows their spread.
+        large = mass * (position >= periods / 2)
+        large /= large.sum(axis=1, keepdims=True)
+        spread = width / np.maximum(large, TINY)
+        by_large = (large * np.minimum(0.7, (spread / periods) ** 2)).sum(axis=1)
+        damping = np.maximum(by_all, x / periods[:, 0] * by_large)
         return float((periods[:, 0] * np.exp(-damping)).max(initial=0.0))
