@@ -11,6 +11,7 @@ from numpy.polynomial import legendre
 from scipy.special import erfc
 
 from pertq.arrays import EPS, Array
+from pertq.methods import ripple
 from pertq.methods.problem import Answer, Goal, Problem
 from pertq.methods.profile import Profile
 from pertq.methods.transforms import expm1, log_pgf_slope, shifted
@@ -71,7 +72,7 @@ class _Spectrum:
             self.exponent += logs
             noise += EPS * np.nan_to_num(abs(logs), posinf=0.0) + cell.freq._log_pgf_noise(count)
             self.moved += count * profile.error / self.width
-            self.ripple += 0.3 * profile.ripple(count, top, visible) / self.width
+            self.ripple += ripple.from_peaks(profile, count, top, visible) / self.width
         self.tail = -expm1(self.exponent) / self.s
         self.noise = noise * np.exp(self.exponent.real) / abs(self.s) + EPS * abs(self.tail)
         self.weights = _taper(terms, 1.0) * 2 / _PERIOD
@@ -98,14 +99,14 @@ class _Spectrum:
         value = (self.weights * kernel @ terms).real
         rounding = 8 * kernel[0].real * np.linalg.norm(self.weights * noise)
         # A kink right at y converges as 1/terms, and then leaves 1.5 times the doubt.
-        return Answer(value, 3 * abs(self.doubt * kernel @ terms) + rounding)
+        return Answer(value, 3 * abs(self.doubt * kernel @ terms) + rounding, rounding)
 
     def tail_at(self, y: float) -> tuple[Answer, float]:
         """The tail probability and the density."""
-        value, error = self.invert(self.tail, y, self.noise)
+        value, error, rounding = self.invert(self.tail, y, self.noise)
         density = -(self.weights * np.exp(self.s * y) @ (self.s * self.tail)).real
         error += (self.moved + self.ripple) * abs(density) + self.aliasing * abs(value)
-        return Answer(value, error), density
+        return Answer(value, error, rounding), density
 
     def crossing(self, tail: float) -> float:
         """Roughly where the tail falls to `tail`; at least 1 if that is past the window."""
@@ -147,7 +148,7 @@ class AdaptiveInversion:
         else:
             return Answer(problem.x, np.inf)
         for _ in range(8):
-            (value, error), density = spectrum.tail_at(y)
+            (value, error, rounding), density = spectrum.tail_at(y)
             step = (value - tail) / density if density > 0 else np.inf
             if not abs(step) < 20 / self._terms:
                 return Answer(spectrum.start + spectrum.width * y, np.inf)
@@ -155,7 +156,8 @@ class AdaptiveInversion:
             if abs(step) < max(0.01 * error / density, 1e-15):
                 break
         x = spectrum.start + spectrum.width * y
-        return Answer(x, spectrum.width * (error / density + abs(step)) + 4 * EPS * x)
+        error = spectrum.width * (error / density + abs(step)) + 4 * EPS * x
+        return Answer(x, error, spectrum.width * rounding / density)
 
     def tail(self, problem: Problem, goal: Goal) -> Answer:
         return _Spectrum(problem, problem.x, self._terms).tail_at(1.0)[0]
@@ -164,15 +166,16 @@ class AdaptiveInversion:
         spectrum = _Spectrum(problem, problem.x, self._terms)
         ahead = (problem.mean - spectrum.start) / spectrum.width
         noise = (spectrum.noise + EPS * abs(ahead)) / abs(spectrum.s)
-        value, error = spectrum.invert((ahead - spectrum.tail) / spectrum.s, 1.0, noise)
+        value, error, rounding = spectrum.invert((ahead - spectrum.tail) / spectrum.s, 1.0, noise)
         error += spectrum.moved + spectrum.ripple * (1 - problem.alpha)
-        return Answer(value * spectrum.width, (error + spectrum.aliasing * value) * spectrum.width)
+        error += spectrum.aliasing * abs(value)
+        return Answer(value * spectrum.width, error * spectrum.width, rounding * spectrum.width)
 
     def shares(self, problem: Problem, goal: Goal) -> Answer:
         spectrum = _Spectrum(problem, problem.x, self._terms)
         density = spectrum.tail_at(1.0)[1]
         biased = [spectrum.size_biased(i) for i in range(len(spectrum.cells))]
         parts = [spectrum.invert(terms, 1.0, EPS * abs(terms)) for terms in biased]
-        value, error = np.array(parts).T / density * spectrum.width
+        value, error, _ = np.array(parts).T / density * spectrum.width
         moved = (spectrum.moved + spectrum.ripple) * spectrum.width
         return Answer(value, abs(error).sum() + moved + abs(value.sum() - problem.x))

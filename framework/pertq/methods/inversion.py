@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pertq.arrays import EPS, TINY, Array, choose, every, larger, shape_of, smaller, some
+from pertq.methods import ripple
 from pertq.methods.cells import Cell
 from pertq.methods.inversion_rules import DAMPING, MIDDLE, TAYLOR_ORDER, Design, Rule, rule_for
 from pertq.methods.problem import Answer, Goal, Problem
@@ -34,7 +35,9 @@ class _Sums(NamedTuple):
 def _window(problem: Problem) -> _Window:
     # x less two widths is aliased onto x, so it must lie below the floor with room for a step.
     x = problem.x
-    width = larger(smaller(x - problem.centre + 2 * problem.spread, x), 0.62 * (x - problem.floor()))
+    width = larger(
+        smaller(x - problem.centre + 2 * problem.spread, x), 0.62 * (x - problem.floor())
+    )
     return _Window(width, problem.x / width - 1)
 
 
@@ -102,22 +105,10 @@ def _count(cell: Cell) -> Array:
 
 
 def _ripple(problem: Problem, width: Array) -> Array:
-    """How far x may be moved, in widths, by a comb that the sum does not resolve.
-
-    Losses that crowd at their lower end give the total a tooth at each multiple of it. The teeth
-    fade by a share for each loss; the constants bound that share for Pareto-like starts and,
-    without mass next to the end, for bumps.
-    """
     total: Array = 0.0
     for cell in problem.cells.stacked(shape_of(width)):
-        low = cell.sev._support()[0]
-        teeth = cell.spread(problem.x) / low
-        if some(teeth < 1e9):
-            at = larger(low, TINY)
-            close, clear = cell.sev._sf(1.06 * at), cell.sev._sf(1.25 * at)
-            fading = clear * smaller(0.3 + 2.4 * (1 - close) / (1 + EPS - clear), 0.9)
-            total = total + cell.total(low * np.exp(-smaller(teeth, 1e9) * fading))
-    return 0.1 * total / width
+        total = total + cell.total(ripple.from_lower_end(cell.sev, cell.spread(problem.x)))
+    return total / width
 
 
 def _rounding(first: Array, shift: Array) -> Array:
@@ -164,7 +155,8 @@ class FixedInversion:
 
     def tail(self, problem: Problem, goal: Goal) -> Answer:
         _, taylor, error, moved = self._tail(problem)
-        return Answer(taylor[0], error + moved * abs(taylor[1]))
+        # The slope says what a shift does only if the shift is small.
+        return Answer(taylor[0], choose(moved < 1e-4, error + moved * abs(taylor[1]), np.inf))
 
     def quantile(self, problem: Problem, goal: Goal, passes: int = _PASSES) -> Answer:
         window, taylor, error, moved = self._tail(problem)
@@ -180,7 +172,7 @@ class FixedInversion:
         if every(again):
             return self.quantile(problem.at(value), goal, passes - 1)
         rows = np.flatnonzero(again)
-        value[rows], error[rows] = self.quantile(problem.at(value).take(rows), goal, passes - 1)
+        value[rows], error[rows], _ = self.quantile(problem.at(value).take(rows), goal, passes - 1)
         return Answer(value, error)
 
     def stop_loss(self, problem: Problem, goal: Goal) -> Answer:

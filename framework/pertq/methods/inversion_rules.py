@@ -30,8 +30,12 @@ class Design:
     panels: tuple[tuple[float, int, int], ...]  # from the top down: width in log v, degree, power
 
 
-COARSE = Design(40, 22, ((2.2, 12, 2), (3.0, 14, 1), (3.2, 15, 1), (3.6, 15, 0), (5.0, 12, 0), (8.0, 10, 0)))
-FINE = Design(80, 40, ((1.0, 14, 1),) * 2 + ((1.5, 16, 0),) * 8 + ((2.5, 16, 0),) * 4 + ((6.0, 14, 0),) * 3)
+COARSE = Design(
+    40, 22, ((2.2, 12, 2), (3.0, 14, 1), (3.2, 15, 1), (3.6, 15, 0), (5.0, 12, 0), (8.0, 10, 0))
+)
+FINE = Design(
+    80, 40, ((1.0, 14, 1),) * 2 + ((1.5, 16, 0),) * 8 + ((2.5, 16, 0),) * 4 + ((6.0, 14, 0),) * 3
+)
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,9 @@ class Rule:
     nodes: Array
     transform: Array  # S at the nodes -> u(s), real and imaginary parts side by side
     residuals: Array  # S at the nodes -> the last Chebyshev coefficients of each panel
-    influence: Array  # |residuals| -> errors in the mean of small and of other losses, and in S near x
+    influence: (
+        Array  # |residuals| -> errors in the mean of small and of other losses, and in S near x
+    )
     weights: Array  # a transform -> its function at the end of the window
     doubt: Array  # the same, less what a sum cut off earlier gives
     summary: Array  # expm1 of the exponent -> the tail's Taylor coefficients, and the doubt

@@ -198,7 +198,7 @@ def _refine(on_grid: Callable[[int], Answer], problem: Problem, goal: Goal) -> A
     """Halve the step until three grids agree, skipping ahead when they are far from it."""
     power, values, best = _FIRST_POWER, [], Answer(np.nan, np.inf)
     while power <= _LAST_POWER:
-        value, error = on_grid(power)
+        value, error, _ = on_grid(power)
         values.append(value)
         if len(values) >= 3:
             last, earlier = (np.sum(abs(values[-i] - values[-i - 1])) for i in (1, 2))

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy.special import ndtri
 
-from pertq.arrays import HUGE, TINY, Array, choose, every, larger, pick, shape_of, smaller
+from pertq.arrays import HUGE, TINY, Array, choose, every, larger, pick, shape_of, smaller, some
 from pertq.methods.cells import Cell, Cells
 
 # The total falls short of `floor` with a chance of exp(-_MARGIN) times the probability sought.
@@ -16,6 +16,7 @@ _MARGIN = 43.0
 class Answer(NamedTuple):
     value: Array
     error: Array  # absolute; infinite or NaN where a method has failed
+    rounding: Array = 0.0  # the part of the error that no further effort can remove
 
 
 class Problem(NamedTuple):
@@ -68,7 +69,8 @@ def for_loss(cells: Cells, x: Array, alpha: Array) -> Problem:
 
 def _outline(cells: Cells, cut: Array) -> tuple[Array, Array, Array, Array]:
     """For the losses up to `cut`: mean total, Q1, standard deviation, and the bounding one."""
-    centre = first_order = variance = bound = np.float64(0)
+    centre = first_order = variance = as_poisson = per_trial = np.float64(0)
+    bounded = True
     for cell in cells.stacked(shape_of(cut)):
         count, contagion, known = _count_moments(cell)
         first, second = _partial_moments(cell, cell.spread(cut))
@@ -76,10 +78,16 @@ def _outline(cells: Cells, cut: Array) -> tuple[Array, Array, Array, Array]:
         centre = centre + cell.total(mean)
         first_order = first_order + cell.total(mean * (1 + contagion * (len(cells.each) == 1)))
         variance = variance + cell.total(count * second + contagion * mean * mean)
-        bound = bound + cell.total(count * second + larger(contagion, 0.0) * mean * mean)
-        if not known:
-            bound = bound + np.inf
-    return centre * cut, first_order * cut, abs(variance) ** 0.5 * cut, bound**0.5 * cut
+        bounded &= known
+        if some(contagion < 0):
+            trial = larger(-contagion, 0.0) * mean
+            per_trial = per_trial + cell.total(trial)
+            as_poisson = as_poisson + cell.total(trial * mean)
+    spread = abs(variance) ** 0.5
+    # A binomial count has a heavier lower tail than its variance shows: at most that of a Poisson
+    # count, and at most what Bernstein's inequality allows for the mean loss of a trial.
+    bound = smaller((spread * spread + as_poisson) ** 0.5, spread + 4 * per_trial)
+    return centre * cut, first_order * cut, spread * cut, (bound if bounded else np.inf) * cut
 
 
 def _count_moments(cell: Cell) -> tuple[Array, Array, bool]:

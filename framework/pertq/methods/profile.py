@@ -42,23 +42,3 @@ class Profile:
                 within = chebyshev.chebval((logs[part] - left) / half - 1, falling[:, i])
                 areas[part] += above[i + 1] + half * within
         return -np.diff(areas) / step
-
-    def ripple(self, count: float, x: float, visible: float) -> float:
-        """How far the quantile may move by ripples with periods below `visible`.
-
-        Losses of nearly equal size make the density of the total a comb, and its transform revives
-        at frequencies where a cut-off sum no longer looks. Any panel's position may be the period;
-        the losses that are spread widely on that scale damp it.
-        """
-        edges = np.exp(self.edges)
-        tails = self.sev._sf(self.low + edges)
-        mass, width, position = abs(np.diff(tails)), np.diff(edges), self.low + edges[1:]
-        periods = position[(position < visible) & (position > 1e-10 * x) & (mass > 0), None]
-        by_all = count * np.minimum(0.7, 1.2 * (width / periods) ** 2) @ mass
-        # Where few losses occur, x takes x / period large ones. A low density shows their spread.
-        large = mass * (position >= periods / 2)
-        large /= large.sum(axis=1, keepdims=True)
-        spread = width / np.maximum(large, TINY)
-        by_large = (large * np.minimum(0.7, (spread / periods) ** 2)).sum(axis=1)
-        damping = np.maximum(by_all, x / periods[:, 0] * by_large)
-        return float((periods[:, 0] * np.exp(-damping)).max(initial=0.0))

@@ -32,7 +32,7 @@ from pertq.methods.problem import Answer, Goal, Problem, for_loss, for_quantile
 GOAL = 1e-7  # methods are tried until one proves this relative error
 TOLERANCE = 1e-5  # failing that, the best answer stands if it proves this one
 SHORTFALL_GOAL = 1e-6
-PROBABILITY_FLOOR = 1e-12  # a probability may have this absolute error besides
+PROBABILITY_FLOOR = 1e-12  # the absolute error that a probability aims for, if that is larger
 
 OUT_OF_RANGE = "the result is too large for a float; measure losses in larger units"
 _TOO_SMALL = "the result is too small for a float; measure losses in smaller units"
@@ -96,6 +96,8 @@ def _climb_alone(
             problem = _informed(question, problem, answer)
         if best.error <= goal(problem, best.value):
             return best
+        if answer.rounding > 0.4 * answer.error:
+            break
     if best.error <= question.limit(problem, best.value):
         return best
     reached = "no method converged"
@@ -106,7 +108,7 @@ def _climb_alone(
         if len(ladder) > 1 and ladder[-1].name == "fft"
         else 'try method="auto"'
     )
-    message = f"the {question.subject} could not be verified to {TOLERANCE:g}: {reached}; {cure}"
+    message = f"the {question.subject} could not be verified: {reached}; {cure}"
     return Outcome(np.float64(np.nan), best.error, best.method, {0: message})
 
 
@@ -140,9 +142,9 @@ def quantile(cells: Cells, alpha: Array, method: str = "auto") -> Outcome:
         outcome = _climb(_QUANTILE, LADDERS[method], for_quantile(cells, alpha, q0))
         return outcome.failing(outcome.value == np.inf, OUT_OF_RANGE)
 
-    single = method == "auto" and _at_most_one_loss(cells)
+    single = method == "auto" and _at_most_one_loss(cells) & (alpha > 0.01)
     q0 = cells.largest_loss(alpha, tolerance=1e-3)
-    needed = (q0 > TINY) & (q0 < HUGE / 1e3) & ~np.bool_(single)
+    needed = (q0 > TINY) & (q0 < HUGE / 1e3) & np.logical_not(single)
     if every(needed):
         return solve(cells, alpha, q0)
     # The total is zero just when its largest loss is, and equals it if there is only one.
@@ -163,7 +165,7 @@ def _probability(size: Callable[[Array], Array]) -> _Question:
         "tail",
         "probability",
         lambda _, value: GOAL * size(value),
-        lambda _, value: TOLERANCE * size(value) + PROBABILITY_FLOOR,
+        lambda _, value: 10 * TOLERANCE * size(value) + 100 * PROBABILITY_FLOOR,
         lambda _, value: GOAL * size(value) + PROBABILITY_FLOOR,
     )
 
