@@ -1,0 +1,1 @@
+"""Pictures. Only this package imports matplotlib, and only when one is drawn."""

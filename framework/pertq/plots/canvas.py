@@ -1,0 +1,39 @@
+"""Figures that need no display, and saving them whole or not at all."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pertq.arguments import shown
+from pertq.errors import InputError
+from pertq.files import write_whole
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMATS = ("png", "svg", "pdf")
+
+
+def new_figure(width: float = 7.0, height: float = 4.2) -> "Figure":
+    """An empty figure, sized in inches. It bypasses pyplot, so no backend or window is touched."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise InputError('plots need matplotlib: pip install "pertq[plot]"') from None
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def picture_format(path: str | os.PathLike[str]) -> str:
+    """The format that a file's name asks for. Call it early, to refuse a bad name at once."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a plot needs a file name, not {shown(path)}")
+    ending = Path(path).suffix.lower().removeprefix(".")
+    if ending not in FORMATS:
+        raise InputError(f"cannot write a plot to {path}: end the name in .png, .svg or .pdf")
+    return ending
+
+
+def save(figure: "Figure", path: str | os.PathLike[str], dpi: float = 110) -> None:
+    ending = picture_format(path)
+    with write_whole(path) as scratch:
+        figure.savefig(scratch, format=ending, dpi=dpi)
