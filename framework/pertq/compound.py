@@ -1,12 +1,13 @@
 """The total loss of one risk cell."""
 
-from typing import Any
+from typing import Any, Unpack
 
 from pertq.arguments import common_shape
 from pertq.arrays import Array
 from pertq.distributions import build
 from pertq.distributions.frequency import Frequency
 from pertq.distributions.severity import Severity
+from pertq.methods.catalogue import Options
 from pertq.methods.cells import Cell, Cells
 from pertq.model import Model
 
@@ -52,10 +53,11 @@ def quantile(
     order: int | None = None,
     method: str = "auto",
     check: bool = True,
+    **options: Unpack[Options],
 ) -> Array:
     """The alpha-quantile of the total loss: `Compound(severity, frequency).quantile(alpha, ...)`.
 
     >>> round(quantile(0.999, "lognormal(0, 2)", "poisson(100)"), 2)
     5853.06
     """
-    return Compound(severity, frequency).quantile(alpha, order, method, check)
+    return Compound(severity, frequency).quantile(alpha, order, method, check, **options)

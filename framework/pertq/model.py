@@ -1,21 +1,27 @@
 """The questions that can be put to a total loss, whether of one cell or of a portfolio."""
 
-import difflib
+import os
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from pertq.arguments import check_levels, check_losses, common_shape, read_order, shown
+from pertq.arguments import check_levels, check_losses, common_shape, read_order
 from pertq.arrays import Array, plain, shape_of
+from pertq.comparison import Comparison, compare
 from pertq.errors import AccuracyError, AccuracyWarning, InputError
-from pertq.methods import truncation, verified
+from pertq.methods import catalogue, truncation, verified
 from pertq.methods.blocks import BLOCK, in_blocks, map_blocks
+from pertq.methods.catalogue import Options
 from pertq.methods.cells import Cells
 from pertq.methods.outcome import Outcome, gather
 from pertq.methods.perturbative import series_terms
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,11 @@ class Estimate:
     value: Array
     error: Array
     method: Array
+
+    @property
+    def interval(self) -> tuple[Array, Array]:
+        """The value less and plus its error. For a simulation, a 95% confidence interval."""
+        return self.value - self.error, self.value + self.error
 
 
 @dataclass(frozen=True)
@@ -51,25 +62,40 @@ class Model:
     _cells: Cells
 
     def quantile(
-        self, alpha: Any, order: int | None = None, method: str = "auto", check: bool = True
+        self,
+        alpha: Any,
+        order: int | None = None,
+        method: str = "auto",
+        check: bool = True,
+        **options: Unpack[Options],
     ) -> Array:
         """The smallest x with P(Z <= x) >= alpha.
 
         Without `order` the answer is verified, or `AccuracyError` says why not. With it, the
         answer is that truncation of the series, and from order 2 on an `AccuracyWarning` comes
         with one that is more than 5% off; `check=False` skips the comparison.
+
+        `method` may name another approximation, which is checked likewise. "panjer" takes the
+        option `step`; "monte-carlo" and "asmussen-kroese" take `seed`, `samples` and `progress`.
         """
-        return _shaped(*self._solve(alpha, order, method, check, want_error=False))
+        return _shaped(*self._solve(alpha, order, method, check, False, options))
 
     def estimate(
-        self, alpha: Any, order: int | None = None, method: str = "auto", check: bool = True
+        self,
+        alpha: Any,
+        order: int | None = None,
+        method: str = "auto",
+        check: bool = True,
+        **options: Unpack[Options],
     ) -> Estimate:
         """The quantile with its error and method.
 
         With `order`, the error is the distance to the verified quantile. With `check=False` as
-        well it is the larger of the last two terms, which is a guide and no bound.
+        well it is the larger of the last two terms, which is a guide and no bound. The other
+        approximations do likewise, with an infinite error where they have no guide. A simulation's
+        error is always half the width of its 95% confidence interval.
         """
-        outcome, shape = self._solve(alpha, order, method, check, want_error=True)
+        outcome, shape = self._solve(alpha, order, method, check, True, options)
         methods = outcome.method
         if shape:
             methods = np.broadcast_to(methods, outcome.value.shape).astype(str).reshape(shape)
@@ -86,6 +112,31 @@ class Model:
         terms = table[:, :-1].reshape(*shape, order + 1)
         best = table[:, -1].astype(int).reshape(shape)
         return Series(terms, terms.cumsum(axis=-1), best if shape else int(best))
+
+    def compare(self, alpha: Any, **options: Unpack[Options]) -> Comparison:
+        """Each method's quantile and relative error, or why it does not apply, for one level.
+
+        An option goes to the methods that take it.
+        """
+        level = self._one_level(alpha, "compare")
+        return compare(
+            lambda method, order, own: solve(
+                self._cells, (), level, order, method, False, True, own
+            ),
+            catalogue.read_options(options),
+        )
+
+    def plot(
+        self, alpha: Any, path: str | os.PathLike[str] | None = None, kind: str = "both"
+    ) -> "Figure":
+        """A matplotlib figure, also saved to `path` if given.
+
+        `kind` is "orders" for the error of the series by order, "exceedance" for the loss
+        exceedance curve, or "both".
+        """
+        from pertq.plots.model import plot
+
+        return plot(self._cells, self._one_level(alpha, "plot"), path, kind)
 
     def shortfall(self, alpha: Any) -> Array:
         """The expected shortfall: the mean of the quantiles above `alpha`. It may be infinite."""
@@ -106,6 +157,12 @@ class Model:
     def _shape_with(self, name: str, argument: Array) -> tuple[int, ...]:
         return common_shape({name: shape_of(argument), "the model": self._cells.shape})
 
+    def _one_level(self, alpha: Any, task: str) -> Array:
+        alpha = check_levels(alpha)
+        if self._shape_with("alpha", alpha):
+            raise InputError(f"{task} takes one model and one level, not arrays; loop over them")
+        return alpha
+
     def _answer(self, compute: Any, name: str, argument: Array) -> Array:
         shape = self._shape_with(name, argument)
         outcome = in_blocks(compute, self._cells, shape, argument)
@@ -113,11 +170,11 @@ class Model:
         return _shaped(outcome, shape)
 
     def _solve(
-        self, alpha: Any, order: Any, method: str, check: bool, want_error: bool
+        self, alpha: Any, order: Any, method: str, check: bool, want_error: bool, options: Options
     ) -> tuple[Outcome, tuple[int, ...]]:
         alpha = check_levels(alpha)
         shape = self._shape_with("alpha", alpha)
-        outcome = solve(self._cells, shape, alpha, order, method, check, want_error)
+        outcome = solve(self._cells, shape, alpha, order, method, check, want_error, options)
         self._report(outcome, shape)
         return outcome, shape
 
@@ -145,20 +202,17 @@ def solve(
     method: str,
     check: bool,
     want_error: bool,
+    options: Mapping[str, Any] | None = None,
 ) -> Outcome:
     """The quantiles of a batch by the method asked for, with failures as entries."""
-    known = [*verified.LADDERS, "perturbative"]
-    if not isinstance(method, str) or method not in known:
-        nearest = difflib.get_close_matches(str(method).lower(), known, n=1)
-        cure = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
-        raise InputError(f"unknown method {shown(method)}; {cure}")
-    if order is None and method != "perturbative":
+    method, order = catalogue.read_method(method, order)
+    options = catalogue.read_options(options, method) if options else {}
+    if method in verified.LADDERS:
         return in_blocks(partial(verified.quantile, method=method), cells, shape, alpha)
-    if method not in ("auto", "perturbative"):
-        raise InputError(f"method {method!r} takes no order; leave out one of the two")
-    order = 3 if order is None else read_order(order)
-    compare = bool(check) and (want_error or order >= truncation.FIRST_CHECKED_ORDER)
-    compute = partial(truncation.truncated_series, order=order, compare=compare)
+    if method != "perturbative":
+        return catalogue.approximate(cells, shape, alpha, method, order, bool(check), options)
+    checked = bool(check) and (want_error or order >= truncation.FIRST_CHECKED_ORDER)
+    compute = partial(truncation.truncated_series, order=order, compare=checked)
     return in_blocks(compute, cells, shape, alpha, block=_series_block_size(order))
 
 

@@ -1,0 +1,34 @@
+"""A line of progress on standard error, for work that turns out to be long."""
+
+import sys
+from time import monotonic
+
+PATIENCE = 3.0  # seconds
+
+
+class Progress:
+    """Call it with the share that is done. A terminal gets one line, rewritten and then cleared."""
+
+    def __init__(self, label: str, shown: bool = True) -> None:
+        self._label, self._stream = label, sys.stderr if shown else None
+        self._start = monotonic()
+        self._due, self._width = self._start + PATIENCE, 0
+
+    def __call__(self, share: float) -> None:
+        now = monotonic()
+        if self._stream is None or now < self._due or not 0 < share < 1:
+            return
+        left = (now - self._start) * (1 - share) / share
+        line = f"{self._label}: {share:.0%} done, about {left:.0f} s left"
+        if self._stream.isatty():
+            self._stream.write("\r" + line.ljust(self._width))
+            self._due, self._width = now + 0.2, max(len(line), self._width)
+        else:
+            self._stream.write(line + "\n")
+            self._due = now + max(PATIENCE, (now - self._start) / 4)
+        self._stream.flush()
+
+    def close(self) -> None:
+        if self._stream and self._width:
+            self._stream.write("\r" + " " * self._width + "\r")
+            self._stream.flush()
