@@ -16,6 +16,8 @@ EPS = float(np.finfo(float).eps)
 TINY = 1e-300
 HUGE = 1e300
 
+_ARRAY, _SCALAR = np.ndarray, np.float64
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -31,36 +33,36 @@ def plain(values: Array) -> Array:
 
 def every(condition: Array) -> bool:
     """`np.all`, without its microseconds of overhead on a scalar."""
-    return bool(condition.all() if isinstance(condition, np.ndarray) else condition)
+    return bool(condition.all()) if type(condition) is _ARRAY else bool(condition)
 
 
 def some(condition: Array) -> bool:
     """`np.any`, without its microseconds of overhead on a scalar."""
-    return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
+    return bool(condition.any()) if type(condition) is _ARRAY else bool(condition)
 
 
 def larger(a: Array, b: Array) -> Array:
     """`np.maximum`, quick on scalars."""
-    if isinstance(a, float) and isinstance(b, float):
-        return np.float64(a if a >= b or a != a else b)
-    return np.maximum(a, b)
+    if type(a) is _ARRAY or type(b) is _ARRAY:
+        return np.maximum(a, b)
+    chosen = a if a >= b or a != a else b
+    return chosen if type(chosen) is _SCALAR else _SCALAR(chosen)
 
 
 def smaller(a: Array, b: Array) -> Array:
     """`np.minimum`, quick on scalars."""
-    if isinstance(a, float) and isinstance(b, float):
-        return np.float64(a if a <= b or a != a else b)
-    return np.minimum(a, b)
+    if type(a) is _ARRAY or type(b) is _ARRAY:
+        return np.minimum(a, b)
+    chosen = a if a <= b or a != a else b
+    return chosen if type(chosen) is _SCALAR else _SCALAR(chosen)
 
 
 def choose(condition: Array, a: Array, b: Array) -> Array:
     """`np.where`, quick on scalars."""
-    if isinstance(condition, np.ndarray):
+    if type(condition) is _ARRAY or type(a) is _ARRAY or type(b) is _ARRAY:
         return np.where(condition, a, b)
-    if isinstance(a, float) and isinstance(b, float):
-        return np.float64(a if condition else b)
-    chosen: Array = np.where(condition, a, b)
-    return chosen[()]
+    chosen = a if condition else b
+    return _SCALAR(chosen) if type(chosen) is float else chosen
 
 
 def shape_of(values: Array) -> tuple[int, ...]:

@@ -213,12 +213,14 @@ def solve(
         return catalogue.approximate(cells, shape, alpha, method, order, bool(check), options)
     checked = bool(check) and (want_error or order >= truncation.FIRST_CHECKED_ORDER)
     compute = partial(truncation.truncated_series, order=order, compare=checked)
-    return in_blocks(compute, cells, shape, alpha, block=_series_block_size(order))
+    # The series alone is many short array operations, over which threads only get in the way.
+    block = _series_block_size(order)
+    return in_blocks(compute, cells, shape, alpha, block=block, threaded=checked)
 
 
 def _series_block_size(order: int) -> int:
     """The series keeps some order² arrays alive."""
-    return BLOCK if order <= 6 else BLOCK // 4
+    return BLOCK if order <= 6 else BLOCK // 2
 
 
 def _series_block(cells: Cells, alpha: Array, order: int) -> tuple[Outcome, Array]:

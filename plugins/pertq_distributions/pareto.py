@@ -30,12 +30,12 @@ def severity_pdf(x: Array, p: Parameters) -> Array:
 
 @hookimpl
 def severity_sf(x: Array, p: Parameters) -> Array:
-    return (p.scale / x) ** p.a
+    return np.exp(p.a * np.log(p.scale / x))  # quicker than the power
 
 
 @hookimpl
 def severity_isf(q: Array, p: Parameters) -> Array:
-    return p.scale * q ** (-1 / p.a)
+    return p.scale * np.exp(np.log(q) / -p.a)
 
 
 @hookimpl

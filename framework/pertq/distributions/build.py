@@ -9,7 +9,7 @@ import numpy as np
 
 from pertq.arguments import common_shape, shown
 from pertq.arrays import Array, every, quietly
-from pertq.distributions import specs
+from pertq.distributions import specs, templates
 from pertq.distributions.distribution import Distribution
 from pertq.distributions.family import Domain, Form, match_arguments
 from pertq.distributions.frequency import Frequency
@@ -61,8 +61,8 @@ def _distribution(
 
 @lru_cache(maxsize=1024)
 def _from_text(spec: str, kind: Kind) -> Distribution:
-    call = specs.parse(spec, kind)
-    return from_call(call, kind, iter(specs.values_of(call)))
+    call, values = templates.read(spec, kind)
+    return from_call(call, kind, iter(values))
 
 
 def from_call(call: specs.Call, kind: Kind, values: Iterator[Array]) -> Distribution:
@@ -82,7 +82,7 @@ def from_call(call: specs.Call, kind: Kind, values: Iterator[Array]) -> Distribu
 @quietly
 def _build(plugin: Plugin, args: Sequence[Any], named: Sequence[tuple[str, Any]]) -> Distribution:
     family = plugin.family
-    form, names, convert = match_arguments(family, len(args), [name for name, _ in named])
+    form, names, convert = match_arguments(family, len(args), tuple([name for name, _ in named]))
     given = dict(zip(names, [*args, *(value for _, value in named)], strict=True))
     values = _checked(family.name, form, given)
     shape = common_shape({name: value.shape for name, value in values.items()})
@@ -107,10 +107,15 @@ def _build(plugin: Plugin, args: Sequence[Any], named: Sequence[tuple[str, Any]]
 
 
 def _checked(family: str, form: Form, given: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        name: _value(domain, given.get(name, domain.default), f"{family}: {name}")
-        for name, domain in form.items()
-    }
+    values = {}
+    for name, domain in form.items():
+        value = given.get(name, domain.default)
+        plain = type(value) is float and not (domain.whole or domain.nested)
+        if plain and domain.low < value < domain.high:
+            values[name] = np.float64(value)
+        else:
+            values[name] = _value(domain, value, f"{family}: {name}")
+    return values
 
 
 def _value(domain: Domain, value: Any, label: str) -> Any:

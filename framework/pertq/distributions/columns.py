@@ -15,12 +15,10 @@ from pertq.arguments import tidy
 from pertq.arrays import Array
 from pertq.distributions import specs
 from pertq.distributions.plugin import Kind
+from pertq.distributions.templates import NO_DIGITS, pattern_for
 from pertq.errors import InputError
 
-_NO_DIGITS = dict.fromkeys(range(ord("0"), ord("9") + 1))
 _WORTH_A_PATTERN = 8
-# Three digits after a mark may be a group of thousands, which only the parser can judge.
-_NOT_A_GROUP = r"(?!\d{3}(?!\d))"
 
 
 class Column(NamedTuple):
@@ -59,18 +57,18 @@ class _Collector:
             first = rows.pop()
             call = self.parse_one(first)
         if call and len(rows) >= _WORTH_A_PATTERN:
-            rows = self.lift_numbers(call, tidy(self.texts[first]), rows)
+            rows = self.lift_numbers(call, self.texts[first], rows)
         for row in rows:
             self.parse_one(row)
 
     def lift_numbers(self, call: specs.Call, model: str, rows: list[int]) -> list[int]:
         """Returns the rows that do not follow the pattern of `model`."""
-        numbers = list(call.numbers())
-        if not numbers or "%" in model or not model.isprintable() or len(model) > 500:
+        pattern, numbers = pattern_for(model, call), list(call.numbers())
+        if not pattern:
             return rows
         lines = "\n".join([self.texts[row] for row in rows])
         lines = "\n".join(map(tidy, lines.split("\n"))) if not lines.isascii() else lines
-        matches = re.findall(_pattern(model, numbers), lines, re.MULTILINE | re.ASCII)
+        matches = re.findall(f"^(?:{pattern}$|.*)", lines, re.MULTILINE | re.ASCII)
         fields = matches if len(numbers) == 1 else list(chain.from_iterable(matches))
         strays = []
         if "" in fields:
@@ -84,28 +82,12 @@ class _Collector:
         return strays
 
 
-def _pattern(model: str, numbers: list[specs.Number]) -> str:
-    parts, at = [], 0
-    for number in numbers:
-        mantissa, e, exponent = number.text.lower().partition("e")
-        digits = re.sub(r"\d+", r"\\d{1,40}", re.escape(mantissa))
-        digits += f"[eE]{re.escape(exponent.rstrip('0123456789'))}\\d{{1,4}}" if e else ""
-        if ";" in model:
-            digits = digits.replace(r"\.", r"\." + _NOT_A_GROUP)
-        else:
-            digits = digits.replace(",", "," + _NOT_A_GROUP)
-        between = model[at : number.start]
-        parts += [re.escape(between), _NOT_A_GROUP * (between == ","), f"({digits})"]
-        at = number.end
-    return f"^(?: *{''.join(parts)}{re.escape(model[at:])} *$|.*)"
-
-
 def parse_column(texts: Sequence[str], kind: Kind) -> Column:
     distinct = list(dict.fromkeys(texts))
     collector = _Collector(distinct, kind)
-    patterns = "\n".join(distinct).translate(_NO_DIGITS).split("\n")
+    patterns = "\n".join(distinct).translate(NO_DIGITS).split("\n")
     if len(patterns) != len(distinct):  # a spec with a line break goes to the parser on its own
-        patterns = [text if "\n" in text else text.translate(_NO_DIGITS) for text in distinct]
+        patterns = [text if "\n" in text else text.translate(NO_DIGITS) for text in distinct]
     alike: dict[str, list[int]] = {}
     for row, pattern in enumerate(patterns):
         alike.setdefault(pattern, []).append(row)

@@ -87,7 +87,7 @@ class Distribution:
         """
         if isinstance(result, float):
             result = np.float64(result)
-        elif not isinstance(result, np.ndarray) or result.dtype.kind not in "fc":
+        elif type(result) is not np.ndarray or result.dtype.kind not in "fc":
             result = self._converted(hook, result)
         found, points = result.shape, shape_of(at)
         if found != points and (found or strict):
@@ -112,8 +112,11 @@ class Distribution:
 
     def _checked(self, hook: str, result: Any, at: Array = None, strict: bool = True) -> Array:
         """As `_numbers`, and free of NaN."""
+        if type(result) is np.float64 and result == result and type(at) is not np.ndarray:
+            return result
         values = self._numbers(hook, result, at, strict)
-        if np.isnan(values).any() if values.shape else values != values:
+        least = np.minimum.reduce(values, None, initial=0) if values.shape else values
+        if least != least:  # the minimum carries a NaN along, and needs no temporary
             point = np.broadcast_arrays(at, values)[0][np.isnan(values)].flat[0]
             where = "" if at is None else f" at {point:.6g}"
             raise self._plugin.fault(hook, f"returned NaN{where} for {self}")

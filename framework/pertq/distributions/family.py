@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import lru_cache
 from typing import Any, Literal, TypeAlias
 
 from pertq.arguments import as_floats, first_bad, number_text
@@ -134,8 +135,9 @@ def numbered(form: Form, times: int) -> dict[str, Domain]:
     return {f"{name}{i + 1}": domain for i in range(times) for name, domain in form.items()}
 
 
+@lru_cache(maxsize=256)
 def match_arguments(
-    family: Family, positional: int, keywords: Collection[str]
+    family: Family, positional: int, keywords: tuple[str, ...]
 ) -> tuple[Form, list[str], Converter | None]:
     """The form that these arguments fill, the parameter each one fills, and its converter."""
     main = family.parameters

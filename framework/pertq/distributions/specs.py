@@ -199,7 +199,7 @@ def _keywords_last(call: Call) -> bool:
 
 
 def _fits(call: Call, family: Family) -> bool:
-    keywords = [keyword for keyword, _ in call.arguments if keyword]
+    keywords = tuple(keyword for keyword, _ in call.arguments if keyword)
     try:
         form, names, _ = match_arguments(family, len(call.arguments) - len(keywords), keywords)
     except InputError:

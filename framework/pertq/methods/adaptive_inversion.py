@@ -12,6 +12,7 @@ from scipy.special import erfc
 
 from pertq.arrays import EPS, Array
 from pertq.methods import ripple
+from pertq.methods.blocks import keep_heap_warm
 from pertq.methods.problem import Answer, Goal, Problem
 from pertq.methods.profile import Profile
 from pertq.methods.transforms import expm1, log_pgf_slope, shifted
@@ -52,6 +53,7 @@ class _Spectrum:
     """
 
     def __init__(self, problem: Problem, top: float, terms: int) -> None:
+        keep_heap_warm()
         self.start = float(problem.floor())
         self.width = top - self.start
         damping = 22 + np.clip(np.log(1 / problem.alpha - 1), 0, 14)

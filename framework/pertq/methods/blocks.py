@@ -1,30 +1,29 @@
 """Working through a large batch in blocks, which bounds memory, and on several cores."""
 
-import os
+import math
 from collections.abc import Callable
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
 
 from pertq.arrays import Array, flatten, pick, quietly
-from pertq.errors import InputError
 from pertq.methods.cells import Cells
+from pertq.methods.cores import map_on_cores
 from pertq.methods.outcome import Outcome, gather
 
 BLOCK = 4096
-_MAX_THREADS = 4  # past this the threads mostly wait for the interpreter
 
 _Result = TypeVar("_Result")
 
 
-def _threads() -> int:
-    setting = os.environ.get("PERTQ_THREADS", "").strip()
-    if not setting:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return min(cores or 1, _MAX_THREADS)
-    if not (setting.isascii() and setting.isdigit() and int(setting) > 0):
-        raise InputError(f"PERTQ_THREADS must be a positive whole number, not {setting!r}")
-    return int(setting)
+@cache
+def keep_heap_warm() -> None:
+    """Stop glibc from handing each freed temporary back to the system, which costs a third.
+
+    It keeps up to twice the largest block ever freed. An untouched one costs nothing.
+    """
+    np.empty(2**21)
 
 
 def map_blocks(
@@ -33,9 +32,10 @@ def map_blocks(
     shape: tuple[int, ...],
     *arrays: Array,
     block: int = BLOCK,
+    threaded: bool = True,
 ) -> list[tuple[slice, _Result]]:
     """`compute(cells, *arrays)` on each block of the flattened batch; the first array is full."""
-    count = int(np.prod(shape))
+    count = math.prod(shape)
     cells = cells.flat(shape)
     flat = [np.broadcast_to(arrays[0], shape).reshape(-1), *(flatten(a, shape) for a in arrays[1:])]
 
@@ -45,35 +45,25 @@ def map_blocks(
 
     if not count:
         return []
+    keep_heap_warm()
     # An even number of equal blocks. It does not depend on the threads, so neither do results.
-    pieces = -(-count // block)
-    size = -(-count // (pieces + pieces % 2 * (pieces > 1)))
+    pieces = math.ceil(count / block)
+    size = math.ceil(count / (pieces + (threaded and pieces > 1 and pieces % 2)))
     blocks = [slice(start, start + size) for start in range(0, count, size)]
-    threads = min(_threads(), len(blocks))
-    if threads > 1:
-        from concurrent.futures import ThreadPoolExecutor
-
-        pool = ThreadPoolExecutor(threads)
-        try:
-            try:
-                results = pool.map(work, blocks)
-            except RuntimeError:  # Python in a browser cannot start threads
-                results = map(work, blocks)
-            return list(results)
-        finally:
-            pool.shutdown(cancel_futures=True)
-    return [work(rows) for rows in blocks]
+    return map_on_cores(work, blocks, threaded)
 
 
+@quietly
 def in_blocks(
     compute: Callable[..., Outcome],
     cells: Cells,
     shape: tuple[int, ...],
     *arrays: Array,
     block: int = BLOCK,
+    threaded: bool = True,
 ) -> Outcome:
     """The flat outcome for a batch of this shape, or the scalar one for no batch."""
     if not shape:
-        with np.errstate(all="ignore"):
-            return compute(cells, *arrays)
-    return gather(int(np.prod(shape)), map_blocks(compute, cells, shape, *arrays, block=block))
+        return compute(cells, *arrays)
+    parts = map_blocks(compute, cells, shape, *arrays, block=block, threaded=threaded)
+    return gather(math.prod(shape), parts)

@@ -16,7 +16,7 @@ from pertq.methods.problem import Answer, Goal, Problem
 from pertq.methods.transforms import expm1, log_pgf_slope, shifted
 
 _PASSES = 6
-_CACHE_NODES = 24_000  # values of S in one piece of work, so that its arrays stay in cache
+_CACHE_NODES = 100_000  # values of S in one piece of work, so that its arrays stay in cache
 _ALIASING = float(np.exp(-DAMPING))
 _AMPLIFICATION = float(np.exp(DAMPING / 2))
 
@@ -44,19 +44,19 @@ def _window(problem: Problem) -> _Window:
 def _survival(cell: Cell, width: Array, rule: Rule) -> tuple[Array, Array]:
     """S at the nodes, and the smallest loss in widths."""
     low, width = cell.sev._support()[0], cell.spread(width)
-    losses = np.multiply.outer(rule.nodes, width)
+    losses = np.multiply.outer(rule.nodes, width) if shape_of(width) else rule.nodes * width
     if some(low > 0):
         losses += low
     return cell.sev._sf(losses), low / width
 
 
 def _transform(survival: Array, rule: Rule) -> Array:
-    return (survival.T @ rule.transform).view(complex).T
+    return survival.T.dot(rule.transform).view(complex).T
 
 
 def _outer(s: Array, values: Array) -> Array:
     """Terms by batch, laid out in memory as `_transform` leaves them."""
-    return np.multiply.outer(values, s).T
+    return np.multiply.outer(values, s).T if shape_of(values) else values * s
 
 
 def _sums(problem: Problem, window: _Window, rule: Rule) -> _Sums:
@@ -69,7 +69,7 @@ def _sums(problem: Problem, window: _Window, rule: Rule) -> _Sums:
             u = shifted(u, expm1(_outer(rule.s, -low)))
         exponent += cell.total(cell.freq._log_pgf(u))
         count = _count(cell)
-        own = rule.influence @ abs(rule.residuals @ survival)
+        own = rule.influence.dot(abs(rule.residuals.dot(survival)))
         own[0] += rule.nodes[-1] * (1 - survival[-1])  # the losses below the last node
         errors = errors + cell.total(own * (count * _caution(cell)))
         noise = noise + cell.total(cell.freq._log_pgf_noise(count))
@@ -118,7 +118,7 @@ def _rounding(first: Array, shift: Array) -> Array:
 
 
 def _summary(problem: Problem, window: _Window, rule: Rule) -> list[Array]:
-    """The tail's Taylor coefficients at x; the doubt (two), first exponent, noise, errors (three)."""
+    """The tail's Taylor coefficients at x; doubt (2), first exponent, noise, errors (3)."""
     batch, piece = shape_of(window.width), _CACHE_NODES // len(rule.nodes)
     if batch and batch[0] > piece:
         slices = [slice(start, start + piece) for start in range(0, batch[0], piece)]
@@ -128,7 +128,7 @@ def _summary(problem: Problem, window: _Window, rule: Rule) -> list[Array]:
         ]
         return list(np.concatenate(parts, axis=1))
     exponent, errors, noise = _sums(problem, window, rule)
-    columns = (expm1(exponent).T.view(float) @ rule.summary).T
+    columns = expm1(exponent).T.view(float).dot(rule.summary).T
     first = exponent[0].real
     return [*columns, first, noise + 0 * first, *errors]
 
@@ -227,6 +227,8 @@ def _solve(taylor: list[Array], tail: Array) -> tuple[Array, Array, Array]:
             value = value * step + coefficient
         change = (tail - value) / slope
         step = step + change
+        if every(abs(change) < 3e-6):
+            break
     square = step * step
     last = (abs(taylor[-2]) * 0.3 + abs(taylor[-1] * step)) * square ** (TAYLOR_ORDER // 2)
     curved = abs(taylor[2]) * 3 * change * change

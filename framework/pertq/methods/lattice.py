@@ -12,6 +12,7 @@ from math import ceil, floor, lcm
 import numpy as np
 
 from pertq.arrays import EPS, Array
+from pertq.methods.blocks import keep_heap_warm
 from pertq.methods.problem import Answer, Goal, Problem
 from pertq.methods.profile import Profile
 from pertq.methods.transforms import expm1, log_pgf_slope
@@ -196,6 +197,7 @@ class Lattice:
 
 def _refine(on_grid: Callable[[int], Answer], problem: Problem, goal: Goal) -> Answer:
     """Halve the step until three grids agree, skipping ahead when they are far from it."""
+    keep_heap_warm()
     power, values, best = _FIRST_POWER, [], Answer(np.nan, np.inf)
     while power <= _LAST_POWER:
         value, error, _ = on_grid(power)

@@ -7,7 +7,7 @@ on a wrong value. The bounds here are on how far such a ripple can move a quanti
 
 import numpy as np
 
-from pertq.arrays import EPS, TINY, Array, larger, smaller, some
+from pertq.arrays import EPS, TINY, Array, every, larger, smaller, some
 from pertq.distributions.severity import Severity
 from pertq.methods.profile import Profile
 
@@ -26,9 +26,12 @@ def from_lower_end(sev: Severity, x: Array) -> Array:
     if not some(low > 1e-9 * x):
         return 0 * x
     at = larger(low, TINY)
-    close, clear = sev._sf(1.06 * at), sev._sf(1.25 * at)
-    fading = clear * smaller(0.3 + 2.4 * (1 - close) / (1 + EPS - clear), 0.9)
-    return 0.1 * low * np.exp(-smaller(x / at, 1e9) * fading)
+    clear = sev._sf(1.25 * at)
+    fading = smaller(x / at, 1e9) * clear
+    if every(fading > 120):
+        return 0 * x
+    fading = fading * smaller(0.3 + 2.4 * (1 - sev._sf(1.06 * at)) / (1 + EPS - clear), 0.9)
+    return 0.1 * low * np.exp(-fading)
 
 
 def from_peaks(profile: Profile, count: float, x: float, visible: float) -> float:

@@ -1,0 +1,80 @@
+"""Sharing blocks of work among this machine's cores."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+from pertq.errors import InputError
+
+_MAX_THREADS = 4  # past this the threads mostly wait for the interpreter
+
+_Block = TypeVar("_Block")
+_Result = TypeVar("_Result")
+
+
+def _threads() -> int:
+    setting = os.environ.get("PERTQ_THREADS", "").strip()
+    if not setting:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return min(cores or 1, _MAX_THREADS)
+    if not (setting.isascii() and setting.isdigit() and int(setting) > 0):
+        raise InputError(f"PERTQ_THREADS must be a positive whole number, not {setting!r}")
+    return int(setting)
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _SerialBlas:
+    """Keeps BLAS to one thread while any batch runs: its idle threads spin on the cores we need."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit = ExitStack()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._limit.enter_context(_blas().limit(limits=1))
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limit.close()
+
+
+_serial_blas = _SerialBlas()
+
+
+def map_on_cores(
+    work: Callable[[_Block], _Result], blocks: Sequence[_Block], threaded: bool
+) -> list[_Result]:
+    if len(blocks) == 1:
+        return [work(blocks[0])]
+    from concurrent.futures import ThreadPoolExecutor
+
+    threads = min(_threads(), len(blocks)) if threaded else 1
+    with _serial_blas.held():
+        if threads == 1:
+            return [work(block) for block in blocks]
+        pool = ThreadPoolExecutor(threads)
+        try:
+            try:
+                results = pool.map(work, blocks)
+            except RuntimeError:  # Python in a browser cannot start threads
+                results = map(work, blocks)
+            return list(results)
+        finally:
+            pool.shutdown(cancel_futures=True)
