@@ -1,0 +1,1 @@
+"""pertq in spreadsheets: cell functions written once, for Excel and for LibreOffice Calc."""

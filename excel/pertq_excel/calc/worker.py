@@ -1,0 +1,38 @@
+"""Answers the add-in's calls: one line of JSON in, one line out."""
+
+import json
+import os
+import queue
+import sys
+import threading
+from typing import Any
+
+from pertq_excel.cells import failure
+from pertq_excel.definitions import definitions
+
+
+def answer(name: str, arguments: list[Any]) -> Any:
+    if name not in definitions():
+        return failure(f"this pertq has no {name}; run `pertq libreoffice install` again")
+    return definitions()[name].call(*arguments)
+
+
+def _listen(requests: "queue.SimpleQueue[bytes]") -> None:
+    """The pipe closes however LibreOffice ends, and then the worker ends, even in mid-call."""
+    for line in sys.stdin.buffer:
+        requests.put(line)
+    os._exit(0)
+
+
+def main() -> None:
+    # A plugin that prints must not garble the replies.
+    replies = os.fdopen(os.dup(1), "w", encoding="ascii")
+    os.dup2(2, 1)
+    requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    while True:
+        print(json.dumps(answer(*json.loads(requests.get()))), file=replies, flush=True)
+
+
+if __name__ == "__main__":
+    main()

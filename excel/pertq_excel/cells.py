@@ -1,0 +1,94 @@
+"""What one cell may hold, and how a failure is put into one."""
+
+import datetime
+import math
+from decimal import Decimal
+from typing import Any, TypeAlias
+
+from pertq.arguments import read_level, read_number, read_order, shown, tidy
+from pertq.errors import InputError
+
+Cell: TypeAlias = float | str
+
+FAILURE = "#PERTQ!"
+# VBA cannot hand Excel an array that holds a longer text.
+_LONGEST_MESSAGE = 255
+# xlwings passes the errors that it does not know, such as #SPILL!, as their COM status codes.
+_ERROR_CODES = range(-2146826288, -2146826188)
+_NEWER_ERRORS = {-2146826243: "#SPILL!", -2146826238: "#CALC!"}
+
+
+def failure(cause: object) -> str:
+    text = " ".join(f"{FAILURE} {cause}".split())
+    return text if len(text) <= _LONGEST_MESSAGE else text[: _LONGEST_MESSAGE - 3] + "..."
+
+
+def finite(value: float, infinite: str = "the result is too large for a cell") -> Cell:
+    """Excel would show NaN as an empty cell, and infinity as some other number."""
+    if math.isfinite(value):
+        return float(value)
+    return failure(infinite if math.isinf(value) else "the result is not a number")
+
+
+def content(value: Any, name: str) -> Any:
+    """What a cell holds, or None if it is blank. No argument takes an error or a date."""
+    if type(value) is float:
+        return value
+    if isinstance(value, str):
+        text = tidy(value)
+        if not text.startswith("#"):
+            return text or None
+        if text.startswith(FAILURE):
+            raise InputError(f"{name}: {text.removeprefix(FAILURE)}")
+        raise InputError(f"{name} is the error {text[:20]}; mend that cell")
+    if type(value) is int and value in _ERROR_CODES:
+        error = f"the error {_NEWER_ERRORS[value]}" if value in _NEWER_ERRORS else "an error"
+        raise InputError(f"{name} is {error}; mend that cell")
+    if isinstance(value, datetime.date | datetime.time):
+        raise InputError(f"{name} is a date; format its cell as General and type it again")
+    # A cell formatted as currency arrives as a Decimal.
+    return float(value) if isinstance(value, Decimal) else value
+
+
+def _refuse_truth(value: Any, name: str, wanted: str) -> None:
+    if isinstance(value, bool):
+        raise InputError(f"{name} must be {wanted}, not {str(value).upper()}")
+
+
+def number(value: Any, name: str) -> float:
+    _refuse_truth(value, name, "a number")
+    return read_number(value, name)
+
+
+def level(value: Any, name: str) -> float:
+    if type(value) is float and 0 < value < 1:  # spares a long column the array checks
+        return value
+    return read_level(number(value, name))
+
+
+def order(value: Any, name: str) -> int:
+    wanted = number(value, name)
+    try:
+        return read_order(int(wanted) if wanted.is_integer() and abs(wanted) < 1e15 else wanted)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def switch(value: Any, name: str) -> bool:
+    """Calc has no truth values: its TRUE is 1."""
+    word = value.upper() if isinstance(value, str) else value
+    if word not in (True, False, "TRUE", "FALSE", "1", "0"):
+        raise InputError(f"{name} must be TRUE or FALSE, not {shown(value)}")
+    return word in (True, "TRUE", "1")
+
+
+def text(value: Any, name: str) -> str:
+    """A number becomes text too, so that the parser of specs can say what was meant."""
+    if isinstance(value, str):
+        return value
+    _refuse_truth(value, name, "text")
+    return f"{read_number(value, name):.15g}"
+
+
+def anything(value: Any, name: str) -> Any:
+    return value

@@ -1,0 +1,141 @@
+"""Ranges of cells: reading them, and computing over them so that a bad cell spoils only itself."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from pertq.arrays import Array
+from pertq.errors import InputError, PertqError
+from pertq_excel.cells import Cell, content, failure
+
+Result: TypeAlias = Cell | list[Cell] | list[list[Cell]]
+
+MAX_CELLS = 2**20  # one column of a sheet
+
+
+@dataclass(frozen=True)
+class Argument:
+    """An argument of a cell function.
+
+    read:     turns what a filled cell holds into the value to compute with.
+    blank:    the value of an optional argument that is blank or left out.
+    repeated: it comes last, any number of times.
+    whole:    the range is one thing, such as a list of losses, and its blank cells are None.
+    """
+
+    name: str
+    description: str
+    read: Callable[[Any, str], Any]
+    _: KW_ONLY
+    optional: bool = False
+    blank: Any = None
+    repeated: bool = False
+    whole: bool = False
+
+    def value_of(self, cell: Any) -> Any:
+        """A cell that cannot be used gives its error as a value."""
+        try:
+            held = content(cell, self.name)
+            if held is not None:
+                return self.read(held, self.name)
+        except InputError as error:
+            return error
+        if self.optional or self.whole:
+            return self.blank
+        return InputError(f"{self.name} is blank; fill it in")
+
+    def values_of(self, given: Any) -> Array:
+        """The values of a cell, a list or a list of rows, as an array of that shape."""
+        shape, cells = _flat(given, self.name)
+        values = np.fromiter(map(self.value_of, cells), object, len(cells)).reshape(shape)
+        if self.whole:
+            for place, value in enumerate(values.flat, 1):
+                if isinstance(value, InputError):
+                    raise InputError(f"in cell {place} of {values.size}, {value}")
+        return values
+
+
+def _flat(given: Any, name: str) -> tuple[tuple[int, ...], Sequence[Any]]:
+    if isinstance(given, np.ndarray | np.generic):
+        given = given.tolist()
+    if not isinstance(given, list | tuple):
+        return (), [given]
+    shape: tuple[int, ...] = (len(given),)
+    if given and isinstance(given[0], list | tuple):
+        shape = (len(given), len(given[0]))
+        if not all(isinstance(row, list | tuple) and len(row) == shape[1] for row in given):
+            raise InputError(f"the rows of {name} differ in length")
+    if not 0 < math.prod(shape) <= MAX_CELLS:
+        raise InputError(f"{name} must have 1 to {MAX_CELLS} cells, not {math.prod(shape)}")
+    return shape, given if len(shape) == 1 else [cell for row in given for cell in row]
+
+
+def unequal(ranges: Sequence[tuple[str, Array]]) -> InputError:
+    sizes = ["{} is {} by {}".format(name, *np.atleast_2d(cells).shape) for name, cells in ranges]
+    return InputError(f"the ranges differ in size: {', '.join(sizes)}; make them alike")
+
+
+def _common_shape(ranges: Sequence[tuple[str, Array]]) -> tuple[int, ...]:
+    """As in a spreadsheet, one cell serves all, and a row against a column makes a grid."""
+    try:
+        shape = np.broadcast_shapes(*(cells.shape for _, cells in ranges))
+    except ValueError:
+        raise unequal([(name, cells) for name, cells in ranges if cells.size > 1]) from None
+    if math.prod(shape) > MAX_CELLS:
+        raise InputError(f"the result would have over {MAX_CELLS} cells; use smaller ranges")
+    return shape
+
+
+def spill(
+    compute: Callable[..., Sequence[Cell]], arguments: Sequence[Argument], given: Sequence[Any]
+) -> Result:
+    """Call `compute` once, with a list for each argument that holds the usable cells only."""
+    read = [(argument, argument.values_of(g)) for argument, g in zip(arguments, given, strict=True)]
+    ranges = [(argument.name, cells) for argument, cells in read if not argument.whole]
+    shape = _common_shape(ranges)
+    results = np.empty(shape, object)
+    usable = np.ones(shape, bool)
+    for _, cells in reversed(ranges):  # so that the first bad argument has the last word
+        bad = np.reshape([isinstance(value, InputError) for value in cells.flat], cells.shape)
+        if bad.any():
+            bad = np.broadcast_to(bad, shape)
+            results[bad] = [failure(error) for error in np.broadcast_to(cells, shape)[bad]]
+            usable &= ~bad
+    if usable.any():
+        columns = [
+            cells if argument.whole else np.broadcast_to(cells, shape)[usable].tolist()
+            for argument, cells in read
+        ]
+        results[usable] = np.array(compute(*columns), object)
+    spilled: Result = results.tolist()
+    return spilled
+
+
+def once(
+    compute: Callable[..., Result], arguments: Sequence[Argument], given: Sequence[Any]
+) -> Result:
+    """Call a function whose result is a range of its own, and which so cannot spill."""
+    values = []
+    for argument, raw in zip(arguments, given, strict=True):
+        cells = argument.values_of(raw)
+        if not argument.whole and cells.size > 1:
+            raise InputError(f"{argument.name} must be one cell here, not {cells.size}")
+        value = cells if argument.whole else cells.item()
+        if isinstance(value, InputError):
+            raise value
+        values.append(value)
+    return compute(*values)
+
+
+def each(compute: Callable[..., Cell], *columns: Sequence[Any]) -> list[Cell]:
+    """For work that has no batch form."""
+    results = []
+    for row in zip(*columns, strict=True):
+        try:
+            results.append(compute(*row))
+        except PertqError as error:
+            results.append(failure(error))
+    return results

@@ -1,0 +1,1 @@
+"""The starter workbook, one module a sheet."""

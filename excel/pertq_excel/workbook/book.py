@@ -1,0 +1,44 @@
+"""Putting the starter workbook together."""
+
+import os
+from io import BytesIO
+from pathlib import Path
+
+import xlsxwriter  # type: ignore[import-untyped]
+
+from pertq.errors import InputError
+from pertq.files import write_whole
+from pertq_excel.workbook import families, model, risk_cells, start, xlwings_setup
+from pertq_excel.workbook.hosts import BY_SUFFIX, EXCEL, Host
+from pertq_excel.workbook.page import FONT, Page
+
+_SHEETS = {"Start": start, "Model": model, "Risk cells": risk_cells, "Families": families}
+
+
+def write_workbook(path: Path, force: bool = False) -> tuple[Path, Host]:
+    """The suffix chooses the host; a name without one is for Excel."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; give a file name, such as capital.xlsm")
+    path = path if path.suffix else path.with_suffix(".xlsm")
+    host = BY_SUFFIX.get(path.suffix.lower())
+    if host is None:
+        raise InputError(f"end {path.name} in .xlsm for Excel, or in .xlsx for LibreOffice Calc")
+    if os.path.lexists(path) and not force:
+        raise InputError(f"{path} exists; choose another name, or add --force to replace it")
+    content = _content(host)
+    with write_whole(path) as scratch:
+        scratch.write_bytes(content)
+    return path, host
+
+
+def _content(host: Host) -> bytes:
+    stream = BytesIO()
+    book = xlsxwriter.Workbook(stream, {"in_memory": True, "default_format_properties": FONT})
+    book.set_properties({"title": "pertq starter workbook"})
+    book.set_size(1920, 1200)
+    for name, sheet in _SHEETS.items():
+        sheet.write(Page(book, name, host, sheet.WIDTHS))
+    if host is EXCEL:
+        xlwings_setup.add_to(book)
+    book.close()
+    return stream.getvalue()

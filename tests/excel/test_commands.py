@@ -1,0 +1,217 @@
+"""`pertq excel` and `pertq libreoffice`, and the workbook as a file."""
+
+import subprocess
+import sys
+import zipfile
+from contextlib import nullcontext
+from importlib.metadata import distribution
+from itertools import pairwise
+from pathlib import Path
+from types import SimpleNamespace
+
+import openpyxl
+import pytest
+
+from excel.expected import VERIFIED
+from pertq.cli.main import main
+from pertq_excel import doctor
+from pertq_excel.calc import extension
+from pertq_excel.definitions import definitions
+from pertq_excel.workbook import xlwings_setup
+from pertq_excel.workbook.book import write_workbook
+
+VBA = "xl/vbaProject.bin"
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        status = main(list(map(str, arguments)))
+        return status, "".join(capsys.readouterr())
+
+    return command
+
+
+@pytest.fixture(scope="module")
+def books(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("books")
+    return [write_workbook(folder / name)[0] for name in ("excel.xlsm", "calc.xlsx")]
+
+
+def formulas(path, sheet):
+    cells = (cell for row in openpyxl.load_workbook(path)[sheet].iter_rows() for cell in row)
+    return {c.coordinate: getattr(c.value, "text", c.value) for c in cells if c.data_type == "f"}
+
+
+def test_the_entry_point_loads_nothing_heavy():
+    script = (
+        "import sys, pertq; pertq.severity('levy(1)')\n"
+        "print(*(m for m in sys.modules if m.startswith(('pertq_excel', 'click', 'xl'))))"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert sorted(loaded) == ["pertq_excel", "pertq_excel.plugin"]
+
+
+def test_the_workbook_is_set_up_for_this_python(books):
+    book = openpyxl.load_workbook(books[0], data_only=True)
+    assert book.sheetnames == ["Start", "Model", "Risk cells", "Families", "xlwings.conf"]
+    settings = dict(book["xlwings.conf"].iter_rows(max_row=2, values_only=True))
+    assert settings == {"Interpreter_Win": sys.executable, "UDF Modules": "pertq_excel.udfs"}
+    assert book["Model"]["J5"].value == VERIFIED
+    template = distribution("xlwings").locate_file("xlwings/quickstart_standalone.xlsm")
+    with zipfile.ZipFile(books[0]) as made, zipfile.ZipFile(template) as original:
+        assert made.read(VBA) == original.read(VBA)
+        assert b"macroEnabled" in made.read("[Content_Types].xml")
+        assert sum(name.startswith("xl/charts/chart") for name in made.namelist()) == 2
+
+
+@pytest.mark.parametrize("sheet", ["Start", "Model", "Risk cells", "Families"])
+def test_excel_gets_the_formulas_that_calc_is_tested_with(books, sheet):
+    in_excel, in_calc = (formulas(path, sheet).values() for path in books)
+    assert list(in_excel) == [text.replace("pertq.Calc.", "") for text in in_calc]
+    assert any("PERT" in text for text in in_excel)
+
+
+def test_inputs_and_results_look_different(books):
+    sheet = openpyxl.load_workbook(books[0])["Model"]
+    inputs, results = (
+        {sheet[cell].fill.fgColor.rgb for cell in cells.split()}
+        for cells in ("C5 C6 B10 C10 C14 H19", "B11 J5 J8 D19 J19")
+    )
+    assert len(inputs) == len(results) == 1
+    assert inputs != results
+
+
+def test_new_never_overwrites_without_force(run, tmp_path):
+    (tmp_path / "mine.xlsm").write_text("precious")
+    status, said = run("excel", "new", "mine")
+    assert (status, (tmp_path / "mine.xlsm").read_text()) == (2, "precious")
+    assert "--force" in said
+    status, said = run("excel", "new", "mine", "--force")
+    assert status == 0
+    assert "ImportPythonUDFs" in said
+    assert zipfile.is_zipfile(tmp_path / "mine.xlsm")
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("a.xls", ".xlsm for Excel"), ("no/folder.xlsx", "cannot write"), (".", "is a folder")],
+)
+def test_new_refuses_a_bad_name(run, tmp_path, name, words):
+    status, said = run("excel", "new", name)
+    assert (status, list(tmp_path.iterdir())) == (2, [])
+    assert words in said
+
+
+def test_only_excel_needs_xlwings(run, monkeypatch, tmp_path):
+    monkeypatch.setattr(xlwings_setup, "installed_xlwings", lambda: None)
+    assert "pertq[excel]" in run("excel", "new", "a.xlsm")[1]
+    assert run("excel", "new", "a.xlsx")[0] == 0
+    assert [path.name for path in tmp_path.iterdir()] == ["a.xlsx"]
+
+
+def test_the_manual_has_the_current_reference(run):
+    page = Path(__file__).parents[2] / "docs" / "cell-functions.md"
+    assert run("excel", "functions") == (0, page.read_text()), f"pertq excel functions > {page}"
+    assert all(f"## {name}\n" in page.read_text() for name in definitions())
+
+
+def test_without_libreoffice(run, monkeypatch):
+    monkeypatch.setattr(extension, "find_unopkg", lambda: None)
+    for command in (["libreoffice", "install", "--shared"], ["excel", "doctor"]):
+        status, said = run(*command)
+        assert status != 0
+        assert "LibreOffice was not found" in said
+
+
+def test_root_is_told_to_share(run, monkeypatch):
+    monkeypatch.setattr(extension, "is_root", lambda: True)
+    status, said = run("libreoffice", "install")
+    assert status == 2
+    assert "--shared" in said
+
+
+@pytest.fixture
+def windows(monkeypatch, tmp_path):
+    """A machine where all is well, until a test changes it."""
+    security = r"Software\Microsoft\Office\16.0\Excel\Security"
+    registry = {
+        (r"Excel.Application\CurVer", ""): "Excel.Application.16",
+        (security, "AccessVBOM"): 1,
+    }
+
+    def query(key, name):
+        if (key, name) not in registry:
+            raise FileNotFoundError
+        return registry[key, name], 0
+
+    winreg = SimpleNamespace(HKEY_CLASSES_ROOT=0, HKEY_CURRENT_USER=1, QueryValueEx=query)
+    winreg.OpenKey = lambda root, key: nullcontext(key)
+    monkeypatch.setattr(doctor, "import_module", {"winreg": winreg}.get)
+    monkeypatch.setattr(doctor, "_on_windows", lambda: True)
+    monkeypatch.setattr(doctor, "find_spec", lambda name: name)
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "Scripts" / "python.exe"))
+    for bits in (32, 64):
+        (tmp_path / f"xlwings{bits}-{distribution('xlwings').version}.dll").touch()
+    return SimpleNamespace(registry=registry, security=security)
+
+
+def problems(run, *book):
+    status, said = run("excel", "doctor", *book)
+    lines = said.splitlines()
+    found = [a + b for a, b in pairwise(lines) if a.startswith("PROBLEM")]
+    assert all("To do: " in problem for problem in found)
+    assert status == bool(found)
+    return found
+
+
+def test_the_doctor_on_windows(run, windows, tmp_path, monkeypatch):
+    assert problems(run) == []
+    policy = windows.security.replace("Software", r"Software\Policies")
+    windows.registry |= {(policy, "AccessVBOM"): 0, (policy, "VBAWarnings"): 4}
+    next(tmp_path.glob("xlwings64*")).unlink()
+    monkeypatch.setattr(doctor, "find_spec", lambda name: None)
+    cures = ["pip install pywin32", "virtual environment", "trusted location", "Trust access"]
+    assert all(cure in problem for cure, problem in zip(cures, problems(run), strict=True))
+    windows.registry.clear()
+    monkeypatch.setattr(xlwings_setup, "installed_xlwings", lambda: None)
+    no_xlwings, no_excel = problems(run)
+    assert "pertq[excel]" in no_xlwings
+    assert "Excel was not found" in no_excel
+
+
+def rewritten(source, target, change):
+    with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, change(name, old.read(name)))
+    return target
+
+
+def test_the_doctor_on_a_workbook(run, windows, books, tmp_path):
+    moved, not_imported = problems(run, books[0])
+    assert f"put {sys.executable} beside Interpreter_Win" in moved
+    assert "ImportPythonUDFs" in not_imported
+
+    module = "xlwings_udfs".encode("utf-16-le")
+    fresh = write_workbook(tmp_path / "fresh.xlsm")[0]
+    ready = rewritten(fresh, tmp_path / "ready.xlsm", lambda n, data: data + module * (n == VBA))
+    assert problems(run, ready) == []
+
+    def age(name, data):
+        version = f">{distribution('xlwings').version}<".encode()
+        return data.replace(version, b">0.1.2<").replace(b"pertq_excel.udfs", b"other")
+
+    old = rewritten(ready, tmp_path / "old.xlsm", age)
+    Path(f"{old}:Zone.Identifier").touch()
+    cures = ["beside UDF Modules", "pip install xlwings==0.1.2", "Unblock"]
+    assert all(cure in problem for cure, problem in zip(cures, problems(run, old), strict=True))
+
+
+def test_the_doctor_on_files_that_are_no_such_workbook(run, windows, books, tmp_path):
+    (tmp_path / "text.xlsm").write_text("no workbook")
+    (tmp_path / "renamed.xlsm").write_bytes(books[1].read_bytes())
+    assert "cannot be read" in problems(run, "text.xlsm")[0]
+    assert "lacks xlwings' macros" in problems(run, "renamed.xlsm")[0]
+    assert run("excel", "doctor", "absent.xlsm")[0] == 2
