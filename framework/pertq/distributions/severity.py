@@ -181,9 +181,12 @@ class Severity(Distribution):
         infinite = np.asarray(self.mean()) == np.inf
         if not some(infinite):
             return infinite
-        far = np.float64(HUGE**0.5)
-        slopes = [x * self._probe("severity_pdf", x) / self.sf(x) for x in (far, far**1.9)]
-        return infinite & ~(slopes[1] > 1.2 * slopes[0])
+        median = self._isf(np.float64(0.5))
+        median = np.where(median > 0, np.minimum(median, 1e100), 1.0)
+        near, far = (
+            np.divide(self.sf(median * k), self.sf(median * k * 1e10)) for k in (1e100, 1e190)
+        )
+        return infinite & ~(np.log(far) > 1.2 * np.log(near)) & (far != 1)
 
     def _is_smooth(self) -> bool:
         """Whether the plugin describes its support, and declares no kink or atom above its start."""

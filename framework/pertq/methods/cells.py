@@ -9,6 +9,7 @@ import numpy as np
 
 from pertq.arrays import EPS, HUGE, TINY, Array, choose, every, larger, smaller
 from pertq.distributions.frequency import Frequency
+from pertq.distributions.panjer_class import stack_frequencies
 from pertq.distributions.severity import Severity
 from pertq.roots import first_crossing
 
@@ -27,6 +28,11 @@ class Cell(NamedTuple):
     def total(self, values: Array) -> Array:
         return values.sum(axis=-1) if self.members else values
 
+    def tail(self, x: Array) -> Array:
+        """P(L > x) for a positive x of the whole model."""
+        x = self.spread(x)
+        return self.sev._sf(x) if every(x > self.sev._support()[0]) else self.sev.sf(x)
+
     def largest_loss(self, alpha: Array) -> tuple[Array, Array]:
         """The quantile Q0 of the cell's largest loss, and the chance that one loss exceeds it."""
         tail = -np.expm1(self.freq._mgf_inverse(alpha))
@@ -39,12 +45,14 @@ class Cell(NamedTuple):
 class Cells:
     """The cells of one model, or of a flat batch of models."""
 
-    __slots__ = ("_stacks", "each", "shape")
+    __slots__ = ("_stacks", "each", "last_solved", "shape")
 
     def __init__(self, each: Sequence[Cell], shape: tuple[int, ...]) -> None:
         self.each = each
         self.shape = shape
         self._stacks: Sequence[Cell] | None = None
+        # A portfolio's latest quantile with its outline, from which its contributions start.
+        self.last_solved: tuple[Array, ...] = ()
 
     def flat(self, shape: tuple[int, ...]) -> "Cells":
         if not self.shape:
@@ -65,11 +73,12 @@ class Cells:
         if self._stacks is None:
             alike: dict[object, list[int]] = {}
             for i, cell in enumerate(self.each):
-                alike.setdefault((cell.sev._structure(), cell.freq._structure()), []).append(i)
+                counts = None if cell.freq._panjer_class() else cell.freq._structure()
+                alike.setdefault((cell.sev._structure(), counts), []).append(i)
             self._stacks = [
                 Cell(
                     Severity._stack([self.each[i].sev for i in members]),
-                    Frequency._stack([self.each[i].freq for i in members]),
+                    stack_frequencies([self.each[i].freq for i in members]),
                     tuple(members),
                 )
                 for members in alike.values()
@@ -85,7 +94,7 @@ class Cells:
         return total
 
     def largest_loss(self, alpha: Array, tolerance: float = EPS) -> Array:
-        """Q0, the quantile of the largest loss in any cell."""
+        """Q0, the quantile of the largest loss. Several cells may give 2 tolerances more."""
         if len(self.each) == 1:
             return self.each[0].largest_loss(alpha)[0]
         cells, target = self.stacked(np.shape(alpha) or self.shape), np.log(alpha)
@@ -95,7 +104,7 @@ class Cells:
             low = larger(low, own.max() if cell.members else own)
 
         def excess(x: Array) -> Array:
-            logs = [cell.total(cell.freq._log_pgf(cell.sev.sf(cell.spread(x)))) for cell in cells]
+            logs = [cell.total(cell.freq._log_pgf(cell.tail(x))) for cell in cells]
             return np.log(smaller(reduce(add, logs), -TINY) / target)
 
         low = np.clip(low, TINY, HUGE)

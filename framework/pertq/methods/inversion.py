@@ -30,6 +30,7 @@ class _Sums(NamedTuple):
     exponent: Array  # s c + l(u(s)), terms along the first axis
     errors: Array  # of the quadrature, for all losses of a period: see `Rule.influence`
     noise: Array  # the rounding in l, where it comes from a bare MGF
+    parts: list[tuple[Cell, Array, Array, Array, Array]]  # S, low, u of L - low, and u of L
 
 
 def _window(problem: Problem) -> _Window:
@@ -62,18 +63,20 @@ def _outer(s: Array, values: Array) -> Array:
 def _sums(problem: Problem, window: _Window, rule: Rule) -> _Sums:
     exponent = _outer(rule.s, window.shift)
     errors = noise = np.float64(0)
+    parts = []
     for cell in problem.cells.stacked(shape_of(window.width)):
         survival, low = _survival(cell, window.width, rule)
-        u = _transform(survival, rule)
+        u = excess = _transform(survival, rule)
         if some(low > 0):
             u = shifted(u, expm1(_outer(rule.s, -low)))
+        parts.append((cell, survival, low, excess, u))
         exponent += cell.total(cell.freq._log_pgf(u))
         count = _count(cell)
         own = rule.influence.dot(abs(rule.residuals.dot(survival)))
         own[0] += rule.nodes[-1] * (1 - survival[-1])  # the losses below the last node
         errors = errors + cell.total(own * (count * _caution(cell)))
         noise = noise + cell.total(cell.freq._log_pgf_noise(count))
-    return _Sums(exponent, errors, noise * _AMPLIFICATION)
+    return _Sums(exponent, errors, noise * _AMPLIFICATION, parts)
 
 
 def _caution(cell: Cell) -> float:
@@ -127,10 +130,25 @@ def _summary(problem: Problem, window: _Window, rule: Rule) -> list[Array]:
             for rows in slices
         ]
         return list(np.concatenate(parts, axis=1))
-    exponent, errors, noise = _sums(problem, window, rule)
-    columns = expm1(exponent).T.view(float).dot(rule.summary).T
-    first = exponent[0].real
-    return [*columns, first, noise + 0 * first, *errors]
+    return _summarise(_sums(problem, window, rule), rule)
+
+
+def _summarise(sums: _Sums, rule: Rule) -> list[Array]:
+    columns = expm1(sums.exponent).T.view(float).dot(rule.summary).T
+    first = sums.exponent[0].real
+    return [*columns, first, sums.noise + 0 * first, *sums.errors]
+
+
+def _assess(
+    problem: Problem, window: _Window, summary: list[Array]
+) -> tuple[list[Array], Array, Array]:
+    """The tail's Taylor coefficients, and its errors in probability and in position."""
+    *taylor, real, imaginary, first, noise = summary[:-3]
+    moved, near = _quadrature_errors(problem, summary[-3:], taylor[0], taylor[1])
+    # The modulus cannot pass through zero by chance, as the real part alone can.
+    cut = 2 * (real * real + imaginary * imaginary) ** 0.5
+    error = cut + near + noise + _rounding(first, window.shift) + _ALIASING * abs(taylor[0])
+    return taylor, error, moved + _ripple(problem, window.width)
 
 
 class FixedInversion:
@@ -142,24 +160,17 @@ class FixedInversion:
     def __init__(self, design: Design) -> None:
         self._design = design
 
-    def _tail(self, problem: Problem) -> tuple[_Window, list[Array], Array, Array]:
-        """The window, the Taylor coefficients, and errors in probability and in position."""
-        rule, window = rule_for(self._design), _window(problem)
-        summary = _summary(problem, window, rule)
-        *taylor, real, imaginary, first, noise = summary[:-3]
-        moved, near = _quadrature_errors(problem, summary[-3:], taylor[0], taylor[1])
-        # The modulus cannot pass through zero by chance, as the real part alone can.
-        cut = 2 * (real * real + imaginary * imaginary) ** 0.5
-        error = cut + near + noise + _rounding(first, window.shift) + _ALIASING * abs(taylor[0])
-        return window, taylor, error, moved + _ripple(problem, window.width)
-
     def tail(self, problem: Problem, goal: Goal) -> Answer:
-        _, taylor, error, moved = self._tail(problem)
+        window = _window(problem)
+        summary = _summary(problem, window, rule_for(self._design))
+        taylor, error, moved = _assess(problem, window, summary)
         # The slope says what a shift does only if the shift is small.
         return Answer(taylor[0], choose(moved < 1e-4, error + moved * abs(taylor[1]), np.inf))
 
     def quantile(self, problem: Problem, goal: Goal, passes: int = _PASSES) -> Answer:
-        window, taylor, error, moved = self._tail(problem)
+        window = _window(problem)
+        summary = _summary(problem, window, rule_for(self._design))
+        taylor, error, moved = _assess(problem, window, summary)
         step, slope, remainder = _solve(taylor, 1 - problem.alpha)
         value = larger(problem.x + step * window.width, problem.least)
         scale = window.width / abs(slope)
@@ -178,7 +189,7 @@ class FixedInversion:
     def stop_loss(self, problem: Problem, goal: Goal) -> Answer:
         """E[max(Z - x, 0)], from its own transform: going through E[min(Z, x)] loses digits."""
         rule, window = rule_for(self._design), _window(problem)
-        exponent, errors, noise = _sums(problem, window, rule)
+        exponent, errors, noise, _ = _sums(problem, window, rule)
         ahead = problem.mean / window.width - window.shift
         s = rule.s.reshape(-1, *[1] * len(shape_of(ahead)))
         # The constant has an exact inverse; through the sum, it takes its aliasing away with it.
@@ -196,16 +207,14 @@ class FixedInversion:
         rule, window = rule_for(self._design), _window(problem)
         s, sums = rule.s[:, None], _sums(problem, window, rule)
         biased = np.empty((len(rule.s), len(problem.cells.each)), complex)
-        for cell in problem.cells.stacked(()):
-            survival, low = _survival(cell, window.width, rule)
-            survival = survival.reshape(len(rule.nodes), -1)
-            u = _transform(survival, rule)
-            slope = u / s - _transform(survival * rule.nodes[:, None], rule)
-            delay = expm1(-s * low)
-            slope = (1 + delay) * (slope + low * (1 - u))
-            biased[:, cell.members or [0]] = log_pgf_slope(cell.freq, shifted(u, delay)) * slope
+        for cell, survival, low, excess, u in sums.parts:
+            # E[L exp(-s L)] is the derivative of u.
+            slope = excess / s - _transform(survival * rule.nodes[:, None], rule)
+            if some(low > 0):
+                slope = np.exp(-s * low) * slope + low * (1 - u)
+            biased[:, cell.members] = log_pgf_slope(cell.freq, u) * slope
         transform = np.exp(sums.exponent)
-        _, taylor, error, moved = self._tail(problem)
+        taylor, error, moved = _assess(problem, window, _summarise(sums, rule))
         density = -taylor[1]
         value = (rule.weights * transform @ biased).real / density * window.width
         cut = abs(rule.doubt * transform @ biased).sum() / abs(density)

@@ -11,6 +11,7 @@ from pertq.methods.cells import Cell, Cells
 
 # The total falls short of `floor` with a chance of exp(-_MARGIN) times the probability sought.
 _MARGIN = 43.0
+ROUGHLY = 0.01  # how closely a start needs the quantile of a portfolio's largest loss
 
 
 class Answer(NamedTuple):
@@ -58,11 +59,12 @@ def for_quantile(cells: Cells, alpha: Array, q0: Array) -> Problem:
     bell = z * spread + skew
     ratio = larger(bell, 0.0) / q0
     guess = first_order + q0 * (1 + ratio**3) ** (1 / 3) + smaller(bell, 0.0)
-    return Problem(cells, smaller(larger(guess, q0), HUGE), alpha, centre, bound, q0)
+    least = q0 if len(cells.each) == 1 else q0 * (1 - 3 * ROUGHLY)
+    return Problem(cells, smaller(larger(guess, q0), HUGE), alpha, centre, bound, least)
 
 
 def for_loss(cells: Cells, x: Array, alpha: Array) -> Problem:
-    usual = cells.largest_loss(np.full(shape_of(x), 0.9)[()], tolerance=0.1)
+    usual = cells.largest_loss(np.full(shape_of(x), 0.9)[()], ROUGHLY)
     centre, _, _, bound = _outline(cells, choose(usual > 0, smaller(usual, x), x))
     return Problem(cells, x, alpha, centre, bound)
 

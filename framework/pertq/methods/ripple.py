@@ -49,8 +49,8 @@ def from_peaks(profile: Profile, count: float, x: float, visible: float) -> floa
     mass, width, position, atomic = mass[kept], width[kept], position[kept], atomic[kept]
 
     height = np.pad(mass * position / np.maximum(width, 1e-13 * position), 1)
-    peaks = (height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:])
-    peaks = np.flatnonzero(peaks & (position < visible) & (position > 1e-10 * x))
+    highest = (height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:])
+    peaks = np.flatnonzero(highest & (position < visible) & (position > 1e-10 * x))
     worst = 0.0
     for period in position[peaks[np.argsort(-height[1:-1][peaks])[:_PEAKS]]]:
         turns = _HARMONICS[:, None] / period

@@ -27,13 +27,14 @@ from pertq.methods.cells import Cells
 from pertq.methods.inversion import FixedInversion
 from pertq.methods.lattice import Lattice
 from pertq.methods.outcome import Outcome, exact, gather
-from pertq.methods.problem import Answer, Goal, Problem, for_loss, for_quantile
+from pertq.methods.problem import ROUGHLY, Answer, Goal, Problem, for_loss, for_quantile
 
 GOAL = 1e-7  # methods are tried until one proves this relative error
 TOLERANCE = 1e-5  # failing that, the best answer stands if it proves this one
 SHORTFALL_GOAL = 1e-6
 PROBABILITY_FLOOR = 1e-12  # the absolute error that a probability aims for, if that is larger
 
+_LARGEST = HUGE / 1e3
 OUT_OF_RANGE = "the result is too large for a float; measure losses in larger units"
 _TOO_SMALL = "the result is too small for a float; measure losses in smaller units"
 
@@ -54,6 +55,10 @@ LADDERS: dict[str, list[_Method]] = {
     "inversion": _INVERSIONS,
     "fft": [Lattice()],
 }
+
+# The coarse rule rarely serves a portfolio, whose cells differ in scale, or the stop-loss, which
+# magnifies an error in the mean by 1/(1 - alpha).
+_FINER = LADDERS["auto"][1:]
 
 
 class _Question(NamedTuple):
@@ -96,7 +101,7 @@ def _climb_alone(
             problem = _informed(question, problem, answer)
         if best.error <= goal(problem, best.value):
             return best
-        if answer.rounding > 0.4 * answer.error:
+        if answer.rounding > 0.2 * answer.error:
             break
     if best.error <= question.limit(problem, best.value):
         return best
@@ -137,18 +142,27 @@ _QUANTILE = _Question(
 )
 
 
+def _ordinary(x: Array) -> Array:
+    """Whether a loss leaves room in a float for the methods to work around it."""
+    return (x > TINY) & (x < _LARGEST)
+
+
 def quantile(cells: Cells, alpha: Array, method: str = "auto") -> Outcome:
     def solve(cells: Cells, alpha: Array, q0: Array) -> Outcome:
-        outcome = _climb(_QUANTILE, LADDERS[method], for_quantile(cells, alpha, q0))
+        ladder = _FINER if method == "auto" and len(cells.each) > 1 else LADDERS[method]
+        problem = for_quantile(cells, alpha, q0)
+        outcome = _climb(_QUANTILE, ladder, problem)
+        if ladder is _FINER and not shape_of(alpha) and not outcome.problems:
+            cells.last_solved = problem.at(outcome.value)[1:]
         return outcome.failing(outcome.value == np.inf, OUT_OF_RANGE)
 
     single = method == "auto" and _at_most_one_loss(cells) & (alpha > 0.01)
-    q0 = cells.largest_loss(alpha, tolerance=1e-3)
-    needed = (q0 > TINY) & (q0 < HUGE / 1e3) & np.logical_not(single)
+    q0 = cells.largest_loss(alpha, ROUGHLY)
+    needed = _ordinary(q0) & np.logical_not(single)
     if every(needed):
         return solve(cells, alpha, q0)
     # The total is zero just when its largest loss is, and equals it if there is only one.
-    known = Outcome(q0, 1e3 * EPS * q0, "exact", {}).failing(q0 >= HUGE / 1e3, OUT_OF_RANGE)
+    known = Outcome(q0, 1e3 * EPS * q0, "exact", {}).failing(q0 >= _LARGEST, OUT_OF_RANGE)
     known = known.failing((q0 > 0) & (q0 <= TINY), _TOO_SMALL)
     return _where(needed, known, solve, cells, alpha, q0)
 
@@ -182,7 +196,7 @@ def probability(cells: Cells, x: Array, above: bool) -> Outcome:
         value = tail.value if above else 1 - tail.value
         return tail._replace(value=choose(value < tail.error, 0.0, smaller(value, 1.0)))
 
-    needed = (x > TINY) & (x < HUGE / 1e3)
+    needed = _ordinary(x)
     if every(needed):
         return solve(cells, x)
     # At the ends of the range, the total and its largest loss have the same distribution.
@@ -199,8 +213,6 @@ def _in_shortfall(relative: float) -> Goal:
 _STOP_LOSS = _Question(
     "stop_loss", "shortfall", _in_shortfall(SHORTFALL_GOAL), _in_shortfall(TOLERANCE)
 )
-# The stop-loss magnifies an error in the mean by 1/(1 - alpha), which the coarse rule cannot bear.
-_FINER = LADDERS["auto"][1:]
 
 
 def shortfall(cells: Cells, alpha: Array, quantiles: Array = None) -> Outcome:
@@ -243,9 +255,14 @@ _SHARES = _Question(
 
 def shares(cells: Cells, alpha: Array) -> Outcome:
     """E[Z_i | Z = Q] for the cells of one model, scaled to add up to Q exactly."""
-    total = quantile(cells, alpha)
-    if not total.value > 0:
-        return total._replace(value=np.full(len(cells.each), total.value))
-    parts = _climb(_SHARES, _FINER, for_loss(cells, total.value, alpha))
+    solved = cells.last_solved
+    if not solved or Problem(cells, *solved).alpha != alpha:
+        fresh = Cells(cells.each, ())  # another thread may be using this model
+        total = quantile(fresh, alpha)
+        cells, solved = fresh, fresh.last_solved
+        if not solved:
+            return total._replace(value=np.full(len(cells.each), total.value))
+    problem = Problem(cells, *solved)
+    parts = _climb(_SHARES, _FINER, problem)
     value = larger(parts.value, 0.0)
-    return parts._replace(value=value * (total.value / value.sum()))
+    return parts._replace(value=value * (problem.x / value.sum()))
