@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+
+import pertq
+from pertq.distributions import specs, templates
+from pertq.distributions.columns import parse_column
+
+
+def read(spec):
+    is_count = spec.lower().strip().startswith(("poisson", "negbin", "fixed", "100"))
+    return (pertq.frequency if is_count else pertq.severity)(spec)
+
+
+@pytest.mark.parametrize(
+    ("spec", "meaning"),
+    [
+        ("lognormal(0,2)", "lognormal(mu=0, sigma=2)"),
+        (" LOGNORMAL ( Sigma = 2 , MU = -1e-3 ) ", "lognormal(mu=-0.001, sigma=2)"),
+        ("Lognormal(10,5; 2,1)", "lognormal(mu=10.5, sigma=2.1)"),
+        ("lognormal(10.5;2.125)", "lognormal(mu=10.5, sigma=2.125)"),
+        ("lognormal(\u22121,\u00a02)", "lognormal(mu=-1, sigma=2)"),
+        ("poisson(2,5)", "poisson(lam=2.5)"),
+        ("poisson(lam=0,001)", "poisson(lam=0.001)"),
+        ("pareto(1, 2)", "pareto(a=1, scale=2)"),
+        ("pareto(1.2,20000)", "pareto(a=1.2, scale=20000)"),
+        ("gpd(0.5,7,10)", "gpd(xi=0.5, scale=7, loc=10)"),
+        ("negbin(10, 10%)", "negbin(r=10, p=0.1)"),
+        ("negbin(mean=90, variance=900)", "negbin(r=10, p=0.1)"),
+        ("levy", "levy(c=1)"),
+        ("layer(pareto(1,2); limit=inf)", "layer(pareto(a=1.2, scale=1), attachment=0, limit=inf)"),
+        ("mixture(.5, levy(), .5, levy(2))", "mixture(0.5, levy(c=1), 0.5, levy(c=2))"),
+    ],
+)
+def test_readings(spec, meaning):
+    assert str(read(spec)) == meaning
+
+
+@pytest.mark.parametrize(
+    ("spec", "cures"),
+    [
+        ("pareto(1,2)", ["pareto(1, 2)", "pareto(1.2)"]),
+        ("poisson(1,000)", ["poisson(1000)", "poisson(1.000)"]),
+        ("lognormal(10,5,2,1)", ["lognormal(10.5, 2.1)"]),
+        ("gpd(0,5,2)", ["gpd(0, 5, 2)", "gpd(0.5, 2)"]),
+        ("pareto(1.2, 20,000)", ["pareto(1.2, 20000)"]),
+        ("pareto(1,2; 20.000)", ["20000", "20,000"]),
+        ("100", ["poisson(100)", "fixed(100)"]),
+        ("lognormal(0)", ["needs sigma", "lognormal(mean=, sd=)"]),
+        ("lognormal(0, 1, 2)", ["at most 2"]),
+        ("lognormal(0, mu=1)", ["mu twice"]),
+        ("lognormal(mu=0, sd=1)", ["mu and sd"]),
+        ("lognormal(0, sigmaa=1)", ["no parameter 'sigmaa'"]),
+        ("lognormal(mu=0, 1)", ["cannot follow"]),
+        ("lognormal(0, 2", ["closing bracket"]),
+        ("lognormal(0, 2) + 1", ["end of the spec"]),
+        ("lognormal(0, nan)", ["expected a number"]),
+        ("lognormal(levy(1), 2)", ["mu must be a number"]),
+        ("layer(5)", ["must be a severity"]),
+        ("__import__('os')", ["must be a spec"]),
+        ("", ["must be a spec"]),
+        ("levy(" + "1" * 5000 + ")", ["at most 4096 characters"]),
+        ("layer(" * 9 + "levy(1)" + ")" * 9, ["at most 8 deep"]),
+    ],
+)
+def test_refusals_show_the_way(spec, cures):
+    with pytest.raises(pertq.InputError) as refusal:
+        read(spec)
+    assert all(cure in str(refusal.value) for cure in cures), refusal.value
+
+
+def test_mangled_specs_parse_or_are_refused_in_one_line():
+    rng = np.random.default_rng(0)
+    source = "mixture(0.5, layer(pareto(1.2, 1e4), limit=5e6), 0.5, lognormal(mean=3, sd=2))"
+    refused = 0
+    for _ in range(3000):
+        letters = list(source)
+        for place in rng.integers(len(letters), size=2):
+            letters[place] = rng.choice([*"(),;=.-e%0 9\né", ""])
+        try:
+            pertq.severity("".join(letters))
+        except pertq.InputError as error:
+            refused += "\n" not in str(error)
+        else:
+            refused += 1
+    assert refused == 3000
+
+
+def by_parser(spec):
+    try:
+        call = specs.parse(spec, "severity")
+    except pertq.InputError:
+        return None
+    return call.structure(), specs.values_of(call)
+
+
+FORMS = ["lognormal({},{})", "gpd({}.{},{},{})", "levy({},{})", "pareto({},{}; {}.{})"]
+
+
+@pytest.mark.parametrize("form", [*FORMS, "lognormal({}.{}, {}e-{})", "burr({},{},{})"])
+def test_the_shortcuts_agree_with_the_parser(form):
+    rng = np.random.default_rng(1)
+    digits = ["", "0", "2", "17", "000", "125", "1250"]
+    texts = [form.format(*rng.choice(digits, 4)) for _ in range(600)]
+    column = parse_column(texts, "severity")
+    for row, text in enumerate(texts):
+        expected, group = by_parser(text), column.group[row]
+        if expected is None:
+            assert row in column.problems
+            with pytest.raises(pertq.InputError):
+                templates.read(text, "severity")
+        else:
+            values = column.values[group][column.place[row]].tolist()
+            assert (column.calls[group].structure(), values) == expected
+            call, values = templates.read(text, "severity")
+            assert (call.structure(), values) == expected
