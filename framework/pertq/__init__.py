@@ -14,7 +14,9 @@ from pertq.portfolio import Portfolio
 from pertq.version import __version__
 
 # These load on first use, so that `import pertq` stays quick.
-_LAZY: dict[str, str] = {}
+_LAZY: dict[str, str] = {
+    "expand_quantile": "pertq.expansion",
+}
 
 
 def __getattr__(name: str) -> object:
@@ -42,6 +44,7 @@ __all__ = [
     "Severity",
     "__version__",
     "between",
+    "expand_quantile",
     "frequency",
     "hookimpl",
     "nested",

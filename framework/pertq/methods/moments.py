@@ -83,6 +83,6 @@ def gauss_rule(cumulants: list[Array]) -> tuple[Array, Array]:
         centre = row[k + 1] / row[k] - earlier[k] / earlier[k - 1]
         norm = row[k] / earlier[k - 1]
         jacobi[:, k, k], jacobi[:, k, k - 1] = centre, norm**0.5
-    exists = np.isfinite(jacobi).all(axis=(1, 2))
+    exists: Array = np.isfinite(jacobi).all(axis=(1, 2))
     points, vectors = np.linalg.eigh(np.where(exists[:, None, None], jacobi, 0.0))
     return np.where(exists, mean + spread * points.T, np.nan), vectors[:, 0].T ** 2

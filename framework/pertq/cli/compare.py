@@ -1,0 +1,30 @@
+"""`pertq compare`."""
+
+import json
+from typing import Any
+
+import click
+
+from pertq.arguments import read_level
+from pertq.cli.method_options import model_command
+from pertq.compound import Compound
+
+
+@model_command("compare")
+def command(
+    alpha: str, sev: str, freq: str, plot: str | None, as_json: bool, **options: Any
+) -> None:
+    """Show every method's ALPHA quantile and its error.
+
+    Errors are relative to the verified quantile. A method that does not apply says why.
+
+    \b
+    Examples:
+      pertq compare 0.999 "lognormal(0, 2)" "poisson(100)"
+      pertq compare 99.5% "pareto(0.8)" "poisson(20)" --samples 2000000 --seed 7 --json
+    """
+    level, model = read_level(alpha), Compound(sev, freq)
+    table = model.compare(level, **options)
+    click.echo(json.dumps([row._asdict() for row in table]) if as_json else table)
+    if plot:
+        model.plot(level, plot)

@@ -1,0 +1,43 @@
+"""The arguments and options that `pertq quantile` and `pertq compare` share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from pertq.plots.canvas import picture_format
+
+
+def _picture(context: click.Context, option: click.Parameter, path: str | None) -> str | None:
+    if path is not None:
+        picture_format(path)
+    return path
+
+
+_SHARED = [
+    click.argument("alpha"),
+    click.argument("sev"),
+    click.argument("freq"),
+    click.option("--step", metavar="H", help="Round losses to this step in panjer."),
+    click.option("--samples", metavar="N", help="Periods to simulate."),
+    click.option("--seed", metavar="S", help="Seed of a simulation, by default 0."),
+    click.option(
+        "--plot",
+        metavar="FILE",
+        callback=_picture,
+        help="Draw the error by order and the exceedance curve to a .png, .svg or .pdf file.",
+    ),
+    click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
+]
+
+
+def model_command(name: str) -> Callable[[Callable[..., Any]], click.Command]:
+    """A command on one model and one level."""
+
+    def decorate(function: Callable[..., Any]) -> click.Command:
+        for parameter in reversed(_SHARED):
+            function = parameter(function)
+        # Unknown options pass as arguments, so that a negative level gets the message for levels.
+        return click.command(name, context_settings={"ignore_unknown_options": True})(function)
+
+    return decorate
