@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any, TypeAlias
 
@@ -12,15 +13,16 @@ Cell: TypeAlias = float | str
 
 FAILURE = "#PERTQ!"
 # VBA cannot hand Excel an array that holds a longer text.
-_LONGEST_MESSAGE = 255
-# xlwings passes the errors that it does not know, such as #SPILL!, as their COM status codes.
-_ERROR_CODES = range(-2146826288, -2146826188)
-_NEWER_ERRORS = {-2146826243: "#SPILL!", -2146826238: "#CALC!"}
+LONGEST_TEXT = 255
+# COM passes an error cell as an integer: this one, plus Excel's number for the error.
+_ERROR_BASE = -2146828288
+_ERRORS = {2000: "#NULL!", 2007: "#DIV/0!", 2015: "#VALUE!", 2023: "#REF!", 2029: "#NAME?"}
+_ERRORS |= {2036: "#NUM!", 2042: "#N/A", 2045: "#SPILL!", 2050: "#CALC!"}
 
 
 def failure(cause: object) -> str:
     text = " ".join(f"{FAILURE} {cause}".split())
-    return text if len(text) <= _LONGEST_MESSAGE else text[: _LONGEST_MESSAGE - 3] + "..."
+    return text if len(text) <= LONGEST_TEXT else text[: LONGEST_TEXT - 3] + "..."
 
 
 def finite(value: float, infinite: str = "the result is too large for a cell") -> Cell:
@@ -41,8 +43,8 @@ def content(value: Any, name: str) -> Any:
         if text.startswith(FAILURE):
             raise InputError(f"{name}: {text.removeprefix(FAILURE)}")
         raise InputError(f"{name} is the error {text[:20]}; mend that cell")
-    if type(value) is int and value in _ERROR_CODES:
-        error = f"the error {_NEWER_ERRORS[value]}" if value in _NEWER_ERRORS else "an error"
+    if type(value) is int and 2000 <= (code := value - _ERROR_BASE) < 2100:
+        error = f"the error {_ERRORS[code]}" if code in _ERRORS else "an error"
         raise InputError(f"{name} is {error}; mend that cell")
     if isinstance(value, datetime.date | datetime.time):
         raise InputError(f"{name} is a date; format its cell as General and type it again")
@@ -75,7 +77,7 @@ def order(value: Any, name: str) -> int:
 
 
 def switch(value: Any, name: str) -> bool:
-    """Calc has no truth values: its TRUE is 1."""
+    """Inside a range, Calc's TRUE is 1."""
     word = value.upper() if isinstance(value, str) else value
     if word not in (True, False, "TRUE", "FALSE", "1", "0"):
         raise InputError(f"{name} must be TRUE or FALSE, not {shown(value)}")
@@ -88,6 +90,11 @@ def text(value: Any, name: str) -> str:
         return value
     _refuse_truth(value, name, "text")
     return f"{read_number(value, name):.15g}"
+
+
+def all_plain_text(values: Sequence[Any]) -> bool:
+    """Whether each begins like a name, so none is blank or an error. Quick on a long column."""
+    return set(map(type, values)) == {str} and min(values) >= "A" and max(values) < "{"
 
 
 def anything(value: Any, name: str) -> Any:

@@ -40,14 +40,16 @@ class Definition:
         except Exception as error:
             return failure(f"{self.name} met a fault in pertq or a plugin: {error!r}")
 
-    def as_function(self, module: str) -> Callable[..., Result]:
+    def as_function(
+        self, module: str, finish: Callable[[Result], Result] = lambda result: result
+    ) -> Callable[..., Result]:
         """A new function each time, since xlwings marks the one it is given."""
         signature = self.signature
 
         def function(*args, **kwargs):  # type: ignore[no-untyped-def]
             bound = signature.bind(*args, **kwargs)
             bound.apply_defaults()
-            return self.call(*bound.args)
+            return finish(self.call(*bound.args))
 
         function.__name__ = function.__qualname__ = self.name
         function.__module__, function.__doc__ = module, self.summary

@@ -115,13 +115,16 @@ def _libreoffice() -> Finding:
             "LibreOffice was not found",
             "install it; or, for Excel on a Mac or the web, see `pertq excel lite`",
         )
-    own = None if extension.is_root() else extension.listing(shared=False)
-    listed = own or extension.listing(shared=True)
+    try:
+        own = None if extension.is_root() else extension.listing(shared=False)
+        listed = own or extension.listing(shared=True)
+    except pertq.PertqError as error:
+        return Finding("LibreOffice cannot list its extensions", str(error))
     cure = (
         f"close LibreOffice and run `pertq libreoffice install{' --shared' * extension.is_root()}`"
     )
     if listed is None:
-        return Finding("the LibreOffice add-in is not installed, or LibreOffice is open", cure)
+        return Finding("the LibreOffice add-in is not installed", cure)
     if extension.about() not in listed:
         return Finding("the LibreOffice add-in is from another Python or version of pertq", cure)
     if "is registered: no" in listed:

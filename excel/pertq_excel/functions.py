@@ -16,7 +16,7 @@ from pertq.arrays import Array
 from pertq.distributions.registry import registry
 from pertq.rows import ModelRows, RowResults
 from pertq_excel import cells
-from pertq_excel.cells import Cell, failure, finite
+from pertq_excel.cells import LONGEST_TEXT, Cell, failure, finite
 from pertq_excel.definitions import cell_function
 from pertq_excel.ranges import Argument, Result, each, unequal
 from pertq_excel.spec_cells import spec_from_cells
@@ -72,8 +72,10 @@ def PERTQ(
     """
     levels, orders = np.array(alpha), np.array(K)
     checked = np.array(check) & (orders != 0) & (orders != 1)
+    if checked.all() or not checked.any():
+        return _cells(ModelRows(sev, freq).quantile(levels, orders, bool(checked[0])))
     results = np.empty(len(alpha), object)
-    for flag in set(checked.tolist()):
+    for flag in (True, False):
         rows = np.flatnonzero(checked == flag).tolist()
         models = ModelRows([sev[row] for row in rows], [freq[row] for row in rows])
         results[rows] = np.array(_cells(models.quantile(levels[rows], orders[rows], flag)), object)
@@ -157,8 +159,24 @@ def PERTLIST() -> Result:
     for plugin in registry().families():
         family = plugin.family
         parameters = family.signature.removeprefix(family.name)[1:-1]
-        table.append([family.name, plugin.kind, parameters, family.example, family.summary[:255]])
+        texts = [family.name, plugin.kind, parameters, family.example, family.summary]
+        table.append([text[:LONGEST_TEXT] for text in texts])
     table += [[name, "failed", "", "", failure(error)] for name, error in registry().failures]
+    return table
+
+
+@cell_function(_ALPHA, _SEV, _FREQ, example=(0.99, "lognormal(0, 2)", "poisson(5)"), spills=False)
+def PERTCOMPARE(alpha: float, sev: str, freq: str) -> Result:
+    """A table of every method's quantile and its relative error against the verified one.
+
+    The first row holds the headings. A method that does not apply has no number, and its note says
+    why. The simulations use a fixed seed, so a recalculation gives the same table; they make it
+    far slower than the other functions.
+    """
+    table: list[list[Cell]] = [["method", "quantile", "error", "note"]]
+    for method, value, error, note in pertq.Compound(sev, freq).compare(alpha):
+        values = ["" if number is None else finite(number) for number in (value, error)]
+        table.append([method, *values, note[:LONGEST_TEXT]])
     return table
 
 

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from pertq.arrays import Array
 from pertq.errors import InputError, PertqError
-from pertq_excel.cells import Cell, content, failure
+from pertq_excel.cells import Cell, all_plain_text, content, failure, text
 
 Result: TypeAlias = Cell | list[Cell] | list[list[Cell]]
 
@@ -50,7 +51,9 @@ class Argument:
     def values_of(self, given: Any) -> Array:
         """The values of a cell, a list or a list of rows, as an array of that shape."""
         shape, cells = _flat(given, self.name)
-        values = np.fromiter(map(self.value_of, cells), object, len(cells)).reshape(shape)
+        as_they_are = self.read is text and all_plain_text(cells)
+        read = cells if as_they_are else map(self.value_of, cells)
+        values = np.fromiter(read, object, len(cells)).reshape(shape)
         if self.whole:
             for place, value in enumerate(values.flat, 1):
                 if isinstance(value, InputError):
@@ -66,11 +69,11 @@ def _flat(given: Any, name: str) -> tuple[tuple[int, ...], Sequence[Any]]:
     shape: tuple[int, ...] = (len(given),)
     if given and isinstance(given[0], list | tuple):
         shape = (len(given), len(given[0]))
-        if not all(isinstance(row, list | tuple) and len(row) == shape[1] for row in given):
+        if set(map(type, given)) - {list, tuple} or set(map(len, given)) != {shape[1]}:
             raise InputError(f"the rows of {name} differ in length")
     if not 0 < math.prod(shape) <= MAX_CELLS:
         raise InputError(f"{name} must have 1 to {MAX_CELLS} cells, not {math.prod(shape)}")
-    return shape, given if len(shape) == 1 else [cell for row in given for cell in row]
+    return shape, given if len(shape) == 1 else list(chain.from_iterable(given))
 
 
 def unequal(ranges: Sequence[tuple[str, Array]]) -> InputError:
@@ -99,9 +102,9 @@ def spill(
     results = np.empty(shape, object)
     usable = np.ones(shape, bool)
     for _, cells in reversed(ranges):  # so that the first bad argument has the last word
-        bad = np.reshape([isinstance(value, InputError) for value in cells.flat], cells.shape)
-        if bad.any():
-            bad = np.broadcast_to(bad, shape)
+        if any(issubclass(kind, InputError) for kind in set(map(type, cells.flat))):
+            flags = [isinstance(value, InputError) for value in cells.flat]
+            bad = np.broadcast_to(np.reshape(flags, cells.shape), shape)
             results[bad] = [failure(error) for error in np.broadcast_to(cells, shape)[bad]]
             usable &= ~bad
     if usable.any():

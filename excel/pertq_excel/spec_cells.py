@@ -11,7 +11,7 @@ from pertq_excel import cells
 
 def spec_from_cells(kind: Kind, name: str, *given: Any) -> str:
     """A blank cell, given as None, keeps its place and leaves its parameter at the default."""
-    family = find_plugin(name, kind).family
+    family = find_plugin(name.strip(), kind).family
     in_order = numbered(family.parameters, len(given)) if family.repeated else family.parameters
     by_name = {key.lower(): (key, domain) for key, domain in _all_parameters(family).items()}
     places, values = iter(in_order.items()), iter(given)

@@ -8,11 +8,18 @@ import xlwings
 from pertq_excel.definitions import Definition, definitions
 
 
+def _as_rows(result: Any) -> Any:
+    if not isinstance(result, list):
+        return [[result]]
+    return result if isinstance(result[0], list) else [result]
+
+
 def _udf(definition: Definition) -> Callable[..., Any]:
-    function = definition.as_function(__name__)
+    # The default converter would make a row of a column, and a blank of an error in K. It also
+    # takes nearly as long over a cell as pertq takes over a quantile.
+    function = xlwings.ret("raw")(definition.as_function(__name__, _as_rows))
     for argument in definition.arguments:
-        # Without these options a column would arrive as a row, and an error in K as no K.
-        xlwings.arg(argument.name, doc=argument.description, ndim=2, err_to_str=True)(function)
+        xlwings.arg(argument.name, "raw", doc=argument.description)(function)
     # Last, because each `arg` puts the category back to the default.
     udf: Callable[..., Any] = xlwings.func(category="pertq")(function)
     return udf

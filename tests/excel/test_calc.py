@@ -146,8 +146,9 @@ def test_a_long_table_of_single_calls(calc):
         ('=PERTSEV("lognormal";A1;2)', ["mu"]),
         (f"=PERTQ({MODEL};2.6)", ["K", "2.6"]),
         (f'=PERTQ("high";"{SEV}";"{FREQ}")', ["alpha", "high"]),
-        (f'=PERTQ(TRUE();"{SEV}";"{FREQ}")', ["alpha"]),
-        (f'=PERTQ(DATE(2024;5;2);"{SEV}";"{FREQ}")', ["alpha"]),
+        (f'=PERTQ(TRUE();"{SEV}";"{FREQ}")', ["alpha", "TRUE"]),
+        (f"=PERTQ({MODEL};FALSE())", ["K", "FALSE"]),
+        (f'=PERTPROB(DATE(2024;5;2);"{SEV}";"{FREQ}")', ["loss is a date"]),
         ("=PERTQ(0.999;A1:A2;B1:B3)", ["sev is 2 by 1", "freq is 3 by 1"]),
         (f'=PERTES(0.999;"levy(1)";"{FREQ}")', ["mean is infinite"]),
         ('=PERTQ(0.999;"lognormal(0, 0.5)";"poisson(1000)";3;A1)', ["off the verified"]),
@@ -155,6 +156,14 @@ def test_a_long_table_of_single_calls(calc):
 )
 def test_bad_input(calc, formula, words):
     assert calc.evaluate(formula) == Failure(*words)
+
+
+@pytest.mark.parametrize(("typed", "word"), [("TRUE", "TRUE"), ("2024-05-01", "date")])
+def test_truth_values_and_dates_in_cells(calc, typed, word):
+    calc.type("A1", typed)
+    calc.fill("A2", [[str(calc.value("A1"))]])
+    calc.fill("B1:B2", [['=PERTSEV("pareto";2;A1)'], ['=PERTSEV("pareto";3;A2)']])
+    assert calc.values("B1:B2") == [[Failure(word)], [f"pareto(a=3, scale={calc.value('A1'):g})"]]
 
 
 def test_check_can_be_turned_off(calc):
@@ -264,6 +273,8 @@ def test_decimal_commas_and_the_add_in_from_install_to_removal(tmp_path):
         row = reference_row("lognormal(mu=0, sigma=1.5)", FREQ, 0.99)
         assert calc.values("Model!J5:J6") == [[near(row["quantile"])], [near(row["order3"])]]
         assert failures(calc) == []
+        calc.type("Model!C14", "1.5.")  # the first of May
+        assert calc.value("Model!J5") == Failure("date")
         calc.type("Model!M1", '=PERTQ("99%"; "lognormal(0; "&D10&")"; "poisson(100)"; M2)')
         calc.type("Model!M3", '=PERTQ(0,99; "pareto("&D10&")"; "poisson(100)")')
         assert calc.value("Model!M1") == near(row["quantile"])
@@ -272,8 +283,6 @@ def test_decimal_commas_and_the_add_in_from_install_to_removal(tmp_path):
         [worker], [office] = map(calc.processes, ["pertq_excel.calc.worker", "soffice.bin"])
         os.kill(office, signal.SIGKILL)
         assert ended(worker)
-    for lock in tmp_path.glob("profile/.lock"):  # left by the crash
-        lock.unlink()
     assert profile.pertq("libreoffice", "remove", *SCOPE).stdout == "Removed.\n"
     examined = profile.pertq("excel", "doctor")
     assert examined.returncode == 1

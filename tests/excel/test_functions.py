@@ -83,6 +83,18 @@ def test_the_table_of_terms(excel):
     assert excel.call("PERTTERMS", column(0.9, 0.99), SEV, FREQ) == Failure("alpha", "one cell")
 
 
+def test_the_comparison_of_methods(excel):
+    headings, *rows = excel.call("PERTCOMPARE", 0.999, "levy(c=1)", "fixed(n=100)")
+    assert headings == ["method", "quantile", "error", "note"]
+    methods = {method: rest for method, *rest in rows}
+    row = reference_row("levy(c=1)", "fixed(n=100)")
+    assert methods["verified"][:2] == [near(row["quantile"]), 0]
+    assert methods["perturbative order 3"][0] == near(row["order3"], 1e-9)
+    assert methods["single-loss"][1] == near(math.pi / 6 * (1 - 100**-2) * 0.001**2, 0.01)
+    assert methods["mean-corrected"][:2] == ["", ""]
+    assert "infinite" in methods["mean-corrected"][2]
+
+
 def test_means(excel):
     means = excel.call("PERTMEAN", column(SEV, "pareto(a=1)"), FREQ)
     assert means == [[near(100 * math.e**2)], [Failure("mean is infinite")]]

@@ -88,14 +88,14 @@ def find_unopkg() -> str | None:
     return shutil.which("unopkg", path=os.pathsep.join(folders))
 
 
-def _unopkg(action: str, *arguments: str, shared: bool) -> subprocess.CompletedProcess[str]:
+def _unopkg(action: str, *arguments: str, shared: bool) -> str:
     program = find_unopkg()
     if program is None:
         raise pertq.InputError(
             "LibreOffice was not found; install it, or put its `program` folder on the PATH"
         )
     try:
-        return subprocess.run(
+        done = subprocess.run(
             [program, action, *["--shared"] * shared, *arguments],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
@@ -107,19 +107,16 @@ def _unopkg(action: str, *arguments: str, shared: bool) -> subprocess.CompletedP
         )
     except subprocess.TimeoutExpired:
         raise pertq.PertqError("unopkg did not finish; close LibreOffice and try again") from None
+    if done.returncode:
+        raise pertq.PertqError(
+            f"`unopkg {action}` said: {' '.join(done.stdout.split())[:400]} Close LibreOffice and "
+            f"try again{' as an administrator' * shared}; on Linux it also needs python3-uno."
+        )
+    return done.stdout
 
 
 def is_root() -> bool:
     return hasattr(os, "geteuid") and os.geteuid() == 0
-
-
-def _change(action: str, *arguments: str, shared: bool) -> None:
-    done = _unopkg(action, *arguments, shared=shared)
-    if done.returncode:
-        raise pertq.PertqError(
-            f"unopkg could not {action} the add-in: {' '.join(done.stdout.split())[:400]} Close "
-            "LibreOffice and try again; on Linux it needs its Python support (python3-uno)."
-        )
 
 
 def _refuse_root(shared: bool) -> None:
@@ -132,8 +129,8 @@ def _refuse_root(shared: bool) -> None:
 
 def listing(shared: bool) -> str | None:
     """What LibreOffice says of the installed add-in, if there is one."""
-    done = _unopkg("list", IDENTIFIER, shared=shared)
-    return None if done.returncode else done.stdout
+    entries = _unopkg("list", shared=shared).split("Identifier: ")
+    return next((entry for entry in entries if entry.startswith(f"{IDENTIFIER}\n")), None)
 
 
 def install(shared: bool) -> None:
@@ -141,7 +138,7 @@ def install(shared: bool) -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "pertq.oxt")
         write_extension(path)
-        _change("add", "--force", str(path), shared=shared)
+        _unopkg("add", "--force", str(path), shared=shared)
 
 
 def remove(shared: bool) -> bool:
@@ -149,5 +146,5 @@ def remove(shared: bool) -> bool:
     _refuse_root(shared)
     if listing(shared) is None:
         return False
-    _change("remove", IDENTIFIER, shared=shared)
+    _unopkg("remove", IDENTIFIER, shared=shared)
     return True

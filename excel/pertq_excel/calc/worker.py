@@ -1,5 +1,6 @@
 """Answers the add-in's calls: one line of JSON in, one line out."""
 
+import datetime
 import json
 import os
 import queue
@@ -31,7 +32,9 @@ def main() -> None:
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
     while True:
-        print(json.dumps(answer(*json.loads(requests.get()))), file=replies, flush=True)
+        # The only object in a request stands for a date, and no function asks which.
+        request = json.loads(requests.get(), object_hook=lambda _: datetime.date.min)
+        print(json.dumps(answer(*request)), file=replies, flush=True)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,6 @@ class Host:
     separator: str  # between arguments, as people type them
     steps: tuple[str, ...]
     spilling: str
-    check: str
 
 
 EXCEL = Host(
@@ -26,7 +25,6 @@ EXCEL = Host(
         "Press Alt+F8 and run ImportPythonUDFs. Then press Ctrl+Alt+F9 and save.",
     ),
     "The result spills.",
-    "pertq excel doctor BOOK",
 )
 
 # LibreOffice 7.4 knows an add-in's function in a file by its long name only.
@@ -39,7 +37,6 @@ CALC = Host(
         "Open the workbook in Calc and press Ctrl+Shift+F9.",
     ),
     "Enter it with Ctrl+Shift+Enter.",
-    "pertq excel doctor",
 )
 
 BY_SUFFIX = {".xlsm": EXCEL, ".xlsx": CALC}

@@ -23,6 +23,7 @@ from pertq_excel.workbook.page import (
 WIDTHS = (19, 17, 17, 17, 13, 3, 19, 20, 22, 22)
 _ERROR: Style = {"num_format": "+0.0000%;-0.0000%;0.0000%"}
 _CHANCE: Style = {"num_format": "0.000%"}
+_SHORT_AMOUNT = '[>=1000000]#,##0,,"m";General'
 _PARAMETER_COLUMNS = "CDEF"
 _RETURN_PERIODS = (2, 5, 10, 20, 50, 100, 200, 1000, 2000, 5000, 10000)
 _TABLE_ROW = 18
@@ -125,7 +126,7 @@ def _exceedance(page: Page, sev: Term, freq: Term) -> None:
         page,
         "H",
         "Exceedance curve",
-        (losses, {"name": "Total loss", "num_format": "#,##0"}),
+        (losses, {"name": "Total loss", "log_base": 10, "num_format": _SHORT_AMOUNT}),
         (chances, {"name": "Chance a year", "log_base": 10, "num_format": "0.00%", "max": 1}),
     )
 
@@ -144,7 +145,7 @@ def _chart(page: Page, column: str, title: str, x: tuple[Term, Any], y: tuple[Te
     font = {"name": "Arial", "size": 9, "bold": False, "color": GREY}
     grid = {"visible": True, "line": {"color": LINE, "width": 0.5}}
     axis = {"name_font": font, "num_font": font, "major_gridlines": grid, "line": {"color": LINE}}
-    chart.set_x_axis(axis | {"label_position": "low"} | x[1])
+    chart.set_x_axis(axis | {"label_position": "low", "crossing": "min"} | x[1])
     chart.set_y_axis(axis | {"crossing": "min"} | y[1])
     chart.set_title({"name": title, "name_font": font | {"size": 11, "bold": True} | colour})
     chart.set_legend({"none": True})

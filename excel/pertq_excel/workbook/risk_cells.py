@@ -14,7 +14,7 @@ from pertq_excel.workbook.page import (
     level_input,
 )
 
-WIDTHS = (30, 36, 31, 15, 15, 15, 15, 9, 40)
+WIDTHS = (30, 36, 31, 15, 15, 15, 15, 9, 56)
 _EXAMPLES = (
     ("Internal fraud", "lognormal(10, 2.2)", "poisson(6)"),
     ("External fraud", "lognormal(8, 1.9)", "negbin(mean=400, variance=2400)"),

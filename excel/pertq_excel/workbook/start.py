@@ -18,7 +18,9 @@ def write(page: Page) -> None:
         page.put(f"B{row}", f"{number}.  {step}")
         row += 1
     page.put(
-        f"B{row}", f"If that fails, run this in a terminal:  {host.check}", {"font_color": GREY}
+        f"B{row}",
+        "If that fails, run this in a terminal:  pertq excel doctor BOOK",
+        {"font_color": GREY},
     )
 
     row += 2

@@ -10,7 +10,7 @@ from typing import Any
 import uno  # type: ignore[import-not-found]
 import unohelper  # type: ignore[import-not-found]
 
-from .blanks import Doubt, Survey
+from .disguises import Doubt, Survey, may_be_disguised
 from .link import Link, WorkerError
 
 _SETTINGS = json.loads(Path(__file__).with_name("settings.json").read_text(encoding="utf-8"))
@@ -64,8 +64,8 @@ _link, _surveys = Link(_SETTINGS["python"]), _Surveys()
 def _call(name: str, document: Any, arguments: list[Any]) -> Any:
     _surveys.expire()
     try:
-        if 0 in arguments:
-            arguments = _surveys.of(document, name).restore_blanks(arguments)
+        if any(map(may_be_disguised, arguments)):
+            arguments = _surveys.of(document, name).unmask(arguments)
         return _link.call(name, arguments)
     except Doubt as doubt:
         described = _FUNCTIONS[name]["arguments"]
