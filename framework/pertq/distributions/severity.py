@@ -189,7 +189,7 @@ class Severity(Distribution):
         return infinite & ~(np.log(far) > 1.2 * np.log(near)) & (far != 1)
 
     def _is_smooth(self) -> bool:
-        """Whether the plugin describes its support, and declares no kink or atom above its start."""
+        """Whether the plugin gives its support, and declares no kink or atom above its start."""
         if "smooth" not in self._known:
             low = self._support()[0]
             rough = any(some((edge > low) & (edge < np.inf)) for edge in self._edges())

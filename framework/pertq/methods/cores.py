@@ -33,7 +33,7 @@ def _blas() -> Any:
 
 
 class _SerialBlas:
-    """Keeps BLAS to one thread while any batch runs: its idle threads spin on the cores we need."""
+    """Keeps BLAS to one thread while pertq works: on matrices this small more only spin."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -55,20 +55,18 @@ class _SerialBlas:
                     self._limit.close()
 
 
-_serial_blas = _SerialBlas()
+serial_blas = _SerialBlas().held
 
 
 def map_on_cores(
     work: Callable[[_Block], _Result], blocks: Sequence[_Block], threaded: bool
 ) -> list[_Result]:
-    if len(blocks) == 1:
-        return [work(blocks[0])]
-    from concurrent.futures import ThreadPoolExecutor
-
     threads = min(_threads(), len(blocks)) if threaded else 1
-    with _serial_blas.held():
+    with serial_blas():
         if threads == 1:
             return [work(block) for block in blocks]
+        from concurrent.futures import ThreadPoolExecutor
+
         pool = ThreadPoolExecutor(threads)
         try:
             try:

@@ -24,6 +24,7 @@ from pertq.arrays import (
 from pertq.methods import inversion_rules
 from pertq.methods.adaptive_inversion import AdaptiveInversion
 from pertq.methods.cells import Cells
+from pertq.methods.cores import serial_blas
 from pertq.methods.inversion import FixedInversion
 from pertq.methods.lattice import Lattice
 from pertq.methods.outcome import Outcome, exact, gather
@@ -95,7 +96,11 @@ def _climb_alone(
 ) -> Outcome:
     for method in ladder:
         goal = question.goal if method.batches else question.slow_goal or question.goal
-        answer: Answer = getattr(method, question.name)(problem, goal)
+        if method.batches and len(problem.cells.each) == 1:
+            answer: Answer = getattr(method, question.name)(problem, goal)
+        else:
+            with serial_blas():
+                answer = getattr(method, question.name)(problem, goal)
         if answer.error < best.error:
             best = Outcome(answer.value, answer.error, method.name, {})
             problem = _informed(question, problem, answer)
