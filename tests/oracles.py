@@ -57,6 +57,10 @@ def _log_pgf(freq, u):
     return p["n"] * special.log1p(-p.get("p", 1.0) * u)
 
 
+def chance_of_zero(sev, freq):
+    return np.exp(_log_pgf(freq, sev.sf(0)))
+
+
 def _areas(sev, edges, power=0):
     """The integral of x^power S(x) between edges, by Gauss on a mesh graded at each kink."""
     marks = [*sev.support(), *sev.breakpoints(), *(x for x, _ in sev.atoms())]

@@ -20,11 +20,16 @@ PGFS = {
 }
 
 
+def grid_range(quantile):
+    """Twice the answer, to two digits, so that no point of the grid is the answer itself."""
+    return float(f"{2 * quantile:.2g}")
+
+
 def fft_baseline(model, alpha=0.999):
-    """A function of no arguments that gives the quantile, on a grid up to twice the answer."""
+    """A function of no arguments that gives the quantile, on a grid that fits the answer."""
     cdf, sev = CDFS[model.severity.name], model.severity.parameters
     pgf, freq = PGFS[model.frequency.name], model.frequency.parameters
-    step = 2 * model.quantile(alpha) / POINTS
+    step = grid_range(model.quantile(alpha)) / POINTS
 
     def quantile():
         index = np.arange(POINTS)

@@ -87,7 +87,7 @@ def test_order_twenty_against_cauchys_integral():
     expected = np.fft.fft(x).real[:21] / 128 / 0.6 ** np.arange(21)
     terms = pertq.Compound("pareto(1)", "fixed(2)").series(0.7, 20).terms
     assert abs(expected[20]) > 1e-8
-    assert terms == pytest.approx(expected, rel=1e-6, abs=1e-10)
+    assert terms == pytest.approx(expected, abs=1e-10 * expected.sum())
 
 
 def test_a_far_order_warns_and_names_the_verified_value():

@@ -58,8 +58,7 @@ def test_any_family_and_wrapper_against_an_independent_lattice(seed):
     model = pertq.Compound(sev, freq)
     estimate = model.estimate(alpha)
     if estimate.value == 0:
-        counts = oracles.counts(model.frequency)
-        assert counts.expect(lambda n: model.severity.cdf(0) ** n) >= alpha
+        assert oracles.chance_of_zero(model.severity, model.frequency) >= alpha
     else:
         value, error = oracles.lattice_quantile(
             model.severity, model.frequency, alpha, estimate.value
