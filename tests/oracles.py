@@ -62,11 +62,12 @@ def chance_of_zero(sev, freq):
 
 
 def _areas(sev, edges, power=0):
-    """The integral of x^power S(x) between edges, by Gauss on a mesh graded at each kink."""
+    """The integral of x^power S(x) between edges, by Gauss on a mesh that follows kinks and mass."""
     marks = [*sev.support(), *sev.breakpoints(), *(x for x, _ in sev.atoms())]
     graded = edges[-1] * np.geomspace(1e-30, 1, 3000)
     fine = [m + sign * graded for m in set(marks) if m < edges[-1] for sign in (1, -1)]
-    mesh = np.unique(np.concatenate([edges, *fine]).clip(0, edges[-1]))
+    quantiles = sev.isf(special.expit(np.linspace(-25, 25, 1000)))
+    mesh = np.unique(np.concatenate([edges, quantiles, *fine]).clip(0, edges[-1]))
     nodes, weights = np.polynomial.legendre.leggauss(3)
     half = np.diff(mesh) / 2
     x = mesh[:-1] + half * (1 + nodes[:, None])

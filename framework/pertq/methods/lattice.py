@@ -167,10 +167,12 @@ class Lattice:
 
         def on_grid(power: int) -> Answer:
             nonlocal problem
-            for _ in range(40):
+            for _ in range(40 if power == _FIRST_POWER else 3):
                 start = problem.floor()
                 top = problem.x + (problem.x - start) * (0.3 if power == _FIRST_POWER else 0.03)
                 answer = _Grid(problem, top, power).quantile(tail)
+                if np.isnan(answer.value):
+                    break
                 x = max(min(answer.value, start + 3 * (top - start)), problem.least)
                 settled = answer.value < np.inf and x - start > 0.4 * (top - start)
                 problem = problem.at(np.float64(x))
@@ -201,6 +203,8 @@ def _refine(on_grid: Callable[[int], Answer], problem: Problem, goal: Goal) -> A
     power, values, best = _FIRST_POWER, [], Answer(np.nan, np.inf)
     while power <= _LAST_POWER:
         value, error, _ = on_grid(power)
+        if np.all(error == np.inf):
+            break
         values.append(value)
         if len(values) >= 3:
             last, earlier = (np.sum(abs(values[-i] - values[-i - 1])) for i in (1, 2))

@@ -89,6 +89,7 @@ def _outline(cells: Cells, cut: Array) -> tuple[Array, Array, Array, Array]:
     # A binomial count has a heavier lower tail than its variance shows: at most that of a Poisson
     # count, and at most what Bernstein's inequality allows for the mean loss of a trial.
     bound = smaller((spread * spread + as_poisson) ** 0.5, spread + 4 * per_trial)
+    bound = bound + 1e-13 * centre  # a window must be wider than rounding
     return centre * cut, first_order * cut, spread * cut, (bound if bounded else np.inf) * cut
 
 

@@ -175,6 +175,12 @@ def test_a_result_too_small_for_a_float_is_not_zero():
         pertq.quantile(0.999, "lognormal(-705, 2)", "poisson(100)")
 
 
+@pytest.mark.parametrize(("alpha", "freq"), [(0.999, "poisson(1e30)"), (1e-12, "binomial(3, 1)")])
+def test_the_search_for_a_window_gives_up_cleanly(alpha, freq):
+    with pytest.raises(pertq.AccuracyError, match="could not be verified"):
+        pertq.quantile(alpha, "gpd(-5, 1)", freq)
+
+
 def test_what_cannot_be_verified_says_so_and_where():
     with pytest.raises(pertq.AccuracyError, match=r"first at \[1\]: .*could not be verified"):
         pertq.quantile([0.9, 1 - 1e-15], "gamma(2, 1)", "poisson(10)")
