@@ -13,6 +13,13 @@ from pertq.distributions.plugin import Plugin
 from pertq.errors import PertqError
 
 
+class _Parameters(SimpleNamespace):
+    """The `p` of the hooks. It hashes by identity, so that a plugin can cache what it derives."""
+
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__  # type: ignore[assignment]
+
+
 class Distribution:
     """An immutable member of a family; with array parameters, a batch of members."""
 
@@ -20,7 +27,7 @@ class Distribution:
 
     def __init__(self, plugin: Plugin, values: Mapping[str, Any], shape: tuple[int, ...]) -> None:
         self._plugin = plugin
-        self._p = SimpleNamespace(**values)
+        self._p = _Parameters(**values)
         self._shape = shape
         self._known: dict[str, Any] = {}
 

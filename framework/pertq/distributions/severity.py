@@ -129,7 +129,8 @@ class Severity(Distribution):
     def _negative(self) -> InputError:
         return InputError(
             f"severity: {self} from {self._plugin.origin} has negative support, and a loss "
-            "cannot be negative; shift it or truncate it at 0 in its own definition"
+            "cannot be negative; shift it or truncate it at 0 in its own definition (for an "
+            "atom at 0, let severity_support start there)"
         )
 
     def _refuse_negative_support(self) -> None:
