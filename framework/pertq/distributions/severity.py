@@ -184,10 +184,12 @@ class Severity(Distribution):
             return infinite
         median = self._isf(np.float64(0.5))
         median = np.where(median > 0, np.minimum(median, 1e100), 1.0)
-        near, far = (
-            np.divide(self.sf(median * k), self.sf(median * k * 1e10)) for k in (1e100, 1e190)
+        # Three points, since an S integrated from the density may underflow at the last.
+        near, middle, far = (
+            np.log(np.divide(self.sf(median * k), self.sf(median * k * 1e10)))
+            for k in (1e60, 1e100, 1e190)
         )
-        return infinite & ~(np.log(far) > 1.2 * np.log(near)) & (far != 1)
+        return infinite & ~((middle > 1.1 * near) & (far > 1.2 * middle)) & (far != 0)
 
     def _is_smooth(self) -> bool:
         """Whether the plugin gives its support, and declares no kink or atom above its start."""

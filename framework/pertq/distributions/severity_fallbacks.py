@@ -134,9 +134,10 @@ def _mean(sev: "Severity", zeros: Array) -> Array:
     nearer, index = np.where(tails > 0, _log_density(sev, ends) / tails, np.inf)
     body = low + _integral_from_low(sev, ends[1], lambda part, loss, _: part._sf(loss))
     rest = ends[1] * tails[1] / (index - 1)
-    infinite = overflows | (index < 1 + 1e-11)
+    # An index below 1 that is still rising may pass 1 further out.
+    infinite = overflows | (index + 30 * np.fmax(index - nearer, 0) < 1 + 1e-11)
     doubt = rest * (abs(index - nearer) + 1e-14) / (index - 1)
-    if some(~infinite & (doubt > 1e-8 * (body + rest))):
+    if some(~infinite & ((index <= 1) | (doubt > 1e-8 * (body + rest)))):
         raise AccuracyError(
             f"the mean of {sev} is too nearly infinite to integrate; "
             "give its plugin a severity_mean hook"
@@ -161,7 +162,7 @@ def pdf_derivatives(sev: "Severity", x: Array, order: int) -> list[Array]:
 
     def compute(sev: "Severity", x: Array) -> Array:
         nodes, to_coefficients, to_powers = _taylor_fit()
-        edges = [sev._support()[0], *sev._edges()]
+        edges = [np.maximum(edge, 0.0) for edge in (sev._support()[0], *sev._edges())]
         reach = np.minimum(1.5, 0.9 * np.min([abs(np.log(e / x)) for e in edges], axis=0))
         centre = sev._probe("severity_pdf", x)
         for _ in range(24):

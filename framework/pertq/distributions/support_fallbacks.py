@@ -37,7 +37,7 @@ def support(sev: "Severity") -> tuple[Array, Array]:
         sev._checked("severity_cdf", cdf(np.float64(1)), np.float64(1))
         raise sev._plugin.fault("severity_cdf", f"is never positive for {sev}")
     high = boundary(is_short, np.maximum(low, 1.0), 0.1)
-    starts, ends = (low > TINY) & stops(low / 1.3), (high < HUGE) & stops(high)
+    starts, ends = (low > TINY) & stops(low / 1.3), (high < HUGE) & stops(high * 1.001)
     if some(starts):
         low = boundary(is_below, low, 1e-16)
     if some(ends):
