@@ -1,0 +1,17 @@
+"""For a plugin's own tests: the checks of `pertq plugins check`."""
+
+from pertq.distributions.checks import member_named, verdicts
+
+__all__ = ["check_family"]
+
+
+def check_family(spec: str) -> None:
+    """Raise `AssertionError`, naming each wrong hook, unless a family's hooks agree.
+
+    `spec` is a member such as "lomax(1.5, 1000)", or a family's name for its own example.
+    """
+    __tracebackhide__ = True
+    member = member_named(spec)
+    wrong = [f"{v.hook} {v.detail}" for v in verdicts(member) if v.status == "wrong"]
+    if wrong:
+        raise AssertionError(f"{member}: " + "\n".join(wrong))

@@ -1,0 +1,90 @@
+"""The example, a generated plugin and the tutorial's, built and installed as a user would."""
+
+import json
+import os
+import re
+import site
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+from hatchling.builders.wheel import WheelBuilder
+
+import pertq
+from pertq.cli.main import main
+from plugin_kit import EXAMPLE, ROOT
+
+MODELS = [("lomax(2, 1000)", "geometric(0.1)"), ("fresh(2, 1000)", "fresh_count(0.1)")]
+SCRIPT = f"""
+import json, sys, pertq
+from pertq_excel.functions import PERTQ
+assert pertq.__file__.startswith(sys.prefix)
+print(json.dumps([[pertq.quantile(0.999, *m), PERTQ(0.999, *m)] for m in {MODELS}]))
+"""
+
+
+def run(*command, cwd):
+    variables = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHON", "PYTEST"))}
+    done = subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=variables)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def follow_the_tutorial(folder):
+    page = (ROOT / "docs" / "plugins.md").read_text("utf-8")
+    (folder / "pertq_frechet.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
+    old, new = re.search(r"from `(\d+)` to .*? `([\d.]+)`", page).groups()
+    tests = folder / "tests" / "test_frechet.py"
+    tests.write_text(tests.read_text().replace(f"({old})", f"({new})"))
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    home = tmp_path_factory.mktemp("clean")
+    for arguments in (["fresh"], ["fresh_count", "--frequency"], ["frechet"]):
+        assert main(["plugins", "new", *arguments, "--into", str(home)]) == 0
+    follow_the_tutorial(home / "pertq-frechet")
+    wheels = [
+        next(
+            WheelBuilder(str(project)).build(directory=str(home / "wheels"), versions=["standard"])
+        )
+        for project in (ROOT, EXAMPLE, *home.glob("pertq-*"))
+    ]
+    venv.create(home / "env", with_pip=True, symlinks=os.name != "nt")
+    install = ["-m", "pip", "install", "--no-index", "--no-deps", "--no-compile"]
+    run(program(home, "python"), *install, *wheels, cwd=home)
+    # Third-party packages are borrowed, behind the new ones, so that nothing is downloaded.
+    Path(inside(home, "purelib"), "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+    return home
+
+
+def inside(home, part):
+    return sysconfig.get_path(part, "venv", dict.fromkeys(["base", "platbase"], str(home / "env")))
+
+
+def program(home, name):
+    return Path(inside(home, "scripts"), name + (".exe" if sys.platform == "win32" else ""))
+
+
+@pytest.fixture(scope="module")
+def due():
+    return pytest.approx(pertq.quantile(0.999, "gpd(0.5, 500)", "negbin(1, 0.1)"), rel=1e-6)
+
+
+def test_from_python_and_from_a_cell_function(home, due):
+    assert json.loads(run(program(home, "python"), "-c", SCRIPT, cwd=home)) == [[due, due]] * 2
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_from_the_command_line(home, due, model):
+    output = run(program(home, "pertq"), "quantile", "0.999", *model, cwd=home)
+    assert float(output.split()[0]) == due
+
+
+def test_their_own_tests_pass(home):
+    folders = [EXAMPLE / "tests", *home.glob("pertq-*")]
+    pytest_here = ["-B", "-m", "pytest", "-p", "no:cacheprovider", "-c", os.devnull]
+    assert "16 passed" in run(program(home, "python"), *pytest_here, *folders, cwd=home)
