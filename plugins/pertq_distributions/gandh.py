@@ -3,13 +3,16 @@
 That variable can be negative and a loss cannot, so L is the variable given that it is positive.
 """
 
+from types import SimpleNamespace
+
 import numpy as np
 from scipy import special
 
 from pertq import Family, between, hookimpl, positive
+from pertq_distributions._once import once
 from pertq_distributions._shared import Array, Parameters
 
-_FARTHEST = 40.0  # the normal tail underflows before this
+_FARTHEST = 41.0  # the normal tail underflows well before this
 
 
 def _shape(z: Array, p: Parameters) -> Array:
@@ -21,6 +24,8 @@ def _score(x: Array, p: Parameters) -> Array:
     y = (x - p.a) / p.b
     target, g = np.log(np.clip(abs(y), 1e-200, 1e308)), np.sign(y) * p.g
     high = np.full(np.broadcast(y, g, p.h).shape, np.log(_FARTHEST))
+    # A target out of reach would be approached only by slow bisection.
+    target = np.minimum(target, np.log(_shape(_FARTHEST - 1, SimpleNamespace(g=g, h=p.h))))
     low, t = np.minimum(target, 0) - abs(g) - p.h - 1, np.minimum(target, 1.0)
     for _ in range(100):
         z = np.exp(t)
@@ -35,8 +40,13 @@ def _score(x: Array, p: Parameters) -> Array:
     return np.sign(y) * np.exp(t)
 
 
+@once
+def _zero_score(p: Parameters) -> Array:
+    return _score(0.0, p)
+
+
 def _positive_share(p: Parameters) -> Array:
-    return special.ndtr(-_score(0.0, p))
+    return special.ndtr(-_zero_score(p))
 
 
 @hookimpl
@@ -56,7 +66,7 @@ def severity_family() -> Family:
 
 @hookimpl
 def severity_cdf(x: Array, p: Parameters) -> Array:
-    zero = _score(0.0, p)
+    zero = _zero_score(p)
     return (special.ndtr(_score(x, p)) - special.ndtr(zero)) / special.ndtr(-zero)
 
 
@@ -76,6 +86,17 @@ def severity_sf(x: Array, p: Parameters) -> Array:
 @hookimpl
 def severity_isf(q: Array, p: Parameters) -> Array:
     return np.maximum(p.a + p.b * _shape(-special.ndtri(q * _positive_share(p)), p), 0.0)
+
+
+@hookimpl
+def severity_mean(p: Parameters) -> Array:
+    # h widens the normal density to a variance of 1 / (1 - h), in whose units t and g are here.
+    root = np.sqrt(1 - p.h)
+    t, g = _zero_score(p) * root, p.g / root
+    above, edge = special.ndtr(-t), np.exp(-t * t / 2) / (2 * np.pi) ** 0.5
+    series = edge + g / 2 * (t * edge + above) + g * g / 6 * (t * t + 2) * edge
+    part = np.where(g < 1e-4, series, (np.exp(g * g / 2) * special.ndtr(g - t) - above) / g)
+    return np.where(p.h < 1, p.a + p.b * part / (1 - p.h) / _positive_share(p), np.inf)
 
 
 @hookimpl

@@ -3,9 +3,11 @@
 import numpy as np
 
 from pertq import Family, Severity, between, hookimpl, nested, positive, severity
+from pertq_distributions._once import once
 from pertq_distributions._shared import Array, Parameters
 
 
+@once
 def _halves(p: Parameters) -> tuple[Severity, Severity]:
     return (
         severity("truncated", p.body, upper=p.threshold),
@@ -13,6 +15,7 @@ def _halves(p: Parameters) -> tuple[Severity, Severity]:
     )
 
 
+@once
 def _as_mixture(p: Parameters) -> Severity:
     body, upper = _halves(p)
     return severity("mixture", 1 - p.tail, body, p.tail, upper)
@@ -46,7 +49,8 @@ def severity_pdf(x: Array, p: Parameters) -> Array:
 
 @hookimpl
 def severity_sf(x: Array, p: Parameters) -> Array:
-    return _as_mixture(p).sf(x)
+    body, upper = _halves(p)
+    return (1 - p.tail) * body.sf(x) + p.tail * upper.sf(x)
 
 
 @hookimpl

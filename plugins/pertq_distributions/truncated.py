@@ -1,8 +1,11 @@
 """A severity given that the loss lies between two bounds, both included."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pertq import Family, Severity, between, hookimpl, nested
+from pertq_distributions._once import once
 from pertq_distributions._shared import Array, Parameters, or_fallback
 
 
@@ -11,17 +14,30 @@ def _just_below(p: Parameters) -> Array:
     return np.where(p.lower > 0, np.nextafter(p.lower, 0), -1.0)[()]
 
 
-def _mass(sev: Severity, start: Array, end: Array) -> Array:
-    """P(start < L <= end), from whichever tail has the digits."""
-    beyond = sev.sf(start)
-    from_above = beyond - sev.sf(end)
-    if np.all(np.less(beyond, 0.99) | np.isinf(end)):
-        return np.asarray(from_above)[()]
-    return np.where(beyond < 0.5, from_above, sev.cdf(end) - sev.cdf(start))[()]
+class _Window:
+    """F and S at both bounds. A mass between two points comes from the one that has the digits."""
+
+    def __init__(self, p: Parameters) -> None:
+        start = _just_below(p)
+        self.below, self.from_start = np.asarray(p.sev.cdf(start)), np.asarray(p.sev.sf(start))
+        self.to_end, self.beyond = np.asarray(p.sev.cdf(p.upper)), np.asarray(p.sev.sf(p.upper))
+        self.starts_high, self.ends_high = self.from_start < 0.5, self.beyond < 0.5
+        self.kept = np.where(
+            self.starts_high, self.from_start - self.beyond, self.to_end - self.below
+        )[()]
+
+
+_window = once(_Window)
 
 
 def _kept(p: Parameters) -> Array:
-    return _mass(p.sev, _just_below(p), p.upper)
+    return _window(p).kept
+
+
+def _either(high: Array, by_sf: Callable[[], Array], by_cdf: Callable[[], Array]) -> Array:
+    if high.all():
+        return by_sf()
+    return np.where(high, by_sf(), by_cdf()) if high.any() else by_cdf()
 
 
 @hookimpl
@@ -37,14 +53,20 @@ def severity_family() -> Family:
         example="truncated(lognormal(10, 2.2), lower=20000)",
         rules={
             "lower must be below upper": lambda p: p.lower < p.upper,
-            "no loss lies between lower and upper; widen the bounds": lambda p: _kept(p) > 1e-280,
+            "no loss lies between lower and upper; widen the bounds": lambda p: (
+                _Window(p).kept > 1e-280
+            ),
         },
     )
 
 
 @hookimpl
 def severity_cdf(x: Array, p: Parameters) -> Array:
-    return _mass(p.sev, _just_below(p), x) / _kept(p)
+    w = _window(p)
+    mass = _either(
+        w.starts_high, lambda: w.from_start - p.sev.sf(x), lambda: p.sev.cdf(x) - w.below
+    )
+    return np.clip(mass / w.kept, 0.0, 1.0)
 
 
 @hookimpl
@@ -54,12 +76,14 @@ def severity_pdf(x: Array, p: Parameters) -> Array:
 
 @hookimpl
 def severity_sf(x: Array, p: Parameters) -> Array:
-    return _mass(p.sev, x, p.upper) / _kept(p)
+    w = _window(p)
+    mass = _either(w.ends_high, lambda: p.sev.sf(x) - w.beyond, lambda: w.to_end - p.sev.cdf(x))
+    return np.clip(mass / w.kept, 0.0, 1.0)
 
 
 @hookimpl
 def severity_isf(q: Array, p: Parameters) -> Array:
-    beyond, sought = p.sev.sf(p.upper), q * _kept(p)
+    beyond, sought = _window(p).beyond, q * _kept(p)
     if np.any(sought < 1e-4 * beyond):
         return NotImplemented  # the sum below would round most of q away
     return np.clip(p.sev.isf(np.minimum(beyond + sought, 1.0)), p.lower, p.upper)
@@ -73,7 +97,7 @@ def severity_pdf_derivatives(x: Array, order: int, p: Parameters) -> list[Array]
 
 @hookimpl
 def severity_censored_moments(x: Array, order: int, p: Parameters) -> Array:
-    start, inside = np.maximum(_just_below(p), 0.0), _mass(p.sev, _just_below(p), x)
+    start, inside = np.maximum(_just_below(p), 0.0), severity_cdf(x, p) * _kept(p)
     up_to_x, up_to_start = p.sev.cdf(x), p.sev.cdf(start)
     pairs = zip(p.sev.censored_moments(x, order), p.sev.censored_moments(start, order), strict=True)
     moments, accurate = [], np.True_
