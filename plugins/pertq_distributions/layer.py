@@ -56,9 +56,11 @@ def severity_censored_moments(x: Array, order: int, p: Parameters) -> Array:
 
 @hookimpl
 def severity_mean(p: Parameters) -> Array:
-    if np.all(np.isinf(p.limit)) and np.all(np.isinf(p.sev.mean())):
-        return np.inf
-    return NotImplemented
+    if not np.all(np.isinf(p.limit)):
+        return NotImplemented
+    whole, at = p.sev.mean(), p.attachment
+    excess = whole - at * (p.sev.sf(at) + p.sev.cdf(at) * p.sev.censored_moments(at, 1)[0])
+    return excess if np.all(excess >= 0.02 * whole) else NotImplemented  # else it has cancelled
 
 
 @hookimpl

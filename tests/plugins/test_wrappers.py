@@ -42,6 +42,13 @@ def test_the_mean_of_a_layer(family, a):
     assert_allclose(pertq.severity("layer", inner, attachment, limit).mean(), due, rtol=1e-8)
 
 
+def test_an_unlimited_layer_of_a_barely_finite_mean():
+    # E[L; L > 5] is the whole mean times the tail of a log-gamma whose rate is 1 less.
+    beyond = stats.gamma.sf(np.log(5) * np.array([0.05, 1.05]), 3)
+    due = 21**3 * beyond[0] - 5 * beyond[1]
+    assert_allclose(pertq.severity("layer(loggamma(3, 1.05), 5)").mean(), due, rtol=1e-10)
+
+
 def test_a_splice_is_its_definition():
     sev = pertq.severity("spliced(lognormal(0, 1), lomax(1.5), threshold=4, tail=0.05)")
     body, upper = stats.lognorm(1), stats.lomax(1.5)
