@@ -1,8 +1,9 @@
-"""The example, a generated plugin and the tutorial's, built and installed as a user would."""
+"""pertq, the example, a generated plugin and the tutorial's, built and installed as a user would."""
 
 import json
 import os
 import re
+import shutil
 import site
 import subprocess
 import sys
@@ -82,6 +83,25 @@ def test_from_python_and_from_a_cell_function(home, due):
 def test_from_the_command_line(home, due, model):
     output = run(program(home, "pertq"), "quantile", "0.999", *model, cwd=home)
     assert float(output.split()[0]) == due
+
+
+MAIN_JOB = ["quantile", "0.999", "lognormal(0, 2)", "poisson(100)"]
+
+
+def test_the_main_job_from_a_wheel(home):
+    assert run(program(home, "pertq"), *MAIN_JOB, cwd=home) == "5853.0601\n"
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
+def test_the_main_job_from_a_git_url(home, tmp_path):
+    source = tmp_path / "source"
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "build"))
+    author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for step in (["init"], ["add", "."], [*author, "commit", "--no-gpg-sign", "-m", "Source"]):
+        run("git", *step, cwd=source)
+    install = ["-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation"]
+    run(program(home, "python"), *install, "--force-reinstall", f"git+{source.as_uri()}", cwd=home)
+    assert run(program(home, "pertq"), *MAIN_JOB, cwd=home) == "5853.0601\n"
 
 
 def test_their_own_tests_pass(home):
