@@ -49,7 +49,9 @@ def expand_quantile(
     fits = [_taylor(log_density, count, offset, logarithm=True)]
     fits += [_taylor(partial(scaled_moment, k), count, offset) for k in range(1, order + 1)]
     taylor, doubt = (np.array(part) for part in zip(*fits, strict=True))
-    if not np.isfinite(doubt).all():
+    # Seen closely enough a kink passes for rounding, but it leaves the slope in doubt.
+    kinked = order > 1 and doubt[0, 1] > 1e-3 * max(1.0, abs(taylor[0, 1]))
+    if kinked or not np.isfinite(doubt).all():
         raise AccuracyError("density and moment must be finite and smooth around q0")
 
     terms = _terms(taylor)

@@ -150,14 +150,14 @@ def _one_by_one(cells: Cells, alpha: Array, name: str, options: Mapping[str, Any
     def answer(cells: Cells, alpha: float, report: Callable[[float], None]) -> tuple[float, float]:
         q0 = cells.largest_loss(alpha, tolerance=1e-3)
         if q0 == 0:  # the total is zero just when its largest loss is
-            return (0.0, 0.0)
+            return 0.0, 0.0
         guess = float(for_quantile(cells, alpha, q0).x) if TINY < q0 < HUGE else np.inf
         if not guess < HUGE / 1e3:
             raise AccuracyError("the result is beyond a float's range; change the unit of losses")
         if simulate:
             run = simulation.Run(options.get("seed", 0), options.get("samples"), report)
             return simulate(cells, alpha, guess, run)
-        return panjer.quantile(cells, alpha, guess, options.get("step"))
+        return panjer.quantile(cells, alpha, guess, options.get("step"), report)
 
     with closing(Progress(name, options.get("progress", True))) as progress:
         for row, level in enumerate(alpha):

@@ -1,5 +1,7 @@
 """Panjer's recursion, for one cell at a time."""
 
+from collections.abc import Callable
+from functools import partial
 from math import ceil, exp, log, log10
 
 import numpy as np
@@ -16,7 +18,9 @@ _AGREEMENT = 2e-4
 _RESCALE = 1e150
 
 
-def quantile(cells: Cells, alpha: float, guess: float, step: float | None) -> tuple[float, float]:
+def quantile(
+    cells: Cells, alpha: float, guess: float, step: float | None, report: Callable[[float], None]
+) -> tuple[float, float]:
     """With a step, losses are rounded to it, as in the textbooks.
 
     Without, the step is halved until two agree. Each loss is then split between its neighbouring
@@ -26,6 +30,10 @@ def quantile(cells: Cells, alpha: float, guess: float, step: float | None) -> tu
     mean, contagion = _panjer_class(freq)
     if 1 - alpha < 1e4 * EPS * (1 + mean):
         raise AccuracyError("rounding errors would swamp so small a tail; lower the level")
+
+    def progress(size: float, point: int) -> None:
+        if step is not None:  # only a given step can be slow
+            report(min(point / size, 0.999) ** 2)
 
     def on_lattice(step: float, rounding: bool) -> float:
         size = guess / step
@@ -38,7 +46,7 @@ def quantile(cells: Cells, alpha: float, guess: float, step: float | None) -> tu
             if contagion < 0:
                 index = _by_convolution(tails, round(-1 / contagion), -mean * contagion, alpha)
             else:
-                index = _by_recursion(tails, mean, contagion, alpha)
+                index = _by_recursion(tails, mean, contagion, alpha, partial(progress, size))
             if index < count:
                 return step * index
             size = count
@@ -47,17 +55,17 @@ def quantile(cells: Cells, alpha: float, guess: float, step: float | None) -> tu
         )
 
     if step is not None:
-        return (on_lattice(step, rounding=True), np.inf)
-    step = 10.0 ** ceil(log10(guess / _FIRST_POINTS))  # so that round limits lie on the lattice
-    while guess / step < _FIRST_POINTS:
-        step /= 2
-    value = on_lattice(step, rounding=False)
+        return on_lattice(step, rounding=True), np.inf
+    chosen = 10.0 ** ceil(log10(guess / _FIRST_POINTS))  # so that round limits lie on the lattice
+    while guess / chosen < _FIRST_POINTS:
+        chosen /= 2
+    value = on_lattice(chosen, rounding=False)
     while True:
-        step, coarser = step / 2, value
-        value = on_lattice(step, rounding=False)
-        error = abs(value - coarser) + step / 2
-        if error <= _AGREEMENT * value or max(value, guess) / step > _LAST_POINTS:
-            return (value, error)
+        chosen, coarser = chosen / 2, value
+        value = on_lattice(chosen, rounding=False)
+        error = abs(value - coarser) + chosen / 2
+        if error <= _AGREEMENT * value or max(value, guess) / chosen > _LAST_POINTS:
+            return value, error
 
 
 def _panjer_class(freq: Frequency) -> tuple[float, float]:
@@ -78,7 +86,9 @@ def _panjer_class(freq: Frequency) -> tuple[float, float]:
     return mean, contagion
 
 
-def _by_recursion(tails: Array, mean: float, contagion: float, alpha: float) -> int:
+def _by_recursion(
+    tails: Array, mean: float, contagion: float, alpha: float, reached: Callable[[int], None]
+) -> int:
     """The first point at which the distribution function reaches alpha, or the number of points.
 
     P(Z = 0) underflows from a mean of about 750, so the masses carry a separate scale.
@@ -99,6 +109,8 @@ def _by_recursion(tails: Array, mean: float, contagion: float, alpha: float) -> 
         if contagion:
             mass += float(plain[-j:] @ totals[:j])
         totals[j], below = mass, below + mass
+        if j % 1024 == 0:
+            reached(j)
         if below > _RESCALE:
             done = totals[: j + 1]
             done /= below

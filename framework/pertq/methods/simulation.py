@@ -17,6 +17,7 @@ _USUAL_DRAWS, _MOST_DRAWS_UNASKED = 1e8, 2.5e8
 _BATCH = 2**17  # periods held at a time
 _DRAWS_A_STEP = 2**22  # between reports of progress
 _Z = 1.959964
+_ROOT_TOLERANCE = 1e-10
 
 
 class Run(NamedTuple):
@@ -34,9 +35,9 @@ def _sample_size(cells: Cells, asked: int | None, wanted: float, least: float) -
     draws = _draws_a_period(cells)
     if asked is None:
         if least * draws > _MOST_DRAWS_UNASKED:
-            raise AccuracyError(
-                f"would draw {least * draws:.1e} losses; to run it, set samples={ceil(least)}"
-            )
+            cure = f"to run it, set samples={ceil(least)}"
+            cure = cure if least * draws <= MAX_DRAWS else "take another method"
+            raise AccuracyError(f"would draw {least * draws:.1e} losses; {cure}")
         return ceil(max(min(wanted, _USUAL_DRAWS / draws), least))
     if asked * draws > MAX_DRAWS:
         raise InputError(
@@ -77,7 +78,7 @@ def monte_carlo(cells: Cells, alpha: float, guess: float, run: Run) -> tuple[flo
         run.report(done / samples)
     rank, margin = samples * alpha - below, _Z * (samples * alpha * (1 - alpha)) ** 0.5
     lower, value, upper = (kept[ceil(rank + k * margin - 1e-6) - 1] for k in (-1, 0, 1))
-    return (value, (upper - lower) / 2)
+    return value, (upper - lower) / 2
 
 
 def asmussen_kroese(cells: Cells, alpha: float, guess: float, run: Run) -> tuple[float, float]:
@@ -129,14 +130,15 @@ def asmussen_kroese(cells: Cells, alpha: float, guess: float, run: Run) -> tuple
             def excess(x: float) -> Array:
                 return np.log(max(tail(x)[0], TINY) / level)
 
-            x = first_crossing(excess, np.float64(start), tolerance=1e-10)
+            x = first_crossing(excess, np.float64(start), tolerance=_ROOT_TOLERANCE)
             return float(x if x < HUGE else np.inf)
 
         value = root(1 - alpha, guess)
         margin = _Z * tail(value)[1]
         if margin > 0.7 * min(alpha, 1 - alpha):
             raise AccuracyError("too few of the samples bear on this level; raise samples")
-        return (value, (root(1 - alpha - margin, value) - root(1 - alpha + margin, value)) / 2)
+        width = root(1 - alpha - margin, value) - root(1 - alpha + margin, value)
+        return value, width / 2 + 2 * _ROOT_TOLERANCE * value
 
     values, errors = np.transpose([batch(size) for size in _split(samples, 8 * _BATCH)])
-    return (values.mean(), np.hypot.reduce(errors) / len(errors))
+    return values.mean(), np.hypot.reduce(errors) / len(errors)
