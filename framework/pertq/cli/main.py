@@ -1,8 +1,11 @@
 """The `pertq` command: finds subcommands as they are needed, and reports errors in one line."""
 
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -64,13 +67,26 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     _say("warning", message)
 
 
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """So that a job that a scheduler stops leaves no scratch file behind."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status: 0 for success, 2 for bad input, 1 for any other failure."""
     for stream in (sys.stdout, sys.stderr):
         if getattr(stream, "errors", None) == "strict" and hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a console may lack some letters
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _termination_as_interrupt():
             warnings.simplefilter("always", AccuracyWarning)
             warnings.showwarning = _show_warning
             status = cli.main(arguments, prog_name="pertq", standalone_mode=False)

@@ -1,0 +1,85 @@
+"""`pertq run`."""
+
+import io
+import sys
+from itertools import islice
+
+import click
+
+from pertq.cli import terminal
+from pertq.tables.batch import Run
+from pertq.tables.executors import chosen_executor
+from pertq.tables.grid import Cell
+from pertq.tables.models import ModelTable
+from pertq.tables.writing import check_output, write_delimited
+
+_ROWS_ON_SCREEN = 500
+
+
+@click.command("run")
+@click.argument("table")
+@click.option("-o", "--output", metavar="OUT", help="Write a .csv, a .tsv, or an .xlsx report.")
+@click.option(
+    "--alpha", metavar="A", help="Level of the total, and of rows that give none [0.999]."
+)
+@click.option("--total", is_flag=True, help="Add the independent total and the contributions.")
+@click.option("--workers", metavar="N", type=click.IntRange(1), help="Use N local processes.")
+@click.option("--scheduler", metavar="ADDRESS", help="Use the Dask cluster at this address.")
+@terminal.sheet_option
+@terminal.encoding_option
+def command(
+    table: str,
+    output: str | None,
+    alpha: str | None,
+    total: bool,
+    workers: int | None,
+    scheduler: str | None,
+    sheet: str | None,
+    encoding: str | None,
+) -> int:
+    """Compute a TABLE of risk cells: CSV, TSV or xlsx.
+
+    Its columns are name, severity, frequency and optionally alpha and order. A bad row keeps its
+    place, with its cause under `problem`, and makes the exit status 1.
+
+    \b
+    Examples:
+      pertq run models.csv
+      pertq run models.xlsx --total -o report.xlsx
+      pertq run million.csv --workers 4 -o results.csv
+    """
+    path = None if output is None else check_output(output, table)
+    models = ModelTable(table, alpha, sheet, encoding)
+    with chosen_executor(workers, scheduler) as executor, terminal.progress_bar() as progress:
+        run = Run(models, total, executor, progress)
+        if path:
+            run.write(path)
+        elif sys.stdout.isatty():
+            computed = run.rows()
+            rows, hidden = list(islice(computed, _ROWS_ON_SCREEN)), sum(1 for _ in computed)
+        else:
+            if isinstance(sys.stdout, io.TextIOWrapper):
+                sys.stdout.reconfigure(encoding="utf-8")
+            write_delimited(sys.stdout, run.table())
+    result = run.result
+    if not path and sys.stdout.isatty():
+        _show(run, [*rows, *run.total_rows()])
+        if hidden:
+            result.notes.append(f"{hidden:,} more rows are not shown; give -o to keep them all")
+    if result.failed:
+        result.notes.insert(0, f"{result.failed:,} of {result.count:,} rows have a problem")
+    terminal.show_notes(result.notes)
+    return int(bool(result.failed) or (total and not result.total))
+
+
+def _show(run: Run, rows: list[list[Cell]]) -> None:
+    """Problems are long, so they go below the table."""
+    first = len(run.models.columns)
+    error, problem = first + 1, first + 4
+    problems = [(row[run.models.name_column or 0], row[problem]) for row in rows if row[problem]]
+    for row in rows:
+        row[error] = f"{row[error]:.0e}" if row[error] != "" else ""
+        row[problem] = "see below" if row[problem] else ""
+    terminal.show_table(run.header, rows)
+    for name, cause in problems:
+        click.echo(terminal.printable(f"{name}, {cause}"))

@@ -1,0 +1,170 @@
+"""Running a table of risk cells: each one's figures, and their total."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pertq.errors import InputError, PertqError
+from pertq.portfolio import Portfolio
+from pertq.tables import writing
+from pertq.tables.executors import in_order
+from pertq.tables.grid import Cell
+from pertq.tables.models import RESULT_COLUMNS, TOTAL_ROWS, ModelTable, compute
+
+MAX_TOTAL_CELLS = 5_000
+
+
+@dataclass(frozen=True)
+class Total:
+    """The independent total of a table's rows. `contributions` has one entry a row."""
+
+    alpha: float
+    quantile: float
+    error: float
+    shortfall: float
+    method: str
+    dependent_total: float
+    diversification: float
+    contributions: list[float]
+
+
+@dataclass
+class RunResult:
+    """rows:   one dict a row of the table, unless they went to a file
+    count:  how many rows there were
+    failed: how many have a problem
+    total:  if it was asked for and could be given
+    notes:  what was assumed or left undone
+    """
+
+    rows: list[dict[str, Cell]] = field(default_factory=list)
+    count: int = 0
+    failed: int = 0
+    total: Total | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+class Run:
+    """One pass over a table. `result` is complete once `rows` has been gone through."""
+
+    def __init__(
+        self,
+        models: ModelTable,
+        total: bool,
+        executor: Executor | None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> None:
+        self.models, self.result = models, RunResult()
+        self._executor, self._progress = executor, progress
+        self._total_level = self._level_of_total() if total else None
+        self.header = [*models.columns, *RESULT_COLUMNS, *["contribution"] * total]
+
+    def rows(self) -> Iterator[list[Cell]]:
+        if self._total_level is None:
+            yield from self._computed()
+            return
+        rows = list(self._computed())
+        self.result.total = total = self._total(self._total_level)
+        for index, row in enumerate(rows):
+            yield [*row, total.contributions[index] if total else ""]
+
+    def total_rows(self) -> Iterator[list[Cell]]:
+        if total := self.result.total:
+            results: list[list[Cell]] = [
+                [total.quantile, total.error, total.shortfall, total.method, "", total.quantile],
+                [total.dependent_total, "", "", "", "", ""],
+                [total.diversification, "", "", "", "", ""],
+            ]
+            for label, values in zip(TOTAL_ROWS, results, strict=True):
+                inputs: list[Cell] = [""] * len(self.models.columns)
+                inputs[self.models.name_column or 0] = label
+                yield inputs + values
+
+    def table(self) -> Iterator[list[Cell]]:
+        yield [*self.header]
+        yield from self.rows()
+        yield from self.total_rows()
+
+    def write(self, path: Path) -> None:
+        if writing.is_workbook(path):
+            from pertq.tables.report import write_report
+
+            write_report(path, self)
+        else:
+            writing.write_text(path, self.table(), self.models.table.is_ascii)
+
+    def _computed(self) -> Iterator[list[Cell]]:
+        result = self.result
+        for rows, results in in_order(compute, self.models.blocks(), self._executor):
+            result.count += len(rows)
+            result.failed += sum(values[-1] != "" for values in results)
+            yield from map(self.models.joined, rows, results)
+            if self._progress:
+                self._progress(result.count, len(self.models.table))
+        result.notes += self.models.notes
+
+    def _level_of_total(self) -> float:
+        if len(self.models.table) > MAX_TOTAL_CELLS:
+            raise InputError(f"a total takes at most {MAX_TOTAL_CELLS:,} rows; leave it out")
+        levels = {
+            level
+            for _, job in self.models.blocks()
+            for row, level in enumerate(job.levels.tolist())
+            if row not in job.problems
+        }
+        if self.models.alpha is None and len(levels) > 1:
+            listed = ", ".join(map(str, sorted(levels)[:4]))
+            raise InputError(f"the rows have different levels ({listed}); give the total's --alpha")
+        return self.models.alpha or next(iter(levels), 0.5)
+
+    def _total(self, alpha: float) -> Total | None:
+        if self.result.failed:
+            self.result.notes.append("there is no total while a row has a problem")
+            return None
+        jobs = [job for _, job in self.models.blocks()]
+        pairs = [pair for job in jobs for pair in zip(job.severities, job.frequencies, strict=True)]
+        try:
+            book = Portfolio({str(number): pair for number, pair in enumerate(pairs, 1)})
+            estimate, dependent = book.estimate(alpha), book.dependent_total(alpha)
+            return Total(
+                alpha,
+                estimate.value,
+                estimate.error,
+                book.shortfall(alpha),
+                estimate.method,
+                dependent,
+                dependent - estimate.value,
+                list(book.contributions(alpha).values()),
+            )
+        except PertqError as error:
+            self.result.notes.append(f"there is no total: {error}")
+            return None
+
+
+def run(
+    table: str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    alpha: float | str | None = None,
+    total: bool = False,
+    executor: Executor | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> RunResult:
+    """Compute a CSV, TSV or xlsx table with the columns name, severity and frequency.
+
+    A bad row keeps its place, with its cause under `problem`. With `output` (.csv, .tsv or .xlsx)
+    the rows stream to that file; without, they are returned. `alpha` is the level of the total and
+    of the rows that give none. Blocks of rows go through `executor`, if there is one.
+    """
+    if not isinstance(table, str | os.PathLike):
+        raise InputError(f"table must be the name of a file, not a {type(table).__name__}")
+    path = None if output is None else writing.check_output(output, table)
+    job = Run(ModelTable(table, alpha, sheet, encoding), total, executor)
+    if path:
+        job.write(path)
+    else:
+        job.result.rows = [dict(zip(job.header, row, strict=True)) for row in job.rows()]
+    return job.result

@@ -1,0 +1,175 @@
+"""A table of risk cells: its columns, and its rows as blocks of work."""
+
+import os
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from pertq.arguments import read_level, read_order
+from pertq.arrays import Array
+from pertq.errors import InputError
+from pertq.rows import ModelRows
+from pertq.tables.reader import NO_STORED_VALUE, RECALCULATE, Cell, Row, column_key, read_table
+
+DEFAULT_LEVEL = 0.999
+RESULT_COLUMNS = ["quantile", "error", "shortfall", "method", "problem"]
+TOTAL_ROWS = ["Total", "Total if fully dependent", "Diversification benefit"]
+
+_SEVERITY, _FREQUENCY = ("severity", "sev"), ("frequency", "freq")
+# Blocks start small, so that a short table of slow models is still shared among workers. Their
+# sizes never depend on the workers, and so neither do the results.
+_FIRST_BLOCK, _LARGEST_BLOCK = 128, 8192
+
+
+class Job(NamedTuple):
+    """What a worker needs to compute a block of rows."""
+
+    severities: list[str]
+    frequencies: list[str]
+    levels: Array
+    orders: Array  # -1 for none
+    problems: dict[int, str]  # found while reading, by position in the block
+
+
+def compute(job: Job) -> list[list[Cell]]:
+    """The result columns of each row."""
+    models = ModelRows(job.severities, job.frequencies)
+    quantiles = models.quantile(job.levels, job.orders)
+    shortfalls = models.shortfall(job.levels, quantiles)
+    columns = [quantiles.value, quantiles.error, shortfalls.value, quantiles.method]
+    results = [[*row, ""] for row in zip(*(column.tolist() for column in columns), strict=True)]
+    for row, problem in (shortfalls.problems | quantiles.problems | job.problems).items():
+        quantile, error, shortfall, method, _ = results[row]
+        if np.isnan(quantile):
+            quantile = error = shortfall = method = ""
+        results[row] = [
+            quantile,
+            error,
+            shortfall if shortfall == shortfall else "",
+            method,
+            problem,
+        ]
+    return results
+
+
+def _rows(count: int) -> str:
+    return f"{count:,} row{'s' * (count != 1)}"
+
+
+def _find_header(rows: list[list[Cell]]) -> int | None:
+    for index, row in enumerate(rows):
+        keys = set(map(column_key, row))
+        if keys.intersection(_SEVERITY) and keys.intersection(_FREQUENCY):
+            return index
+    return None
+
+
+_level = lru_cache(maxsize=256, typed=True)(read_level)
+_order = lru_cache(maxsize=64, typed=True)(read_order)
+
+
+class ModelTable:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        alpha: object,
+        sheet: str | None,
+        encoding: str | None,
+    ) -> None:
+        self.alpha = None if alpha is None else read_level(alpha)
+        wanted = "the columns severity and frequency"
+        self.table = table = read_table(path, _find_header, wanted, sheet=sheet, encoding=encoding)
+        if not len(table):
+            raise InputError(f"{table.place(table.header_row)}: there are no rows below the header")
+        self.name_column = table.find("name")
+        self._severity, self._frequency = table.find(*_SEVERITY), table.find(*_FREQUENCY)
+        self._level = table.find("alpha", "level", "confidence", "confidence level")
+        self._order = table.find("order")
+        self._defaulted = self._overridden = 0
+
+        # The results of an earlier run are replaced; any other column of such a name is kept.
+        keys = [column_key(name) for name in table.columns]
+        self._is_output = set(RESULT_COLUMNS) <= set(keys)
+        ours = [*RESULT_COLUMNS, "contribution"]
+        self._kept = [i for i, key in enumerate(keys) if not (self._is_output and key in ours)]
+        self.columns = [table.columns[i] + " (input)" * (keys[i] in ours) for i in self._kept]
+        self.name_column = None if self.name_column is None else self._kept.index(self.name_column)
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed. Complete once the rows have been read."""
+        notes = list(self.table.notes)
+        if self._defaulted and self.alpha is None:
+            notes.append(f"alpha is {DEFAULT_LEVEL} in the {_rows(self._defaulted)} without one")
+        if self._overridden:
+            notes.append(
+                f"the table's own alpha, not {self.alpha}, holds in {_rows(self._overridden)}"
+            )
+        return notes
+
+    def joined(self, row: Row, results: list[Cell]) -> list[Cell]:
+        """A row of the output, whose problem says where in the input it is."""
+        if results[-1] and not (problem := str(results[-1])).startswith("row "):
+            subject = problem.removeprefix("unknown ").partition(" ")[0].rstrip(":")
+            index = {"severity": self._severity, "frequency": self._frequency}.get(subject)
+            results[-1] = f"{self._place(row, index)}: {problem}"
+        return ([row.cells[i] for i in self._kept] if self._is_output else row.cells) + results
+
+    def _place(self, row: Row, column: int | None) -> str:
+        letters = "" if column is None else f", column {self.table.letters(column)}"
+        return f"row {row.number}{letters}"
+
+    def blocks(self) -> Iterator[tuple[list[Row], Job]]:
+        self._defaulted = self._overridden = 0
+        rows, size = filter(self._is_model, self.table), _FIRST_BLOCK
+        while block := list(islice(rows, size)):
+            yield block, self._job(block)
+            size = min(2 * size, _LARGEST_BLOCK)
+
+    def _is_model(self, row: Row) -> bool:
+        if not self._is_output or row.cells[self._severity or 0] != "":
+            return True
+        return not any(label in row.cells for label in TOTAL_ROWS)
+
+    def _job(self, rows: list[Row]) -> Job:
+        problems = {
+            i: f"row {row.number}: {row.problem}" for i, row in enumerate(rows) if row.problem
+        }
+
+        def column(
+            index: int | None, read: Callable[[Cell], object], blank: object
+        ) -> list[object]:
+            values = [blank] * len(rows)
+            for i, row in enumerate(rows if index is not None else ()):
+                cell = row.cells[index or 0]
+                try:
+                    if cell == NO_STORED_VALUE:
+                        raise InputError(f"the formula has no stored value; {RECALCULATE}")
+                    values[i] = blank if cell == "" else read(cell)
+                except InputError as error:
+                    problems.setdefault(i, f"{self._place(row, index)}: {error}")
+            return values
+
+        severities, frequencies = (
+            list(map(str, column(index, str, ""))) for index in (self._severity, self._frequency)
+        )
+        levels, orders = (
+            np.array(column(self._level, _level, np.nan)),
+            column(self._order, _order, -1),
+        )
+        for i, (row, severity, frequency) in enumerate(
+            zip(rows, severities, frequencies, strict=True)
+        ):
+            if not (severity and frequency):
+                blank = "frequency" if severity else "severity"
+                problems.setdefault(i, f"row {row.number}: the {blank} is blank")
+        for i in problems:
+            severities[i], levels[i] = "", self.alpha or DEFAULT_LEVEL
+        missing = np.isnan(levels)
+        levels[missing] = self.alpha or DEFAULT_LEVEL
+        self._defaulted += int(missing.sum())
+        self._overridden += int((levels != self.alpha).sum()) if self.alpha else 0
+        return Job(severities, frequencies, levels, np.array(orders), problems)

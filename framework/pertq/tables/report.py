@@ -1,0 +1,167 @@
+"""The xlsx report of a run: plain values, a chart, and what is needed to reproduce it."""
+
+import hashlib
+import heapq
+import platform
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy
+
+from pertq.distributions.registry import registry
+from pertq.errors import InputError
+from pertq.tables.grid import Cell
+from pertq.tables.models import DEFAULT_LEVEL, TOTAL_ROWS
+from pertq.tables.workbook import SHEET_ROWS
+from pertq.tables.writing import new_workbook, put
+from pertq.version import __version__
+
+if TYPE_CHECKING:
+    from pertq.tables.batch import Run
+
+_CHARTED = 15
+_NAVY = "#1F3864"
+_AMOUNT = "[>=1000]#,##0;[<=-1000]-#,##0;General"
+_WIDTHS = {"severity": 44, "frequency": 34, "name": 28, "problem": 70, "error": 10, "method": 12}
+
+
+class _Styles:
+    def __init__(self, book: Any) -> None:
+        self.title = book.add_format({"bold": True, "font_size": 16, "font_color": _NAVY})
+        header = {"bold": True, "bg_color": _NAVY, "font_color": "white"}
+        self.header = book.add_format(header)
+        self.number_header = book.add_format(header | {"align": "right"})
+        self.bold = book.add_format({"bold": True})
+        self.amount = book.add_format({"num_format": _AMOUNT, "align": "right"})
+        self.problem = book.add_format({"font_color": "#C00000"})
+        shaded = {"bg_color": "#EAF0F7"}
+        result = book.add_format(shaded | {"num_format": _AMOUNT, "align": "right"})
+        self.results = {
+            "quantile": result,
+            "error": book.add_format(shaded | {"num_format": "0.0E+00"}),
+            "shortfall": result,
+            "method": book.add_format(shaded | {"indent": 1}),
+            "problem": self.problem,
+            "contribution": result,
+        }
+
+
+def write_report(path: Path, run: "Run") -> None:
+    if len(run.models.table) >= SHEET_ROWS:
+        raise InputError(f"a sheet holds {SHEET_ROWS - 1:,} rows of results; write to .csv instead")
+    with new_workbook(path) as book:
+        sheets, styles = (
+            [book.add_worksheet(n) for n in ("Summary", "Results", "About")],
+            _Styles(book),
+        )
+        for sheet in sheets:
+            sheet.set_landscape()
+            sheet.fit_to_pages(1, 0)
+        largest = _results(sheets[1], styles, run)
+        _summary(book, sheets[0], styles, run, largest)
+        _about(sheets[2], styles, run)
+
+
+def _results(sheet: Any, styles: _Styles, run: "Run") -> list[list[Cell]]:
+    """Returns the name, quantile and last column of the largest rows."""
+    first_result, name = len(run.models.columns), run.models.name_column
+    column_styles = [None] * first_result + [styles.results[n] for n in run.header[first_result:]]
+    for column, title in enumerate(run.header):
+        numeric = column >= first_result and title not in ("method", "problem")
+        width = _WIDTHS.get(title.lower(), 16)
+        sheet.set_column(column, column, width)
+        put(sheet, 0, column, title, styles.number_header if numeric else styles.header)
+    sheet.freeze_panes(1, 0)
+    largest: list[tuple[float, int, list[Cell]]] = []
+    for number, row in enumerate(run.rows(), 1):
+        for column, cell in enumerate(row):
+            put(sheet, number, column, cell, column_styles[column])
+        if isinstance(quantile := row[first_result], float):
+            label = str(row[name]) if name is not None and row[name] != "" else f"cell {number}"
+            shown: list[Cell] = [label, quantile, row[-1]]
+            heapq.heappush(largest, (quantile, -number, shown))
+            if len(largest) > _CHARTED:
+                heapq.heappop(largest)
+    sheet.autofilter(0, 0, run.result.count, len(run.header) - 1)
+    if not run.result.failed:
+        problem = run.header.index("problem", first_result)
+        sheet.set_column(problem, problem, 12)
+    return [row for _, _, row in sorted(largest, reverse=True)]
+
+
+def _summary(book: Any, sheet: Any, styles: _Styles, run: "Run", largest: list[list[Cell]]) -> None:
+    result, total = run.result, run.result.total
+    sheet.hide_gridlines(2)
+    sheet.set_column(0, 0, 36)
+    sheet.set_column(1, 2, 18)
+    put(sheet, 0, 0, "Capital report", styles.title)
+    put(sheet, 1, 0, f"{result.count:,} risk cells from {run.models.table.path.name}")
+    row = 2
+    problems = [f"{result.failed:,} have a problem: see the sheet Results"] * bool(result.failed)
+    for note in [*problems, *result.notes]:
+        put(sheet, row, 0, note[0].upper() + note[1:], styles.problem)
+        row += 1
+    if total:
+        labels = [f"Total at {total.alpha * 100:.10g}%", *TOTAL_ROWS[1:], "Expected shortfall"]
+        values = [total.quantile, total.dependent_total, total.diversification, total.shortfall]
+        for label, value in zip(labels, values, strict=True):
+            row += 1
+            put(sheet, row, 0, label, styles.bold)
+            put(sheet, row, 1, value, styles.amount)
+        row += 1
+    if not largest:
+        return
+    titles = ["Largest risk cells", "Own quantile", *["Contribution"] * bool(total)]
+    top = row + 1
+    for column, title in enumerate(titles):
+        put(sheet, top, column, title, styles.number_header if column else styles.header)
+    for row, cells in enumerate(largest, top + 1):
+        for column in range(len(titles)):
+            put(sheet, row, column, cells[column], styles.amount if column else None)
+    chart = book.add_chart({"type": "bar"})
+    for column, colour in zip(range(1, len(titles)), [_NAVY, "#E08E3C"], strict=False):
+        chart.add_series(
+            {
+                "name": titles[column],
+                "categories": ["Summary", top + 1, 0, row, 0],
+                "values": ["Summary", top + 1, column, row, column],
+                "fill": {"color": colour},
+                "gap": 60,
+            }
+        )
+    chart.set_title({"name": titles[0], "name_font": {"size": 12, "color": _NAVY}})
+    chart.set_y_axis({"reverse": True})
+    chart.set_x_axis(
+        {"num_format": _AMOUNT, "min": 0, "label_position": "high", "num_font": {"size": 8}}
+    )
+    chart.set_legend({"position": "bottom"})
+    chart.set_size({"width": 760, "height": 170 + 26 * len(largest)})
+    sheet.insert_chart(row + 2, 0, chart)
+
+
+def _about(sheet: Any, styles: _Styles, run: "Run") -> None:
+    table = run.models.table
+    with table.path.open("rb") as source:
+        digest = hashlib.file_digest(source, "sha256").hexdigest()
+    packages = sorted({plugin.origin.partition(",")[0] for plugin in registry().families()})
+    facts: list[tuple[str, Cell]] = [
+        ("Input", table.path.name + (f", sheet {table.sheet}" if table.sheet else "")),
+        ("SHA-256 of the input", digest),
+        ("Level of rows that give none", str(run.models.alpha or DEFAULT_LEVEL)),
+        ("Written", datetime.now().astimezone().isoformat(timespec="seconds")),
+        ("pertq", __version__),
+        ("Plugin packages", ", ".join(packages)),
+        ("Python", platform.python_version()),
+        ("NumPy", np.__version__),
+        ("SciPy", scipy.__version__),
+        ("To reproduce", "Run pertq on this workbook: the sheet Results holds the inputs."),
+    ]
+    sheet.hide_gridlines(2)
+    sheet.set_column(0, 0, 30)
+    sheet.set_column(1, 1, 72)
+    put(sheet, 0, 0, "About this report", styles.title)
+    for row, (label, value) in enumerate(facts, 2):
+        put(sheet, row, 0, label, styles.bold)
+        put(sheet, row, 1, value)

@@ -1,0 +1,105 @@
+"""Writing tables as CSV, TSV or xlsx: whole or not at all, and with text that stays text."""
+
+import csv
+import math
+import os
+import re
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime, time
+from pathlib import Path
+from typing import Any, TextIO
+
+from pertq.errors import InputError
+from pertq.files import write_whole
+from pertq.tables.delimited import FORMULA_STARTS
+from pertq.tables.grid import MAX_CELL_LENGTH, Cell
+
+_SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
+_SIGNED_NUMBER = re.compile(r"[+-]\d*\.?\d+([eE][+-]?\d+)?")
+
+
+def check_output(output: str | os.PathLike[str], source: str | os.PathLike[str]) -> Path:
+    """Refuse a bad name before any work is done."""
+    path = Path(output)
+    if path.exists() and Path(source).exists() and path.samefile(source):
+        raise InputError(f"{path} is the input and would be overwritten; choose another name")
+    if not is_workbook(path) and path.suffix.lower() not in _SEPARATORS:
+        raise InputError(f"cannot write {path}: end the name in .csv, .tsv or .xlsx")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+    return path
+
+
+def is_workbook(path: Path) -> bool:
+    return path.suffix.lower() == ".xlsx"
+
+
+def _as_text(cell: Cell) -> Cell:
+    """An apostrophe keeps a spreadsheet from running text as a formula; our reader drops it."""
+    if isinstance(cell, str):
+        risky = cell.startswith(FORMULA_STARTS) and not _SIGNED_NUMBER.fullmatch(cell)
+        return f"'{cell}" if risky else cell
+    if isinstance(cell, datetime) and cell.time() == time():
+        return cell.date().isoformat()
+    return cell
+
+
+def write_delimited(stream: TextIO, rows: Iterable[Sequence[Cell]], separator: str = ",") -> None:
+    writer = csv.writer(stream, delimiter=separator, lineterminator="\n")
+    writer.writerows(map(_as_text, row) for row in rows)
+
+
+def write_text(path: Path, rows: Iterable[Sequence[Cell]], is_ascii: bool) -> None:
+    # Without a byte-order mark Excel garbles accents; without accents nobody needs the mark.
+    encoding = "utf-8" if is_ascii else "utf-8-sig"
+    with write_whole(path) as scratch, scratch.open("w", encoding=encoding, newline="") as stream:
+        write_delimited(stream, rows, _SEPARATORS[path.suffix.lower()])
+
+
+@contextmanager
+def new_workbook(path: Path) -> Iterator[Any]:
+    """An XlsxWriter workbook that streams its rows, so each sheet is written from the top down."""
+    import xlsxwriter
+    from xlsxwriter.exceptions import FileCreateError
+
+    with (
+        write_whole(path) as scratch,
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
+    ):
+        options = {"constant_memory": True, "tmpdir": folder, "remove_timezone": True}
+        book = xlsxwriter.Workbook(scratch, options | {"default_date_format": "yyyy-mm-dd"})
+        book.use_zip64()
+        yield book
+        try:
+            book.close()
+        except FileCreateError as error:
+            raise error.args[0] from None
+
+
+def put(sheet: Any, row: int, column: int, cell: Cell, style: Any = None) -> None:
+    """Write one value as what it is. XlsxWriter's own `write` would make formulas and links."""
+    if isinstance(cell, float) and math.isinf(cell):
+        cell = "infinite"
+    if not isinstance(cell, str):
+        sheet.write(row, column, cell, style if isinstance(cell, int | float) else None)
+    elif not cell:
+        sheet.write_blank(row, column, None, style)
+    elif cell.startswith("<r>") and cell.endswith("</r>"):  # would be taken for markup
+        sheet.write_rich_string(row, column, "<", "r", cell[2:])
+    else:
+        sheet.write_string(row, column, cell[:MAX_CELL_LENGTH], style)
+
+
+def write_table(path: Path, rows: Sequence[Sequence[Cell]]) -> None:
+    """A small plain table, header first, in the format that the name asks for."""
+    if not is_workbook(path):
+        write_text(path, rows, all(str(cell).isascii() for row in rows for cell in row))
+        return
+    with new_workbook(path) as book:
+        sheet, bold = book.add_worksheet("Models"), book.add_format({"bold": True})
+        sheet.set_column(0, len(rows[0]), 32)
+        for number, row in enumerate(rows):
+            for column, cell in enumerate(row):
+                put(sheet, number, column, cell, None if number else bold)
