@@ -15,7 +15,12 @@ from pertq.version import __version__
 
 # These load on first use, so that `import pertq` stays quick.
 _LAZY: dict[str, str] = {
+    "Fit": "pertq.fitting.result",
+    "RunResult": "pertq.tables.batch",
+    "calibrate": "pertq.fitting.calibration",
     "expand_quantile": "pertq.expansion",
+    "fit": "pertq.fitting.fit",
+    "run": "pertq.tables.batch",
 }
 
 
@@ -35,21 +40,26 @@ __all__ = [
     "Compound",
     "Estimate",
     "Family",
+    "Fit",
     "Frequency",
     "InputError",
     "PertqError",
     "PluginError",
     "Portfolio",
+    "RunResult",
     "Series",
     "Severity",
     "__version__",
     "between",
+    "calibrate",
     "expand_quantile",
+    "fit",
     "frequency",
     "hookimpl",
     "nested",
     "positive",
     "quantile",
     "real",
+    "run",
     "severity",
 ]

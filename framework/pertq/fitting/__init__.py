@@ -1,0 +1,1 @@
+"""From losses, or from experts' scenarios, to a severity and a frequency."""
