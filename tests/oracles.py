@@ -62,7 +62,7 @@ def chance_of_zero(sev, freq):
 
 
 def _areas(sev, edges, power=0):
-    """The integral of x^power S(x) between edges, by Gauss on a mesh that follows kinks and mass."""
+    """The integral of x^power S(x) between edges, by Gauss on a mesh that follows the mass."""
     marks = [*sev.support(), *sev.breakpoints(), *(x for x, _ in sev.atoms())]
     graded = edges[-1] * np.geomspace(1e-30, 1, 3000)
     fine = [m + sign * graded for m in set(marks) if m < edges[-1] for sign in (1, -1)]

@@ -1,4 +1,4 @@
-"""pertq, the example, a generated plugin and the tutorial's, built and installed as a user would."""
+"""pertq, the example, a generated plugin and the tutorial's, installed as a user would."""
 
 import json
 import os
