@@ -65,7 +65,11 @@ def number(value: Any, name: str) -> float:
 def level(value: Any, name: str) -> float:
     if type(value) is float and 0 < value < 1:  # spares a long column the array checks
         return value
-    return read_level(number(value, name))
+    wanted = number(value, name)
+    try:
+        return read_level(wanted)
+    except InputError as error:
+        raise InputError(str(error).replace("alpha", name)) from None
 
 
 def order(value: Any, name: str) -> int:

@@ -15,10 +15,10 @@ from pertq.arguments import MAX_ORDER
 from pertq.arrays import Array
 from pertq.distributions.registry import registry
 from pertq.rows import ModelRows, RowResults
-from pertq_excel import cells
+from pertq_excel import cells, fit_cells
 from pertq_excel.cells import LONGEST_TEXT, Cell, failure, finite
 from pertq_excel.definitions import cell_function
-from pertq_excel.ranges import Argument, Result, each, unequal
+from pertq_excel.ranges import Argument, Result, each, filled_pairs
 from pertq_excel.spec_cells import spec_from_cells
 
 _NO_ORDER = -1
@@ -46,6 +46,9 @@ _PORTFOLIO = ([["lognormal(0, 2)"], ["pareto(1.5, 10)"]], [["poisson(100)"], ["p
 def _optional(argument: Argument, blank: Any, meaning: str) -> Argument:
     description = f"{argument.description} {meaning}"
     return replace(argument, description=description, optional=True, blank=blank)
+
+
+_CALIBRATED_FAMILY = _optional(_FAMILY, "lognormal", "Lognormal if left out.")
 
 
 @cell_function(
@@ -206,6 +209,54 @@ def PERTALLOC(alpha: float, sevs: Array, freqs: Array) -> Result:
     return allocation
 
 
+@cell_function(
+    Argument("losses", "The amounts of single losses.", cells.number, whole=True),
+    _FAMILY,
+    Argument(
+        "threshold", "The amount from which losses were collected.", cells.number, optional=True
+    ),
+    example=([[12], [15], [21], [34], [60], [180]], "pareto", 10),
+)
+def PERTFIT(losses: Array, family: list[str], threshold: list[float | None]) -> list[Cell]:
+    """The severity spec that fits some losses by maximum likelihood, from a threshold up.
+
+    Blank cells and losses below the threshold are left out, so count only the others for the
+    frequency. Without a threshold, a zero or negative loss is a failure. Five losses suffice for a
+    fit but say little about the tail; `pertq fit` shows how little.
+    """
+    return each(partial(fit_cells.fitted_spec, losses), family, threshold)
+
+
+@cell_function(
+    Argument("losses", "The loss of each scenario.", cells.anything, whole=True),
+    Argument("years", "A larger loss comes once in so many years.", cells.number, whole=True),
+    _FREQ,
+    _CALIBRATED_FAMILY,
+    example=([[1_000_000], [8_000_000]], [[10], [100]], "poisson(20)"),
+)
+def PERTSCENARIO(losses: Array, years: Array, freq: list[str], family: list[str]) -> list[Cell]:
+    """The severity spec that meets scenarios such as a loss above 1m once in 10 years.
+
+    `freq` is the yearly number of losses of any size. It takes a scenario for each parameter of the
+    family. More are met as well as they can be, and missing one by over 5% is a failure.
+    """
+    return each(partial(fit_cells.scenario_spec, losses, years), freq, family)
+
+
+@cell_function(
+    Argument("levels", "The levels, such as 50% and 99%.", cells.level, whole=True),
+    Argument("losses", "The size of one loss at each level.", cells.anything, whole=True),
+    _CALIBRATED_FAMILY,
+    example=([[0.5], [0.99]], [[20_000], [1_500_000]]),
+)
+def PERTPERCENTILES(levels: Array, losses: Array, family: list[str]) -> list[Cell]:
+    """The severity spec that has the given percentiles.
+
+    It takes a percentile for each parameter of the family; more are treated as in PERTSCENARIO.
+    """
+    return each(partial(fit_cells.percentile_spec, levels, losses), family)
+
+
 def _cells(results: RowResults, infinite: str = "the result is too large for a cell") -> list[Cell]:
     values: list[Cell] = results.value.tolist()
     for row in np.flatnonzero(~np.isfinite(results.value)).tolist():
@@ -227,15 +278,5 @@ def _relative_error(value: Cell, truth: Cell) -> Cell:
 
 def _portfolio(sevs: Array, freqs: Array) -> pertq.Portfolio:
     """Risk cells are named by their places in the range, counted from 1."""
-    if 1 not in (sevs.size, freqs.size) and sevs.squeeze().shape != freqs.squeeze().shape:
-        raise unequal([("sevs", sevs), ("freqs", freqs)])
-    models = {}
-    for place, (sev, freq) in enumerate(np.broadcast(sevs.ravel(), freqs.ravel()), 1):
-        if sev and freq:
-            models[str(place)] = (sev, freq)
-        elif sev or freq:
-            blank = "freqs" if sev else "sevs"
-            raise pertq.InputError(f"{blank} is blank in cell {place}; fill it in or clear the row")
-    if not models:
-        raise pertq.InputError("sevs and freqs are blank; fill in at least one risk cell")
-    return pertq.Portfolio(models)
+    pairs = filled_pairs(sevs=sevs, freqs=freqs)
+    return pertq.Portfolio({str(place): specs for place, specs in pairs.items()})

@@ -76,7 +76,7 @@ def _flat(given: Any, name: str) -> tuple[tuple[int, ...], Sequence[Any]]:
     return shape, given if len(shape) == 1 else list(chain.from_iterable(given))
 
 
-def unequal(ranges: Sequence[tuple[str, Array]]) -> InputError:
+def _unequal(ranges: Sequence[tuple[str, Array]]) -> InputError:
     sizes = ["{} is {} by {}".format(name, *np.atleast_2d(cells).shape) for name, cells in ranges]
     return InputError(f"the ranges differ in size: {', '.join(sizes)}; make them alike")
 
@@ -86,7 +86,7 @@ def _common_shape(ranges: Sequence[tuple[str, Array]]) -> tuple[int, ...]:
     try:
         shape = np.broadcast_shapes(*(cells.shape for _, cells in ranges))
     except ValueError:
-        raise unequal([(name, cells) for name, cells in ranges if cells.size > 1]) from None
+        raise _unequal([(name, cells) for name, cells in ranges if cells.size > 1]) from None
     if math.prod(shape) > MAX_CELLS:
         raise InputError(f"the result would have over {MAX_CELLS} cells; use smaller ranges")
     return shape
@@ -131,6 +131,23 @@ def once(
             raise value
         values.append(value)
     return compute(*values)
+
+
+def filled_pairs(**two: Array) -> dict[int, tuple[Any, Any]]:
+    """The rows of two whole ranges by their places, counted from 1, without the empty rows."""
+    first, second = two.values()
+    if 1 not in (first.size, second.size) and first.squeeze().shape != second.squeeze().shape:
+        raise _unequal(list(two.items()))
+    pairs = {}
+    for place, (left, right) in enumerate(np.broadcast(first.ravel(), second.ravel()), 1):
+        if left is not None and right is not None:
+            pairs[place] = (left, right)
+        elif left is not None or right is not None:
+            blank = list(two)[right is None]
+            raise InputError(f"{blank} is blank in cell {place}; fill it in or clear the row")
+    if not pairs:
+        raise InputError(f"{' and '.join(two)} are blank; fill in at least one row")
+    return pairs
 
 
 def each(compute: Callable[..., Cell], *columns: Sequence[Any]) -> list[Cell]:

@@ -72,7 +72,7 @@ def test_each_function_is_in_the_wizard_and_gives_its_example(calc, definition):
     for letter, value in zip("ABCDEFGH", definition.example, strict=False):
         rows = value if isinstance(value, list) else [[value]]
         references.append(f"{letter}1:{letter}{len(rows)}" if len(rows) > 1 else f"{letter}1")
-        calc.fill(references[-1], rows)
+        calc.fill(references[-1], [[str(cell) for cell in row] for row in rows])
     expected = np.atleast_2d(np.array(definition.call(*definition.example), object))
     area = f"J1:{'JKLMNOP'[expected.shape[1] - 1]}{len(expected)}"
     calc.array_formula(area, f"={definition.name}({';'.join(references)})")

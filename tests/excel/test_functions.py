@@ -191,6 +191,39 @@ def test_a_bad_cell_fails_the_portfolio(excel, function, sevs, freqs, words):
     assert excel.call(function, 0.999, column(*sevs), column(*freqs)) == Failure(*words)
 
 
+def test_fits_meet_their_closed_forms(excel):
+    losses = np.random.default_rng(3).lognormal(3, 1.5, 200)
+    cells = column(*losses.tolist(), None)
+    fitted = pertq.severity(excel.call("PERTFIT", cells, "lognormal")).parameters
+    assert fitted == near({"mu": np.log(losses).mean(), "sigma": np.log(losses).std()}, 1e-5)
+    [spec], [unknown] = excel.call("PERTFIT", cells, column("pareto", "paretto"), 50.0)
+    index = 1 / np.log(losses[losses >= 50] / 50).mean()
+    assert pertq.severity(spec).parameters == near({"a": index, "scale": 50}, 1e-5)
+    assert unknown == Failure("did you mean pareto")
+
+
+@pytest.mark.parametrize(
+    ("last", "words"),
+    [(0.0, ["zero or negative"]), ("n/a", ["cell 5", "losses"]), (None, ["too few losses"])],
+)
+def test_a_fit_drops_nothing_silently(excel, last, words):
+    assert excel.call("PERTFIT", column(1.0, 2.0, 5.0, 9.0, last), "lognormal") == Failure(*words)
+
+
+def test_calibration(excel):
+    def law(spec):
+        parameters = pertq.severity(spec).parameters
+        return stats.lognorm(parameters["sigma"], scale=math.exp(parameters["mu"]))
+
+    spec = excel.call("PERTSCENARIO", column("1m", 8e6), column(10.0, 100.0), "poisson(20)")
+    assert 20 * law(spec).sf([1e6, 8e6]) == near([0.1, 0.01], 1e-6)
+    spec = excel.call("PERTPERCENTILES", column("50%", 0.99, None), column(2e4, 1.5e6, None))
+    assert law(spec).ppf([0.5, 0.99]) == near([2e4, 1.5e6], 1e-6)
+    assert excel.call("PERTPERCENTILES", column(50.0, 0.99), column(1.0, 9.0)) == Failure("levels")
+    crooked = column(1.0, 2.0, 1e6), column(10.0, 100.0, 200.0)
+    assert excel.call("PERTSCENARIO", *crooked, "poisson(20)") == Failure("misses")
+
+
 def test_results_take_the_shape_of_the_ranges(excel):
     low, high = near(reference_row(alpha=0.99)["quantile"]), VERIFIED
     assert excel.call("PERTQ", column(0.99, 0.999), SEV, FREQ) == [[low], [high]]

@@ -4,7 +4,7 @@ import os
 from io import BytesIO
 from pathlib import Path
 
-import xlsxwriter  # type: ignore[import-untyped]
+import xlsxwriter
 
 from pertq.errors import InputError
 from pertq.files import write_whole

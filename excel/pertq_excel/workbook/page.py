@@ -6,7 +6,7 @@ Viewers, Excel's protected view and Calc all show stored values until something 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from xlsxwriter.utility import xl_cell_to_rowcol, xl_range, xl_rowcol_to_cell  # type: ignore[import-untyped]
+from xlsxwriter.utility import xl_cell_to_rowcol, xl_range, xl_rowcol_to_cell
 
 from pertq_excel.cells import FAILURE
 from pertq_excel.definitions import definitions

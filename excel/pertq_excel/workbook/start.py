@@ -6,7 +6,7 @@ from pertq_excel.definitions import definitions
 from pertq_excel.reference import usage
 from pertq_excel.workbook.page import AMOUNT, BOLD, GREY, INPUT, NOTE, RESULT, RIGHT, Page, Term
 
-WIDTHS = (48, 92)
+WIDTHS = (50, 92)
 
 
 def write(page: Page) -> None:
