@@ -147,7 +147,10 @@ class Distribution:
                 return value._mapped(change, shape) if value._shape else value
             return change(value)
 
-        return type(self)(self._plugin, {k: mapped(v) for k, v in vars(self._p).items()}, shape)
+        part = type(self)(self._plugin, {k: mapped(v) for k, v in vars(self._p).items()}, shape)
+        if "support" in self._known:  # which may have taken a search to find
+            part._known["support"] = mapped(self._known["support"])
+        return part
 
     def _flat(self, shape: tuple[int, ...]) -> Self:
         """Broadcast to `shape` and laid out as a flat batch."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pertq.arguments import as_floats, check_losses, read_order
-from pertq.arrays import HUGE, TINY, Array, choose, every, plain, quietly, some
+from pertq.arrays import HUGE, TINY, Array, choose, every, plain, quietly, shape_of, some
 from pertq.distributions import severity_fallbacks as fallbacks
 from pertq.distributions import support_fallbacks
 from pertq.distributions.distribution import Distribution
@@ -123,6 +123,8 @@ class Severity(Distribution):
             low, high = self._several("severity_support", result, 2)
             if some(low < 0):
                 raise self._negative()
+            if shape_of(low) or shape_of(high):
+                low, high = (np.broadcast_to(end, self._shape) for end in (low, high))
             support = self._known["support"] = (low, high)
         return support
 

@@ -126,11 +126,16 @@ def read_dates(cells: Sequence[Cell], place: Callable[[int], str]) -> list[When 
 def _settled(
     readings: list[list[When]], cells: Sequence[Cell], rows: list[int], place: Callable[[int], str]
 ) -> list[When]:
-    """Days taken for years scatter over three decades, so the shorter span is the true one."""
+    """The year comes last, unless that scatters it over decades as days would be."""
     if not readings:
         return []
     spans = [max(reading).year - min(reading).year for reading in readings]
-    likely = [r for r, span in zip(readings, spans, strict=True) if span < 2 * min(spans) + 2]
+    years = [when.year for when in readings[0]]
+    likely = [
+        reading
+        for reading, span in zip(readings, spans, strict=True)
+        if 2 * span + 2 < spans[0] or [when.year for when in reading] == years
+    ]
     settled = []
     for row, options in zip(rows, zip(*likely, strict=True), strict=True):
         if len({when.year for when in options}) > 1:

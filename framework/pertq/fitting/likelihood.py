@@ -13,7 +13,7 @@ from pertq.errors import InputError
 from pertq.fitting.newton import Maxima, Objective, maximise
 from pertq.fitting.space import Space, Trial
 
-_SEARCHES = 6
+_SEARCHES = 3
 _COARSE, _FINE = 24, 200  # groups of each kind; see `grouped`
 _BLOCK = 50_000  # densities at a time, which keeps them in the cache
 
@@ -140,7 +140,10 @@ def search(space: Space, objective: Objective, amounts: Array) -> Maxima:
     """Climb from the most promising starts. Interior maxima come first, the highest on top."""
     starts = space.starts(amounts)
     values = objective(starts, np.zeros(len(starts), int))
-    starts = starts[np.argsort(-values, kind="stable")[:_SEARCHES]]
+    starts = starts[np.argsort(-values, kind="stable")]
+    # The best starts often share one basin, so each value of each coordinate gets its best too.
+    leaders = [np.unique(column, return_index=True)[1] for column in starts.T]
+    starts = starts[np.unique(np.concatenate([np.arange(min(_SEARCHES, len(starts))), *leaders]))]
     found = maximise(objective, starts, space.units_at(starts), space.largest_units)
     # A local maximum far below the point where another search ran out is no answer.
     credible = found.interior & (found.value >= found.value.max() - 2 / len(amounts))

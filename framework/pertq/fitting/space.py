@@ -16,7 +16,7 @@ from pertq.distributions.registry import find_plugin
 from pertq.distributions.severity import Severity
 from pertq.errors import InputError
 
-_MOST_STARTS = 6000
+_MOST_STARTS = 7000
 _LEAST_CHANCE = 1e-200  # so that the far tail of a truncated severity still fits in a float
 _LEAST_CHANCE_FROM_CDF = 1e-6  # 1 - cdf has too few digits below this
 
@@ -85,7 +85,7 @@ class Space:
         A family does not say which of these a parameter is, so each is tried in each role.
         """
         low, middle, high = np.quantile(amounts, [0, 0.5, 0.9])
-        money = [0.7 * low, middle, high, 1 / middle]
+        money = [0.7 * low, middle, high, (high - low) / 4, 1 / middle]
         sizes = [0.1, 0.4, 1.2, 4.0, *money]
         choices = [_start_coordinates(d, sizes, math.log(middle)) for d in self.free.values()]
         if math.prod(map(len, choices)) <= _MOST_STARTS:

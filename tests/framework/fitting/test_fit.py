@@ -73,7 +73,7 @@ def test_public_files_need_only_a_threshold(public_losses, name, threshold, used
 )
 def test_parameters_are_recovered_from_truncated_samples(spec, threshold):
     true = pertq.severity(spec)
-    losses = true.isf(np.random.default_rng(3).uniform(0, true.sf(threshold), 40_000))
+    losses = true.isf(np.random.default_rng(3).uniform(0, true.sf(threshold), 200_000))
     found = inner(pertq.fit(losses, true.name, threshold=threshold).severity)
     assert found.parameters == pytest.approx(true.parameters, rel=0.06)
     assert (
@@ -111,7 +111,9 @@ def test_the_interval_covers_at_about_its_rate():
     truth = pertq.quantile(0.999, "truncated(lognormal(0, 1.8), lower=0.5)", "poisson(30)")
     for seed in range(150):
         losses = np.exp(
-            stats.truncnorm.rvs(np.log(0.5) / 1.8, np.inf, 0, 1.8, rng.poisson(300), rng)
+            stats.truncnorm.rvs(
+                np.log(0.5) / 1.8, np.inf, 0, 1.8, rng.poisson(300), random_state=rng
+            )
         )
         low, high = pertq.fit(
             losses, "lognormal", threshold=0.5, years=10, bootstrap=300, seed=seed
