@@ -10,7 +10,7 @@ from pertq.arguments import check_levels, check_losses
 from pertq.arrays import Array, pick
 from pertq.compound import Compound
 from pertq.distributions.build import from_call
-from pertq.distributions.columns import Column, parse_column
+from pertq.distributions.columns import Column, parse_column, rows_by_key
 from pertq.distributions.distribution import Distribution
 from pertq.distributions.plugin import Kind
 from pertq.errors import PertqError
@@ -77,14 +77,12 @@ class ModelRows:
 
     def _by_family(self, compute: _Compute, variant: Array = 0) -> RowResults:
         sev, freq = self._severities, self._frequencies
-        variants = np.unique(np.broadcast_to(variant, self._count), return_inverse=True)[1]
+        variants = np.unique(variant, return_inverse=True)[1]
         keys = (sev.group * len(freq.calls) + freq.group) * self._count + variants
         parsed = np.flatnonzero((sev.group >= 0) & (freq.group >= 0))
-        ranked = parsed[np.argsort(keys[parsed], kind="stable")]
         parts: list[tuple[Array, Outcome]] = []
-        for rows in np.split(ranked, np.flatnonzero(np.diff(keys[ranked])) + 1):
-            if rows.size:
-                self._isolating_faults(compute, rows, parts)
+        for rows in rows_by_key(keys, parsed):
+            self._isolating_faults(compute, rows, parts)
         value, error, method, problems = gather(self._count, parts)
         methods = np.where(np.isnan(value), "", np.asarray(method, object))
         return RowResults(value, error, methods, problems | freq.problems | sev.problems)
