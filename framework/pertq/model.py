@@ -220,7 +220,7 @@ def solve(
 
 def _series_block_size(order: int) -> int:
     """The series keeps some order² arrays alive."""
-    return BLOCK if order <= 6 else BLOCK // 2
+    return BLOCK // 2 if order <= 6 else BLOCK // 4
 
 
 def _series_block(cells: Cells, alpha: Array, order: int) -> tuple[Outcome, Array]:

@@ -31,8 +31,16 @@ def table(header, rows):
 
 
 def on_threads(count, function):
-    os.environ["PERTQ_THREADS"] = str(count)
-    return seconds(function)
+    def run():
+        os.environ["PERTQ_THREADS"] = str(count)
+        function()
+
+    return run
+
+
+def in_turns(*functions):
+    """The best time of each over many short turns, so that all meet the same load."""
+    return np.min([[seconds(f, 2, 0.02) for f in functions] for _ in range(25)], axis=0)
 
 
 def batch(sev, freq, size=BATCH):
@@ -51,17 +59,20 @@ def batch(sev, freq, size=BATCH):
 
 def speed_ups(sev, freq):
     name, many, serial = f"{sev} × {freq}", batch(sev, freq), itertools.count(10**6)
-    verified = on_threads(1, lambda: many.quantile(ALPHA)) / BATCH
-    two_cores = on_threads(2, lambda: many.quantile(ALPHA)) / BATCH
-    series = on_threads(1, lambda: many.quantile(ALPHA, 3, check=False)) / BATCH
-    # Timed after a batch, which leaves the allocator in the state that suits the FFT best.
-    fft = seconds(fft_baseline(pertq.Compound(sev, freq)))
-    one = seconds(lambda: pertq.quantile(ALPHA, sev, freq), 21, 0.02)
 
     def unseen(spec):
         return f"{spec[:-1]}{'' if '.' in spec.split()[-1] else '.'}000{next(serial)})"
 
-    new = seconds(lambda: pertq.quantile(ALPHA, unseen(sev), unseen(freq)), 21, 0.02)
+    # The batches leave the allocator in the state that suits the FFT best.
+    times = in_turns(
+        on_threads(1, lambda: many.quantile(ALPHA)),
+        on_threads(2, lambda: many.quantile(ALPHA)),
+        on_threads(1, lambda: many.quantile(ALPHA, 3, check=False)),
+        fft_baseline(pertq.Compound(sev, freq)),
+        lambda: pertq.quantile(ALPHA, sev, freq),
+        lambda: pertq.quantile(ALPHA, unseen(sev), unseen(freq)),
+    )
+    (verified, two_cores, series), (fft, one, new) = times[:3] / BATCH, times[3:]
     return [
         name,
         f"{fft * 1e6:,.0f} µs",

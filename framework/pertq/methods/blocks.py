@@ -12,7 +12,7 @@ from pertq.methods.cells import Cells
 from pertq.methods.cores import map_on_cores
 from pertq.methods.outcome import Outcome, gather
 
-BLOCK = 4096
+BLOCK = 8192
 
 _Result = TypeVar("_Result")
 
@@ -48,7 +48,7 @@ def map_blocks(
     keep_heap_warm()
     # An even number of equal blocks. It does not depend on the threads, so neither do results.
     pieces = math.ceil(count / block)
-    size = math.ceil(count / (pieces + (threaded and pieces > 1 and pieces % 2)))
+    size = math.ceil(count / (pieces + (threaded and count > block / 4 and pieces % 2)))
     blocks = [slice(start, start + size) for start in range(0, count, size)]
     return map_on_cores(work, blocks, threaded)
 

@@ -136,7 +136,7 @@ def approximate(
         return checked._replace(error=outcome.error) if method.simulate else checked
 
     # Slow methods take the batch as one block, which keeps their memory and their progress in one.
-    block = BLOCK // 4 if method.formula else max(int(np.prod(shape)), 1)
+    block = BLOCK // 8 if method.formula else max(int(np.prod(shape)), 1)
     outcome = in_blocks(compute, cells, shape or (1,), alpha, block=block)
     return outcome if shape else outcome._replace(value=outcome.value[0], error=outcome.error[0])
 

@@ -63,16 +63,24 @@ def map_on_cores(
 ) -> list[_Result]:
     threads = min(_threads(), len(blocks)) if threaded else 1
     with serial_blas():
-        if threads == 1:
-            return [work(block) for block in blocks]
-        from concurrent.futures import ThreadPoolExecutor
+        return _shared(work, blocks, threads - 1) if threads > 1 else list(map(work, blocks))
 
-        pool = ThreadPoolExecutor(threads)
+
+def _shared(
+    work: Callable[[_Block], _Result], blocks: Sequence[_Block], helpers: int
+) -> list[_Result]:
+    """New threads start at the first block, and this one, whose core is warm, at the last."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(helpers)
+    try:
         try:
-            try:
-                results = pool.map(work, blocks)
-            except RuntimeError:  # Python in a browser cannot start threads
-                results = map(work, blocks)
-            return list(results)
-        finally:
-            pool.shutdown(cancel_futures=True)
+            futures = [pool.submit(work, block) for block in blocks]
+        except RuntimeError:  # Python in a browser cannot start threads
+            return list(map(work, blocks))
+        pairs = zip(reversed(futures), reversed(blocks), strict=True)
+        return [work(block) if future.cancel() else future.result() for future, block in pairs][
+            ::-1
+        ]
+    finally:
+        pool.shutdown(cancel_futures=True)

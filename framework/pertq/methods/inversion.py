@@ -16,7 +16,7 @@ from pertq.methods.problem import Answer, Goal, Problem
 from pertq.methods.transforms import expm1, log_pgf_slope, shifted
 
 _PASSES = 6
-_CACHE_NODES = 100_000  # values of S in one piece of work, so that its arrays stay in cache
+_CACHE_NODES = 200_000  # values of S in one piece of work, so that its arrays stay in cache
 _ALIASING = float(np.exp(-DAMPING))
 _AMPLIFICATION = float(np.exp(DAMPING / 2))
 
