@@ -59,7 +59,7 @@ def _distribution(
     raise specs.not_a_spec(spec, kind)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=128)
 def _from_text(spec: str, kind: Kind) -> Distribution:
     call, values = templates.read(spec, kind)
     return from_call(call, kind, iter(values))

@@ -92,6 +92,12 @@ class Distribution:
 
         A strict result has a value for each point of `at`.
         """
+        if (
+            type(result) is type(at) is np.ndarray
+            and result.dtype == at.dtype
+            and result.shape == at.shape
+        ):
+            return result
         if isinstance(result, float):
             result = np.float64(result)
         elif type(result) is not np.ndarray or result.dtype.kind not in "fc":
@@ -137,7 +143,12 @@ class Distribution:
             raise self._plugin.fault(hook, "must return a sequence") from None
         if count is not None and len(items) != count:
             raise self._plugin.fault(hook, f"returned {len(items)} values where {count} were due")
-        return [self._checked(hook, item, at, strict=False) for item in items]
+        return [
+            np.float64(item)
+            if isinstance(item, float) and item == item
+            else self._checked(hook, item, at, strict=False)
+            for item in items
+        ]
 
     def _mapped(self, change: Callable[[Array], Array], shape: tuple[int, ...]) -> Self:
         def mapped(value: Any) -> Any:

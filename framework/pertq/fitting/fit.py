@@ -13,14 +13,13 @@ from pertq.arrays import Array
 from pertq.compound import Compound
 from pertq.distributions.registry import registry
 from pertq.errors import InputError, PertqError
+from pertq.fitting.bootstrap import quantile_interval
 from pertq.fitting.counts import Counts, Period, fit_counts, observed_period
 from pertq.fitting.dates import When
 from pertq.fitting.loss_file import Losses, read_losses
 from pertq.fitting.result import Candidate, Fit
 from pertq.fitting.severities import SeverityFit, Tail, fit_tail
 from pertq.fitting.space import can_be_fitted
-from pertq.methods import verified
-from pertq.methods.blocks import in_blocks
 
 MAX_REPLICATES = 100_000
 MAX_GROUPS = 1_000
@@ -175,7 +174,13 @@ def _fit(
         notes.append(f"{len(used) - len(dated):,} losses have no date; they count toward the mean")
     counts = period and fit_counts(period, len(used), dated)
     best, ranking = _ranked(used, counts, request)
-    interval = _interval(best, counts, request, notes) if counts and request.replicates else None
+    interval = None
+    if counts and request.replicates:
+        random = np.random.default_rng(request.seed)
+        interval, remarks = quantile_interval(
+            best, counts, request.alpha, request.replicates, random
+        )
+        notes += remarks
     frequency, quantile = counts and counts.frequency(), ranking[0].quantile
     return Fit(
         best.severity,
@@ -219,30 +224,3 @@ def _candidate(
     return fitted, Candidate(
         fitted.family, fitted.severity, fitted.aic, *fitted.distances(), quantile
     )
-
-
-def _interval(
-    fitted: SeverityFit, counts: Counts, request: Request, notes: list[str]
-) -> tuple[float, float] | None:
-    """Percentiles of the quantile over refits to resampled losses and counts."""
-    random, replicates = np.random.default_rng(request.seed), request.replicates
-    try:
-        severities, interior = fitted.resampled(replicates, random)
-        cells = Compound(severities, counts.resampled(replicates, random))._cells
-        quantiles = in_blocks(
-            verified.quantile, cells, cells.shape, np.float64(request.alpha)
-        ).value
-    except PertqError as error:
-        notes.append(f"there is no interval, since a replicate failed: {error}")
-        return None
-    failed, drifted = int(np.isnan(quantiles).sum()), int((~interior).sum())
-    if failed > 0.01 * replicates:
-        notes.append(f"there is no interval: {failed:,} replicates have no verified quantile")
-        return None
-    if drifted > 0.025 * replicates:
-        notes.append(
-            f"the interval is rough: in {drifted:,} of {replicates:,} replicates the likelihood "
-            "had no interior maximum"
-        )
-    low, high = np.nanpercentile(quantiles, [2.5, 97.5])
-    return float(low), float(high)

@@ -161,9 +161,9 @@ def quantile(cells: Cells, alpha: Array, method: str = "auto") -> Outcome:
             cells.last_solved = problem.at(outcome.value)[1:]
         return outcome.failing(outcome.value == np.inf, OUT_OF_RANGE)
 
-    single = method == "auto" and _at_most_one_loss(cells) & (alpha > 0.01)
+    single = (alpha > 0.01) & (method == "auto" and _at_most_one_loss(cells))
     q0 = cells.largest_loss(alpha, ROUGHLY)
-    needed = _ordinary(q0) & np.logical_not(single)
+    needed = _ordinary(q0) & ~single
     if every(needed):
         return solve(cells, alpha, q0)
     # The total is zero just when its largest loss is, and equals it if there is only one.

@@ -106,20 +106,18 @@ def test_a_three_hook_plugin_fits_like_its_built_in_twin():
     assert found == pytest.approx({"a": 1 / shape, "scale": scale / shape}, rel=1e-3)
 
 
-def test_the_interval_covers_at_about_its_rate():
-    rng, covered = np.random.default_rng(0), 0
-    truth = pertq.quantile(0.999, "truncated(lognormal(0, 1.8), lower=0.5)", "poisson(30)")
-    for seed in range(150):
-        losses = np.exp(
-            stats.truncnorm.rvs(
-                np.log(0.5) / 1.8, np.inf, 0, 1.8, rng.poisson(300), random_state=rng
-            )
-        )
-        low, high = pertq.fit(
-            losses, "lognormal", threshold=0.5, years=10, bootstrap=300, seed=seed
-        ).interval
-        covered += low < truth < high
-    assert 133 <= covered <= 149  # a binomial(150, 0.95) is outside once in a thousand
+@pytest.mark.parametrize(
+    ("spec", "family", "count"),
+    [("truncated(lognormal(3, 1.8), lower=10)", "lognormal", 300), ("gpd(0.5, 7, 10)", "gpd", 110)],
+)
+def test_the_interval_covers_at_about_its_rate(spec, family, count):
+    rng, covered, true = np.random.default_rng(0), 0, pertq.severity(spec)
+    truth = pertq.quantile(0.999, true, f"poisson({count / 10})")
+    for seed in range(100):
+        losses = true.isf(rng.random(rng.poisson(count)))
+        result = pertq.fit(losses, family, threshold=10, years=10, bootstrap=300, seed=seed)
+        covered += result.interval[0] < truth < result.interval[1]
+    assert 88 <= covered < 100  # a binomial(100, 0.95) is outside seven times in a thousand
 
 
 def test_the_interval_is_seeded():
