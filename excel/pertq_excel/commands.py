@@ -84,6 +84,8 @@ def install(shared: bool) -> None:
 
     extension.install(shared)
     click.echo('Installed. Start Calc and type =PERTQ(0.999; "lognormal(0, 2)"; "poisson(100)")')
+    if sys.platform == "linux":
+        click.echo("Start it from the desktop: an activated virtual environment breaks its Python.")
 
 
 @libreoffice.command()

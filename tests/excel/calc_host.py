@@ -13,6 +13,8 @@ from pathlib import Path
 
 import pytest
 
+from pertq_excel.calc.extension import office_environment
+
 # unopkg serves root only with --shared, so the shared extensions get a private folder too.
 SCOPE = ["--shared"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
 
@@ -52,6 +54,8 @@ class Profile:
         (folder / "profile/user").mkdir(parents=True)
         (folder / "profile/user/registrymodifications.xcu").write_text(_LOCALE.format(locale))
         self.environment = os.environ | {
+            # As in an activated virtual environment, which is where people install from.
+            "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
             "HOME": str(folder),
             "UserInstallation": (folder / "profile").as_uri(),
             "UNO_SHARED_PACKAGES": (folder / "shared").as_uri(),
@@ -75,7 +79,7 @@ class Calc:
         office = ["soffice", "--headless", "--norestore", f"--accept=pipe,name={pipe};urp;"]
         self._office = subprocess.Popen(
             ["timeout", "-k", "5", "900", *office],
-            env=profile.environment,
+            env=office_environment(profile.environment),
             stdin=subprocess.DEVNULL,
             start_new_session=True,
         )

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import zipfile
+from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 
@@ -88,6 +89,14 @@ def find_unopkg() -> str | None:
     return shutil.which("unopkg", path=os.pathsep.join(folders))
 
 
+def office_environment(variables: Mapping[str, str]) -> dict[str, str]:
+    """Without an activated Python, which LibreOffice's own would take for its home, and crash."""
+    kept = {name: value for name, value in variables.items() if not name.startswith("PYTHON")}
+    if sys.platform == "linux":
+        kept["PATH"] = os.pathsep.join(["/usr/bin", variables.get("PATH", os.defpath)])
+    return kept
+
+
 def _unopkg(action: str, *arguments: str, shared: bool) -> str:
     program = find_unopkg()
     if program is None:
@@ -102,6 +111,7 @@ def _unopkg(action: str, *arguments: str, shared: bool) -> str:
             stderr=subprocess.STDOUT,
             text=True,
             errors="replace",
+            env=office_environment(os.environ),
             timeout=_UNOPKG_SECONDS,
             check=False,
         )

@@ -50,8 +50,8 @@ def command(
     """
     path = None if output is None else check_output(output, table)
     models = ModelTable(table, alpha, sheet, encoding)
-    with chosen_executor(workers, scheduler) as executor, terminal.progress_bar() as progress:
-        run = Run(models, total, executor, progress)
+    with chosen_executor(workers, scheduler) as executor:
+        run = Run(models, total, executor, progress=True)
         if path:
             run.write(path)
         elif sys.stdout.isatty():

@@ -1,16 +1,12 @@
-"""What the commands that read tables share: options, notes, readable tables and progress."""
+"""What the commands that read tables share: options, notes and readable tables."""
 
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import click
 
 from pertq.arguments import amount_text
-
-_PATIENCE = 1.0  # seconds before a run counts as long
 
 sheet_option = click.option("--sheet", help="The sheet, if several hold such a table.")
 encoding_option = click.option("--encoding", help="For text that is neither Unicode nor Western.")
@@ -45,23 +41,3 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
     for row in rows:
         table.add_row(*(text(row[i]) for i in used))
     Console(width=None if sys.stdout.isatty() else 200).print(table)
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[int, int], None]]:
-    """Yields report(done, count). A bar appears on a terminal once the run proves long."""
-    start = time.monotonic()
-    bars: list[tuple[Any, Any]] = []
-    with ExitStack() as stack:
-
-        def report(done: int, count: int) -> None:
-            if not bars and sys.stderr.isatty() and time.monotonic() - start > _PATIENCE:
-                from rich.console import Console
-                from rich.progress import Progress
-
-                bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-                bars.append((stack.enter_context(bar), bar.add_task("rows", total=count)))
-            for bar, task in bars:
-                bar.update(task, completed=done)
-
-        yield report

@@ -11,6 +11,7 @@ from pertq.fitting.severities import SeverityFit
 from pertq.methods import verified
 from pertq.methods.blocks import in_blocks
 
+_ENOUGH_REPLICATES = 200
 _ENDS = ndtri(np.array([0.025, 0.975]))
 
 
@@ -28,12 +29,13 @@ def quantile_interval(
     if failed > 0.01 * replicates:
         return None, [f"there is no interval: {failed:,} replicates have no verified quantile"]
     estimate = Compound(fitted.severity, counts.frequency()).quantile(alpha)
-    rough = (
-        f"the interval is rough: in {drifted:,} of {replicates:,} replicates the likelihood had no "
-        "interior maximum"
-    )
+    doubts = []
+    if replicates < _ENOUGH_REPLICATES:
+        doubts.append(f"it takes {_ENOUGH_REPLICATES} replicates or more, not {replicates}")
+    if drifted > 0.025 * replicates:
+        doubts.append(f"{drifted:,} of {replicates:,} replicates had no interior maximum")
     interval = _corrected_percentiles(quantiles[~np.isnan(quantiles)], estimate)
-    return interval, [rough] * (drifted > 0.025 * replicates)
+    return interval, [f"the interval is rough: {doubt}" for doubt in doubts]
 
 
 def _corrected_percentiles(quantiles: Array, estimate: float) -> tuple[float, float]:

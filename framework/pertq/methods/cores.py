@@ -67,12 +67,12 @@ def map_on_cores(
 
 
 def _shared(
-    work: Callable[[_Block], _Result], blocks: Sequence[_Block], helpers: int
+    work: Callable[[_Block], _Result], blocks: Sequence[_Block], others: int
 ) -> list[_Result]:
     """New threads start at the first block, and this one, whose core is warm, at the last."""
     from concurrent.futures import ThreadPoolExecutor
 
-    pool = ThreadPoolExecutor(helpers)
+    pool = ThreadPoolExecutor(others)
     try:
         try:
             futures = [pool.submit(work, block) for block in blocks]

@@ -1,13 +1,15 @@
 """Running a table of risk cells: each one's figures, and their total."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Executor
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from pertq.errors import InputError, PertqError
 from pertq.portfolio import Portfolio
+from pertq.progress import Progress
 from pertq.tables import writing
 from pertq.tables.executors import in_order
 from pertq.tables.grid import Cell
@@ -54,7 +56,7 @@ class Run:
         models: ModelTable,
         total: bool,
         executor: Executor | None,
-        progress: Callable[[int, int], None] | None = None,
+        progress: bool,
     ) -> None:
         self.models, self.result = models, RunResult()
         self._executor, self._progress = executor, progress
@@ -97,12 +99,12 @@ class Run:
 
     def _computed(self) -> Iterator[list[Cell]]:
         result = self.result
-        for rows, results in in_order(compute, self.models.blocks(), self._executor):
-            result.count += len(rows)
-            result.failed += sum(values[-1] != "" for values in results)
-            yield from map(self.models.joined, rows, results)
-            if self._progress:
-                self._progress(result.count, len(self.models.table))
+        with closing(Progress("rows", self._progress)) as progress:
+            for rows, results in in_order(compute, self.models.blocks(), self._executor):
+                result.count += len(rows)
+                result.failed += sum(values[-1] != "" for values in results)
+                yield from map(self.models.joined, rows, results)
+                progress(result.count / len(self.models.table))
         result.notes += self.models.notes
 
     def _level_of_total(self) -> float:
@@ -152,17 +154,19 @@ def run(
     executor: Executor | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    progress: bool = True,
 ) -> RunResult:
     """Compute a CSV, TSV or xlsx table with the columns name, severity and frequency.
 
     A bad row keeps its place, with its cause under `problem`. With `output` (.csv, .tsv or .xlsx)
     the rows stream to that file; without, they are returned. `alpha` is the level of the total and
-    of the rows that give none. Blocks of rows go through `executor`, if there is one.
+    of the rows that give none. Blocks of rows go through `executor`, if there is one. A long run
+    reports its `progress` on standard error.
     """
     if not isinstance(table, str | os.PathLike):
         raise InputError(f"table must be the name of a file, not a {type(table).__name__}")
     path = None if output is None else writing.check_output(output, table)
-    job = Run(ModelTable(table, alpha, sheet, encoding), total, executor)
+    job = Run(ModelTable(table, alpha, sheet, encoding), total, executor, progress)
     if path:
         job.write(path)
     else:

@@ -21,7 +21,7 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _UTF8_LETTER = re.compile("[^\0-\x7f\udc80-\udcff]")
 # Western languages put accented letters among plain ones. Other scripts come out as long runs.
 _NOT_WESTERN = re.compile(
-    "[\udc80-\udcff]|[^\0-\x7f\xa0€£«»‘’“”„–—…]{4}|[ƒ¬¸¢¦¨¯¤‡ˆ˜][^\0-\x7f\xa0]"
+    "[\udc80-\udcff]|[^\0-\x7f\xa0€£«»‘’“”„–—…]{4}|[ƒ¬¸¢¦¨¯¤‡ˆ˜][^\0-\x7f\xa0]|ƒ[@-~]ƒ"
 )
 _CURE = "save it as CSV UTF-8, or name its encoding, as in --encoding cp1251"
 

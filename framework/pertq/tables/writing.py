@@ -1,6 +1,7 @@
 """Writing tables as CSV, TSV or xlsx: whole or not at all, and with text that stays text."""
 
 import csv
+import io
 import math
 import os
 import re
@@ -69,13 +70,16 @@ def new_workbook(path: Path) -> Iterator[Any]:
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
     ):
         options = {"constant_memory": True, "tmpdir": folder, "remove_timezone": True}
-        book = xlsxwriter.Workbook(scratch, options | {"default_date_format": "yyyy-mm-dd"})
+        # Packed in memory: a zip file that meets a full disk complains again as it is destroyed.
+        packed = io.BytesIO()
+        book = xlsxwriter.Workbook(packed, options | {"default_date_format": "yyyy-mm-dd"})
         book.use_zip64()
         yield book
         try:
             book.close()
         except FileCreateError as error:
             raise error.args[0] from None
+        scratch.write_bytes(packed.getbuffer())
 
 
 def put(sheet: Any, row: int, column: int, cell: Cell, style: Any = None) -> None:

@@ -125,6 +125,7 @@ def test_the_interval_is_seeded():
         return pertq.fit(EXAMPLE, "gpd", threshold=1e4, bootstrap=50, seed=seed).interval
 
     assert interval(1) == interval(1) != interval(2)
+    assert "rough" in pertq.fit(EXAMPLE, "gpd", threshold=1e4, bootstrap=50).notes[-1]
 
 
 def test_what_is_left_out_is_counted_and_the_threshold_itself_is_kept():

@@ -192,7 +192,7 @@ def test_a_terminated_job_leaves_nothing(save, tmp_path):
         while len(os.listdir(tmp_path)) < 2 and process.poll() is None:
             time.sleep(0.02)
         process.send_signal(signal.SIGTERM)
-        assert process.communicate(timeout=60)[1].strip() == "pertq: error: interrupted"
+        assert process.communicate(timeout=60)[1].endswith("pertq: error: interrupted\n")
     assert os.listdir(tmp_path) == ["models.csv"]
 
 
@@ -203,6 +203,24 @@ def test_a_terminal_gets_a_table(save, capsys, monkeypatch):
     out = capsys.readouterr().out
     assert "5853.0601" in out
     assert "[bold]x, row 3, column B: unknown severity 'levi'; did you mean levy?" in out
+
+
+def test_a_long_run_shows_progress(save, capsys, monkeypatch):
+    monkeypatch.setattr("pertq.progress.PATIENCE", 0)
+    source = save(many_rows(256))
+    pertq.run(source, progress=False)
+    assert capsys.readouterr().err == ""
+    pertq.run(source)
+    assert capsys.readouterr().err.startswith("rows: 50% done")
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("勤息表ジガ", "cp932"), ("낚꼇륭 빰놂", "cp949")])
+def test_an_east_asian_code_page_is_not_taken_for_western(tmp_path, name, encoding):
+    source = tmp_path / "models.csv"
+    source.write_text(f"name,severity,frequency\n{name},levy,fixed(2)\n", encoding)
+    with pytest.raises(pertq.InputError, match="--encoding"):
+        pertq.run(source)
+    assert pertq.run(source, encoding=encoding).rows[0]["name"] == name
 
 
 def test_results_do_not_depend_on_the_split(save, tmp_path):
