@@ -38,9 +38,9 @@ def on_threads(count, function):
     return run
 
 
-def in_turns(*functions):
+def in_turns(*functions, turns=25):
     """The best time of each over many short turns, so that all meet the same load."""
-    return np.min([[seconds(f, 2, 0.02) for f in functions] for _ in range(25)], axis=0)
+    return np.min([[seconds(f, 2, 0.02) for f in functions] for _ in range(turns)], axis=0)
 
 
 def batch(sev, freq, size=BATCH):
@@ -128,14 +128,16 @@ def other_targets():
     yield [name, against(name, seconds(total) / fft, 10, at_most=True), "at most 10×"]
 
     def process(*arguments):
-        command = [sys.executable, *arguments]
-        return seconds(lambda: subprocess.run(command, check=True, capture_output=True), 11)
+        # An installed pertq has its bytecode, as SciPy does.
+        options = {"env": os.environ | {"PYTHONDONTWRITEBYTECODE": ""}, "capture_output": True}
+        return partial(subprocess.run, [sys.executable, *arguments], check=True, **options)
 
-    whole = process("-m", "pertq", "quantile", "0.999", "lognormal(0, 2)", "poisson(100)")
-    name, ratio = (
-        "`pertq quantile` against importing scipy.special",
-        whole / process("-c", "import scipy.special"),
+    whole, imported = in_turns(
+        process("-m", "pertq", "quantile", "0.999", "lognormal(0, 2)", "poisson(100)"),
+        process("-c", "import scipy.special"),
+        turns=6,
     )
+    name, ratio = "`pertq quantile` against importing scipy.special", whole / imported
     yield [name, f"{against(name, ratio, 1.5, at_most=True)} ({whole:.2f} s)", "at most 1.5×"]
 
     del os.environ["PERTQ_THREADS"]

@@ -1,24 +1,24 @@
 """Parsing a long column of specs at once.
 
-Most of a column differs only in its digits. One spec of each pattern goes through the parser, and
-a regular expression made from it lifts the numbers out of the rest.
+Most of a column differs only in its digits. One spec of each outline goes through the parser, and
+says where the numbers of the rest are.
 """
 
 import re
-from collections.abc import Iterable, Sequence
-from itertools import chain, count
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pertq.arguments import tidy
+from pertq.arguments import tidy, to_float
 from pertq.arrays import Array
-from pertq.distributions import specs
+from pertq.distributions import specs, templates
+from pertq.distributions.digits import LONGEST_RUN, DigitRuns
 from pertq.distributions.plugin import Kind
-from pertq.distributions.templates import NO_DIGITS, pattern_for
 from pertq.errors import InputError
 
-_WORTH_A_PATTERN = 8
+_WORTH_ARRAYS = 16
+_PLAIN_DECIMAL = re.compile(r"[+-]?\d+([.,]\d+)?")
 
 
 class Column(NamedTuple):
@@ -32,8 +32,8 @@ class Column(NamedTuple):
 
 
 class _Collector:
-    def __init__(self, texts: list[str], kind: Kind) -> None:
-        self.texts, self.kind = np.fromiter(texts, object, len(texts)), kind
+    def __init__(self, texts: Sequence[str], kind: Kind) -> None:
+        self.texts, self.kind, self.runs = texts, kind, DigitRuns(texts)
         self.found: dict[object, tuple[specs.Call, list[Array], list[Array]]] = {}
         self.problems: dict[int, str] = {}
 
@@ -42,49 +42,66 @@ class _Collector:
         all_rows.append(rows)
         all_values.append(values)
 
-    def parse_one(self, row: int) -> specs.Call | None:
-        try:
-            call = specs.parse(self.texts[row], self.kind)
-        except InputError as error:
-            self.problems[int(row)] = str(error)
-            return None
-        self.add(call, [row], [specs.values_of(call)])
-        return call
+    def parse_each(self, rows: Array) -> None:
+        by_text: dict[str, list[int]] = {}
+        for row in rows.tolist():
+            by_text.setdefault(self.texts[row], []).append(row)
+        for text, same in by_text.items():
+            try:
+                call, values = templates.read(text, self.kind)
+            except InputError as error:
+                self.problems |= dict.fromkeys(same, str(error))
+            else:
+                self.add(call, same, [values] * len(same))
 
     def parse_alike(self, rows: Array) -> None:
-        call = None
-        while len(rows) and not call:
-            first, rows = rows[0], rows[1:]
-            call = self.parse_one(first)
-        if call and len(rows) >= _WORTH_A_PATTERN:
-            rows = self.lift_numbers(call, self.texts[first], rows)
-        for row in rows:
-            self.parse_one(row)
+        """For rows of one outline."""
+        if len(rows) >= _WORTH_ARRAYS and (model := self.first_good(rows)):
+            text, call = model
+            follows = _parse_as(text, call, self.runs, self.runs.first[rows])
+            if follows.any():
+                first = self.runs.first[rows[follows]]
+                numbers = [_read(text, number, self.runs, first) for number in call.numbers()]
+                self.add(call, rows[follows], np.reshape(numbers, (len(numbers), len(first))).T)
+            rows = rows[~follows]
+        self.parse_each(rows)
 
-    def lift_numbers(self, call: specs.Call, model: str, rows: Array) -> Array:
-        """Returns the rows that do not follow the pattern of `model`."""
-        pattern, numbers = pattern_for(model, call), list(call.numbers())
-        if not pattern:
-            return rows
-        lines = "\n".join(self.texts[rows].tolist())
-        lines = lines if lines.isascii() else "\n".join(map(tidy, lines.split("\n")))
-        # Each line gives one match, with empty groups if it is a stray.
-        matches = re.findall(f"(?:{pattern}|.*)\n", lines + "\n", re.ASCII)
-        fields = matches if len(numbers) == 1 else list(chain.from_iterable(matches))
-        follows = np.ones(len(rows), bool)
-        if not all(fields):
-            follows = np.array(list(map(bool, fields[:: len(numbers)])))
-            fields = list(filter(None, fields))
-        if any("," in number.text for number in numbers):
-            fields = [field.replace(",", ".") for field in fields]
-        values = np.fromiter(map(float, fields), float, len(fields))
-        self.add(call, rows[follows], values.reshape(-1, len(numbers)))
-        return rows[~follows]
+    def first_good(self, rows: Array) -> tuple[str, specs.Call] | None:
+        for row in rows[:_WORTH_ARRAYS]:
+            try:
+                return tidy(self.texts[row]), specs.parse(self.texts[row], self.kind)
+            except InputError:
+                continue
+        return None
 
 
-def _positions(items: Sequence[str], distinct: Iterable[str]) -> Array:
-    position = dict(zip(distinct, count()))
-    return np.fromiter(map(position.__getitem__, items), int, len(items))
+def _parse_as(text: str, call: specs.Call, runs: DigitRuns, first: Array) -> Array:
+    """Which of the lines with these first runs surely parse as `text` did."""
+    doubtful_mark = "." if ";" in text else ","
+    follows = np.ones(len(first), bool)
+    for k, run in enumerate(re.finditer(r"\d+", text)):
+        lengths, before = runs.lengths(first + k), text[: run.start()]
+        follows &= lengths <= (4 if before.lower().endswith(("e", "e-", "e+")) else LONGEST_RUN)
+        if before.endswith(doubtful_mark):  # only the parser can judge a group of thousands
+            follows &= lengths != 3
+        if not any(number.start <= run.start() < number.end for number in call.numbers()):
+            follows &= (lengths == len(run[0])) & (lengths < 16)  # the digits of a name
+            follows[follows] = runs.integers(first[follows] + k) == int(run[0][:16])
+    return follows
+
+
+def _read(text: str, number: specs.Number, runs: DigitRuns, first: Array) -> Array:
+    """What each line has in the place of this number of `text`."""
+    own = list(re.finditer(r"\d+", number.text))
+    if not own:
+        return np.full(len(first), to_float(number.text))
+    head = first + len(re.findall(r"\d+", text[: number.start]))
+    tail = head + (len(own) - 1)
+    if not _PLAIN_DECIMAL.fullmatch(number.text):
+        after = len(number.text) - own[-1].end()
+        return runs.spelt_out(runs.start[head] - own[0].start(), runs.end[tail] + after)
+    values = runs.decimals(head, tail)
+    return -values if number.text[0] == "-" else values
 
 
 def rows_by_key(keys: Array, rows: Array) -> list[Array]:
@@ -94,24 +111,14 @@ def rows_by_key(keys: Array, rows: Array) -> list[Array]:
 
 
 def parse_column(texts: Sequence[str], kind: Kind) -> Column:
-    distinct = list(dict.fromkeys(texts))
-    collector = _Collector(distinct, kind)
-    patterns = "\n".join(distinct).translate(NO_DIGITS).split("\n")
-    if len(patterns) != len(distinct):  # a spec with a line break goes to the parser on its own
-        patterns = [text if "\n" in text else text.translate(NO_DIGITS) for text in distinct]
-    keys = _positions(patterns, dict.fromkeys(patterns))
-    for rows in rows_by_key(keys, np.arange(len(keys))):
+    collector = _Collector(texts, kind)
+    for rows in rows_by_key(collector.runs.outlines(), np.arange(len(texts))):
         collector.parse_alike(rows)
 
-    group, place = np.full(len(distinct), -1), np.zeros(len(distinct), int)
+    group, place = np.full(len(texts), -1), np.zeros(len(texts), int)
     for index, (_, parts, _) in enumerate(collector.found.values()):
         rows = np.concatenate(parts)
         group[rows], place[rows] = index, np.arange(len(rows))
-    problems = collector.problems
-    if len(distinct) < len(texts):
-        source = _positions(texts, distinct)
-        group, place = group[source], place[source]
-        problems = {row: problems[source[row]] for row in np.flatnonzero(group < 0).tolist()}
     calls = [call for call, _, _ in collector.found.values()]
     values = [np.concatenate(parts) for _, _, parts in collector.found.values()]
-    return Column(calls, values, group, place, problems)
+    return Column(calls, values, group, place, collector.problems)

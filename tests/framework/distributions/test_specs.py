@@ -93,14 +93,28 @@ def by_parser(spec):
     return call.structure(), specs.values_of(call)
 
 
-FORMS = ["lognormal({},{})", "gpd({}.{},{},{})", "levy({},{})", "pareto({},{}; {}.{})"]
+FORMS = [
+    "lognormal({},{})",
+    "gpd({}.{},{},{})",
+    "levy({},{})",
+    "pareto({},{}; {}.{})",
+    "burr({},{},{})",
+    "lognormal({}.{}, {}e-{})",
+    "  lognormal(-{}.{}, +{}.{} %) ",
+    "lognormal(−{},{};\u00a0{}E{})",
+    "lognormal(.{},\n{}.)",
+    "layer(pareto({}.{}), {}, inf)",
+    "mixture(w{}={}, sev{}=levy({}))",
+    "scipy.chi{}({}.{})",
+    "levy({}é{})",
+]
 
 
-@pytest.mark.parametrize("form", [*FORMS, "lognormal({}.{}, {}e-{})", "burr({},{},{})"])
+@pytest.mark.parametrize("form", FORMS)
 def test_the_shortcuts_agree_with_the_parser(form):
     rng = np.random.default_rng(1)
-    digits = ["", "0", "2", "17", "000", "125", "1250"]
-    texts = [form.format(*rng.choice(digits, 4)) for _ in range(600)]
+    digits = ["", "0", "2", "17", "000", "125", "1250", "00001", "9007199254740993", "7" * 23]
+    texts = [form.format(*rng.choice(digits, 4)) for _ in range(900)]
     column = parse_column(texts, "severity")
     for row, text in enumerate(texts):
         expected, group = by_parser(text), column.group[row]
@@ -113,3 +127,10 @@ def test_the_shortcuts_agree_with_the_parser(form):
             assert (column.calls[group].structure(), values) == expected
             call, values = templates.read(text, "severity")
             assert (call.structure(), values) == expected
+
+
+@pytest.mark.parametrize("decimals", [0, 1, 7, 13, 15, 16, 22, 30])
+def test_a_column_reads_numbers_to_the_last_bit(decimals):
+    numbers = [f"{x:.{decimals}f}" for x in 10 ** np.random.default_rng(2).uniform(-9, 19, 3000)]
+    column = parse_column([f"levy({number})" for number in numbers], "severity")
+    assert column.values[0][column.place, 0].tolist() == list(map(float, numbers))
