@@ -43,7 +43,9 @@ def _distribution(
     if args or parameters:
         if not isinstance(spec, str) or "(" in spec:
             raise InputError(f"{kind}: beside parameters give a family's name, not {shown(spec)}")
-        return _build(find_plugin(spec.strip(), kind), args, list(parameters.items()))
+        return _build(
+            find_plugin(spec.strip(), kind), [*args, *parameters.values()], tuple(parameters)
+        )
     if isinstance(spec, str):
         return _from_text(spec, kind)
     if isinstance(spec, Distribution):
@@ -55,7 +57,7 @@ def _distribution(
     if kind == "severity" and all(hasattr(spec, part) for part in ("dist", "args", "kwds")):
         from pertq.distributions.from_scipy import plugin_for
 
-        return _build(plugin_for(spec.dist), spec.args, list(spec.kwds.items()))
+        return _build(plugin_for(spec.dist), [*spec.args, *spec.kwds.values()], tuple(spec.kwds))
     raise specs.not_a_spec(spec, kind)
 
 
@@ -67,24 +69,22 @@ def _from_text(spec: str, kind: Kind) -> Distribution:
 
 def from_call(call: specs.Call, kind: Kind, values: Iterator[Array]) -> Distribution:
     """Build a parsed spec, with `values` in the places of its numbers."""
-    args, named = [], []
+    args, keywords = [], []
     for keyword, node in call.arguments:
-        value = (
-            from_call(node, "severity", values) if isinstance(node, specs.Call) else next(values)
+        args.append(
+            next(values) if isinstance(node, specs.Number) else from_call(node, "severity", values)
         )
-        if keyword is None:
-            args.append(value)
-        else:
-            named.append((keyword, value))
-    return _build(find_plugin(call.name, kind), args, named)
+        if keyword:
+            keywords.append(keyword)
+    return _build(find_plugin(call.name, kind), args, tuple(keywords))
 
 
 @quietly
-def _build(plugin: Plugin, args: Sequence[Any], named: Sequence[tuple[str, Any]]) -> Distribution:
+def _build(plugin: Plugin, args: Sequence[Any], keywords: tuple[str, ...]) -> Distribution:
+    """`keywords` name the last of the arguments."""
     family = plugin.family
-    form, names, convert = match_arguments(family, len(args), tuple([name for name, _ in named]))
-    given = dict(zip(names, [*args, *(value for _, value in named)], strict=True))
-    values = _checked(family.name, form, given)
+    form, names, convert = match_arguments(family, len(args) - len(keywords), keywords)
+    values = _checked(family.name, form, dict(zip(names, args, strict=True)))
     shape = common_shape({name: value.shape for name, value in values.items()})
     if family.repeated:
         flat, width = list(values.values()), len(family.parameters)

@@ -196,12 +196,15 @@ class Severity(Distribution):
     def _is_smooth(self) -> bool:
         """Whether the plugin gives its support, and declares no kink or atom above its start."""
         if "smooth" not in self._known:
-            low = self._support()[0]
-            rough = any(some((edge > low) & (edge < np.inf)) for edge in self._edges())
-            self._known["smooth"] = "severity_support" in self._plugin.hooks and not rough
+            low, smooth = self._support()[0], "severity_support" in self._plugin.hooks
+            for edge in self._edges():
+                smooth = smooth and not some((edge > low) & (edge < np.inf))
+            self._known["smooth"] = smooth
         return bool(self._known["smooth"])
 
     def _edges(self) -> list[Array]:
         """Every declared point at which the survival function is not smooth."""
-        declared = self.atoms() if "severity_atoms" in self._plugin.hooks else []
-        return [*self.breakpoints(), *(x for x, _ in declared), self._support()[1]]
+        edges = self.breakpoints() if "severity_breakpoints" in self._plugin.hooks else []
+        if "severity_atoms" in self._plugin.hooks:
+            edges += [x for x, _ in self.atoms()]
+        return [*edges, self._support()[1]]

@@ -23,7 +23,7 @@ MIDDLE = 0.3  # losses up to this many windows move the total; larger ones may d
 TAYLOR_ORDER = 9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Design:
     terms: int
     averaged: int  # how many of the last terms Euler summation tapers

@@ -161,9 +161,10 @@ def quantile(cells: Cells, alpha: Array, method: str = "auto") -> Outcome:
             cells.last_solved = problem.at(outcome.value)[1:]
         return outcome.failing(outcome.value == np.inf, OUT_OF_RANGE)
 
-    single = (alpha > 0.01) & (method == "auto" and _at_most_one_loss(cells))
     q0 = cells.largest_loss(alpha, ROUGHLY)
-    needed = _ordinary(q0) & ~single
+    needed = _ordinary(q0)
+    if method == "auto" and some(single := _at_most_one_loss(cells)):
+        needed = needed & ~(single & (alpha > 0.01))
     if every(needed):
         return solve(cells, alpha, q0)
     # The total is zero just when its largest loss is, and equals it if there is only one.
