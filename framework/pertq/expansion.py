@@ -10,9 +10,9 @@ import numpy as np
 from pertq import power_series as ps
 from pertq.arguments import as_floats, read_number, read_order
 from pertq.arrays import EPS, Array, quietly
-from pertq.distributions.severity_fallbacks import _taylor_fit
 from pertq.errors import AccuracyError, InputError
 from pertq.methods.reversion import revert
+from pertq.taylor_fit import above_noise, fit_matrices
 
 _RADII = 0.7 ** np.arange(70)  # in units of 1 / f(q0)
 _TOLERANCE = 1e-5
@@ -90,12 +90,12 @@ def _taylor(
     function: Callable[[Array], Array], count: int, offset: float, logarithm: bool = False
 ) -> tuple[Array, Array]:
     """Taylor coefficients at 0 and their errors, each from the Chebyshev fit that gives it best."""
-    nodes, to_coefficients, to_powers = _taylor_fit()
+    nodes, to_coefficients, to_powers = fit_matrices()
     values = function((nodes * _RADII).ravel()).reshape(len(nodes), -1)
     fit = to_coefficients @ values
     rounding = EPS * (logarithm + abs(values).max(axis=0) + offset * abs(fit[1]) / _RADII)
     noise = np.maximum(rounding, abs(fit[-4:]).max(axis=0))
-    signal = np.cumsum((abs(fit) > 2 * noise)[::-1], axis=0)[::-1] > 0
+    signal = above_noise(fit, noise)
     # The first coefficients dropped as noise may yet be real.
     uncertain = np.arange(len(fit))[:, None] < np.maximum(signal.sum(axis=0) + 2, count)
     scales = _RADII ** -np.arange(count)[:, None]

@@ -6,13 +6,14 @@ from math import factorial
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.polynomial import chebyshev, laguerre
+from numpy.polynomial import laguerre
 
 from pertq import power_series
 from pertq.arrays import EPS, HUGE, TINY, Array, choose, pick, shape_of, some
 from pertq.distributions.quadrature import integrate, log_edges
 from pertq.errors import AccuracyError
 from pertq.roots import first_crossing
+from pertq.taylor_fit import above_noise, fit_matrices
 
 if TYPE_CHECKING:
     from pertq.distributions.severity import Severity
@@ -145,23 +146,11 @@ def _mean(sev: "Severity", zeros: Array) -> Array:
     return np.where(infinite, np.inf, body + rest)
 
 
-_FIT_DEGREE = 28
-
-
-@cache
-def _taylor_fit() -> tuple[Array, Array, Array]:
-    nodes = chebyshev.chebpts1(_FIT_DEGREE + 1)
-    to_powers = np.zeros((_FIT_DEGREE + 1, _FIT_DEGREE + 1))
-    for n, unit in enumerate(np.eye(_FIT_DEGREE + 1)):
-        to_powers[: n + 1, n] = chebyshev.cheb2poly(unit)
-    return nodes[:, None], np.linalg.inv(chebyshev.chebvander(nodes, _FIT_DEGREE)), to_powers
-
-
 def pdf_derivatives(sev: "Severity", x: Array, order: int) -> list[Array]:
     """From a Chebyshev fit of log f in log x, on the widest interval on which it is smooth."""
 
     def compute(sev: "Severity", x: Array) -> Array:
-        nodes, to_coefficients, to_powers = _taylor_fit()
+        nodes, to_coefficients, to_powers = fit_matrices()
         edges = [np.maximum(edge, 0.0) for edge in (sev._support()[0], *sev._edges())]
         reach = np.minimum(1.5, 0.9 * np.min([abs(np.log(e / x)) for e in edges], axis=0))
         centre = sev._probe("severity_pdf", x)
@@ -173,8 +162,7 @@ def pdf_derivatives(sev: "Severity", x: Array, order: int) -> list[Array]:
             if smooth.all():
                 break
             reach = np.where(smooth, reach, reach / 2)
-        # Trailing coefficients are rounding, which differentiation would magnify.
-        signal = np.cumsum((abs(fit) > 2 * noise)[::-1], axis=0)[::-1] > 0
+        signal = above_noise(fit, noise)
         scales = reach ** -np.arange(order + 1.0)[:, None]
         taylor = to_powers[: order + 1] @ (fit * signal) * scales
         doubt = abs(to_powers[: order + 1]) @ (noise * signal) * scales
