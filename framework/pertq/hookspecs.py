@@ -67,7 +67,7 @@ def severity_censored_moments(x: Array, order: int, p: Any) -> Sequence[Array]:
 
 @hookspec
 def severity_mean(p: Any) -> Array:
-    """E[L], or `inf`."""
+    """E[L], or `inf` if it is infinite. Raise `AccuracyError` for a finite one that overflows."""
 
 
 @hookspec

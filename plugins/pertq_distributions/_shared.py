@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import special
 
+from pertq import AccuracyError
+
 Array: TypeAlias = Any  # a NumPy array or scalar
 Parameters: TypeAlias = Any  # the parameters as attributes
 
@@ -48,6 +50,13 @@ def or_fallback(values: list[Array], accurate: Array = True) -> Array:
     """Closed-form moments, unless they have lost their digits or left the range of a float."""
     fine = accurate & (values[-1] > 0) & (values[-1] < np.inf)
     return values if fine.all() else NotImplemented
+
+
+def mean_or_inf(mean: Array, finite: Array = True) -> Array:
+    """`mean` where it is `finite`. An overflow there must not pass for an infinite mean."""
+    if np.any(finite & (mean == np.inf)):
+        raise AccuracyError("the mean is finite but too large for a float; use the quantile")
+    return np.where(finite, mean, np.inf)
 
 
 def log1p(z: Array) -> Array:

@@ -9,6 +9,7 @@ from pertq_distributions._shared import (
     Parameters,
     from_log_derivatives,
     log_derivatives,
+    mean_or_inf,
     or_fallback,
     power_derivatives,
     to_log_derivatives,
@@ -80,7 +81,7 @@ def severity_censored_moments(x: Array, order: int, p: Parameters) -> Array:
 @hookimpl
 def severity_mean(p: Parameters) -> Array:
     finite = p.scale * p.d * special.beta(1 + 1 / p.c, p.d - 1 / p.c)
-    return np.where(p.c * p.d > 1, finite, np.inf)
+    return mean_or_inf(finite, p.c * p.d > 1)
 
 
 @hookimpl

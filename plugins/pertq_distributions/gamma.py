@@ -9,6 +9,7 @@ from pertq_distributions._shared import (
     Parameters,
     from_log_derivatives,
     log_derivatives,
+    mean_or_inf,
     or_fallback,
 )
 
@@ -62,7 +63,7 @@ def severity_censored_moments(x: Array, order: int, p: Parameters) -> Array:
 
 @hookimpl
 def severity_mean(p: Parameters) -> Array:
-    return p.shape * p.scale
+    return mean_or_inf(p.shape * p.scale)
 
 
 @hookimpl

@@ -10,7 +10,7 @@ from scipy import special
 
 from pertq import Family, between, hookimpl, positive
 from pertq_distributions._once import once
-from pertq_distributions._shared import Array, Parameters
+from pertq_distributions._shared import Array, Parameters, mean_or_inf
 
 _FARTHEST = 41.0  # the normal tail underflows well before this
 
@@ -96,7 +96,7 @@ def severity_mean(p: Parameters) -> Array:
     above, edge = special.ndtr(-t), np.exp(-t * t / 2) / (2 * np.pi) ** 0.5
     series = edge + g / 2 * (t * edge + above) + g * g / 6 * (t * t + 2) * edge
     part = np.where(g < 1e-4, series, (np.exp(g * g / 2) * special.ndtr(g - t) - above) / g)
-    return np.where(p.h < 1, p.a + p.b * part / (1 - p.h) / _positive_share(p), np.inf)
+    return mean_or_inf(p.a + p.b * part / (1 - p.h) / _positive_share(p), p.h < 1)
 
 
 @hookimpl

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from pertq import Family, between, hookimpl, positive, real
-from pertq_distributions._shared import Array, Parameters, or_fallback
+from pertq_distributions._shared import Array, Parameters, mean_or_inf, or_fallback
 
 
 def _hazard(x: Array, p: Parameters) -> Array:
@@ -75,7 +75,7 @@ def severity_censored_moments(x: Array, order: int, p: Parameters) -> Array:
 
 @hookimpl
 def severity_mean(p: Parameters) -> Array:
-    return np.where(p.xi < 1, p.loc + p.scale / (1 - p.xi), np.inf)
+    return mean_or_inf(p.loc + p.scale / (1 - p.xi), p.xi < 1)
 
 
 @hookimpl

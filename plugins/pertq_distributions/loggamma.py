@@ -9,6 +9,7 @@ from pertq_distributions._shared import (
     Parameters,
     from_log_derivatives,
     log_derivatives,
+    mean_or_inf,
     or_fallback,
     to_log_derivatives,
 )
@@ -67,7 +68,7 @@ def severity_censored_moments(x: Array, order: int, p: Parameters) -> Array:
 
 @hookimpl
 def severity_mean(p: Parameters) -> Array:
-    return np.where(p.rate > 1, p.scale * (p.rate / (p.rate - 1)) ** p.shape, np.inf)
+    return mean_or_inf(p.scale * (p.rate / (p.rate - 1)) ** p.shape, p.rate > 1)
 
 
 @hookimpl

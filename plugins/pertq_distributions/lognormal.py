@@ -9,6 +9,7 @@ from pertq_distributions._shared import (
     Parameters,
     from_log_derivatives,
     log_derivatives,
+    mean_or_inf,
     or_fallback,
 )
 
@@ -75,7 +76,7 @@ def severity_censored_moments(x: Array, order: int, p: Parameters) -> Array:
 
 @hookimpl
 def severity_mean(p: Parameters) -> Array:
-    return np.exp(p.mu + p.sigma**2 / 2)
+    return mean_or_inf(np.exp(p.mu + p.sigma**2 / 2))
 
 
 @hookimpl

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from pertq import Family, hookimpl, positive
-from pertq_distributions._shared import Array, Parameters, power_derivatives
+from pertq_distributions._shared import Array, Parameters, mean_or_inf, power_derivatives
 
 
 @hookimpl
@@ -56,7 +56,7 @@ def severity_censored_moments(x: Array, order: int, p: Parameters) -> Array:
 
 @hookimpl
 def severity_mean(p: Parameters) -> Array:
-    return np.where(p.a > 1, p.a * p.scale / (p.a - 1), np.inf)
+    return mean_or_inf(p.a * p.scale / (p.a - 1), p.a > 1)
 
 
 @hookimpl

@@ -110,9 +110,11 @@ def severity_censored_moments(x: Array, order: int, p: Parameters) -> Array:
 
 @hookimpl
 def severity_mean(p: Parameters) -> Array:
+    if not np.all(np.isinf(p.upper)):
+        return NotImplemented
     start, whole = np.maximum(_just_below(p), 0.0), p.sev.mean()
     rest = whole - start * p.sev.cdf(start) * p.sev.censored_moments(start, 1)[0]
-    return rest / _kept(p) if np.all(np.isinf(p.upper) & (rest >= 0.02 * whole)) else NotImplemented
+    return rest / _kept(p) if np.all(rest >= 0.02 * whole) else NotImplemented
 
 
 @hookimpl

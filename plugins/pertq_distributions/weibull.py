@@ -9,6 +9,7 @@ from pertq_distributions._shared import (
     Parameters,
     from_log_derivatives,
     log_derivatives,
+    mean_or_inf,
     or_fallback,
     power_derivatives,
 )
@@ -69,7 +70,7 @@ def severity_censored_moments(x: Array, order: int, p: Parameters) -> Array:
 
 @hookimpl
 def severity_mean(p: Parameters) -> Array:
-    return p.scale * special.gamma(1 + 1 / p.shape)
+    return mean_or_inf(p.scale * special.gamma(1 + 1 / p.shape))
 
 
 @hookimpl

@@ -163,11 +163,23 @@ def test_an_infinite_mean_has_an_infinite_shortfall(sev):
         lambda: pertq.Compound("lognormal(0, 40)", "poisson(1)").mean(),
         lambda: pertq.Compound("lognormal(0, 40)", "poisson(1)").shortfall(0.9),
         lambda: pertq.Compound("gamma(2, 1e300)", "poisson(1e10)").mean(),
+        lambda: pertq.Compound("gandh(0, 1, 5, 0.99)", "poisson(1)").shortfall(0.999),
+        lambda: pertq.Compound("truncated(gandh(0, 1, 5, 0.99), 2)", "poisson(1)").mean(),
+        lambda: pertq.Compound("gpd(0.9999999, 1e305)", "poisson(1)").mean(),
+        pertq.severity("lognormal(0, 40)").mean,
+        pertq.severity("weibull(0.004, 1)").mean,
+        pertq.severity("loggamma(200, 1.001)").mean,
     ],
 )
 def test_a_result_too_large_for_a_float_is_an_error(question):
     with pytest.raises(pertq.PertqError, match="too large for a float"):
         question()
+
+
+def test_a_cap_needs_no_mean_of_what_it_caps():
+    # E[L | L <= 1] = exp(sigma² / 2) Phi(-sigma) / Phi(0) = erfcx(sigma / sqrt 2)
+    mean = pertq.severity("truncated(lognormal(0, 40), upper=1)").mean()
+    assert mean == pytest.approx(special.erfcx(40 / 2**0.5), rel=1e-9)
 
 
 def test_a_result_too_small_for_a_float_is_not_zero():
