@@ -36,6 +36,7 @@ class _Collector:
         self.texts, self.kind, self.runs = texts, kind, DigitRuns(texts)
         self.found: dict[object, tuple[specs.Call, list[Array], list[Array]]] = {}
         self.problems: dict[int, str] = {}
+        self.short = np.fromiter(map(len, texts), int, len(texts)) <= specs.MAX_LENGTH
 
     def add(self, call: specs.Call, rows: Array, values: Array) -> None:
         _, all_rows, all_values = self.found.setdefault(call.structure(), (call, [], []))
@@ -58,7 +59,7 @@ class _Collector:
         """For rows of one outline."""
         if len(rows) >= _WORTH_ARRAYS and (model := self.first_good(rows)):
             text, call = model
-            follows = _parse_as(text, call, self.runs, self.runs.first[rows])
+            follows = self.short[rows] & _parse_as(text, call, self.runs, self.runs.first[rows])
             if follows.any():
                 first = self.runs.first[rows[follows]]
                 numbers = [_read(text, number, self.runs, first) for number in call.numbers()]

@@ -134,3 +134,13 @@ def test_a_column_reads_numbers_to_the_last_bit(decimals):
     numbers = [f"{x:.{decimals}f}" for x in 10 ** np.random.default_rng(2).uniform(-9, 19, 3000)]
     column = parse_column([f"levy({number})" for number in numbers], "severity")
     assert column.values[0][column.place, 0].tolist() == list(map(float, numbers))
+
+
+def test_a_column_refuses_a_long_spec_that_looks_like_the_rest():
+    short, long = (
+        f"mixture({', '.join([f'0.01, levy({c})'] * 100)})"
+        for c in ("1.5", "1" * 22 + "." + "5" * 22)
+    )
+    column = parse_column([short] * 20 + [long], "severity")
+    assert list(column.problems) == [20]
+    assert "at most 4096 characters" in column.problems[20]
