@@ -180,7 +180,7 @@ class Severity(Distribution):
         return self._several("severity_pdf_derivatives", result, order, x)
 
     def _has_infinite_mean(self) -> Array:
-        """An infinite mean may also be a finite one that overflowed. Then the tail is thinning."""
+        """A plugin may let a finite mean overflow, as SciPy does. Then the tail is thinning."""
         infinite = np.asarray(self.mean()) == np.inf
         if not some(infinite):
             return infinite

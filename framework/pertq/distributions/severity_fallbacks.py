@@ -125,18 +125,29 @@ def mean(sev: "Severity") -> Array:
     return _by_chunks(_mean, sev, 0.0)
 
 
+def _far_ends(sev: "Severity", zeros: Array) -> Array:
+    """Two losses far in the tail; less far in one so heavy that its density underflows there."""
+    high = sev._support()[1]
+    ends = np.where(high < np.inf, high, sev._isf(np.array([[1e-50], [1e-60]]))) + zeros
+    lost = (high == np.inf) & (ends[1] < np.inf) & (_log_density(sev, ends[1]) < 1e-280 * ends[1])
+    if not some(lost):
+        return ends
+    nearer = sev._isf(np.array([[1e-4], [1e-12]]))
+    return np.where(lost & (nearer[1] > 1e4 * nearer[0]), nearer, ends)
+
+
 def _mean(sev: "Severity", zeros: Array) -> Array:
     """The integral of S far out, then the rest of the tail as a power law."""
-    low, high = sev._support()
-    ends = np.where(high < np.inf, high, sev._isf(np.array([[1e-50], [1e-60]]))) + zeros
+    low, ends = sev._support()[0], _far_ends(sev, zeros)
     overflows = ends[1] == np.inf
     ends = np.where(overflows, low + 1, ends)
     tails = sev._sf(ends)
     nearer, index = np.where(tails > 0, _log_density(sev, ends) / tails, np.inf)
-    body = low + _integral_from_low(sev, ends[1], lambda part, loss, _: part._sf(loss))
     rest = ends[1] * tails[1] / (index - 1)
     # An index below 1 that is still rising may pass 1 further out.
     infinite = overflows | (index + 30 * np.fmax(index - nearer, 0) < 1 + 1e-11)
+    top = np.where(infinite | (index <= 1), low + 1, ends[1])  # those rows need no integral
+    body = low + _integral_from_low(sev, top, lambda part, loss, _: part._sf(loss))
     doubt = rest * (abs(index - nearer) + 1e-14) / (index - 1)
     if some(~infinite & ((index <= 1) | (doubt > 1e-8 * (body + rest)))):
         raise AccuracyError(

@@ -121,3 +121,10 @@ def test_a_frozen_scipy_distribution_is_a_severity(frozen, twin):
 def test_unfit_scipy_distributions_are_refused(frozen, cause):
     with pytest.raises(pertq.InputError, match=cause):
         pertq.severity(frozen)
+
+
+def test_a_tail_whose_density_underflows_keeps_its_mean():
+    means = pertq.severity(stats.lomax([0.1, 0.22, 0.6, 3], scale=[1, 1, 1e200, 1])).mean()
+    assert_allclose(means, [np.inf, np.inf, np.inf, 0.5], rtol=1e-9)
+    with pytest.raises(pertq.AccuracyError, match="too nearly infinite"):
+        pertq.severity(stats.lognorm(40)).mean()  # exp(800)

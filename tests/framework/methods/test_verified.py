@@ -166,6 +166,7 @@ def test_an_infinite_mean_has_an_infinite_shortfall(sev):
         lambda: pertq.Compound("gandh(0, 1, 5, 0.99)", "poisson(1)").shortfall(0.999),
         lambda: pertq.Compound("truncated(gandh(0, 1, 5, 0.99), 2)", "poisson(1)").mean(),
         lambda: pertq.Compound("gpd(0.9999999, 1e305)", "poisson(1)").mean(),
+        lambda: pertq.Compound(stats.lognorm(100), "poisson(1)").mean(),
         pertq.severity("lognormal(0, 40)").mean,
         pertq.severity("weibull(0.004, 1)").mean,
         pertq.severity("loggamma(200, 1.001)").mean,
