@@ -1,12 +1,13 @@
 """Built-in distributions cut down to the hooks that a plugin must have."""
 
+from pertq.distributions.distribution import kernel_of
 from pertq.distributions.plugin import Plugin
 
 _REQUIRED = ("severity_cdf", "severity_pdf", "frequency_mgf")
 
 
 def bare(distribution):
-    plugin = distribution._plugin
-    hooks = {name: hook for name, hook in plugin.hooks.items() if name in _REQUIRED}
-    cut = Plugin(plugin.family, plugin.kind, hooks, lambda: "a test", (None, ()))
-    return type(distribution)(cut, vars(distribution._p), distribution.shape)
+    kernel = kernel_of(distribution)
+    hooks = {name: hook for name, hook in kernel.plugin.hooks.items() if name in _REQUIRED}
+    cut = Plugin(kernel.plugin.family, kernel.plugin.kind, hooks, lambda: "a test", (None, ()))
+    return type(distribution)(cut, vars(kernel.p), distribution.shape)

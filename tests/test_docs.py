@@ -34,7 +34,8 @@ def run_console(session, capsys):
         capsys.readouterr()
         status = main(shlex.split(command, comments=True)[1:])
         output = " ".join("".join(capsys.readouterr()).split())
-        assert status == 0 or "error" in step, output
+        refused = any(line.startswith("pertq: error:") for line in shown)
+        assert (status != 0) == refused, output
         for line in shown:
             pattern = ".*".join(map(re.escape, " ".join(line.split()).split("...")))
             assert re.search(pattern, output), f"{command}\nlacks: {line}\nin: {output}"

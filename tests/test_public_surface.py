@@ -13,14 +13,17 @@ import click
 import pytest
 
 import pertq
+import pertq.formulas
+import pertq.frontend
 import pertq.testing
 from pertq import hookspecs
 from pertq.cli.main import cli
 from pertq.distributions.registry import registry
 from pertq.methods.catalogue import METHODS
-from pertq_excel.definitions import definitions
+from pertq_excel.functions import definitions
 
 ROOT = Path(__file__).parents[1]
+PUBLIC = {m.__name__: m for m in (pertq, pertq.testing, pertq.formulas, pertq.frontend)}
 
 
 def signature(function):
@@ -54,10 +57,10 @@ def commands(path, command):
 
 
 def surface():
-    for module in (pertq, pertq.testing):
+    for module in PUBLIC.values():
         for name in module.__all__:
             value, full = getattr(module, name), f"{module.__name__}.{name}"
-            if inspect.isclass(value):
+            if inspect.isclass(value) and value.__module__.startswith("pertq"):
                 yield from members(full, value)
             else:
                 yield full + (signature(value) if inspect.isfunction(value) else "")
@@ -78,33 +81,44 @@ def test_the_public_surface_is_as_promised():
     assert list(surface()) == (ROOT / "tests" / "public_surface.txt").read_text().splitlines()
 
 
-def imports(folder):
-    for path in (ROOT / folder).rglob("*.py"):
+def arguments_of(line):
+    head, *rest = re.split(r"\(|(?= [A-Z-])", line.removesuffix(")"), maxsplit=1)
+    return head, re.split(r", " if "(" in line else " ", rest[0].strip()) if rest else []
+
+
+def keeps(old, new):
+    """New arguments go last, and need not be given."""
+    (old_head, before), (new_head, after) = arguments_of(old), arguments_of(new)
+    if old_head != new_head:
+        return False
+    if old.startswith("$"):
+        return set(before) <= set(after)
+    before = [word for word in before if word and not word.startswith("**")]
+    added = after[len(before) :]
+    optional = all("=" in word or word[:1] in "*[" for word in added)
+    return after[: len(before)] == before and optional
+
+
+@pytest.mark.parametrize("release", sorted(ROOT.glob("tests/released/*/")), ids=lambda p: p.name)
+def test_each_line_of_a_release_still_holds(release):
+    today = list(surface())
+    promised = (release / "public_surface.txt").read_text().splitlines()
+    assert [old for old in promised if not any(keeps(old, new) for new in today)] == []
+
+
+def test_a_changed_or_required_argument_would_be_noticed():
+    assert keeps("f(a, b=1)", "f(a, b=1, c=2)")
+    assert not keeps("f(a, b=1)", "f(a, c=2, b=1)")
+    assert not keeps("f(a)", "f(a, b)")
+    assert not keeps("$ pertq run TABLE --total", "$ pertq run TABLE")
+
+
+def test_plugins_and_spreadsheets_take_only_listed_names_from_pertq():
+    """import-linter holds them to the public modules; this holds them to those modules' names."""
+    for path in [*(ROOT / "plugins").rglob("*.py"), *(ROOT / "excel").rglob("*.py")]:
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                yield from (f"{node.module}.{alias.name}" for alias in node.names)
-            elif isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-
-
-ABOVE_MODELS = "tables|fitting|cli"
-ABOVE_METHODS = f"model|compound|portfolio|rows|plots|{ABOVE_MODELS}"
-
-
-@pytest.mark.parametrize(
-    ("folder", "forbidden"),
-    [
-        ("framework", r"pertq_(excel|distributions)"),
-        ("framework/pertq/distributions", rf"pertq\.(methods|{ABOVE_METHODS})\b"),
-        ("framework/pertq/methods", rf"pertq\.({ABOVE_METHODS})\b"),
-        ("framework/pertq/plots", rf"pertq\.({ABOVE_MODELS})\b"),
-        ("framework/pertq/tables", r"pertq\.(fitting|cli)\b"),
-        ("framework/pertq/fitting", r"pertq\.cli\b"),
-        ("plugins", rf"pertq_excel|pertq\.(?!({'|'.join(pertq.__all__)}|testing\.\w+)$)"),
-    ],
-)
-def test_imports_run_one_way(folder, forbidden):
-    assert [name for name in imports(folder) if re.match(forbidden, name)] == []
+            if isinstance(node, ast.ImportFrom) and node.module in PUBLIC:
+                assert {alias.name for alias in node.names} <= set(PUBLIC[node.module].__all__)
 
 
 if __name__ == "__main__":

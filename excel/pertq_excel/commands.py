@@ -44,7 +44,7 @@ def new(book: Path, force: bool) -> None:
 @click.pass_context
 def doctor(context: click.Context, book: Path | None) -> None:
     """Check the set-up, and that of BOOK, and say what to do about each problem."""
-    from pertq_excel.doctor import examine
+    from pertq_excel.excel.doctor import examine
 
     problems = 0
     for finding in examine(book):
@@ -58,7 +58,7 @@ def doctor(context: click.Context, book: Path | None) -> None:
 @excel.command()
 def lite() -> None:
     """Print the module to paste into xlwings Lite, for Mac and the web (untested)."""
-    from pertq_excel.lite import lite_module
+    from pertq_excel.excel.lite import lite_module
 
     click.echo(lite_module(), nl=False)
 

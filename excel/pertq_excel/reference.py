@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from pertq_excel.definitions import Definition, definitions
+from pertq_excel.functions import definitions
+from pertq_excel.functions.definition import Definition
 
 _HEAD = """# Cell functions
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import xlwings
 
-from pertq_excel.definitions import Definition, definitions
+from pertq_excel.functions import definitions
+from pertq_excel.functions.definition import Definition
 
 
 def _as_rows(result: Any) -> Any:

@@ -1,6 +1,7 @@
 """Quantiles of sums of heavy-tailed losses: verified, fast, and with nothing to tune."""
 
 from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
 
 from pertq.compound import Compound, quantile
 from pertq.distributions.build import frequency, severity
@@ -20,14 +21,22 @@ _LAZY: dict[str, str] = {
     "calibrate": "pertq.fitting.calibration",
     "expand_quantile": "pertq.expansion",
     "fit": "pertq.fitting.fit",
-    "run": "pertq.tables.batch",
+    "run": "pertq.tables.run",
 }
 
+if TYPE_CHECKING:
+    from pertq.expansion import expand_quantile
+    from pertq.fitting.calibration import calibrate
+    from pertq.fitting.fit import fit
+    from pertq.fitting.result import Fit
+    from pertq.tables.batch import RunResult
+    from pertq.tables.run import run
+else:
 
-def __getattr__(name: str) -> object:
-    if name not in _LAZY:
-        raise AttributeError(f"module 'pertq' has no attribute {name!r}")
-    return getattr(_import_module(_LAZY[name]), name)
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'pertq' has no attribute {name!r}")
+        return getattr(_import_module(_LAZY[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -1,14 +1,15 @@
 """Every method side by side, each held against the verified quantile."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pertq.arguments import amount_text
 from pertq.errors import PertqError
-from pertq.methods.catalogue import METHODS, label
-from pertq.methods.outcome import Outcome
+from pertq.methods.catalogue import METHODS, label, quantile_by
+from pertq.methods.total import Total
+from pertq.numerics.arrays import Array
+from pertq.support.arguments import amount_text
 
 _SHOWN_ORDERS = {"perturbative": (0, 1, 2, 3, 5), "shifted-argument": (1, 2, 3)}
 
@@ -44,17 +45,14 @@ def _error_text(error: float) -> str:
     return f"{error:+.1e}" if error else "0"
 
 
-def compare(
-    solve: Callable[[str, int | None, dict[str, Any]], Outcome], options: Mapping[str, Any]
-) -> Comparison:
-    """`solve(method, order, options)` is the unchecked outcome for one model and one level."""
+def side_by_side(total: Total, alpha: Array, options: Mapping[str, Any]) -> Comparison:
     rows: list[ComparisonRow] = []
     for name, method in METHODS.items():
         if name == "inversion":  # nearly always the verified row over again
             continue
         own = {key: value for key, value in options.items() if key in method.options}
         for order in _SHOWN_ORDERS.get(name, method.orders or [None]):
-            value, note = _attempt(solve, name, order, own)
+            value, note = _attempt(total, alpha, name, order, own)
             truth, error = rows[0].value if rows else value, None
             if value is not None and truth is not None and (truth or not value):
                 error = value / truth - 1 if truth else 0.0
@@ -64,10 +62,12 @@ def compare(
 
 
 def _attempt(
-    solve: Callable[..., Outcome], name: str, order: int | None, options: dict[str, Any]
+    total: Total, alpha: Array, name: str, order: int | None, options: dict[str, Any]
 ) -> tuple[float | None, str]:
     try:
-        value, error, used, problems = solve(name, order, options)
+        value, error, used, problems = quantile_by(
+            name, order, total, (), alpha, False, True, options
+        )
     except PertqError as why:
         return None, str(why)
     if np.isnan(value):

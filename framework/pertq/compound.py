@@ -2,14 +2,15 @@
 
 from typing import Any, Unpack
 
-from pertq.arguments import common_shape
-from pertq.arrays import Array
 from pertq.distributions import build
 from pertq.distributions.frequency import Frequency
 from pertq.distributions.severity import Severity
 from pertq.methods.catalogue import Options
 from pertq.methods.cells import Cell, Cells
+from pertq.methods.total import CompoundSum
 from pertq.model import Model
+from pertq.numerics.arrays import Array
+from pertq.support.arguments import common_shape
 
 
 class Compound(Model):
@@ -18,32 +19,32 @@ class Compound(Model):
     Either argument may be a spec: `Compound("lognormal(0, 2)", "poisson(100)")`.
     """
 
-    __slots__ = ()
+    __slots__ = ("_parts",)
 
     def __init__(self, severity: Any, frequency: Any) -> None:
         sev, freq = build.severity(severity), build.frequency(frequency)
         shape = common_shape({"severity": sev.shape, "frequency": freq.shape})
-        self._cells = Cells([Cell(sev, freq)], shape)
+        self._parts, self._total = (sev, freq), CompoundSum(Cells([Cell.of(sev, freq)], shape))
 
     @property
     def severity(self) -> Severity:
-        return self._cells.each[0].sev
+        return self._parts[0]
 
     @property
     def frequency(self) -> Frequency:
-        return self._cells.each[0].freq
+        return self._parts[1]
 
     def __repr__(self) -> str:
         return f"Compound({str(self.severity)!r}, {str(self.frequency)!r})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Compound) and self._cells.each == other._cells.each
+        return isinstance(other, Compound) and self._parts == other._parts
 
     def __hash__(self) -> int:
-        return hash(self._cells.each[0])
+        return hash(self._parts)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.severity, self.frequency)
+        return type(self), self._parts
 
 
 def quantile(

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from pertq import power_series as ps
-from pertq.arguments import as_floats, read_number, read_order
-from pertq.arrays import EPS, Array, quietly
 from pertq.errors import AccuracyError, InputError
-from pertq.methods.reversion import revert
-from pertq.taylor_fit import above_noise, fit_matrices
+from pertq.methods.series.reversion import revert
+from pertq.numerics import power_series as ps
+from pertq.numerics.arrays import EPS, Array, quietly
+from pertq.numerics.taylor_fit import above_noise, fit_matrices
+from pertq.support.arguments import as_floats, read_number, read_order
 
 _RADII = 0.7 ** np.arange(70)  # in units of 1 / f(q0)
 _TOLERANCE = 1e-5
@@ -108,7 +108,7 @@ def _taylor(
 
 def _terms(taylor: Array) -> Array:
     """Q_k / k! from k = 1, given the series of log f and of each E[Y^k | X] / k!."""
-    density, q1 = ps.Series(ps.exp(list(taylor[0]))), taylor[1, 0]
-    generating = [density, *(density * ps.Series(row) for row in taylor[1:])]
+    density, q1 = ps.Inner(ps.exp(list(taylor[0]))), taylor[1, 0]
+    generating = [density, *(density * ps.Inner(row) for row in taylor[1:])]
     centring = [(-q1) ** k / factorial(k) for k in range(len(taylor))]
     return np.array([q1, *revert(ps.multiply(generating, centring))])

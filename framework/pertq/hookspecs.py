@@ -17,8 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 import pluggy
 
-from pertq.arrays import Array
-from pertq.distributions.family import Family
+from pertq.numerics.arrays import Array
 
 if TYPE_CHECKING:
     import click
@@ -28,8 +27,8 @@ hookimpl = pluggy.HookimplMarker("pertq")
 
 
 @hookspec
-def severity_family() -> Family:
-    """Required: the family's name and parameters."""
+def severity_family() -> object:
+    """Required: a `pertq.Family`, with the family's name and parameters."""
 
 
 @hookspec
@@ -86,8 +85,8 @@ def severity_breakpoints(p: Any) -> Sequence[Array]:
 
 
 @hookspec
-def frequency_family() -> Family:
-    """Required: the family's name and parameters."""
+def frequency_family() -> object:
+    """Required: a `pertq.Family`, with the family's name and parameters."""
 
 
 @hookspec

@@ -2,23 +2,23 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from pertq.arguments import check_levels, check_losses, common_shape, read_order
-from pertq.arrays import Array, plain, shape_of
-from pertq.comparison import Comparison, compare
+from pertq.comparison import Comparison, side_by_side
 from pertq.errors import AccuracyError, AccuracyWarning, InputError
-from pertq.methods import catalogue, truncation, verified
-from pertq.methods.blocks import BLOCK, in_blocks, map_blocks
+from pertq.methods import catalogue, truncation
+from pertq.methods.blocks import in_blocks, map_blocks
 from pertq.methods.catalogue import Options
-from pertq.methods.cells import Cells
 from pertq.methods.outcome import Outcome, gather
-from pertq.methods.perturbative import series_terms
+from pertq.methods.total import Total, mean, shortfall
+from pertq.numerics.arrays import Array, plain, shape_of
+from pertq.support.arguments import check_levels, check_losses, common_shape, read_order
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,8 +58,8 @@ class Series:
 class Model:
     """A total loss Z. Levels and parameters broadcast as in NumPy; scalars in, a float out."""
 
-    __slots__ = ("_cells",)
-    _cells: Cells
+    __slots__ = ("_total",)
+    _total: Total
 
     def quantile(
         self,
@@ -78,7 +78,7 @@ class Model:
         `method` may name another approximation, which is checked likewise. "panjer" takes the
         option `step`; "monte-carlo" and "asmussen-kroese" take `seed`, `samples` and `progress`.
         """
-        return _shaped(*self._solve(alpha, order, method, check, False, options))
+        return _shaped(*self._quantiles(alpha, order, method, check, False, options))
 
     def estimate(
         self,
@@ -95,7 +95,7 @@ class Model:
         approximations do likewise, with an infinite error where they have no guide. A simulation's
         error is always half the width of its 95% confidence interval.
         """
-        outcome, shape = self._solve(alpha, order, method, check, True, options)
+        outcome, shape = self._quantiles(alpha, order, method, check, True, options)
         methods = outcome.method
         if shape:
             methods = np.broadcast_to(methods, outcome.value.shape).astype(str).reshape(shape)
@@ -105,8 +105,9 @@ class Model:
         """Every term of the series up to `order`."""
         alpha, order = check_levels(alpha), read_order(order)
         shape = self._shape_with("alpha", alpha)
-        compute = partial(_series_block, order=order)
-        blocks = map_blocks(compute, self._cells, shape, alpha, block=_series_block_size(order))
+        compute = partial(truncation.series_table, order=order)
+        cells = catalogue.cells_of(self._total, "the series")
+        blocks = map_blocks(compute, cells, shape, alpha, block=truncation.block_size(order))
         self._report(gather(int(np.prod(shape)), [(rows, o) for rows, (o, _) in blocks]), shape)
         table = np.concatenate([np.empty((0, order + 2)), *(part for _, (_, part) in blocks)])
         terms = table[:, :-1].reshape(*shape, order + 1)
@@ -119,12 +120,7 @@ class Model:
         An option goes to the methods that take it.
         """
         level = self._one_level(alpha, "compare")
-        return compare(
-            lambda method, order, own: solve(
-                self._cells, (), level, order, method, False, True, own
-            ),
-            catalogue.read_options(options),
-        )
+        return side_by_side(self._total, level, catalogue.read_options(options))
 
     def plot(
         self, alpha: Any, path: str | os.PathLike[str] | None = None, kind: str = "both"
@@ -134,28 +130,29 @@ class Model:
         `kind` is "orders" for the error of the series by order, "exceedance" for the loss
         exceedance curve, or "both".
         """
-        from pertq.plots.model import plot
-
-        return plot(self._cells, self._one_level(alpha, "plot"), path, kind)
+        # Plots lie above the models, so this convenience looks its drawing up when it is called.
+        draw = import_module("pertq.plots.model").plot
+        figure: Figure = draw(self, self._one_level(alpha, "plot"), path, kind)
+        return figure
 
     def shortfall(self, alpha: Any) -> Array:
         """The expected shortfall: the mean of the quantiles above `alpha`. It may be infinite."""
-        return self._answer(verified.shortfall, "alpha", check_levels(alpha))
+        return self._answer(shortfall, "alpha", check_levels(alpha))
 
     def sf(self, x: Any) -> Array:
         """P(Z > x)."""
-        return self._answer(partial(verified.probability, above=True), "x", check_losses(x))
+        return self._answer(lambda z, x: z.probability(x, above=True), "x", check_losses(x))
 
     def cdf(self, x: Any) -> Array:
         """P(Z <= x)."""
-        return self._answer(partial(verified.probability, above=False), "x", check_losses(x))
+        return self._answer(lambda z, x: z.probability(x, above=False), "x", check_losses(x))
 
     def mean(self) -> Array:
         """E[Z], which may be infinite."""
-        return self._answer(verified.mean, "", np.float64(0))
+        return self._answer(mean, "", np.float64(0))
 
     def _shape_with(self, name: str, argument: Array) -> tuple[int, ...]:
-        return common_shape({name: shape_of(argument), "the model": self._cells.shape})
+        return common_shape({name: shape_of(argument), "the model": self._total.shape})
 
     def _one_level(self, alpha: Any, task: str) -> Array:
         alpha = check_levels(alpha)
@@ -163,18 +160,22 @@ class Model:
             raise InputError(f"{task} takes one model and one level, not arrays; loop over them")
         return alpha
 
-    def _answer(self, compute: Any, name: str, argument: Array) -> Array:
+    def _answer(
+        self, compute: Callable[[Total, Array], Outcome], name: str, argument: Array
+    ) -> Array:
         shape = self._shape_with(name, argument)
-        outcome = in_blocks(compute, self._cells, shape, argument)
+        outcome = in_blocks(compute, self._total, shape, argument)
         self._report(outcome, shape)
         return _shaped(outcome, shape)
 
-    def _solve(
+    def _quantiles(
         self, alpha: Any, order: Any, method: str, check: bool, want_error: bool, options: Options
     ) -> tuple[Outcome, tuple[int, ...]]:
         alpha = check_levels(alpha)
         shape = self._shape_with("alpha", alpha)
-        outcome = solve(self._cells, shape, alpha, order, method, check, want_error, options)
+        outcome = catalogue.quantile_by(
+            method, order, self._total, shape, alpha, check, want_error, options
+        )
         self._report(outcome, shape)
         return outcome, shape
 
@@ -194,47 +195,8 @@ class Model:
         warnings.warn(message, AccuracyWarning, stacklevel=_callers_level())
 
 
-def solve(
-    cells: Cells,
-    shape: tuple[int, ...],
-    alpha: Array,
-    order: Any,
-    method: str,
-    check: bool,
-    want_error: bool,
-    options: Mapping[str, Any] | None = None,
-) -> Outcome:
-    """The quantiles of a batch by the method asked for, with failures as entries."""
-    method, order = catalogue.read_method(method, order)
-    options = catalogue.read_options(options, method) if options else {}
-    if method in verified.LADDERS:
-        return in_blocks(partial(verified.quantile, method=method), cells, shape, alpha)
-    if method != "perturbative":
-        return catalogue.approximate(cells, shape, alpha, method, order, bool(check), options)
-    checked = bool(check) and (want_error or order >= truncation.FIRST_CHECKED_ORDER)
-    compute = partial(truncation.truncated_series, order=order, compare=checked)
-    # The series alone is many short array operations, over which threads only get in the way.
-    block = _series_block_size(order)
-    return in_blocks(compute, cells, shape, alpha, block=block, threaded=checked)
-
-
-def _series_block_size(order: int) -> int:
-    """The series keeps some order² arrays alive."""
-    return BLOCK // 2 if order <= 6 else BLOCK // 4
-
-
-def _series_block(cells: Cells, alpha: Array, order: int) -> tuple[Outcome, Array]:
-    """The outcome of the whole sum, and a table of the terms with the best order last."""
-    if len(alpha) == 1:
-        cells, alpha = cells.take(0), alpha[0]
-    series = series_terms(cells, alpha, order)
-    terms = np.column_stack(np.broadcast_arrays(*series.terms))
-    distance = abs(
-        terms.cumsum(axis=1) - np.reshape(verified.quantile(cells, alpha).value, (-1, 1))
-    )
-    # Where nothing could be verified, an asymptotic series is best stopped at its smallest term.
-    best = np.where(np.isnan(distance), abs(terms), distance).argmin(axis=1)
-    return truncation.summed(series), np.column_stack([terms, best])
+def total_of(model: Model) -> Total:
+    return model._total
 
 
 def _shaped(outcome: Outcome, shape: tuple[int, ...]) -> Array:

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from pertq.arguments import check_levels, common_shape, shown
-from pertq.arrays import Array, flatten, pick, plain, quietly
 from pertq.compound import Compound
 from pertq.errors import AccuracyError, InputError
 from pertq.methods import verified
 from pertq.methods.blocks import in_blocks
 from pertq.methods.cells import Cell, Cells
-from pertq.model import Model
+from pertq.methods.total import CompoundSum
+from pertq.model import Model, total_of
+from pertq.numerics.arrays import Array, flatten, pick, plain, quietly
+from pertq.support.arguments import check_levels, common_shape, shown
 
 
 class Portfolio(Model):
@@ -22,7 +23,7 @@ class Portfolio(Model):
     A pair (severity, frequency) will do in place of a `Compound`.
     """
 
-    __slots__ = ("_named",)
+    __slots__ = ("_cells", "_named")
 
     def __init__(self, cells: Mapping[str, Any]) -> None:
         if not isinstance(cells, Mapping) or not cells:
@@ -30,8 +31,9 @@ class Portfolio(Model):
                 f"cells must map names to at least one Compound, not be {shown(cells)}"
             )
         self._named = {name: _compound(name, cell) for name, cell in cells.items()}
-        shape = common_shape({f"cell {n!r}": c._cells.shape for n, c in self._named.items()})
-        self._cells = Cells([cell._cells.each[0] for cell in self._named.values()], shape)
+        shape = common_shape({f"cell {n!r}": total_of(c).shape for n, c in self._named.items()})
+        self._cells = Cells([Cell.of(c.severity, c.frequency) for c in self._named.values()], shape)
+        self._total = CompoundSum(self._cells)
 
     @property
     def cells(self) -> Mapping[str, Compound]:

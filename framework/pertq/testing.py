@@ -1,6 +1,6 @@
 """For a plugin's own tests: the checks of `pertq plugins check`."""
 
-from pertq.distributions.checks import member_named, verdicts
+from pertq.distributions.checks.verdicts import member_named, verdicts
 
 __all__ = ["check_family"]
 

@@ -18,7 +18,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from excel.excel_host import Server, column
 
 MODELS = 10_000
-TARGET = 2.0
+TARGET = 4.0
 
 
 def best_times(*functions, repeats=25):

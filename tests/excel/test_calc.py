@@ -10,7 +10,7 @@ import pytest
 
 from excel.calc_host import SCOPE, Calc, Profile
 from excel.expected import FREQ, ROW, SEV, VERIFIED, Failure, near, portfolios, reference_row
-from pertq_excel.definitions import definitions
+from pertq_excel.functions import definitions
 from pertq_excel.workbook.book import write_workbook
 
 MODEL = f'0.999;"{SEV}";"{FREQ}"'
@@ -207,6 +207,19 @@ def test_the_workbook_holds_the_reference_values(book):
     curve = dict(row[::2] for row in book.values("Model!H19:J29"))
     for years in (2, 100, 1000):
         assert curve[years] == near(reference_row(alpha=1 - 1 / years)["quantile"])
+
+
+def test_the_first_releases_workbook_recalculates_to_its_stored_values(running):
+    running.open((Path(__file__).parents[1] / "released/417e494/calc.xlsx").as_uri())
+    stored = running.contents()
+    running.recalculate()
+    assert failures(running) == []
+    for name in ("Model", "Risk cells"):
+        for now, before in zip(running.contents()[name], stored[name], strict=True):
+            assert now == [
+                pytest.approx(c, rel=1e-6, abs=1e-7) if isinstance(c, float) else c for c in before
+            ]
+    assert running.value("Model!J5") == VERIFIED
 
 
 def test_the_stored_values_are_what_the_formulas_give(running, workbook):

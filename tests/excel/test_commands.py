@@ -14,9 +14,9 @@ import pytest
 
 from excel.expected import VERIFIED
 from pertq.cli.main import main
-from pertq_excel import doctor
 from pertq_excel.calc import extension
-from pertq_excel.definitions import definitions
+from pertq_excel.excel import doctor
+from pertq_excel.functions import definitions
 from pertq_excel.workbook import xlwings_setup
 from pertq_excel.workbook.book import write_workbook
 

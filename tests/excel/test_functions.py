@@ -10,9 +10,9 @@ from scipy import stats
 import pertq
 from excel.excel_host import column, reference
 from excel.expected import FREQ, ROW, SEV, VERIFIED, Failure, near, portfolios, reference_row, table
-from pertq.rows import ModelRows
+from pertq.methods.rows import ModelRows
 from pertq_excel import functions
-from pertq_excel.definitions import definitions
+from pertq_excel.functions import definitions
 
 LIGHT = ("lognormal(0, 0.5)", "poisson(1000)")
 
@@ -249,7 +249,7 @@ def test_a_column_is_one_batch(monkeypatch):
         batches.append(len(sevs))
         return ModelRows(sevs, freqs)
 
-    monkeypatch.setattr(functions, "ModelRows", spy)
+    monkeypatch.setattr("pertq_excel.functions.models.ModelRows", spy)
     functions.PERTQ(0.999, [[f"lognormal(0, 2.{n})"] for n in range(50)] + [[None]], FREQ)
     assert batches == [50]
 

@@ -19,9 +19,9 @@ from excel.excel_host import (
 )
 from excel.expected import FREQ, ROW, SEV, VERIFIED, Failure, near
 from pertq_excel import functions
-from pertq_excel.cells import finite
-from pertq_excel.definitions import definitions
-from pertq_excel.lite import lite_module
+from pertq_excel.excel.lite import lite_module
+from pertq_excel.functions import definitions
+from pertq_excel.functions.cells import finite
 
 VBA_RESERVED = """
 abs addressof and any array as attribute boolean byref byte byval call case cbool cbyte ccur cdate
@@ -146,7 +146,7 @@ def test_a_message_fits_in_a_vba_array(excel):
 
 
 def test_an_exception_becomes_text(monkeypatch):
-    monkeypatch.setattr(functions, "ModelRows", lambda *_: 1 / 0)
+    monkeypatch.setattr("pertq_excel.functions.models.ModelRows", lambda *_: 1 / 0)
     assert re.match("#PERTQ! PERTMEAN .*ZeroDivisionError", functions.PERTMEAN(SEV, FREQ))
 
 

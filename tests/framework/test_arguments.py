@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pertq
-from pertq.arguments import read_level, read_number
+from pertq.support.arguments import read_level, read_number
 
 SEV, FREQ = "lognormal(0, 2)", "poisson(100)"
 

@@ -52,13 +52,8 @@ def test_series(row):
 @pytest.mark.parametrize("row", rows("hard"))
 @pytest.mark.parametrize("method", ["auto", "fft"])
 def test_hard_cases(row, method):
-    model, expected = model_of(row), float(row["quantile"])
-    if method == "fft" and model.frequency.mean() > 1e7:
-        # A lattice of 2^21 points is wider than these losses, and must not pretend otherwise.
-        try:
-            value = model.quantile(float(row["alpha"]), method="fft")
-        except pertq.AccuracyError:
-            return
-    else:
-        value = model.quantile(float(row["alpha"]), method=method)
-    assert value == pytest.approx(expected, rel=1e-5, abs=0)
+    model, alpha, expected = model_of(row), float(row["alpha"]), float(row["quantile"])
+    estimate = model.estimate(alpha, method=method)
+    assert estimate.value == pytest.approx(expected, rel=1e-5, abs=0)
+    assert estimate.error <= 1e-5 * expected
+    assert abs(estimate.value - expected) <= estimate.error + 2e-7 * expected  # the table's own

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pertq.rows import ModelRows
+from pertq.methods.rows import ModelRows
 
 GOOD = ("lognormal(0, 2)", "poisson(100)", 0.999, 5853.06011705)
 HEAVY = ("pareto(0.8)", "poisson(100)", 0.99, 103150.076507)

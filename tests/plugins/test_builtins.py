@@ -11,7 +11,7 @@ from scipy.integrate import tanhsinh
 from scipy.optimize import brentq
 
 import pertq
-from pertq.distributions.checks import member_named, verdicts
+from pertq.distributions.checks.verdicts import member_named, verdicts
 from pertq.distributions.registry import find_plugin, registry
 from plugin_kit import ROOT
 

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pertq
+from pertq.distributions.distribution import kernel_of
 from pertq.testing import check_family
 from plugin_kit import example, installed
 
@@ -87,7 +88,7 @@ def test_what_a_wrapper_remembers_is_freed_with_it():
     sev = pertq.severity("spliced", "lognormal(0, 1)", "pareto(1.5)", np.array([2.0, 3.0]), 0.1)
     sev.sf(5)
     threshold = weakref.ref(sev.parameters["threshold"])
-    parameters = weakref.ref(sev._p)
+    parameters = weakref.ref(kernel_of(sev).p)
     del sev
     gc.collect()
     assert threshold() is None and parameters() is None

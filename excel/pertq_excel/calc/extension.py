@@ -13,7 +13,8 @@ from pathlib import Path
 
 import pertq
 from pertq_excel.calc import SERVICE
-from pertq_excel.definitions import Definition, definitions
+from pertq_excel.functions import definitions
+from pertq_excel.functions.definition import Definition
 
 IDENTIFIER = "pertq.calc"
 _UNOPKG_SECONDS = 180

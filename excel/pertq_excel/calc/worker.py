@@ -8,8 +8,8 @@ import sys
 import threading
 from typing import Any
 
-from pertq_excel.cells import failure
-from pertq_excel.definitions import definitions
+from pertq_excel.functions import definitions
+from pertq_excel.functions.cells import failure
 
 
 def answer(name: str, arguments: list[Any]) -> Any:

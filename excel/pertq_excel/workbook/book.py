@@ -6,8 +6,8 @@ from pathlib import Path
 
 import xlsxwriter
 
-from pertq.errors import InputError
-from pertq.files import write_whole
+from pertq import InputError
+from pertq.frontend import write_whole
 from pertq_excel.workbook import families, model, risk_cells, start, xlwings_setup
 from pertq_excel.workbook.hosts import BY_SUFFIX, EXCEL, Host
 from pertq_excel.workbook.page import FONT, Page

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pertq.arguments import MAX_ORDER
+from pertq.frontend import MAX_ORDER
 from pertq_excel.workbook.page import (
     AMOUNT,
     BOLD,

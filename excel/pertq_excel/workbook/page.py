@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from xlsxwriter.utility import xl_cell_to_rowcol, xl_range, xl_rowcol_to_cell
 
-from pertq_excel.cells import FAILURE
-from pertq_excel.definitions import definitions
+from pertq_excel.functions import definitions
+from pertq_excel.functions.cells import FAILURE
 from pertq_excel.workbook.hosts import Host
 
 Style = dict[str, Any]

@@ -1,6 +1,6 @@
 """A table of risk cells: each one's figures, the total, and who carries how much of it."""
 
-from pertq_excel.cells import FAILURE
+from pertq_excel.functions.cells import FAILURE
 from pertq_excel.workbook.page import (
     BOLD,
     HEADING,

@@ -1,8 +1,8 @@
 """The first sheet: the steps, a test that they worked, and the functions."""
 
 import pertq
-from pertq_excel.cells import FAILURE
-from pertq_excel.definitions import definitions
+from pertq_excel.functions import definitions
+from pertq_excel.functions.cells import FAILURE
 from pertq_excel.reference import usage
 from pertq_excel.workbook.page import AMOUNT, BOLD, GREY, INPUT, NOTE, RESULT, RIGHT, Page, Term
 

@@ -6,7 +6,7 @@ from importlib.metadata import Distribution, PackageNotFoundError, distribution
 from io import BytesIO
 from typing import Any
 
-from pertq.errors import InputError
+from pertq import InputError
 
 SHEET = "xlwings.conf"
 UDF_MODULE = "pertq_excel.udfs"

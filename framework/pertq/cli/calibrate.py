@@ -4,10 +4,10 @@ import json
 
 import click
 
-from pertq.arguments import amount_text, read_level
 from pertq.compound import Compound
 from pertq.distributions import build
 from pertq.fitting.calibration import calibrate
+from pertq.support.arguments import amount_text, read_level
 
 _Pairs = tuple[tuple[str, str], ...]
 

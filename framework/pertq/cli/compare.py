@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from pertq.arguments import read_level
 from pertq.cli.method_options import model_command
 from pertq.compound import Compound
+from pertq.support.arguments import read_level
 
 
 @model_command("compare")

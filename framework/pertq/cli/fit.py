@@ -6,14 +6,14 @@ from typing import Any
 
 import click
 
-from pertq.arguments import amount_text
 from pertq.cli import terminal
 from pertq.errors import InputError, PertqError
 from pertq.fitting.fit import Request, fit_groups
 from pertq.fitting.loss_file import read_losses
 from pertq.fitting.result import Candidate, Fit
 from pertq.plots import canvas
-from pertq.tables.grid import Cell
+from pertq.reading.grid import Entry
+from pertq.support.arguments import amount_text
 from pertq.tables.writing import check_output, write_table
 
 
@@ -79,9 +79,9 @@ def command(
     return int(len(fits) < len(results))
 
 
-def _models(results: dict[str, Fit | PertqError], default_name: str) -> list[list[Cell]]:
+def _models(results: dict[str, Fit | PertqError], default_name: str) -> list[list[Entry]]:
     """A group without a fit keeps its row, blank, so that no total can pass it over."""
-    rows: list[list[Cell]] = [["name", "severity", "frequency", "alpha"]]
+    rows: list[list[Entry]] = [["name", "severity", "frequency", "alpha"]]
     for name, fit in results.items():
         if isinstance(fit, Fit):
             rows.append([name or default_name, str(fit.severity), str(fit.frequency), fit.alpha])

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import click
 
-from pertq.distributions.checks import member_named, verdicts
+from pertq.distributions.checks.verdicts import member_named, verdicts
 from pertq.distributions.registry import registry
+from pertq.distributions.scaffold import write_plugin
 from pertq.errors import PertqError
-from pertq.scaffold import write_plugin
 
 _HEADINGS = {"severity": "Severities", "frequency": "Frequencies"}
 
@@ -71,10 +71,10 @@ def check(names: tuple[str, ...]) -> None:
     """
     wrong = []
     for member in [member_named(name) for name in names]:
-        click.secho(f"{member}  [{member._plugin.origin}]", bold=True)
+        click.secho(f"{member}  [{member.plugin.origin}]", bold=True)
         for hook, status, detail in verdicts(member):
             click.echo(f"  {status:9} {hook}{': ' if detail else ''}{detail}")
             if status == "wrong":
-                wrong.append(f"{hook} of {member.name}")
+                wrong.append(f"{hook} of {member.plugin.family.name}")
     if wrong:
         raise PertqError(f"mend {' and '.join(wrong)}")

@@ -6,10 +6,10 @@ from typing import Any
 
 import click
 
-from pertq.arguments import MAX_ORDER, amount_text, read_level, read_order
 from pertq.cli.method_options import model_command
 from pertq.compound import Compound
 from pertq.methods.catalogue import METHODS
+from pertq.support.arguments import MAX_ORDER, amount_text, read_level, read_order
 
 
 @model_command("quantile")

@@ -7,10 +7,11 @@ from itertools import islice
 import click
 
 from pertq.cli import terminal
-from pertq.tables.batch import Run
+from pertq.reading.grid import Entry
+from pertq.tables.batch import TableRun
 from pertq.tables.executors import chosen_executor
-from pertq.tables.grid import Cell
 from pertq.tables.models import ModelTable
+from pertq.tables.run import write_run
 from pertq.tables.writing import check_output, write_delimited
 
 _ROWS_ON_SCREEN = 500
@@ -51,9 +52,9 @@ def command(
     path = None if output is None else check_output(output, table)
     models = ModelTable(table, alpha, sheet, encoding)
     with chosen_executor(workers, scheduler) as executor:
-        run = Run(models, total, executor, progress=True)
+        run = TableRun(models, total, executor, progress=True)
         if path:
-            run.write(path)
+            write_run(path, run)
         elif sys.stdout.isatty():
             computed = run.rows()
             rows, hidden = list(islice(computed, _ROWS_ON_SCREEN)), sum(1 for _ in computed)
@@ -72,7 +73,7 @@ def command(
     return int(bool(result.failed) or (total and not result.total))
 
 
-def _show(run: Run, rows: list[list[Cell]]) -> None:
+def _show(run: TableRun, rows: list[list[Entry]]) -> None:
     """Problems are long, so they go below the table."""
     first = len(run.models.columns)
     error, problem = first + 1, first + 4

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from pertq.arguments import amount_text
+from pertq.support.arguments import amount_text
 
 sheet_option = click.option("--sheet", help="The sheet, if several hold such a table.")
 encoding_option = click.option("--encoding", help="For text that is neither Unicode nor Western.")

@@ -7,16 +7,16 @@ from typing import Any, cast
 
 import numpy as np
 
-from pertq.arguments import common_shape, shown
-from pertq.arrays import Array, every, quietly
-from pertq.distributions import specs, templates
-from pertq.distributions.distribution import Distribution
+from pertq.distributions.distribution import Distribution, kernel_of
 from pertq.distributions.family import Domain, Form, match_arguments
 from pertq.distributions.frequency import Frequency
 from pertq.distributions.plugin import Kind, Plugin
 from pertq.distributions.registry import find_plugin
 from pertq.distributions.severity import Severity
+from pertq.distributions.specs import parser, templates
 from pertq.errors import InputError, PertqError
+from pertq.numerics.arrays import Array, every, quietly
+from pertq.support.arguments import common_shape, shown
 
 
 def severity(spec: Any, /, *args: Any, **parameters: Any) -> Severity:
@@ -39,7 +39,7 @@ def frequency(spec: Any, /, *args: Any, **parameters: Any) -> Frequency:
 
 def _distribution(
     kind: Kind, spec: Any, args: Sequence[Any], parameters: Mapping[str, Any]
-) -> Distribution:
+) -> Distribution[Any]:
     if args or parameters:
         if not isinstance(spec, str) or "(" in spec:
             raise InputError(f"{kind}: beside parameters give a family's name, not {shown(spec)}")
@@ -49,30 +49,28 @@ def _distribution(
     if isinstance(spec, str):
         return _from_text(spec, kind)
     if isinstance(spec, Distribution):
-        if spec._plugin.kind != kind:
-            raise InputError(
-                f"{kind}: {spec} is a {spec._plugin.kind}; are severity and frequency swapped?"
-            )
+        if (found := kernel_of(spec).plugin.kind) != kind:
+            raise InputError(f"{kind}: {spec} is a {found}; are severity and frequency swapped?")
         return spec
     if kind == "severity" and all(hasattr(spec, part) for part in ("dist", "args", "kwds")):
         from pertq.distributions.from_scipy import plugin_for
 
         return _build(plugin_for(spec.dist), [*spec.args, *spec.kwds.values()], tuple(spec.kwds))
-    raise specs.not_a_spec(spec, kind)
+    raise parser.not_a_spec(spec, kind)
 
 
 @lru_cache(maxsize=128)
-def _from_text(spec: str, kind: Kind) -> Distribution:
+def _from_text(spec: str, kind: Kind) -> Distribution[Any]:
     call, values = templates.read(spec, kind)
     return from_call(call, kind, iter(values))
 
 
-def from_call(call: specs.Call, kind: Kind, values: Iterator[Array]) -> Distribution:
+def from_call(call: parser.Call, kind: Kind, values: Iterator[Array]) -> Distribution[Any]:
     """Build a parsed spec, with `values` in the places of its numbers."""
     args, keywords = [], []
     for keyword, node in call.arguments:
         args.append(
-            next(values) if isinstance(node, specs.Number) else from_call(node, "severity", values)
+            next(values) if isinstance(node, parser.Number) else from_call(node, "severity", values)
         )
         if keyword:
             keywords.append(keyword)
@@ -80,7 +78,7 @@ def from_call(call: specs.Call, kind: Kind, values: Iterator[Array]) -> Distribu
 
 
 @quietly
-def _build(plugin: Plugin, args: Sequence[Any], keywords: tuple[str, ...]) -> Distribution:
+def _build(plugin: Plugin, args: Sequence[Any], keywords: tuple[str, ...]) -> Distribution[Any]:
     """`keywords` name the last of the arguments."""
     family = plugin.family
     form, names, convert = match_arguments(family, len(args) - len(keywords), keywords)
@@ -102,7 +100,7 @@ def _build(plugin: Plugin, args: Sequence[Any], keywords: tuple[str, ...]) -> Di
     if plugin.kind == "frequency":
         return Frequency(plugin, values, shape)
     built = Severity(plugin, values, shape)
-    built._refuse_negative_support()
+    kernel_of(built).refuse_negative_support()
     return built
 
 

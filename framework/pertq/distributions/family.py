@@ -7,9 +7,9 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import lru_cache
 from typing import Any, Literal, TypeAlias
 
-from pertq.arguments import as_floats, first_bad, number_text
-from pertq.arrays import Array, every
 from pertq.errors import InputError
+from pertq.numerics.arrays import Array, every
+from pertq.support.arguments import as_floats, first_bad, number_text
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,14 @@ class Domain:
     default: float | None = None
     nested: bool = False
 
-    def check(self, value: Any, name: str) -> Array:
-        values = as_floats(value, name)
+    def holds(self, values: Array) -> Array:
         above = values >= self.low if self.ends[0] == "[" else values > self.low
         below = values <= self.high if self.ends[1] == "]" else values < self.high
-        good = above & below & (values % 1 == 0) if self.whole else above & below
+        return above & below & (values % 1 == 0) if self.whole else above & below
+
+    def check(self, value: Any, name: str) -> Array:
+        values = as_floats(value, name)
+        good = self.holds(values)
         if not every(good):
             raise InputError(f"{name} must be {self}, not {number_text(first_bad(values, good))}")
         return values

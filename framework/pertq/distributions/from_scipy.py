@@ -7,10 +7,10 @@ import numpy as np
 import scipy
 import scipy.stats
 
-from pertq.arrays import Array
 from pertq.distributions.family import Family, between, positive, real
 from pertq.distributions.plugin import Plugin
 from pertq.errors import InputError
+from pertq.numerics.arrays import Array
 
 _STEP = 1e-7
 

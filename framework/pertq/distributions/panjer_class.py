@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.special import log1p
 
-from pertq.arrays import Array
 from pertq.distributions.family import Family, real
-from pertq.distributions.frequency import Frequency
+from pertq.distributions.frequency_kernel import FrequencyKernel
 from pertq.distributions.plugin import Plugin
+from pertq.numerics.arrays import Array
 
 _NO_CONTAGION = 1e-100  # stands in for 0, where the formulas have their Poisson limit
 
@@ -40,11 +40,11 @@ _PLUGIN = Plugin(
 )
 
 
-def stack_frequencies(members: Sequence[Frequency]) -> Frequency:
+def stack_frequencies(members: Sequence[FrequencyKernel]) -> FrequencyKernel:
     """One batch from members of the Panjer class, or else from members of one family."""
-    classes = [member._panjer_class() for member in members]
+    classes = [member.panjer_class() for member in members]
     if not all(classes):
-        return Frequency._stack(members)
+        return FrequencyKernel.stack(members)
     mean, contagion = np.array(classes).T
     values = {"mean": mean, "contagion": np.where(contagion == 0, _NO_CONTAGION, contagion)}
-    return Frequency(_PLUGIN, values, mean.shape)
+    return FrequencyKernel(_PLUGIN, values, mean.shape)

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from pertq.arrays import Array
 from pertq.compound import Compound
 from pertq.errors import PertqError
 from pertq.fitting.counts import Counts
 from pertq.fitting.severities import SeverityFit
-from pertq.methods import verified
-from pertq.methods.blocks import in_blocks
+from pertq.methods.catalogue import quantile_by
+from pertq.model import total_of
+from pertq.numerics.arrays import Array
 
 _ENOUGH_REPLICATES = 200
 _ENDS = ndtri(np.array([0.025, 0.975]))
@@ -21,8 +21,8 @@ def quantile_interval(
     """The 95% interval, and any remarks on it."""
     try:
         severities, interior = fitted.resampled(replicates, random)
-        cells = Compound(severities, counts.resampled(replicates, random))._cells
-        quantiles = in_blocks(verified.quantile, cells, cells.shape, np.float64(alpha)).value
+        total = total_of(Compound(severities, counts.resampled(replicates, random)))
+        quantiles = quantile_by("auto", None, total, total.shape, np.float64(alpha)).value
     except PertqError as error:
         return None, [f"there is no interval, since a replicate failed: {error}"]
     failed, drifted = int(np.isnan(quantiles).sum()), int((~interior).sum())

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from pertq.arguments import read_level, read_number, shown, tidy
-from pertq.arrays import Array
 from pertq.distributions import build
 from pertq.distributions.severity import Severity
 from pertq.errors import AccuracyWarning, InputError
 from pertq.fitting.likelihood import search
 from pertq.fitting.space import Space, Trial
+from pertq.numerics.arrays import Array
+from pertq.support.arguments import read_level, read_number, shown, tidy
 
 _MULTIPLES = {"bn": 1e9, "m": 1e6, "k": 1e3}
 _MET = 1e-6  # the relative miss in a chance that counts as none
@@ -39,18 +39,8 @@ def calibrate(
     each free parameter. More are met as well as they can be, with an `AccuracyWarning` if one is
     missed by over 5%.
     """
-    result, misfit = calibrated(scenarios, frequency, severity, percentiles)
-    if misfit:
-        warnings.warn(misfit, AccuracyWarning, stacklevel=2)
-    return result
-
-
-def calibrated(
-    scenarios: Any, frequency: Any, family: str, percentiles: Any
-) -> tuple[Severity, str]:
-    """The severity, and a message if it misses a statement notably."""
     losses, chances = _statements(scenarios, frequency, percentiles)
-    space = Space(family, 0.0)
+    space = Space(severity, 0.0)
     if not 0 < len(space.free) <= len(losses):
         raise InputError(
             f"{space.name} has {len(space.free)} free parameters and takes as many statements or "
@@ -72,12 +62,14 @@ def calibrated(
     worst = int(np.argmax(abs(misses)))
     if result is None or (len(losses) == len(space.free) and abs(misses[worst]) > _MET):
         raise InputError(f"no {space.name} meets these statements; try another family")
-    if abs(misses[worst]) <= _NOTABLE_MISS:
-        return result, ""
-    return result, (
-        f"no {space.name} meets all the statements: the closest misses the chance of a loss "
-        f"above {losses[worst]:g} by {misses[worst]:+.0%}"
-    )
+    if abs(misses[worst]) > _NOTABLE_MISS:
+        warnings.warn(
+            f"no {space.name} meets all the statements: the closest misses the chance of a loss "
+            f"above {losses[worst]:g} by {misses[worst]:+.0%}",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return result
 
 
 def _polished(space: Space, point: Array, losses: Array, chances: Array) -> Array:

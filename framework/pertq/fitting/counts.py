@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, pdtr
 
-from pertq.arrays import Array
 from pertq.distributions import build
 from pertq.distributions.frequency import Frequency
 from pertq.errors import InputError
-from pertq.fitting.dates import When
+from pertq.numerics.arrays import Array
+from pertq.reading.dates import When
 
 _SIGNIFICANCE = 0.05
 _SHORTEST_GAP = 35 / 365  # losses are often dated to the first of a month

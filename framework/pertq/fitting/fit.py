@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from pertq.arguments import as_floats, read_level, read_number, shown
-from pertq.arrays import Array
 from pertq.compound import Compound
 from pertq.distributions.registry import registry
 from pertq.errors import InputError, PertqError
 from pertq.fitting.bootstrap import quantile_interval
 from pertq.fitting.counts import Counts, Period, fit_counts, observed_period
-from pertq.fitting.dates import When
 from pertq.fitting.loss_file import Losses, read_losses
 from pertq.fitting.result import Candidate, Fit
 from pertq.fitting.severities import SeverityFit, Tail, fit_tail
 from pertq.fitting.space import can_be_fitted
+from pertq.numerics.arrays import Array
+from pertq.reading.dates import When
+from pertq.support.arguments import as_floats, read_level, read_number, shown
 
 MAX_REPLICATES = 100_000
 MAX_GROUPS = 1_000

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from pertq.arrays import Array
 from pertq.distributions.severity import Severity
 from pertq.errors import InputError
-from pertq.fitting.newton import Maxima, Objective, maximise
 from pertq.fitting.space import Space, Trial
+from pertq.numerics.arrays import Array
+from pertq.numerics.newton import Maxima, Objective, maximise
 
 _SEARCHES = 3
 _COARSE, _FINE = 24, 200  # groups of each kind; see `grouped`

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pertq.arguments import shown
-from pertq.arrays import Array
 from pertq.errors import InputError
-from pertq.fitting.amounts import amount_in, read_amounts
-from pertq.fitting.dates import When, is_blank, meanings, read_dates
-from pertq.tables.reader import NO_STORED_VALUE, Cell, Table, column_key, read_table
+from pertq.numerics.arrays import Array
+from pertq.reading.amounts import amount_in, read_amounts
+from pertq.reading.dates import When, is_blank, meanings, read_dates
+from pertq.reading.reader import NO_STORED_VALUE, Entry, Table, column_key, read_table
+from pertq.support.arguments import shown
 
 _AMOUNT_NAME = re.compile(r"loss|amount|claim|size|severity|cost|betrag|schaden|montant|perte")
 _DATE_NAME = re.compile(r"date|year|datum|jahr|ann[ée]e|fecha|\b(day|time|month|period|when|yr)")
@@ -31,13 +31,13 @@ class Losses(NamedTuple):
     notes: list[str]
 
 
-def _is_value(cell: Cell) -> bool:
+def _is_value(cell: Entry) -> bool:
     if cell == NO_STORED_VALUE:
         return True
     return not is_blank(cell) and (amount_in(cell) is not None or any(meanings(cell)))
 
 
-def _find_header(rows: list[list[Cell]], named: list[str]) -> int | None:
+def _find_header(rows: list[list[Entry]], named: list[str]) -> int | None:
     """A row of words with values beneath it. Titles have fewer words, and fewer telling ones."""
     has_value = [any(map(_is_value, row)) for row in rows]
     merits = {}
@@ -77,7 +77,7 @@ def _mostly(flags: list[bool]) -> bool:
     return bool(flags) and sum(flags) >= 0.7 * len(flags)
 
 
-def _date_columns(table: Table, sample: list[list[Cell]]) -> list[int]:
+def _date_columns(table: Table, sample: list[list[Entry]]) -> list[int]:
     """Those that hold dates. A bare number is a year only by its column's name, or its range."""
     found = []
     for index, cells in enumerate(sample):
@@ -95,7 +95,7 @@ def _date_columns(table: Table, sample: list[list[Cell]]) -> list[int]:
     return found
 
 
-def _amount_columns(table: Table, sample: list[list[Cell]], taken: list[int | None]) -> list[int]:
+def _amount_columns(table: Table, sample: list[list[Entry]], taken: list[int | None]) -> list[int]:
     def is_label(index: int) -> bool:
         values = [getattr(amount_in(cell), "point", None) or 0 for cell in sample[index]]
         counting = len(values) > 4 and all(b - a == 1 for a, b in pairwise(values))
@@ -147,7 +147,7 @@ def read_losses(
     group = None if by is None else _named(table, by, "--by")
     amount_column, date_columns = _columns(table, amount, date, group)
     notes, numbers = list(table.notes), []
-    columns: dict[int, list[Cell]] = {i: [] for i in (amount_column, *date_columns)}
+    columns: dict[int, list[Entry]] = {i: [] for i in (amount_column, *date_columns)}
     groups: list[str] = []
     for row in table:
         # A word alone is no proof: a claim may be a "total loss". A sum has no date.

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pertq.arrays import Array
 from pertq.distributions.frequency import Frequency
 from pertq.distributions.severity import Severity
+from pertq.numerics.arrays import Array
 from pertq.plots import canvas
 
 if TYPE_CHECKING:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pertq.arrays import Array, quietly
 from pertq.distributions import build
 from pertq.distributions.severity import Severity
 from pertq.errors import InputError
 from pertq.fitting.likelihood import Maximum, maximum_likelihood
 from pertq.fitting.space import Space
+from pertq.numerics.arrays import Array, quietly
 
 
 class Tail(NamedTuple):

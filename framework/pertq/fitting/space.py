@@ -8,13 +8,15 @@ from types import SimpleNamespace
 import numpy as np
 from scipy.special import expit
 
-from pertq.arguments import shown, tidy
-from pertq.arrays import Array, quietly
-from pertq.distributions import build, specs
+from pertq.distributions import build
 from pertq.distributions.family import Domain, Family
 from pertq.distributions.registry import find_plugin
 from pertq.distributions.severity import Severity
+from pertq.distributions.severity_kernel import SeverityKernel
+from pertq.distributions.specs import parser
 from pertq.errors import InputError
+from pertq.numerics.arrays import Array, quietly
+from pertq.support.arguments import shown, tidy
 
 _MOST_STARTS = 7000
 _LEAST_CHANCE = 1e-200  # so that the far tail of a truncated severity still fits in a float
@@ -46,7 +48,7 @@ class Space:
                 raise InputError(f"{self.name} has no parameter {key!r}; see {declared.signature}")
             self.fixed[spelt] = declared.parameters[spelt].check(self.fixed.pop(key), spelt)
         end = declared.lower_end
-        if end and end not in self.fixed and _holds(declared.parameters[end], threshold):
+        if end and end not in self.fixed and declared.parameters[end].holds(threshold):
             self.fixed[end] = np.float64(threshold)
         self.free = {n: d for n, d in declared.parameters.items() if n not in self.fixed}
         if whole := [name for name, domain in self.free.items() if domain.whole]:
@@ -101,35 +103,30 @@ class Space:
         """
         values, good = self.parameters(points), np.ones(len(points), bool)
         for name, domain in self.free.items():
-            good &= _holds(domain, values[name])
+            good &= domain.holds(values[name])
         for rule in self.plugin.family.rules.values():
             good &= rule(SimpleNamespace(**values))
         rows, result = np.flatnonzero(good), np.full(len(points), -np.inf)
         if rows.size:
             values |= {name: values[name][rows] for name in self.free}
-            result[rows] = function(Trial(Severity(self.plugin, values, rows.shape)), rows)
+            result[rows] = function(Trial(SeverityKernel(self.plugin, values, rows.shape)), rows)
         return np.where(np.isfinite(result), result, -np.inf)
 
 
 class Trial:
     """A batch of members seen through their raw hooks, where NaN means "not this one"."""
 
-    def __init__(self, severity: Severity) -> None:
-        self._severity, self._hooks = severity, severity._plugin.hooks
-        support = severity._hook("severity_support")
+    def __init__(self, sev: SeverityKernel) -> None:
+        self._sev, self._hooks = sev, sev.plugin.hooks
+        support = sev.hook("severity_support")
         self._declared = support is not NotImplemented
-        self._low: Array = support[0] if self._declared else 0.0
-        self._high: Array = support[1] if self._declared else np.inf
+        self._support = support if self._declared else (0.0, np.inf)
 
     def pdf(self, x: Array) -> Array:
-        """At a sorted column of amounts."""
-        density = self._severity._probe("severity_pdf", x)
+        density = self._sev.probe_within("severity_pdf", x, self._support, 0.0, 0.0)
         if not self._declared:  # outside its support a formula leaves [0, 1]
-            cdf = self._severity._probe("severity_cdf", x)
-            return np.where((cdf >= 0) & (cdf <= 1), density, 0.0)
-        if np.all((self._low >= 0) & (self._low <= x[0]) & (self._high > x[-1])):
-            return density
-        return np.where((self._low >= 0) & (self._low <= x) & (self._high > x), density, 0.0)
+            return np.where(abs(self._sev.probe("severity_cdf", x) - 0.5) <= 0.5, density, 0.0)
+        return density * (self._support[0] >= 0) if np.any(self._support[0] < 0) else density
 
     def between(self, start: Array, end: Array) -> Array:
         """P(start <= L < end), from whichever tail has the digits."""
@@ -139,15 +136,9 @@ class Trial:
         return np.where(chance > np.maximum(least, 1e-6 * np.minimum(above, up_to)), chance, np.nan)
 
     def _tails(self, x: Array) -> tuple[Array, Array]:
-        before, after = x <= self._low, x >= self._high
-        if np.all(before | after):
-            return np.where(before, 0.0, 1.0), np.where(before, 1.0, 0.0)
-        at = np.asarray(x, float)[()]
-        cdf = self._severity._probe("severity_cdf", at)
-        sf = self._severity._hook("severity_sf", at)
-        sf = 1 - cdf if sf is NotImplemented else sf
-        before, after = before | (cdf < 0), after | (cdf > 1)
-        return np.select([before, after], [0, 1], cdf), np.select([before, after], [1, 0], sf)
+        x = np.where(x <= self._support[0], -np.inf, x)[()]
+        cdf = np.clip(self._sev.probe_within("severity_cdf", x, self._support, 0.0, 1.0), 0, 1)
+        return cdf, np.clip(self._sev.probe_within("severity_sf", x, self._support, 1.0, 0.0), 0, 1)
 
 
 def _name_and_fixed(family: object) -> tuple[str, dict[str, Array]]:
@@ -155,19 +146,14 @@ def _name_and_fixed(family: object) -> tuple[str, dict[str, Array]]:
         raise InputError(f"severity must be a family's name such as lognormal, not {shown(family)}")
     if "(" not in family:
         return tidy(family), {}
-    call = specs.parse(family, "severity")
-    if not all(key and isinstance(value, specs.Number) for key, value in call.arguments):
+    call = parser.parse(family, "severity")
+    if not all(key and isinstance(value, parser.Number) for key, value in call.arguments):
         raise InputError(
             f"severity {shown(family)}: give just the family's name, {call.name}, or name the "
             "parameters to hold fixed, as in loggamma(scale=1)"
         )
     keys = [str(key) for key, _ in call.arguments]
-    return call.name, dict(zip(keys, specs.values_of(call), strict=True))
-
-
-def _holds(domain: Domain, value: Array) -> Array:
-    above = value >= domain.low if domain.ends[0] == "[" else value > domain.low
-    return above & (value <= domain.high if domain.ends[1] == "]" else value < domain.high)
+    return call.name, dict(zip(keys, parser.values_of(call), strict=True))
 
 
 def _closed(domain: Domain) -> tuple[bool, bool]:

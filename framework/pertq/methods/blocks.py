@@ -2,50 +2,47 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
-from typing import TypeVar
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
-from pertq.arrays import Array, flatten, pick, quietly
-from pertq.methods.cells import Cells
-from pertq.methods.cores import map_on_cores
 from pertq.methods.outcome import Outcome, gather
+from pertq.numerics.arrays import Array, every, flatten, pick, quietly, some
+from pertq.numerics.threads import map_on_cores
 
 BLOCK = 8192
 
 _Result = TypeVar("_Result")
 
 
-@cache
-def keep_heap_warm() -> None:
-    """Stop glibc from handing each freed temporary back to the system, which costs a third.
+class Batch(Protocol):
+    """Models of any shape, which can be laid out in a row and taken apart."""
 
-    It keeps up to twice the largest block ever freed. An untouched one costs nothing.
-    """
-    np.empty(2**21)
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    def flat(self, shape: tuple[int, ...]) -> Self: ...
+    def take(self, rows: Array) -> Self: ...
 
 
 def map_blocks(
     compute: Callable[..., _Result],
-    cells: Cells,
+    models: Batch,
     shape: tuple[int, ...],
     *arrays: Array,
     block: int = BLOCK,
     threaded: bool = True,
 ) -> list[tuple[slice, _Result]]:
-    """`compute(cells, *arrays)` on each block of the flattened batch; the first array is full."""
+    """`compute(models, *arrays)` on each block of the flattened batch; the first array is full."""
     count = math.prod(shape)
-    cells = cells.flat(shape)
+    models = models.flat(shape)
     flat = [np.broadcast_to(arrays[0], shape).reshape(-1), *(flatten(a, shape) for a in arrays[1:])]
 
     @quietly
     def work(rows: slice) -> tuple[slice, _Result]:
-        return rows, compute(cells.take(rows), *(pick(array, rows) for array in flat))
+        return rows, compute(models.take(rows), *(pick(array, rows) for array in flat))
 
     if not count:
         return []
-    keep_heap_warm()
     # An even number of equal blocks. It does not depend on the threads, so neither do results.
     pieces = math.ceil(count / block)
     size = math.ceil(count / (pieces + (threaded and count > block / 4 and pieces % 2)))
@@ -56,7 +53,7 @@ def map_blocks(
 @quietly
 def in_blocks(
     compute: Callable[..., Outcome],
-    cells: Cells,
+    models: Batch,
     shape: tuple[int, ...],
     *arrays: Array,
     block: int = BLOCK,
@@ -64,6 +61,19 @@ def in_blocks(
 ) -> Outcome:
     """The flat outcome for a batch of this shape, or the scalar one for no batch."""
     if not shape:
-        return compute(cells, *arrays)
-    parts = map_blocks(compute, cells, shape, *arrays, block=block, threaded=threaded)
+        return compute(models, *arrays)
+    parts = map_blocks(compute, models, shape, *arrays, block=block, threaded=threaded)
     return gather(math.prod(shape), parts)
+
+
+def where_needed(
+    needed: Array, known: Outcome, compute: Callable[..., Outcome], models: Batch, *arrays: Array
+) -> Outcome:
+    """`known`, with the rows that are `needed` replaced by compute(models, *arrays)."""
+    if not some(needed):
+        return known
+    if every(needed):
+        return compute(models, *arrays)
+    rows = np.flatnonzero(needed)
+    fresh = compute(models.take(rows), *(pick(array, rows) for array in arrays))
+    return gather(len(needed), [(slice(None), known), (rows, fresh)])

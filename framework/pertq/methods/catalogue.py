@@ -8,15 +8,19 @@ from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
-from pertq.arguments import MAX_ORDER, read_number, read_order, shown
-from pertq.arrays import HUGE, TINY, Array
 from pertq.errors import AccuracyError, InputError
-from pertq.methods import asymptotic, panjer, simulation, truncation, verified
+from pertq.methods import truncation, verified
 from pertq.methods.blocks import BLOCK, in_blocks
 from pertq.methods.cells import Cells
-from pertq.methods.outcome import Outcome, exact, gather
+from pertq.methods.closed_forms import asymptotic
+from pertq.methods.lattice import panjer
+from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact, gather
 from pertq.methods.problem import for_quantile
-from pertq.progress import Progress
+from pertq.methods.simulation import estimators
+from pertq.methods.total import CompoundSum, Total
+from pertq.numerics.arrays import HUGE, TINY, Array
+from pertq.support.arguments import MAX_ORDER, read_number, read_order, shown
+from pertq.support.progress import Progress
 
 
 class Options(TypedDict, total=False):
@@ -28,7 +32,9 @@ class Options(TypedDict, total=False):
 
 class Method(NamedTuple):
     formula: asymptotic.Formula | None = None
-    simulate: Callable[[Cells, float, float, simulation.Run], tuple[float, float]] | None = None
+    simulate: Callable[[Cells, float, float, estimators.Settings], tuple[float, float]] | None = (
+        None
+    )
     orders: range = range(0)
     usual_order: int = 0
     options: tuple[str, ...] = ()
@@ -47,8 +53,8 @@ METHODS = {
     "shifted-argument": Method(asymptotic.shifted_argument, orders=range(1, 6), usual_order=1),
     "frequency-moments": Method(asymptotic.frequency_moments, orders=range(1, 3), usual_order=2),
     "panjer": Method(options=("step", "progress")),
-    "monte-carlo": _SIMULATION._replace(simulate=simulation.monte_carlo),
-    "asmussen-kroese": _SIMULATION._replace(simulate=simulation.asmussen_kroese),
+    "monte-carlo": _SIMULATION._replace(simulate=estimators.monte_carlo),
+    "asmussen-kroese": _SIMULATION._replace(simulate=estimators.asmussen_kroese),
 }
 
 
@@ -109,7 +115,40 @@ def label(name: str, order: int) -> str:
     return f"{name} order {order}" if METHODS[name].orders else name
 
 
-def approximate(
+def quantile_by(
+    method: str,
+    order: Any,
+    total: Total,
+    shape: tuple[int, ...],
+    alpha: Array,
+    check: bool = False,
+    want_error: bool = False,
+    options: Mapping[str, Any] | None = None,
+) -> Outcome:
+    """The quantiles of a batch by the method asked for, with failures as entries."""
+    method, order = read_method(method, order)
+    options = read_options(options, method) if options else {}
+    if method == "auto":
+        return in_blocks(type(total).quantile, total, shape, alpha)
+    cells = cells_of(total, method)
+    if method in verified.LADDERS:
+        return in_blocks(partial(verified.quantile, method=method), cells, shape, alpha)
+    if method != "perturbative":
+        return _approximate(cells, shape, alpha, method, order, bool(check), options)
+    checked = bool(check) and (want_error or order >= truncation.FIRST_CHECKED_ORDER)
+    compute = partial(truncation.truncated_series, order=order, compare=checked)
+    # The series alone is many short array operations, over which threads only get in the way.
+    block = truncation.block_size(order)
+    return in_blocks(compute, cells, shape, alpha, block=block, threaded=checked)
+
+
+def cells_of(total: Total, method: str) -> Cells:
+    if not isinstance(total, CompoundSum):
+        raise InputError(f"{method}: applies only to a plain sum of independent cells")
+    return total.cells
+
+
+def _approximate(
     cells: Cells,
     shape: tuple[int, ...],
     alpha: Array,
@@ -155,8 +194,8 @@ def _one_by_one(cells: Cells, alpha: Array, name: str, options: Mapping[str, Any
         if not guess < HUGE / 1e3:
             raise AccuracyError("the result is beyond a float's range; change the unit of losses")
         if simulate:
-            run = simulation.Run(options.get("seed", 0), options.get("samples"), report)
-            return simulate(cells, alpha, guess, run)
+            settings = estimators.Settings(options.get("seed", 0), options.get("samples"), report)
+            return simulate(cells, alpha, guess, settings)
         return panjer.quantile(cells, alpha, guess, options.get("step"), report)
 
     with closing(Progress(name, options.get("progress", True))) as progress:
@@ -164,7 +203,7 @@ def _one_by_one(cells: Cells, alpha: Array, name: str, options: Mapping[str, Any
             try:
                 value, error = answer(cells.take(row), level, partial(report, row))
                 outcome = Outcome(value, error, name, {})
-                outcome = outcome.failing(not value < HUGE, verified.OUT_OF_RANGE)
+                outcome = outcome.failing(not value < HUGE, OUT_OF_RANGE)
             except AccuracyError as why:
                 outcome = exact(np.nan, name).failing(True, str(why))
             parts.append((row, outcome))

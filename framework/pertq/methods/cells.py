@@ -7,19 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pertq.arrays import EPS, HUGE, TINY, Array, choose, every, larger, smaller
+from pertq.distributions.distribution import kernel_of
 from pertq.distributions.frequency import Frequency
+from pertq.distributions.frequency_kernel import FrequencyKernel
 from pertq.distributions.panjer_class import stack_frequencies
 from pertq.distributions.severity import Severity
-from pertq.roots import first_crossing
+from pertq.distributions.severity_kernel import SeverityKernel
+from pertq.numerics.arrays import EPS, HUGE, TINY, Array, choose, every, larger, smaller
+from pertq.numerics.roots import first_crossing
 
 
 class Cell(NamedTuple):
     """One cell or, if `members` lists any, those cells of a portfolio along the last axis."""
 
-    sev: Severity
-    freq: Frequency
+    sev: SeverityKernel
+    freq: FrequencyKernel
     members: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, sev: Severity, freq: Frequency) -> "Cell":
+        return cls(kernel_of(sev), kernel_of(freq))
 
     def spread(self, values: Array) -> Array:
         """A value of the whole model, repeated for each member."""
@@ -31,15 +38,15 @@ class Cell(NamedTuple):
     def tail(self, x: Array) -> Array:
         """P(L > x) for a positive x of the whole model."""
         x = self.spread(x)
-        return self.sev._sf(x) if every(x > self.sev._support()[0]) else self.sev.sf(x)
+        return self.sev.sf_inside(x) if every(x > self.sev.support()[0]) else self.sev.sf(x)
 
     def largest_loss(self, alpha: Array) -> tuple[Array, Array]:
         """The quantile Q0 of the cell's largest loss, and the chance that one loss exceeds it."""
-        tail = -np.expm1(self.freq._mgf_inverse(alpha))
+        tail = -np.expm1(self.freq.mgf_inverse(alpha))
         happens = tail < 1
         if every(happens):
-            return self.sev._isf(tail), tail
-        return choose(happens, self.sev._isf(choose(happens, tail, 0.5)), 0.0), tail
+            return self.sev.isf_inside(tail), tail
+        return choose(happens, self.sev.isf_inside(choose(happens, tail, 0.5)), 0.0), tail
 
 
 class Cells:
@@ -57,13 +64,13 @@ class Cells:
     def flat(self, shape: tuple[int, ...]) -> "Cells":
         if not self.shape:
             return self
-        each = [Cell(cell.sev._flat(shape), cell.freq._flat(shape)) for cell in self.each]
+        each = [Cell(cell.sev.flat(shape), cell.freq.flat(shape)) for cell in self.each]
         return Cells(each, (int(np.prod(shape)),))
 
     def take(self, rows: Array) -> "Cells":
         if not self.shape:
             return self
-        each = [Cell(cell.sev._take(rows), cell.freq._take(rows)) for cell in self.each]
+        each = [Cell(cell.sev.take(rows), cell.freq.take(rows)) for cell in self.each]
         return Cells(each, np.broadcast_to(False, self.shape)[rows].shape)
 
     def stacked(self, batch: tuple[int, ...]) -> Sequence[Cell]:
@@ -73,11 +80,11 @@ class Cells:
         if self._stacks is None:
             alike: dict[object, list[int]] = {}
             for i, cell in enumerate(self.each):
-                counts = None if cell.freq._panjer_class() else cell.freq._structure()
-                alike.setdefault((cell.sev._structure(), counts), []).append(i)
+                counts = None if cell.freq.panjer_class() else cell.freq.structure()
+                alike.setdefault((cell.sev.structure(), counts), []).append(i)
             self._stacks = [
                 Cell(
-                    Severity._stack([self.each[i].sev for i in members]),
+                    SeverityKernel.stack([self.each[i].sev for i in members]),
                     stack_frequencies([self.each[i].freq for i in members]),
                     tuple(members),
                 )
@@ -104,7 +111,7 @@ class Cells:
             low = larger(low, own.max() if cell.members else own)
 
         def excess(x: Array) -> Array:
-            logs = [cell.total(cell.freq._log_pgf(cell.tail(x))) for cell in cells]
+            logs = [cell.total(cell.freq.log_pgf(cell.tail(x))) for cell in cells]
             return np.log(smaller(reduce(add, logs), -TINY) / target)
 
         low = np.clip(low, TINY, HUGE)

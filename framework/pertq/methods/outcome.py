@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pertq.arrays import Array, choose, shape_of, some
+from pertq.numerics.arrays import Array, choose, shape_of, some
+
+OUT_OF_RANGE = "the result is too large for a float; measure losses in larger units"
 
 
 class Outcome(NamedTuple):

@@ -1,13 +1,24 @@
 """One question about a model, with the rough outline of the total that the solvers start from."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from scipy.special import ndtri
 
-from pertq.arrays import HUGE, TINY, Array, choose, every, larger, pick, shape_of, smaller, some
 from pertq.methods.cells import Cell, Cells
+from pertq.numerics.arrays import (
+    HUGE,
+    TINY,
+    Array,
+    choose,
+    every,
+    larger,
+    pick,
+    shape_of,
+    smaller,
+    some,
+)
 
 # The total falls short of `floor` with a chance of exp(-_MARGIN) times the probability sought.
 _MARGIN = 43.0
@@ -48,6 +59,18 @@ class Problem(NamedTuple):
 
 # The error that a method should aim for, given its value.
 Goal: TypeAlias = Callable[[Problem, Array], Array]
+
+
+class Solver(Protocol):
+    """A verifying method: each answer comes with an estimate of its error."""
+
+    name: str
+    batches: bool  # whether it takes many models at once
+
+    def quantile(self, problem: Problem, goal: Goal) -> Answer: ...
+    def tail(self, problem: Problem, goal: Goal) -> Answer: ...
+    def stop_loss(self, problem: Problem, goal: Goal) -> Answer: ...
+    def shares(self, problem: Problem, goal: Goal) -> Answer: ...
 
 
 def for_quantile(cells: Cells, alpha: Array, q0: Array) -> Problem:
@@ -94,20 +117,20 @@ def _outline(cells: Cells, cut: Array) -> tuple[Array, Array, Array, Array]:
 
 
 def _count_moments(cell: Cell) -> tuple[Array, Array, bool]:
-    panjer = cell.freq._panjer_class()
+    panjer = cell.freq.panjer_class()
     if panjer:
         return panjer[0], panjer[1], True
-    mean, half_excess = cell.freq._log_pgf_taylor(np.float64(0), 2)
+    mean, half_excess = cell.freq.log_pgf_taylor(np.float64(0), 2)
     return mean, 2 * half_excess / larger(mean * mean, TINY), False
 
 
 def _partial_moments(cell: Cell, cut: Array) -> list[Array]:
     """E[(L/cut)^k; L <= cut] for k = 1, 2."""
     sev = cell.sev
-    low, high = sev._support()
+    low, high = sev.support()
     inside = (cut > low) & (cut < high)
     if every(inside):
-        below, moments = 1 - sev._sf(cut), sev._censored_moments(cut, 2)
+        below, moments = 1 - sev.sf_inside(cut), sev.censored_moments_inside(cut, 2)
     else:
         below, moments = sev.cdf(cut), sev.censored_moments(cut, 2)
     return [below * moment for moment in moments]

@@ -3,20 +3,20 @@
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from pertq.arrays import TINY, Array
-from pertq.distributions.quadrature import expand, log_edges
-from pertq.distributions.severity import Severity
+from pertq.distributions.severity_kernel import SeverityKernel
+from pertq.numerics.arrays import TINY, Array
+from pertq.numerics.quadrature import expand, log_edges
 
 
 class Profile:
     """Piecewise polynomials for S(low + e) e in y = log e, for excesses e up to `reach`."""
 
-    def __init__(self, sev: Severity, reach: float) -> None:
+    def __init__(self, sev: SeverityKernel, reach: float) -> None:
         self.sev = sev
-        self.low = low = float(sev._support()[0])
-        cuts = [edge - low for edge in sev._edges()]
+        self.low = low = float(sev.support()[0])
+        cuts = [edge - low for edge in sev.edges()]
         edges = log_edges(np.array([max(reach, TINY)]), -1, cuts)
-        panels = expand(lambda y, _: np.exp(y) * sev._sf(low + np.exp(y)), edges)
+        panels = expand(lambda y, _: np.exp(y) * sev.sf_inside(low + np.exp(y)), edges)
         ranks = np.argsort(panels.left)
         self.edges = np.append(panels.left[ranks], panels.right[ranks[-1]])
         self.integrals = panels.integrals[ranks]

@@ -8,8 +8,8 @@ throughout keeps the digits of small probabilities.
 import numpy as np
 from scipy import special
 
-from pertq.arrays import EPS, Array
-from pertq.distributions.frequency import Frequency
+from pertq.distributions.frequency_kernel import FrequencyKernel
+from pertq.numerics.arrays import EPS, Array
 
 
 def expm1(z: Array) -> Array:
@@ -34,11 +34,11 @@ def shifted(u: Array, delay: Array) -> Array:
     return u + delay * (u - 1)
 
 
-def log_pgf_slope(freq: Frequency, u: Array) -> Array:
+def log_pgf_slope(freq: FrequencyKernel, u: Array) -> Array:
     """-l'(u) for complex u."""
-    panjer = freq._panjer_class()
+    panjer = freq.panjer_class()
     if panjer:
         return panjer[0] / (1 + panjer[0] * panjer[1] * u)
     step = EPS ** (1 / 3) / (1 + freq.mean())
-    ratio = np.exp(freq._log_pgf(u - step) - freq._log_pgf(u + step))  # exp hides the branch
+    ratio = np.exp(freq.log_pgf(u - step) - freq.log_pgf(u + step))  # exp hides the branch
     return np.nan_to_num(np.log(ratio) / (2 * step), posinf=0.0, neginf=0.0)

@@ -5,11 +5,12 @@ from operator import add
 
 import numpy as np
 
-from pertq.arrays import Array, every, larger
 from pertq.methods import verified
+from pertq.methods.blocks import BLOCK
 from pertq.methods.cells import Cells
-from pertq.methods.outcome import Outcome
-from pertq.methods.perturbative import Terms, series_terms
+from pertq.methods.outcome import OUT_OF_RANGE, Outcome
+from pertq.methods.series.perturbative import Terms, series_terms
+from pertq.numerics.arrays import Array, every, larger
 
 WARNING_LEVEL = 0.05
 FIRST_CHECKED_ORDER = 2  # orders 0 and 1 are known to be rough
@@ -29,7 +30,7 @@ def summed(series: Terms) -> Outcome:
     if every(series.smooth) and every(abs(value) < np.inf):
         return outcome
     outcome = outcome.failing(~series.smooth, _ON_AN_ATOM)
-    outcome = outcome.failing(terms[0] == np.inf, verified.OUT_OF_RANGE)
+    outcome = outcome.failing(terms[0] == np.inf, OUT_OF_RANGE)
     overflow = "the series overflows a float at this order; lower the order, or leave it out"
     return outcome.failing(~(abs(value) < np.inf), overflow)
 
@@ -56,3 +57,22 @@ def compared(outcome: Outcome, cells: Cells, alpha: Array, label: str, warn: boo
         problems |= {row: f"{label} is unchecked: {why}" for row, why in truth.problems.items()}
     error = np.where(distance == distance, distance + truth.error, outcome.error)[()]
     return Outcome(outcome.value, error, outcome.method, problems | outcome.problems)
+
+
+def block_size(order: int) -> int:
+    """The series keeps some order² arrays alive."""
+    return BLOCK // 2 if order <= 6 else BLOCK // 4
+
+
+def series_table(cells: Cells, alpha: Array, order: int) -> tuple[Outcome, Array]:
+    """The outcome of the whole sum, and a table of the terms with the best order last."""
+    if len(alpha) == 1:
+        cells, alpha = cells.take(0), alpha[0]
+    series = series_terms(cells, alpha, order)
+    terms = np.column_stack(np.broadcast_arrays(*series.terms))
+    distance = abs(
+        terms.cumsum(axis=1) - np.reshape(verified.quantile(cells, alpha).value, (-1, 1))
+    )
+    # Where nothing could be verified, an asymptotic series is best stopped at its smallest term.
+    best = np.where(np.isnan(distance), abs(terms), distance).argmin(axis=1)
+    return summed(series), np.column_stack([terms, best])

@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pertq.arguments import shown
 from pertq.errors import InputError
-from pertq.files import write_whole
+from pertq.support.arguments import shown
+from pertq.support.files import write_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pertq.arrays import Array
 from pertq.compound import Compound
 from pertq.distributions.build import frequency, severity
-from pertq.model import solve
+from pertq.methods.catalogue import quantile_by
+from pertq.model import total_of
+from pertq.numerics.arrays import Array
 
 COUNT, TAIL = "mean number of losses", "1 − α"
 
@@ -26,7 +27,7 @@ class Panel(NamedTuple):
     def values(self, method: str, order: int | None = None) -> tuple[Array, Array]:
         """Quantiles and their errors, unchecked; NaN where the method has no answer."""
         alpha = self.alpha + np.zeros(self.x.shape)
-        outcome = solve(self.model._cells, self.x.shape, alpha, order, method, False, False)
+        outcome = quantile_by(method, order, total_of(self.model), self.x.shape, alpha)
         return outcome.value.reshape(self.x.shape), outcome.error.reshape(self.x.shape)
 
     def truth(self) -> tuple[Array, Array]:

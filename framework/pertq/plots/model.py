@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pertq.arguments import amount_text, shown
-from pertq.arrays import EPS, Array, quietly
 from pertq.errors import AccuracyError, InputError
 from pertq.methods import verified
 from pertq.methods.blocks import in_blocks
+from pertq.methods.catalogue import cells_of
 from pertq.methods.cells import Cells
 from pertq.methods.truncation import truncated_series
+from pertq.model import Model, total_of
+from pertq.numerics.arrays import EPS, Array, quietly
 from pertq.plots import canvas
+from pertq.support.arguments import amount_text, shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +23,8 @@ if TYPE_CHECKING:
 _LAST_ORDER = 10
 
 
-def plot(cells: Cells, alpha: Array, path: str | os.PathLike[str] | None, kind: str) -> "Figure":
+def plot(model: Model, alpha: Array, path: str | os.PathLike[str] | None, kind: str) -> "Figure":
+    cells = cells_of(total_of(model), "plot")
     kinds = {"orders": [_orders], "exceedance": [_exceedance], "both": [_orders, _exceedance]}
     if not isinstance(kind, str) or kind not in kinds:
         raise InputError(f"unknown kind of plot {shown(kind)}; choose from {', '.join(kinds)}")

@@ -1,1 +1,1 @@
-"""Tables as people save them (`reader`), and batch runs over tables of models (`batch`)."""
+"""Batch runs over tables of models, and their reports."""

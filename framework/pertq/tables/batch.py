@@ -1,25 +1,22 @@
 """Running a table of risk cells: each one's figures, and their total."""
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from pertq.errors import InputError, PertqError
 from pertq.portfolio import Portfolio
-from pertq.progress import Progress
-from pertq.tables import writing
+from pertq.reading.grid import Entry
+from pertq.support.progress import Progress
 from pertq.tables.executors import in_order
-from pertq.tables.grid import Cell
 from pertq.tables.models import RESULT_COLUMNS, TOTAL_ROWS, ModelTable, compute
 
 MAX_TOTAL_CELLS = 5_000
 
 
 @dataclass(frozen=True)
-class Total:
+class TableTotal:
     """The independent total of a table's rows. `contributions` has one entry a row."""
 
     alpha: float
@@ -32,6 +29,9 @@ class Total:
     contributions: list[float]
 
 
+Total = TableTotal  # the name under which version 1 pickled it
+
+
 @dataclass
 class RunResult:
     """rows:   one dict a row of the table, unless they went to a file
@@ -41,14 +41,14 @@ class RunResult:
     notes:  what was assumed or left undone
     """
 
-    rows: list[dict[str, Cell]] = field(default_factory=list)
+    rows: list[dict[str, Entry]] = field(default_factory=list)
     count: int = 0
     failed: int = 0
-    total: Total | None = None
+    total: TableTotal | None = None
     notes: list[str] = field(default_factory=list)
 
 
-class Run:
+class TableRun:
     """One pass over a table. `result` is complete once `rows` has been gone through."""
 
     def __init__(
@@ -63,7 +63,7 @@ class Run:
         self._total_level = self._level_of_total() if total else None
         self.header = [*models.columns, *RESULT_COLUMNS, *["contribution"] * total]
 
-    def rows(self) -> Iterator[list[Cell]]:
+    def rows(self) -> Iterator[list[Entry]]:
         if self._total_level is None:
             yield from self._computed()
             return
@@ -72,32 +72,24 @@ class Run:
         for index, row in enumerate(rows):
             yield [*row, total.contributions[index] if total else ""]
 
-    def total_rows(self) -> Iterator[list[Cell]]:
+    def total_rows(self) -> Iterator[list[Entry]]:
         if total := self.result.total:
-            results: list[list[Cell]] = [
+            results: list[list[Entry]] = [
                 [total.quantile, total.error, total.shortfall, total.method, "", total.quantile],
                 [total.dependent_total, "", "", "", "", ""],
                 [total.diversification, "", "", "", "", ""],
             ]
             for label, values in zip(TOTAL_ROWS, results, strict=True):
-                inputs: list[Cell] = [""] * len(self.models.columns)
+                inputs: list[Entry] = [""] * len(self.models.columns)
                 inputs[self.models.name_column or 0] = label
                 yield inputs + values
 
-    def table(self) -> Iterator[list[Cell]]:
+    def table(self) -> Iterator[list[Entry]]:
         yield [*self.header]
         yield from self.rows()
         yield from self.total_rows()
 
-    def write(self, path: Path) -> None:
-        if writing.is_workbook(path):
-            from pertq.tables.report import write_report
-
-            write_report(path, self)
-        else:
-            writing.write_text(path, self.table(), self.models.table.is_ascii)
-
-    def _computed(self) -> Iterator[list[Cell]]:
+    def _computed(self) -> Iterator[list[Entry]]:
         result = self.result
         with closing(Progress("rows", self._progress)) as progress:
             for rows, results in in_order(compute, self.models.blocks(), self._executor):
@@ -121,7 +113,7 @@ class Run:
             raise InputError(f"the rows have different levels ({listed}); give the total's --alpha")
         return self.models.alpha or next(iter(levels), 0.5)
 
-    def _total(self, alpha: float) -> Total | None:
+    def _total(self, alpha: float) -> TableTotal | None:
         if self.result.failed:
             self.result.notes.append("there is no total while a row has a problem")
             return None
@@ -130,7 +122,7 @@ class Run:
         try:
             book = Portfolio({str(number): pair for number, pair in enumerate(pairs, 1)})
             estimate, dependent = book.estimate(alpha), book.dependent_total(alpha)
-            return Total(
+            return TableTotal(
                 alpha,
                 estimate.value,
                 estimate.error,
@@ -143,32 +135,3 @@ class Run:
         except PertqError as error:
             self.result.notes.append(f"there is no total: {error}")
             return None
-
-
-def run(
-    table: str | os.PathLike[str],
-    output: str | os.PathLike[str] | None = None,
-    *,
-    alpha: float | str | None = None,
-    total: bool = False,
-    executor: Executor | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    progress: bool = True,
-) -> RunResult:
-    """Compute a CSV, TSV or xlsx table with the columns name, severity and frequency.
-
-    A bad row keeps its place, with its cause under `problem`. With `output` (.csv, .tsv or .xlsx)
-    the rows stream to that file; without, they are returned. `alpha` is the level of the total and
-    of the rows that give none. Blocks of rows go through `executor`, if there is one. A long run
-    reports its `progress` on standard error.
-    """
-    if not isinstance(table, str | os.PathLike):
-        raise InputError(f"table must be the name of a file, not a {type(table).__name__}")
-    path = None if output is None else writing.check_output(output, table)
-    job = Run(ModelTable(table, alpha, sheet, encoding), total, executor, progress)
-    if path:
-        job.write(path)
-    else:
-        job.result.rows = [dict(zip(job.header, row, strict=True)) for row in job.rows()]
-    return job.result

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pertq.arguments import read_level, read_order
-from pertq.arrays import Array
 from pertq.errors import InputError
-from pertq.rows import ModelRows
-from pertq.tables.reader import NO_STORED_VALUE, RECALCULATE, Cell, Row, column_key, read_table
+from pertq.methods.rows import ModelRows
+from pertq.numerics.arrays import Array
+from pertq.reading.reader import NO_STORED_VALUE, RECALCULATE, Entry, Row, column_key, read_table
+from pertq.support.arguments import read_level, read_order
 
 DEFAULT_LEVEL = 0.999
 RESULT_COLUMNS = ["quantile", "error", "shortfall", "method", "problem"]
@@ -34,7 +34,7 @@ class Job(NamedTuple):
     problems: dict[int, str]  # found while reading, by position in the block
 
 
-def compute(job: Job) -> list[list[Cell]]:
+def compute(job: Job) -> list[list[Entry]]:
     """The result columns of each row."""
     models = ModelRows(job.severities, job.frequencies)
     quantiles = models.quantile(job.levels, job.orders)
@@ -59,7 +59,7 @@ def _rows(count: int) -> str:
     return f"{count:,} row{'s' * (count != 1)}"
 
 
-def _find_header(rows: list[list[Cell]]) -> int | None:
+def _find_header(rows: list[list[Entry]]) -> int | None:
     for index, row in enumerate(rows):
         keys = set(map(column_key, row))
         if keys.intersection(_SEVERITY) and keys.intersection(_FREQUENCY):
@@ -110,7 +110,7 @@ class ModelTable:
             )
         return notes
 
-    def joined(self, row: Row, results: list[Cell]) -> list[Cell]:
+    def joined(self, row: Row, results: list[Entry]) -> list[Entry]:
         """A row of the output, whose problem says where in the input it is."""
         if results[-1] and not (problem := str(results[-1])).startswith("row "):
             subject = problem.removeprefix("unknown ").partition(" ")[0].rstrip(":")
@@ -140,7 +140,7 @@ class ModelTable:
         }
 
         def column(
-            index: int | None, read: Callable[[Cell], object], blank: object
+            index: int | None, read: Callable[[Entry], object], blank: object
         ) -> list[object]:
             values = [blank] * len(rows)
             for i, row in enumerate(rows if index is not None else ()):

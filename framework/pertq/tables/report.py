@@ -5,21 +5,19 @@ import heapq
 import platform
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy
 
 from pertq.distributions.registry import registry
 from pertq.errors import InputError
-from pertq.tables.grid import Cell
+from pertq.reading.grid import Entry
+from pertq.reading.workbook import SHEET_ROWS
+from pertq.tables.batch import TableRun
 from pertq.tables.models import DEFAULT_LEVEL, TOTAL_ROWS
-from pertq.tables.workbook import SHEET_ROWS
 from pertq.tables.writing import new_workbook, put
 from pertq.version import __version__
-
-if TYPE_CHECKING:
-    from pertq.tables.batch import Run
 
 _CHARTED = 15
 _NAVY = "#1F3864"
@@ -48,7 +46,7 @@ class _Styles:
         }
 
 
-def write_report(path: Path, run: "Run") -> None:
+def write_report(path: Path, run: TableRun) -> None:
     if len(run.models.table) >= SHEET_ROWS:
         raise InputError(f"a sheet holds {SHEET_ROWS - 1:,} rows of results; write to .csv instead")
     with new_workbook(path) as book:
@@ -64,7 +62,7 @@ def write_report(path: Path, run: "Run") -> None:
         _about(sheets[2], styles, run)
 
 
-def _results(sheet: Any, styles: _Styles, run: "Run") -> list[list[Cell]]:
+def _results(sheet: Any, styles: _Styles, run: TableRun) -> list[list[Entry]]:
     """Returns the name, quantile and last column of the largest rows."""
     first_result, name = len(run.models.columns), run.models.name_column
     column_styles = [None] * first_result + [styles.results[n] for n in run.header[first_result:]]
@@ -74,13 +72,13 @@ def _results(sheet: Any, styles: _Styles, run: "Run") -> list[list[Cell]]:
         sheet.set_column(column, column, width)
         put(sheet, 0, column, title, styles.number_header if numeric else styles.header)
     sheet.freeze_panes(1, 0)
-    largest: list[tuple[float, int, list[Cell]]] = []
+    largest: list[tuple[float, int, list[Entry]]] = []
     for number, row in enumerate(run.rows(), 1):
         for column, cell in enumerate(row):
             put(sheet, number, column, cell, column_styles[column])
         if isinstance(quantile := row[first_result], float):
             label = str(row[name]) if name is not None and row[name] != "" else f"cell {number}"
-            shown: list[Cell] = [label, quantile, row[-1]]
+            shown: list[Entry] = [label, quantile, row[-1]]
             heapq.heappush(largest, (quantile, -number, shown))
             if len(largest) > _CHARTED:
                 heapq.heappop(largest)
@@ -91,7 +89,9 @@ def _results(sheet: Any, styles: _Styles, run: "Run") -> list[list[Cell]]:
     return [row for _, _, row in sorted(largest, reverse=True)]
 
 
-def _summary(book: Any, sheet: Any, styles: _Styles, run: "Run", largest: list[list[Cell]]) -> None:
+def _summary(
+    book: Any, sheet: Any, styles: _Styles, run: TableRun, largest: list[list[Entry]]
+) -> None:
     result, total = run.result, run.result.total
     sheet.hide_gridlines(2)
     sheet.set_column(0, 0, 36)
@@ -141,12 +141,12 @@ def _summary(book: Any, sheet: Any, styles: _Styles, run: "Run", largest: list[l
     sheet.insert_chart(row + 2, 0, chart)
 
 
-def _about(sheet: Any, styles: _Styles, run: "Run") -> None:
+def _about(sheet: Any, styles: _Styles, run: TableRun) -> None:
     table = run.models.table
     with table.path.open("rb") as source:
         digest = hashlib.file_digest(source, "sha256").hexdigest()
     packages = sorted({plugin.origin.partition(",")[0] for plugin in registry().families()})
-    facts: list[tuple[str, Cell]] = [
+    facts: list[tuple[str, Entry]] = [
         ("Input", table.path.name + (f", sheet {table.sheet}" if table.sheet else "")),
         ("SHA-256 of the input", digest),
         ("Level of rows that give none", str(run.models.alpha or DEFAULT_LEVEL)),

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from pertq.errors import InputError
-from pertq.files import write_whole
-from pertq.tables.delimited import FORMULA_STARTS
-from pertq.tables.grid import MAX_CELL_LENGTH, Cell
+from pertq.reading.delimited import FORMULA_STARTS
+from pertq.reading.grid import MAX_CELL_LENGTH, Entry
+from pertq.support.files import write_whole
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
 _SIGNED_NUMBER = re.compile(r"[+-]\d*\.?\d+([eE][+-]?\d+)?")
@@ -37,7 +37,7 @@ def is_workbook(path: Path) -> bool:
     return path.suffix.lower() == ".xlsx"
 
 
-def _as_text(cell: Cell) -> Cell:
+def _as_text(cell: Entry) -> Entry:
     """An apostrophe keeps a spreadsheet from running text as a formula; our reader drops it."""
     if isinstance(cell, str):
         risky = cell.startswith(FORMULA_STARTS) and not _SIGNED_NUMBER.fullmatch(cell)
@@ -47,12 +47,12 @@ def _as_text(cell: Cell) -> Cell:
     return cell
 
 
-def write_delimited(stream: TextIO, rows: Iterable[Sequence[Cell]], separator: str = ",") -> None:
+def write_delimited(stream: TextIO, rows: Iterable[Sequence[Entry]], separator: str = ",") -> None:
     writer = csv.writer(stream, delimiter=separator, lineterminator="\n")
     writer.writerows(map(_as_text, row) for row in rows)
 
 
-def write_text(path: Path, rows: Iterable[Sequence[Cell]], is_ascii: bool) -> None:
+def write_text(path: Path, rows: Iterable[Sequence[Entry]], is_ascii: bool) -> None:
     # Without a byte-order mark Excel garbles accents; without accents nobody needs the mark.
     encoding = "utf-8" if is_ascii else "utf-8-sig"
     with write_whole(path) as scratch, scratch.open("w", encoding=encoding, newline="") as stream:
@@ -82,7 +82,7 @@ def new_workbook(path: Path) -> Iterator[Any]:
         scratch.write_bytes(packed.getbuffer())
 
 
-def put(sheet: Any, row: int, column: int, cell: Cell, style: Any = None) -> None:
+def put(sheet: Any, row: int, column: int, cell: Entry, style: Any = None) -> None:
     """Write one value as what it is. XlsxWriter's own `write` would make formulas and links."""
     if isinstance(cell, float) and math.isinf(cell):
         cell = "infinite"
@@ -96,7 +96,7 @@ def put(sheet: Any, row: int, column: int, cell: Cell, style: Any = None) -> Non
         sheet.write_string(row, column, cell[:MAX_CELL_LENGTH], style)
 
 
-def write_table(path: Path, rows: Sequence[Sequence[Cell]]) -> None:
+def write_table(path: Path, rows: Sequence[Sequence[Entry]]) -> None:
     """A small plain table, header first, in the format that the name asks for."""
     if not is_workbook(path):
         write_text(path, rows, all(str(cell).isascii() for row in rows for cell in row))

@@ -15,7 +15,7 @@ def test_the_listing_shows_families_clashes_and_failures(capsys):
         "pareto(a, scale=1)  [pertq ",
         "S(x) = (scale/x)^a",
         "e.g. poisson(100)",
-        "pertq_distributions.gamma and package-rival",
+        "pertq_distributions.severities.gamma and package-rival",
         "broken: ZeroDivisionError",
     ):
         assert words in listing

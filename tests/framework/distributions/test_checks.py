@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 import pertq
-from pertq.distributions.checks import member_named, verdicts
+from pertq.distributions.checks.verdicts import member_named, verdicts
 from pertq.testing import check_family
 from plugin_kit import bare, example, installed
 
@@ -95,7 +95,7 @@ def test_a_broken_plugin_is_named_and_harms_no_other(module, words):
 def test_a_name_claimed_twice_names_both_and_spoils_only_itself():
     with installed(rival=bare("Gamma", np.tanh, np.tanh)):
         with pytest.raises(
-            pertq.PluginError, match=r"pertq_distributions\.gamma and package-rival"
+            pertq.PluginError, match=r"pertq_distributions\.severities\.gamma and package-rival"
         ):
             pertq.severity("gamma(1, 1)")
         assert pertq.severity("weibull(1, 3)").mean() == pytest.approx(3)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import pertq
-from pertq.distributions import specs, templates
-from pertq.distributions.columns import parse_column
+from pertq.distributions.specs import parser, templates
+from pertq.distributions.specs.columns import parse_column
 
 
 def read(spec):
@@ -71,26 +71,28 @@ def test_refusals_show_the_way(spec, cures):
 def test_mangled_specs_parse_or_are_refused_in_one_line():
     rng = np.random.default_rng(0)
     source = "mixture(0.5, layer(pareto(1.2, 1e4), limit=5e6), 0.5, lognormal(mean=3, sd=2))"
-    refused = 0
+    refusals = []
     for _ in range(3000):
         letters = list(source)
         for place in rng.integers(len(letters), size=2):
             letters[place] = rng.choice([*"(),;=.-e%0 9\né", ""])
         try:
-            pertq.severity("".join(letters))
+            parsed = pertq.severity("".join(letters))
         except pertq.InputError as error:
-            refused += "\n" not in str(error)
+            refusals.append(str(error))
         else:
-            refused += 1
-    assert refused == 3000
+            assert pertq.severity(str(parsed)) == parsed
+            assert [parsed.name, parsed.parameters["sev2"].name] == ["mixture", "lognormal"]
+    assert 2500 < len(refusals) < 3000
+    assert [message for message in refusals if "\n" in message] == []
 
 
 def by_parser(spec):
     try:
-        call = specs.parse(spec, "severity")
+        call = parser.parse(spec, "severity")
     except pertq.InputError:
         return None
-    return call.structure(), specs.values_of(call)
+    return call.structure(), parser.values_of(call)
 
 
 FORMS = [

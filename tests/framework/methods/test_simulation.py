@@ -7,9 +7,10 @@ from scipy import special
 import pertq
 from bare import bare
 from oracles import ClosedUnderSums, counts
-from pertq import progress
-from pertq.arrays import quietly
-from pertq.methods import sampling, simulation
+from pertq.distributions.distribution import kernel_of
+from pertq.methods.simulation import estimators, sampling
+from pertq.numerics.arrays import quietly
+from pertq.support import progress
 
 both = pytest.mark.parametrize("method", ["monte-carlo", "asmussen-kroese"])
 
@@ -46,7 +47,7 @@ def test_the_window_of_kept_totals_loses_nothing(monkeypatch):
         return drawn[-1]
 
     monkeypatch.setattr(sampling.Sampler, "periods", recorded)
-    monkeypatch.setattr(simulation, "_BATCH", 1000)
+    monkeypatch.setattr(estimators, "_BATCH", 1000)
     model = pertq.Compound("layer(pareto(1.2), limit=3)", "poisson(1.5)")
     for alpha in (0.3, 0.45, 0.9, 0.999):
         drawn.clear()
@@ -118,7 +119,7 @@ def test_the_table_of_losses_follows_the_inverse(spec):
 @quietly
 def test_the_table_of_counts(spec):
     freq = pertq.frequency(spec)
-    masses = sampling.count_masses(freq)
+    masses = sampling.count_masses(kernel_of(freq))
     np.testing.assert_allclose(masses, counts(freq).pmf(np.arange(len(masses))), 1e-7, 1e-11)
 
 

@@ -206,7 +206,7 @@ def test_a_terminal_gets_a_table(save, capsys, monkeypatch):
 
 
 def test_a_long_run_shows_progress(save, capsys, monkeypatch):
-    monkeypatch.setattr("pertq.progress.PATIENCE", 0)
+    monkeypatch.setattr("pertq.support.progress.PATIENCE", 0)
     source = save(many_rows(256))
     pertq.run(source, progress=False)
     assert capsys.readouterr().err == ""

@@ -12,8 +12,8 @@ import pytest
 import xlsxwriter
 
 from pertq import InputError
-from pertq.tables import decoding, workbook
-from pertq.tables.reader import NO_STORED_VALUE, column_key, read_table
+from pertq.reading import decoding, workbook
+from pertq.reading.reader import NO_STORED_VALUE, column_key, read_table
 
 HEADER = ["Site", "Loss"]
 ROWS = [["Zürich", "1.5"], ["Köln Süd", "20"]]

@@ -34,7 +34,7 @@ _PASSES_BLANKS = re.compile(
 )
 
 
-class Kind(Flag):
+class Disguise(Flag):
     PLAIN = auto()
     BLANK = auto()
     TRUTH = auto()
@@ -44,12 +44,12 @@ class Kind(Flag):
 class Source(NamedTuple):
     """What an argument in a formula may be, and what Calc passes for it; `...` if computed."""
 
-    kinds: Kind
+    kinds: Disguise
     value: Any = ...
 
 
-_OMITTED, _ANYTHING = Source(Kind.PLAIN, None), Source(Kind.PLAIN | Kind.BLANK)
-_TRUTHS = {"TRUE()": Source(Kind.TRUTH, 1), "FALSE()": Source(Kind.TRUTH, 0)}
+_OMITTED, _ANYTHING = Source(Disguise.PLAIN, None), Source(Disguise.PLAIN | Disguise.BLANK)
+_TRUTHS = {"TRUE()": Source(Disguise.TRUTH, 1), "FALSE()": Source(Disguise.TRUTH, 0)}
 
 
 class Doubt(Exception):
@@ -65,7 +65,7 @@ class Survey:
 
     def __init__(self, document: Any, function: str) -> None:
         self._document, self._formulas = document, 0
-        self._formats: dict[int, Kind] = {}
+        self._formats: dict[int, Disguise] = {}
         calls = list(self._find_calls(function))
         self.is_costly = len(calls) * (self._formulas + 10 * len(calls)) > _CHEAP_WORK
         self._calls = set(calls)
@@ -80,20 +80,20 @@ class Survey:
     def _unmasked(self, place: int, arguments: Sequence[Any]) -> Any:
         value = arguments[place]
 
-        def kinds_in(index: dict[tuple[int, Any], Kind]) -> Kind:
+        def kinds_in(index: dict[tuple[int, Any], Disguise]) -> Disguise:
             kinds = index[place, value] | index[place, ...]
-            return kinds if value == 0 else kinds & ~Kind.BLANK
+            return kinds if value == 0 else kinds & ~Disguise.BLANK
 
         kinds = kinds_in(self._kinds)
-        if kinds not in Kind.__members__.values():
+        if kinds not in Disguise.__members__.values():
             kinds = kinds_in(_index(call for call in self._calls if _fits(call, arguments)))
-        if kinds is Kind.BLANK:
+        if kinds is Disguise.BLANK:
             return None
-        if value == 0 and (kinds & Kind.BLANK or not kinds):
+        if value == 0 and (kinds & Disguise.BLANK or not kinds):
             raise Doubt(place)
-        if kinds is Kind.TRUTH:
+        if kinds is Disguise.TRUTH:
             return bool(value)
-        return {"date": value} if kinds is Kind.DATE else value
+        return {"date": value} if kinds is Disguise.DATE else value
 
     def _find_calls(self, function: str) -> Iterator[tuple[Source, ...]]:
         for sheet in self._document.Sheets:
@@ -116,14 +116,16 @@ class Survey:
             return _OMITTED
         if text[-1].isdigit():
             with suppress(ValueError):
-                return Source(Kind.PLAIN, float(text))
+                return Source(Disguise.PLAIN, float(text))
         if quoted := _TEXT.fullmatch(text):
-            return Source(Kind.PLAIN, quoted[1].replace('""', '"'))
+            return Source(Disguise.PLAIN, quoted[1].replace('""', '"'))
         if _ADDRESS.fullmatch(text) or _NAME.fullmatch(text):
             return _ANYTHING if sheet is None else self._referred_to(text, sheet)
         if _PASSES_BLANKS.match(text):
             return _ANYTHING
-        return _TRUTHS.get(text, Source(Kind.DATE if _DATE_CALL.fullmatch(text) else Kind.PLAIN))
+        return _TRUTHS.get(
+            text, Source(Disguise.DATE if _DATE_CALL.fullmatch(text) else Disguise.PLAIN)
+        )
 
     def _referred_to(self, text: str, sheet: Any) -> Source:
         if address := _ADDRESS.fullmatch(text):
@@ -144,20 +146,20 @@ class Survey:
     def _held_by(self, cell: Any) -> Source:
         content = cell.getType().value
         if content == "EMPTY":
-            return Source(Kind.BLANK, 0)
+            return Source(Disguise.BLANK, 0)
         if content == "TEXT":
-            return Source(Kind.PLAIN, cell.getString())
+            return Source(Disguise.PLAIN, cell.getString())
         key = cell.NumberFormat
         if key not in self._formats:
             flags = self._document.NumberFormats.getByKey(key).Type
-            dated = Kind.DATE if flags & _DATE_FORMAT else Kind.PLAIN
-            self._formats[key] = Kind.TRUTH if flags & _TRUTH_FORMAT else dated
+            dated = Disguise.DATE if flags & _DATE_FORMAT else Disguise.PLAIN
+            self._formats[key] = Disguise.TRUTH if flags & _TRUTH_FORMAT else dated
         return Source(self._formats[key], cell.getValue() if content == "VALUE" else ...)
 
 
-def _index(calls: Iterable[tuple[Source, ...]]) -> dict[tuple[int, Any], Kind]:
+def _index(calls: Iterable[tuple[Source, ...]]) -> dict[tuple[int, Any], Disguise]:
     """The kinds that stand behind each value at each place."""
-    index: dict[tuple[int, Any], Kind] = defaultdict(lambda: Kind(0))
+    index: dict[tuple[int, Any], Disguise] = defaultdict(lambda: Disguise(0))
     for call in calls:
         for place, source in enumerate(call):
             index[place, source.value] |= source.kinds

@@ -1,0 +1,1 @@
+"""Microsoft Excel as a host, through xlwings."""

@@ -1,0 +1,89 @@
+"""Cell functions that fit a severity to losses, or calibrate it to statements."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import pertq
+from pertq import InputError
+from pertq.formulas import Array
+from pertq_excel.functions import cells
+from pertq_excel.functions.arguments import FAMILY, FREQ, optional
+from pertq_excel.functions.cells import Value, failure
+from pertq_excel.functions.definition import cell_function
+from pertq_excel.functions.ranges import Argument, each, filled_pairs
+
+_CALIBRATED_FAMILY = optional(FAMILY, "lognormal", "Lognormal if left out.")
+
+
+@cell_function(
+    Argument("losses", "The amounts of single losses.", cells.number, whole=True),
+    FAMILY,
+    Argument(
+        "threshold", "The amount from which losses were collected.", cells.number, optional=True
+    ),
+    example=([[12], [15], [21], [34], [60], [180]], "pareto", 10),
+)
+def PERTFIT(losses: Array, family: list[str], threshold: list[float | None]) -> list[Value]:
+    """The severity spec that fits some losses by maximum likelihood, from a threshold up.
+
+    Blank cells and losses below the threshold are left out, so count only the others for the
+    frequency. Without a threshold, a zero or negative loss is a failure. Five losses suffice for a
+    fit but say little about the tail; `pertq fit` shows how little.
+    """
+    return each(partial(fitted_spec, losses), family, threshold)
+
+
+@cell_function(
+    Argument("losses", "The loss of each scenario.", cells.anything, whole=True),
+    Argument("years", "A larger loss comes once in so many years.", cells.number, whole=True),
+    FREQ,
+    _CALIBRATED_FAMILY,
+    example=([[1_000_000], [8_000_000]], [[10], [100]], "poisson(20)"),
+)
+def PERTSCENARIO(losses: Array, years: Array, freq: list[str], family: list[str]) -> list[Value]:
+    """The severity spec that meets scenarios such as a loss above 1m once in 10 years.
+
+    `freq` is the yearly number of losses of any size. It takes a scenario for each parameter of the
+    family. More are met as well as they can be, and missing one by over 5% is a failure.
+    """
+    return each(partial(scenario_spec, losses, years), freq, family)
+
+
+@cell_function(
+    Argument("levels", "The levels, such as 50% and 99%.", cells.level, whole=True),
+    Argument("losses", "The size of one loss at each level.", cells.anything, whole=True),
+    _CALIBRATED_FAMILY,
+    example=([[0.5], [0.99]], [[20_000], [1_500_000]]),
+)
+def PERTPERCENTILES(levels: Array, losses: Array, family: list[str]) -> list[Value]:
+    """The severity spec that has the given percentiles.
+
+    It takes a percentile for each parameter of the family; more are treated as in PERTSCENARIO.
+    """
+    return each(partial(percentile_spec, levels, losses), family)
+
+
+def fitted_spec(losses: Array, family: str, threshold: float | None) -> Value:
+    """A cell has no room to say what was left out, so it refuses what a report would count."""
+    amounts = [amount for amount in losses.flat if amount is not None]
+    if not threshold and (unusable := sum(amount <= 0 for amount in amounts)):
+        raise InputError(f"losses: {unusable} are zero or negative; clear them or give a threshold")
+    return str(pertq.fit(amounts, family.strip(), threshold=threshold).severity)
+
+
+def scenario_spec(losses: Array, years: Array, freq: str, family: str) -> Value:
+    return _calibrated(list(filled_pairs(losses=losses, years=years).values()), freq, family, None)
+
+
+def percentile_spec(levels: Array, losses: Array, family: str) -> Value:
+    percentiles = list(filled_pairs(levels=levels, losses=losses).values())
+    return _calibrated(None, None, family, percentiles)
+
+
+def _calibrated(scenarios: Any, freq: str | None, family: str, percentiles: Any) -> Value:
+    with warnings.catch_warnings(action="error", category=pertq.AccuracyWarning):
+        try:
+            return str(pertq.calibrate(scenarios, freq, family.strip(), percentiles=percentiles))
+        except pertq.AccuracyWarning as misfit:
+            return failure(misfit)

@@ -1,0 +1,71 @@
+"""A frequency's MGF against the laws of a count, and each optional hook against the MGF."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import log1p
+
+from pertq.distributions.checks.agreement import Mismatch, on_points, require, with_only
+from pertq.distributions.frequency_kernel import FrequencyKernel
+from pertq.numerics.arrays import Array
+
+_SOURCE = "the MGF gives"
+
+
+class FrequencyChecks:
+    def __init__(self, member: FrequencyKernel) -> None:
+        self.freq = member
+        self.bare = with_only(self.freq, self.foundations())
+
+    def foundations(self) -> dict[str, Callable[[], None]]:
+        return {"frequency_mgf": self.mgf}
+
+    def extras(self) -> dict[str, Callable[[], None]]:
+        return {
+            "frequency_mgf_inverse": self.mgf_inverse,
+            "frequency_log_pgf": self.log_pgf,
+            "frequency_panjer_class": self.panjer_class,
+        }
+
+    def mgf(self) -> None:
+        at_zero = self.bare.mgf(np.float64(0))
+        if not abs(at_zero - 1) < 1e-9:
+            raise Mismatch(f"gives {at_zero:.9g} at s = 0, not 1; is it E[z^N], not E[exp(s N)]?")
+        s = -np.logspace(-9, 0, 4) * (1 + 0.5j)
+        values = on_points(self.bare, FrequencyKernel.mgf, s)
+        require(self.bare.mgf(s + 2j * np.pi), values, "a whole-number count gives", s, 1e-6)
+        # Around a circle, the Fourier coefficients are sums of probabilities.
+        circle = 2j * np.pi * np.arange(256) / 256 + np.array([[-1e-6], [-0.01], [-1.0]])
+        values = self.bare.mgf(circle)
+        if not np.iscomplexobj(values) and np.ptp(values) > 0:
+            raise Mismatch("drops the imaginary part of s")
+        sums = np.fft.fft(values) / circle.shape[1]
+        if sums.real.min() < -1e-7 or abs(sums.imag).max() > 1e-7:
+            raise Mismatch("implies probabilities that are negative or not real")
+
+    def mgf_inverse(self) -> None:
+        zero = np.exp(self.bare.log_zero())
+        if zero < 1 - 1e-6:
+            values = zero + (1 - zero) * np.array([0.1, 0.5, 0.9, 0.999])
+            alone = with_only(self.freq, ["frequency_mgf", "frequency_mgf_inverse"])
+            s = on_points(alone, FrequencyKernel.mgf_inverse, values)
+            require(s, self.bare.mgf_inverse(values), _SOURCE, values, 1e-14)
+
+    def _probes(self) -> Array:
+        """Values of u at which the generating function is neither 0 nor 1."""
+        return np.array([1e-3, 0.1, 0.5 + 0.5j, 0.9]) / (1 + self.bare.mean())
+
+    def log_pgf(self) -> None:
+        u, mean = self._probes(), self.bare.mean()
+        found = on_points(self.freq, lambda freq, u: np.exp(freq.log_pgf(u)), u)
+        require(found, self.bare.mgf(log1p(-u)), f"(as exponentials) {_SOURCE}", u)
+        tiny = np.complex128(1e-20 + 1e-20j)
+        if not abs(self.freq.log_pgf(tiny) / tiny + mean) <= 1e-5 * mean + 1e-12:
+            raise Mismatch("loses its digits for a tiny u; use scipy.special.log1p and expm1")
+
+    def panjer_class(self) -> None:
+        if declared := self.freq.panjer_class():
+            (mean, contagion), u = declared, self._probes()
+            logs = -log1p(contagion * mean * u) / contagion if contagion else -mean * u
+            source = f"(as E[(1 - u)^N]) {_SOURCE}"
+            require(np.exp(logs), self.bare.mgf(log1p(-u)), source, u)

@@ -1,0 +1,96 @@
+"""Running the checks of a family, for a verdict on each of its hooks."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from pertq.distributions.build import frequency, severity
+from pertq.distributions.checks.agreement import Mismatch
+from pertq.distributions.checks.frequency import FrequencyChecks
+from pertq.distributions.checks.severity import SeverityChecks
+from pertq.distributions.distribution import Kernel, kernel_of
+from pertq.distributions.frequency_kernel import FrequencyKernel
+from pertq.distributions.registry import find_plugin
+from pertq.distributions.severity_kernel import SeverityKernel
+from pertq.errors import AccuracyError, InputError, PluginError
+from pertq.numerics.arrays import quietly
+
+
+class Verdict(NamedTuple):
+    hook: str
+    status: str  # "ok", "wrong" or "unchecked"
+    detail: str = ""
+
+
+_Member = SeverityKernel | FrequencyKernel
+
+
+def member_named(text: str) -> _Member:
+    """The distribution that a spec gives; for a bare name, the family's own example."""
+    name, bracket, _ = text.partition("(")
+    plugin = find_plugin(name.strip())
+
+    def build(spec: str, /, **parameters: float) -> _Member:
+        if plugin.kind == "severity":
+            return kernel_of(severity(spec, **parameters))
+        return kernel_of(frequency(spec, **parameters))
+
+    if bracket:
+        return build(text)
+    family = plugin.family
+    if family.example:
+        return build(family.example)
+    try:
+        guesses = {
+            key: next(v for v in (d.default, 2.0, 0.5) if v is not None and d.low <= v <= d.high)
+            for key, d in family.parameters.items()
+        }
+        return build(family.name, **guesses)
+    except PluginError:
+        raise
+    except (InputError, StopIteration) as error:
+        raise InputError(
+            f"{family.name} has no example to check; give a spec, {family.signature} with "
+            f"numbers filled in, or add example= to its Family (a guess failed: {error})"
+        ) from None
+
+
+@quietly
+def verdicts(member: _Member) -> list[Verdict]:
+    """One verdict for each hook that the plugin implements."""
+    plugin = member.plugin
+    suite = (
+        SeverityChecks(member) if isinstance(member, SeverityKernel) else FrequencyChecks(member)
+    )
+    found = _run(suite.foundations(), member, stop=True)
+    if all(verdict.status != "wrong" for verdict in found):
+        found += _run(suite.extras(), member, stop=False)
+    # A check may lay the blame on another hook, which overrules that hook's own verdict.
+    by_hook = {v.hook: v for v in sorted(found, key=lambda v: v.status == "wrong")}
+    waiting = "mend the wrong hook first"
+    return [
+        by_hook.get(hook, Verdict(hook, "unchecked", waiting))
+        for hook in [*suite.foundations(), *suite.extras()]
+        if hook in plugin.hooks
+    ]
+
+
+def _run(checks: Mapping[str, Callable[[], None]], member: Kernel, stop: bool) -> list[Verdict]:
+    found = []
+    for hook, check in checks.items():
+        if hook not in member.plugin.hooks:
+            continue
+        try:
+            check()
+            found.append(Verdict(hook, "ok"))
+        except Mismatch as error:
+            found.append(Verdict(error.hook or hook, "wrong", str(error)))
+        except InputError as error:
+            blamed, _, detail = str(error).partition("): ")[2].partition(" ")
+            if blamed not in member.plugin.hooks:
+                blamed, detail = hook, str(error)
+            found.append(Verdict(blamed, "wrong", detail))
+        except AccuracyError:
+            found.append(Verdict(hook, "unchecked", "no numerical value to hold it against"))
+        if stop and found[-1].status == "wrong":
+            break
+    return found

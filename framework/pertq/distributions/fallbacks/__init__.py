@@ -1,0 +1,1 @@
+"""Numerical stand-ins for the hooks that a plugin leaves out."""

@@ -1,0 +1,78 @@
+"""A frequency as the core uses it: each method is a plugin's hook, or the fallback for it."""
+
+import numpy as np
+from scipy.special import log1p
+
+from pertq.distributions.distribution import Kernel
+from pertq.distributions.fallbacks import frequency as fallbacks
+from pertq.numerics.arrays import EPS, TINY, Array, choose, every, plain
+
+
+class FrequencyKernel(Kernel):
+    """Works with l(u) = log E[(1 - u)^N], which keeps its digits where that mean is close to 1."""
+
+    __slots__ = ()
+
+    def mgf(self, s: Array) -> Array:
+        return self.checked("frequency_mgf", self.hook("frequency_mgf", s), s)
+
+    def mean(self) -> Array:
+        return plain(np.broadcast_to(self.log_pgf_taylor(np.float64(0), 1)[0], self.shape))
+
+    def variance(self) -> Array:
+        first, second = self.log_pgf_taylor(np.float64(0), 2)
+        return plain(np.broadcast_to(np.maximum(first + 2 * second, 0.0), self.shape))
+
+    def panjer_class(self) -> list[Array] | None:
+        """The mean and the contagion, if the family is Poisson, negative binomial or binomial."""
+        if "panjer" not in self._known:
+            hook = "frequency_panjer_class"
+            result = self.hook(hook)
+            declined = result is NotImplemented
+            self._known["panjer"] = None if declined else self.several(hook, result, 2)
+        known: list[Array] | None = self._known["panjer"]
+        return known
+
+    def log_pgf(self, u: Array) -> Array:
+        u = np.float64(u) if type(u) is float else u
+        result = self.hook("frequency_log_pgf", u)
+        if result is not NotImplemented:
+            return self.numbers("frequency_log_pgf", result, u)
+        s = log1p(-u)
+        s = choose(s.real < np.log(TINY), np.log(TINY), s)
+        values = self.numbers("frequency_mgf", self.hook("frequency_mgf", s), s)
+        self.checked("frequency_mgf", choose(s.real <= 0, values, 1.0), s)
+        return np.log(values)
+
+    def log_pgf_noise(self, count: Array) -> Array:
+        """The absolute rounding error of `log_pgf` near u = 0, for a mean of about `count`."""
+        return (0.0 if "frequency_log_pgf" in self.plugin.hooks else EPS) * (1 + count)
+
+    def log_pgf_taylor(self, u: Array, order: int) -> list[Array]:
+        """The coefficients of d^1 ... d^order in l(u - d), for real u."""
+        panjer = self.panjer_class()
+        if panjer is None:
+            return fallbacks.log_pgf_taylor(self, u, order)
+        mean, contagion = panjer
+        power = slope = mean / (1 + contagion * mean * u)
+        coefficients = [slope]
+        for n in range(2, order + 1):
+            power = power * contagion * slope
+            coefficients.append(power / n)
+        return coefficients
+
+    def log_zero(self) -> Array:
+        """log P(N = 0)."""
+        if "zero" not in self._known:
+            one = np.float64(1)
+            self._known["zero"] = self.checked("frequency_log_pgf", self.log_pgf(one), one)
+        return self._known["zero"]
+
+    def mgf_inverse(self, value: Array) -> Array:
+        possible = np.log(value) > self.log_zero()
+        result = self.hook("frequency_mgf_inverse", value)
+        if result is NotImplemented:
+            result = fallbacks.mgf_inverse(self, value)
+        if not every(possible):
+            result = choose(possible, self.numbers("frequency_mgf_inverse", result, value), -np.inf)
+        return self.checked("frequency_mgf_inverse", result, value)

@@ -1,0 +1,177 @@
+"""Writing a new plugin package that installs and passes its tests as it stands."""
+
+import re
+import tempfile
+from pathlib import Path
+from string import Template
+from typing import NamedTuple
+
+from pertq.distributions.plugin import Kind
+from pertq.distributions.registry import registry
+from pertq.errors import InputError
+from pertq.support.arguments import shown
+
+_PYPROJECT = """\
+[build-system]
+requires = ["hatchling"]
+build-backend = "hatchling.build"
+
+[project]
+name = "pertq-$name"
+version = "0.1.0"
+description = "The $name $kind for pertq"
+readme = "README.md"
+requires-python = ">=3.11"
+dependencies = ["pertq"]
+
+[project.optional-dependencies]
+test = ["pytest"]
+
+[project.entry-points.pertq]
+$name = "pertq_$name"
+
+[tool.hatch.build.targets.wheel]
+only-include = ["pertq_$name.py"]
+"""
+
+_README = """\
+# pertq-$name
+
+The `$name` $kind for pertq. Its formulas are in `pertq_$name.py`.
+
+```sh
+python -m pip install -e ".[test]"
+pertq plugins check $name
+python -m pytest
+```
+"""
+
+_SEVERITY = '''\
+"""The $name severity. It starts as a Lomax: put in your own parameters and formulas.
+
+Hooks get NumPy arrays. `pertq.hookspecs` lists the optional ones, which add speed and digits.
+"""
+
+from pertq import Family, hookimpl, positive
+
+
+@hookimpl
+def severity_family():
+    return Family(
+        "$name",
+        {"a": positive(), "scale": positive(default=1.0)},
+        summary="S(x) = (1 + x/scale)^(-a)",
+        example="$name(1.5, 1000)",
+    )
+
+
+@hookimpl
+def severity_cdf(x, p):
+    return 1 - (1 + x / p.scale) ** -p.a
+
+
+@hookimpl
+def severity_pdf(x, p):
+    return p.a / p.scale * (1 + x / p.scale) ** (-p.a - 1)
+'''
+
+_FREQUENCY = '''\
+"""The $name frequency. It starts as a geometric: put in your own parameters and formula.
+
+Hooks get NumPy arrays. `pertq.hookspecs` lists the optional ones, which add speed and digits.
+"""
+
+import numpy as np
+
+from pertq import Family, between, hookimpl
+
+
+@hookimpl
+def frequency_family():
+    return Family(
+        "$name",
+        {"p": between(0, 1, "(]")},
+        summary="P(N = n) = p (1 - p)^n",
+        example="$name(0.1)",
+    )
+
+
+@hookimpl
+def frequency_mgf(s, p):
+    return p.p / (1 - (1 - p.p) * np.exp(s))
+'''
+
+_TESTS = """\
+import pytest
+
+import pertq
+from pertq.testing import check_family
+
+
+@pytest.mark.parametrize("spec", [$specs])
+def test_the_hooks_agree(spec):
+    check_family(spec)
+
+
+def test_a_value_known_from_elsewhere():
+    assert $known
+"""
+
+
+class _Starter(NamedTuple):
+    module: str
+    specs: str
+    known: str
+
+
+_STARTERS = {
+    "severity": _Starter(
+        _SEVERITY,
+        '"$name", "$name(0.7)", "$name(3, 1e6)"',
+        'pertq.quantile(0.99, "$name(2, 10)", "fixed(1)") == pytest.approx(90)',
+    ),
+    "frequency": _Starter(
+        _FREQUENCY,
+        '"$name", "$name(0.001)", "$name(0.9)"',
+        'pertq.frequency("$name(0.2)").mean() == pytest.approx(4)',
+    ),
+}
+
+
+def write_plugin(name: str, kind: Kind, parent: Path) -> Path:
+    """Write the folder `pertq-NAME` under `parent`, whole or not at all."""
+    name = name.lower()
+    _refuse_unusable(name)
+    folder, starter = parent / f"pertq-{name}", _STARTERS[kind]
+    files = {
+        "pyproject.toml": _PYPROJECT,
+        "README.md": _README,
+        f"pertq_{name}.py": starter.module,
+        f"tests/test_{name}.py": Template(_TESTS).substitute(starter._asdict()),
+    }
+    try:
+        if folder.exists() or folder.is_symlink():
+            raise InputError(f"{folder} already exists; choose another name or move it away")
+        parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".pertq-", dir=parent) as scratch:
+            draft = Path(scratch, folder.name)
+            (draft / "tests").mkdir(parents=True)
+            for path, text in files.items():
+                (draft / path).write_text(Template(text).substitute(name=name, kind=kind), "utf-8")
+            draft.rename(folder)
+    except OSError as error:
+        raise InputError(f"cannot write {folder}: {error.strerror or error}") from error
+    return folder
+
+
+def _refuse_unusable(name: str) -> None:
+    if not re.fullmatch(r"[a-z]([a-z0-9_]{0,38}[a-z0-9])?", name):
+        raise InputError(
+            f"{shown(name)} cannot name a family; use up to 40 letters, digits and _, with a "
+            "letter first and no _ last"
+        )
+    if name in ("distributions", "excel", "inf", "infinity"):
+        raise InputError(f"pertq itself uses the name {name!r}; choose another")
+    for plugin in registry().families():
+        if plugin.family.name.lower() == name:
+            raise InputError(f"the name {name!r} is taken by {plugin.origin}; choose another")

@@ -1,0 +1,187 @@
+"""A severity as the core uses it: each method is a plugin's hook, or the fallback for it."""
+
+import numpy as np
+
+from pertq.distributions.distribution import Kernel
+from pertq.distributions.fallbacks import severity as fallbacks
+from pertq.distributions.fallbacks import support as support_fallbacks
+from pertq.errors import InputError
+from pertq.numerics.arrays import HUGE, TINY, Array, choose, every, plain, shape_of, some
+
+
+class SeverityKernel(Kernel):
+    """A method named `..._inside` is the quicker twin for points inside the support."""
+
+    __slots__ = ()
+
+    def cdf(self, x: Array) -> Array:
+        return self._anywhere("severity_cdf", x, 1.0)
+
+    def pdf(self, x: Array) -> Array:
+        return self._anywhere("severity_pdf", x, 0.0)
+
+    def sf(self, x: Array) -> Array:
+        low = self.support()[0]
+        inside = self.sf_inside(np.clip(x, np.maximum(low, TINY), HUGE))
+        return np.where(x < low, 1.0, np.where(x == np.inf, 0.0, inside))[()]
+
+    def isf(self, q: Array) -> Array:
+        low, high = self.support()
+        inside = self.isf_inside(choose((q > 0) & (q < 1), q, 0.5))
+        return np.where(q == 0, high, np.where(q == 1, low, inside))[()]
+
+    def mean(self) -> Array:
+        if "mean" not in self._known:
+            result = self.hook("severity_mean")
+            if result is NotImplemented:
+                result = fallbacks.mean(self)
+            mean = self.checked("severity_mean", result, strict=False)
+            self._known["mean"] = plain(np.broadcast_to(mean, self.shape))
+        return self._known["mean"]
+
+    def atoms(self) -> list[tuple[Array, Array]]:
+        if "atoms" not in self._known:
+            hook = "severity_atoms"
+            pairs = self.hook(hook)
+            if pairs is NotImplemented:
+                pairs = support_fallbacks.atoms(self)
+            if not isinstance(pairs, list | tuple):
+                raise self.plugin.fault(hook, "must return a list of pairs")
+            self._known["atoms"] = [tuple(map(plain, self.several(hook, p, 2))) for p in pairs]
+        return list(self._known["atoms"])
+
+    def breakpoints(self) -> list[Array]:
+        points = self.hook("severity_breakpoints")
+        if points is NotImplemented:
+            return []
+        return [plain(point) for point in self.several("severity_breakpoints", points, None)]
+
+    def censored_moments(self, x: Array, order: int) -> list[Array]:
+        low, high = self.support()
+        possible = (x > 0) & (self.cdf(x) > 0)
+        at = np.minimum(x if every(possible) else np.where(possible, x, self.isf(0.5)), high)
+        shrink = choose(possible, at / x, 0.0)
+        moments = self.censored_moments_inside(np.maximum(at, np.maximum(low, TINY)), order)
+        return [plain(moment * shrink**k) for k, moment in enumerate(moments, 1)]
+
+    def pdf_derivatives(self, x: Array, order: int) -> list[Array]:
+        possible = (x > 0) & (self.pdf(x) > 0)
+        if not some(possible):
+            return [plain(np.zeros(np.shape(possible))) for _ in range(order)]
+        at = x if every(possible) else np.where(possible, x, np.maximum(self.isf(0.5), TINY))
+        return [plain(np.where(possible, d, 0.0)) for d in self.pdf_derivatives_inside(at, order)]
+
+    def probe_within(
+        self, hook: str, x: Array, support: tuple[Array, Array], below: float, above: float
+    ) -> Array:
+        """A hook inside this support and constants outside it. NaN is let through."""
+        low, high = support
+        bottom, top = np.maximum(low, TINY), np.minimum(high, HUGE)
+        if np.size(x) and np.min(x) > np.max(bottom) and np.max(x) < np.min(top):
+            return self.probe(hook, x)
+        values = self.probe(hook, np.clip(x, bottom, top))
+        # Formulas often give 0 * inf at the very ends of the support.
+        outside = (x < low) | ((x <= low) & np.isnan(values))
+        return np.where(outside, below, np.where(x >= high, above, values))
+
+    def _anywhere(self, hook: str, x: Array, above: float) -> Array:
+        values = self.checked(hook, self.probe_within(hook, x, self.support(), 0.0, above), x)
+        return np.clip(values, 0.0, 1.0 if above else np.inf)
+
+    def support(self) -> tuple[Array, Array]:
+        support: tuple[Array, Array] | None = self._known.get("support")
+        if support is None:
+            result = self.hook("severity_support")
+            if result is NotImplemented:
+                result = support_fallbacks.support(self)
+            low, high = self.several("severity_support", result, 2)
+            if some(low < 0):
+                raise self._negative()
+            if shape_of(low) or shape_of(high):
+                low, high = (np.broadcast_to(end, self.shape) for end in (low, high))
+            support = self._known["support"] = (low, high)
+        return support
+
+    def _negative(self) -> InputError:
+        return InputError(
+            f"severity: {self} from {self.plugin.origin} has negative support, and a loss "
+            "cannot be negative; shift it or truncate it at 0 in its own definition (for an "
+            "atom at 0, let severity_support start there)"
+        )
+
+    def refuse_negative_support(self) -> None:
+        if "severity_support" in self.plugin.hooks:
+            self.support()
+        elif some(self.probe("severity_cdf", np.float64(-TINY)) > TINY**0.1) and some(
+            self.probe("severity_cdf", np.float64(TINY)) > 0
+        ):
+            raise self._negative()
+
+    def probe(self, hook: str, x: Array) -> Array:
+        """A hook at points that may lie outside the support, so NaN is let through."""
+        result = self.hook(hook, x)
+        if result is NotImplemented and hook == "severity_sf":
+            return 1 - self.probe("severity_cdf", x)
+        return self.numbers(hook, result, x)
+
+    def sf_inside(self, x: Array) -> Array:
+        high = self.support()[1]
+        bounded = some(high < np.inf)
+        at = np.minimum(x, high) if bounded else x
+        result = self.hook("severity_sf", at)
+        if result is NotImplemented:
+            result = fallbacks.sf(self, at)
+        if bounded:
+            result = choose(x >= high, 0.0, self.numbers("severity_sf", result, at))
+        return self.checked("severity_sf", result, at)
+
+    def pdf_inside(self, x: Array) -> Array:
+        return self.checked("severity_pdf", self.hook("severity_pdf", x), x)
+
+    def isf_inside(self, q: Array) -> Array:
+        result = self.hook("severity_isf", q)
+        if result is NotImplemented:
+            return fallbacks.isf(self, q)
+        return self.checked("severity_isf", result, q)
+
+    def censored_moments_inside(self, x: Array, order: int) -> list[Array]:
+        result = self.hook("severity_censored_moments", x, order) if order else []
+        if result is NotImplemented:
+            return fallbacks.censored_moments(self, x, order)
+        return self.several("severity_censored_moments", result, order, x)
+
+    def pdf_derivatives_inside(self, x: Array, order: int) -> list[Array]:
+        result = self.hook("severity_pdf_derivatives", x, order) if order else []
+        if result is NotImplemented:
+            return fallbacks.pdf_derivatives(self, x, order)
+        return self.several("severity_pdf_derivatives", result, order, x)
+
+    def has_infinite_mean(self) -> Array:
+        """A plugin may let a finite mean overflow, as SciPy does. Then the tail is thinning."""
+        infinite = np.asarray(self.mean()) == np.inf
+        if not some(infinite):
+            return infinite
+        median = self.isf_inside(np.float64(0.5))
+        median = np.where(median > 0, np.minimum(median, 1e100), 1.0)
+        # Three points, since an S integrated from the density may underflow at the last.
+        near, middle, far = (
+            np.log(np.divide(self.sf(median * k), self.sf(median * k * 1e10)))
+            for k in (1e60, 1e100, 1e190)
+        )
+        return infinite & ~((middle > 1.1 * near) & (far > 1.2 * middle)) & (far != 0)
+
+    def is_smooth(self) -> bool:
+        """Whether the plugin gives its support, and declares no kink or atom above its start."""
+        if "smooth" not in self._known:
+            low, smooth = self.support()[0], "severity_support" in self.plugin.hooks
+            for edge in self.edges():
+                smooth = smooth and not some((edge > low) & (edge < np.inf))
+            self._known["smooth"] = smooth
+        return bool(self._known["smooth"])
+
+    def edges(self) -> list[Array]:
+        """Every declared point at which the survival function is not smooth."""
+        edges = self.breakpoints() if "severity_breakpoints" in self.plugin.hooks else []
+        if "severity_atoms" in self.plugin.hooks:
+            edges += [x for x, _ in self.atoms()]
+        return [*edges, self.support()[1]]

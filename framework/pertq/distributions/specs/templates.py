@@ -1,0 +1,48 @@
+"""Reading specs that differ from an earlier one only in their digits, without the parser.
+
+A spec's pattern is its text with every digit turned into 9. The parser refuses a comma that could
+be a thousands mark, and with nines every comma that could be one for some digits is one. So if the
+pattern parses, each spec of that pattern parses alike and has its numbers in the same places.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from pertq.distributions.plugin import Kind
+from pertq.distributions.specs import parser
+from pertq.errors import InputError
+from pertq.support.arguments import tidy, to_float
+
+_NINES = bytes.maketrans(b"012345678", b"9" * 9)
+
+
+class Template(NamedTuple):
+    call: parser.Call
+    places: Sequence[slice]  # of the numbers
+
+
+def pattern_of(text: str) -> bytes:
+    return text.encode("ascii", "replace").translate(_NINES)
+
+
+@lru_cache(maxsize=1024)
+def template_for(pattern: bytes, kind: Kind) -> Template | None:
+    """None if specs of this pattern need the parser: they are wrong, or a name has digits."""
+    try:
+        call = parser.parse(pattern.decode(), kind)
+    except InputError:
+        return None
+    places = [slice(number.start, number.end) for number in call.numbers()]
+    in_names = pattern.count(b"9") - sum(pattern[place].count(b"9") for place in places)
+    return None if in_names else Template(call, places)
+
+
+def read(spec: str, kind: Kind) -> tuple[parser.Call, list[float]]:
+    """A call with the structure of this spec, and the spec's own numbers."""
+    if len(spec) <= parser.MAX_LENGTH:
+        text = tidy(spec)
+        if template := template_for(pattern_of(text), kind):
+            return template.call, [to_float(text[place]) for place in template.places]
+    call = parser.parse(spec, kind)
+    return call, parser.values_of(call)

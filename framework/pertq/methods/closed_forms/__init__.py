@@ -1,0 +1,1 @@
+"""The older approximations in closed form."""

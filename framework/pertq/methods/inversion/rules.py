@@ -1,0 +1,103 @@
+"""The constant matrices behind the fast Laplace inversion.
+
+Money is in units of a window w, and the transform is needed at s = A/2 + i pi k. The survival
+function is sampled at fixed multiples v of w, and interpolated on panels in log v. The integrals of
+the interpolating polynomials against exp(-s v) are then constants: the nodes need only follow S,
+not the oscillating kernel, and a batch is one real matrix product.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from math import factorial
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+from scipy.special import bdtrc
+
+from pertq.numerics.arrays import Array, Complexes, Floats
+
+REACH = 2.0  # a loss of two windows takes any likely total past x, so larger ones need not differ
+DAMPING = 20.0  # A: aliasing is exp(-A), and rounding grows by exp(A/2)
+MIDDLE = 0.3  # losses up to this many windows move the total; larger ones may decide it
+TAYLOR_ORDER = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    terms: int
+    averaged: int  # how many of the last terms Euler summation tapers
+    panels: tuple[tuple[float, int, int], ...]  # from the top down: width in log v, degree, power
+
+
+COARSE = Design(
+    40, 22, ((2.2, 12, 2), (3.0, 14, 1), (3.2, 15, 1), (3.6, 15, 0), (5.0, 12, 0), (8.0, 10, 0))
+)
+FINE = Design(
+    80, 40, ((1.0, 14, 1),) * 2 + ((1.5, 16, 0),) * 8 + ((2.5, 16, 0),) * 4 + ((6.0, 14, 0),) * 3
+)
+
+
+@dataclass(frozen=True)
+class Rule:
+    s: Complexes
+    nodes: Floats
+    transform: Floats  # S at the nodes -> u(s), real and imaginary parts side by side
+    residuals: Floats  # S at the nodes -> the last Chebyshev coefficients of each panel
+    influence: (
+        Floats  # |residuals| -> errors in the mean of small and other losses, and in S near x
+    )
+    weights: Complexes  # a transform -> its function at the end of the window
+    doubt: Complexes  # the same, less what a sum cut off earlier gives
+    summary: Floats  # expm1 of the exponent -> the tail's Taylor coefficients, and the doubt
+
+
+@cache
+def rule_for(design: Design) -> Rule:
+    k = np.arange(design.terms)
+    s = DAMPING / 2 + 1j * np.pi * k
+    nodes, integrals, residuals, influence = _quadrature(design, s)
+
+    def euler(last: int) -> Array:
+        taper = bdtrc(
+            np.clip(k - last + design.averaged - 1, -1, design.averaged), design.averaged, 0.5
+        )
+        return np.exp(DAMPING / 2) * (-1.0) ** k * np.where(k == 0, 0.5, taper)
+
+    weights = euler(design.terms - 1)
+    doubt = weights - euler(design.terms - 1 - design.terms // 12)
+    taylor = [-weights * s ** (j - 1) / factorial(j) for j in range(TAYLOR_ORDER + 1)]
+    columns = np.array([*taylor, doubt / s, 1j * doubt / s])
+    summary = np.ascontiguousarray(columns.conj()).view(float).T.copy()
+    transform = np.ascontiguousarray(integrals * s).view(float)
+    return Rule(s, nodes, transform, residuals, influence, weights, doubt, summary)
+
+
+def _quadrature(design: Design, s: Array) -> tuple[Array, Array, Array, Array]:
+    edges = np.log(REACH) - np.cumsum([0, *(width for width, _, _ in design.panels)])
+    count = sum(degree for _, degree, _ in design.panels) + 1
+    nodes, integrals = np.empty(count), np.zeros((count, len(s)), complex)
+    residuals, influence = [], []
+    gauss, gauss_weights = legendre.leggauss(24)
+    first = 0
+    for (top, bottom), (width, degree, power) in zip(pairwise(edges), design.panels, strict=True):
+        own = slice(first, first + degree + 1)  # neighbours share a node: no step hides between
+        first += degree
+        points = chebyshev.chebpts2(degree + 1)[::-1]
+        nodes[own] = np.exp(bottom + width * (points + 1) / 2)
+        to_coefficients = np.linalg.inv(chebyshev.chebvander(points, degree))
+        to_coefficients *= nodes[own] ** power  # v^power S varies less over the panel than S
+        pieces = int(abs(s[-1]) * np.exp(top) * width / 24) + 1
+        fine = ((2 * np.arange(pieces)[:, None] + 1 + gauss) / pieces - 1).ravel()
+        v = np.exp(bottom + width * (fine + 1) / 2)
+        measure = v ** (1 - power) * np.tile(gauss_weights, pieces) * width / (2 * pieces)
+        basis = chebyshev.chebvander(fine, degree) @ to_coefficients * measure[:, None]
+        integrals[own] += basis.T @ np.exp(-np.outer(v, s))
+        for coefficient in to_coefficients[-2:]:
+            residuals.append(np.zeros(count))
+            residuals[-1][own] = coefficient
+            small, large = top < np.log(0.02), top > np.log(MIDDLE)
+            length = measure.sum()
+            influence.append([length * small, length * (not small), 2.0**power * large])
+    integrals[-1] += nodes[-1]  # below the last node S is taken as constant
+    return nodes, integrals, np.array(residuals), np.array(influence).T.copy()

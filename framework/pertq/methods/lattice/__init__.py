@@ -1,0 +1,1 @@
+"""Methods that put losses on a lattice."""

@@ -1,0 +1,1 @@
+"""Random periods, and the quantiles estimated from them."""

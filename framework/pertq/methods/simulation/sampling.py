@@ -1,0 +1,96 @@
+"""Random periods of one cell, for any plugin: both the count and the loss come from tables."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from pertq.distributions.frequency_kernel import FrequencyKernel
+from pertq.distributions.severity_kernel import SeverityKernel
+from pertq.errors import AccuracyError
+from pertq.numerics.arrays import EPS, Array, Floats
+
+CHUNK = 2**15  # losses drawn at a time, which keeps them in cache
+_MAX_COUNT = 2**22
+_REACH, _INTERVALS = 16.0, 8192
+_TABLE_TOLERANCE = 2e-6
+
+
+def count_masses(freq: FrequencyKernel) -> Floats:
+    """P(N = n) from n = 0, by inverting the generating function on the unit circle."""
+    mean = freq.mean()
+    size = 2 ** int(mean + 10 * freq.variance() ** 0.5 + 16).bit_length()
+    while size <= _MAX_COUNT:
+        u = -np.expm1(-2j * np.pi * np.arange(size // 2 + 1) / size)
+        masses = np.fft.irfft(np.exp(freq.log_pgf(u)))
+        # The most negative mass shows the size of the rounding errors.
+        masses[masses < max(EPS, -4 * masses.min())] = 0.0
+        # Counts that wrapped around the circle would be missing from the mean.
+        if abs(masses @ np.arange(size) - mean) <= 1e-7 * mean + 1e-12:
+            return masses
+        size *= 2
+    raise AccuracyError(f"cannot simulate periods of over {_MAX_COUNT:,} losses; try fft")
+
+
+class _Losses:
+    """The inverse survival function, with log x piecewise linear in the log-odds of the tail.
+
+    A numerical inverse takes thousands of times longer. It still serves the ends of the table,
+    and each interval whose midpoint shows the line to be off, as at a jump or a kink.
+    """
+
+    def __init__(self, sev: SeverityKernel) -> None:
+        self._sev = sev
+        points = sev.isf(expit(np.linspace(-_REACH, _REACH, 2 * _INTERVALS + 1)))
+        left, middle, right = points[:-1:2], points[1::2], points[2::2]
+        slopes = np.where(left == right, 0.0, np.log(right / left))
+        straight = abs(left * np.exp(slopes / 2) - middle) <= _TABLE_TOLERANCE * middle
+        self._starts = np.pad(np.where(straight, left, np.nan), 1, constant_values=np.nan)
+        self._slopes = np.pad(slopes, 1)
+
+    def __call__(self, tails: Floats) -> Array:
+        position = np.log(tails / (1 - tails))
+        position *= _INTERVALS / (2 * _REACH)
+        position += _INTERVALS / 2 + 1
+        interval = position.clip(0, _INTERVALS + 1, out=position).astype(np.intp)
+        position -= interval
+        position *= self._slopes.take(interval)
+        losses = np.exp(position, out=position)
+        losses *= self._starts.take(interval)
+        missing = np.flatnonzero(np.isnan(losses))
+        if missing.size:
+            losses[missing] = self._sev.isf(tails[missing])
+        return losses
+
+
+class Periods(NamedTuple):
+    totals: Floats
+    rarest: Floats  # the tail probability drawn for the largest loss; 1 without a loss
+
+
+class Sampler:
+    def __init__(self, sev: SeverityKernel, freq: FrequencyKernel) -> None:
+        self.losses = _Losses(sev)
+        self._masses = count_masses(freq)
+
+    def counts(self, random: np.random.Generator, size: int, companions: bool) -> Array:
+        """Draws of N or, with `companions`, of how many other losses come with a given one."""
+        masses = self._masses
+        if companions:
+            masses = (masses * np.arange(len(masses)))[1:]
+        return random.choice(len(masses), size, p=masses / masses.sum())
+
+    def periods(self, random: np.random.Generator, size: int, companions: bool = False) -> Periods:
+        counts = self.counts(random, size, companions)
+        totals, rarest = np.zeros(size), np.ones(size)
+        busy = np.flatnonzero(counts)
+        ends = counts[busy].cumsum()
+        starts = ends - counts[busy]
+        pieces = np.flatnonzero(np.diff(starts // CHUNK, prepend=-1, append=-1))
+        for first, last in pairwise(pieces):
+            tails = random.random(ends[last - 1] - starts[first])
+            rows, offsets = busy[first:last], starts[first:last] - starts[first]
+            totals[rows] = np.add.reduceat(self.losses(tails), offsets)
+            rarest[rows] = np.minimum.reduceat(tails, offsets)
+        return Periods(totals, rarest)

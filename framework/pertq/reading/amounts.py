@@ -1,0 +1,126 @@
+"""Reading a column of amounts, whose cells together show which mark is the decimal one."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from pertq.errors import InputError
+from pertq.reading.grid import NO_STORED_VALUE, RECALCULATE, Entry
+from pertq.support.arguments import shown, tidy
+
+BLANKS = {"", "-", "--", "—", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "."}
+
+_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₪₺]|[A-Z]{3}|[kK]r\.?|Fr\.?|zł|Kč)"
+_AMOUNT = re.compile(
+    rf"(?P<open>\()?(?P<sign>[-+])? ?(?P<before>{_CURRENCY})? ?(?P<inner>[-+(])? ?"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ’]*\d)?(?:\.|[.,]-)?)(?P<exponent>[eE][-+]?\d{1,3})?"
+    rf" ?(?P<after>{_CURRENCY})?(?P<close>\))?(?P<trailing>-)?",
+    re.ASCII,
+)
+_ACCOUNTING_DASH = re.compile(rf"{_CURRENCY} *-|- *{_CURRENCY}")
+_PLAIN = re.compile(r"\d+(\.(\d{1,2}|\d{4,}))?", re.ASCII)
+
+
+def _number_with(decimal: str, group: str) -> re.Pattern[str]:
+    marks = f"[{group}' ’]"
+    # Groups of two are those of lakhs and crores.
+    whole = rf"\d*|[1-9]\d{{0,2}}(?:{marks}\d{{3}})+|[1-9]\d?(?:{marks}\d\d)+{marks}\d{{3}}"
+    return re.compile(rf"({whole})(?:[{decimal}](\d*))?")
+
+
+_CONVENTIONS = {".": _number_with(".", ","), ",": _number_with(",", ".")}
+
+
+class Amount(NamedTuple):
+    """A cell's value with a decimal point and with a decimal comma; None where that cannot be."""
+
+    point: float | None
+    comma: float | None
+    currency: str = ""
+
+
+def amount_in(cell: Entry) -> Amount | None:
+    """None for what is no amount; NaN for a blank."""
+    if isinstance(cell, str):
+        if _PLAIN.fullmatch(cell):
+            return Amount(float(cell), None if "." in cell else float(cell))
+        return _from_text(cell)
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        return Amount(float(cell), float(cell))
+    return None
+
+
+@lru_cache(maxsize=4096)
+def _from_text(cell: str) -> Amount | None:
+    text = tidy(cell).removeprefix("'")
+    if text.casefold() in BLANKS or _ACCOUNTING_DASH.fullmatch(text):
+        return Amount(math.nan, math.nan)
+    match = _AMOUNT.fullmatch(text) if len(text) < 60 else None
+    if not match or bool(match["open"] or match["inner"] == "(") != bool(match["close"]):
+        return None
+    negative = match["close"] or "-" in (match["sign"], match["inner"], match["trailing"])
+    values: list[float | None] = []
+    for pattern in _CONVENTIONS.values():
+        parts = pattern.fullmatch(match["digits"].removesuffix("-"))
+        if parts:
+            whole = re.sub(r"\D", "", parts[1])
+            values.append(
+                float(f"{'-' * bool(negative)}0{whole}.{parts[2] or 0}{match['exponent'] or ''}")
+            )
+        else:
+            values.append(None)
+    currency = match["before"] or match["after"] or ""
+    return None if values == [None, None] else Amount(values[0], values[1], currency)
+
+
+_SYMBOLS = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD", "kr.": "kr"}
+
+
+def read_amounts(
+    cells: Sequence[Entry],
+    place: Callable[[int], str],
+    decimal: str | None,
+    separator: str | None,
+    notes: list[str],
+) -> list[float]:
+    """The value of each cell, NaN for a blank. `separator` is that of the file's columns."""
+    amounts: list[Amount] = []
+    currencies: dict[str, int] = {}
+    for row, cell in enumerate(cells):
+        amount = amount_in(cell)
+        if cell == NO_STORED_VALUE:
+            raise InputError(f"{place(row)}: the formula has no stored value; {RECALCULATE}")
+        if amount is None or math.inf in amount:
+            raise InputError(f"{place(row)}: {shown(cell)} is not an amount; correct or clear it")
+        if amount.currency:
+            currencies.setdefault(_SYMBOLS.get(amount.currency, amount.currency), row)
+        amounts.append(amount)
+    if len(currencies) > 1:
+        (first, _), (second, row), *_ = currencies.items()
+        raise InputError(f"{place(row)}: {second} among amounts in {first}; convert them to one")
+
+    readings = {".": [a.point for a in amounts], ",": [a.comma for a in amounts]}
+    possible = [mark for mark in ([decimal] if decimal else readings) if None not in readings[mark]]
+    if not possible:
+        mark = decimal or min(readings, key=lambda mark: readings[mark].count(None))
+        row = readings[mark].index(None)
+        raise InputError(
+            f"{place(row)}: {shown(cells[row])} does not fit the decimal mark {mark!r} of "
+            "the other amounts; write them all in one way"
+        )
+    doubtful = [row for row, a in enumerate(amounts) if a.point != a.comma and a.point == a.point]
+    if len(possible) == 2 and doubtful:
+        row, text = doubtful[0], str(cells[doubtful[0]])
+        # Fixed decimals leave no whole numbers, and these signs come with a decimal point.
+        fixed = all(a.point != a.comma or not a.point for a in amounts) and "." in text
+        if not ((fixed and separator in (",", " ")) or currencies.keys() & {"USD", "GBP"}):
+            raise InputError(
+                f"{place(row)}: {shown(text)} may be {amounts[row].point:g} or "
+                f"{amounts[row].comma:g}; give the decimal mark, as --decimal . or --decimal ,"
+            )
+        notes.append(
+            f"{text} was read as {amounts[row].point:g}; if that is wrong, give --decimal ,"
+        )
+    return [value for value in readings[possible[0]] if value is not None]

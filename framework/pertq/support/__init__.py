@@ -1,0 +1,1 @@
+"""What every layer needs from outside the numbers: arguments, files, progress."""

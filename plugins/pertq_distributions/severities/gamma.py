@@ -1,0 +1,71 @@
+"""f(x) is proportional to x^(shape - 1) exp(-x / scale)."""
+
+import numpy as np
+from scipy import special
+
+from pertq import Family, hookimpl, positive
+from pertq.formulas import (
+    Array,
+    Parameters,
+    from_log_derivatives,
+    log_derivatives,
+    mean_or_inf,
+    or_fallback,
+)
+
+
+@hookimpl
+def severity_family() -> Family:
+    return Family(
+        "gamma",
+        {"shape": positive(), "scale": positive()},
+        summary="f(x) ~ x^(shape - 1) exp(-x/scale); scale, not rate",
+        example="gamma(2, 1)",
+    )
+
+
+@hookimpl
+def severity_cdf(x: Array, p: Parameters) -> Array:
+    return special.gammainc(p.shape, x / p.scale)
+
+
+@hookimpl
+def severity_pdf(x: Array, p: Parameters) -> Array:
+    y = np.minimum(x / p.scale, 1e300)
+    return np.exp(special.xlogy(p.shape - 1, y) - y - special.gammaln(p.shape)) / p.scale
+
+
+@hookimpl
+def severity_sf(x: Array, p: Parameters) -> Array:
+    return special.gammaincc(p.shape, x / p.scale)
+
+
+@hookimpl
+def severity_isf(q: Array, p: Parameters) -> Array:
+    return p.scale * special.gammainccinv(p.shape, q)
+
+
+@hookimpl
+def severity_pdf_derivatives(x: Array, order: int, p: Parameters) -> list[Array]:
+    logs = [(p.shape - 1) * derivative for derivative in log_derivatives(order)]
+    return from_log_derivatives([logs[0] - x / p.scale, *logs[1:]])
+
+
+@hookimpl
+def severity_censored_moments(x: Array, order: int, p: Parameters) -> Array:
+    y = x / p.scale
+    whole, moments = 1 / special.gammainc(p.shape, y), []
+    for k in range(1, order + 1):
+        whole = whole * (p.shape + k - 1) / y
+        moments.append(whole * special.gammainc(p.shape + k, y))
+    return or_fallback(moments)
+
+
+@hookimpl
+def severity_mean(p: Parameters) -> Array:
+    return mean_or_inf(p.shape * p.scale)
+
+
+@hookimpl
+def severity_support(p: Parameters) -> tuple[Array, Array]:
+    return 0.0, np.inf
