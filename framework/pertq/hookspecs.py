@@ -85,6 +85,14 @@ def severity_breakpoints(p: Any) -> Sequence[Array]:
 
 
 @hookspec
+def severity_table(p: Any) -> tuple[Array, Array]:
+    """For a severity that takes only listed values: those, rising and distinct, and their chances.
+
+    Both are one-dimensional, whatever the batch. It replaces `severity_atoms` for a long list.
+    """
+
+
+@hookspec
 def frequency_family() -> object:
     """Required: a `pertq.Family`, with the family's name and parameters."""
 
@@ -110,6 +118,14 @@ def frequency_panjer_class(p: Any) -> tuple[Array, Array]:
 
     m is the mean and c the contagion: 0 for Poisson, 1/r for the negative binomial, -1/n for the
     binomial.
+    """
+
+
+@hookspec
+def frequency_cumulants(p: Any) -> tuple[Array, Array, Array]:
+    """The mean, the variance and the third central moment of N, each `inf` where it is infinite.
+
+    A count with a heavy tail needs this hook, since its MGF cannot be differentiated at 0.
     """
 
 

@@ -17,11 +17,22 @@ class FrequencyKernel(Kernel):
         return self.checked("frequency_mgf", self.hook("frequency_mgf", s), s)
 
     def mean(self) -> Array:
-        return plain(np.broadcast_to(self.log_pgf_taylor(np.float64(0), 1)[0], self.shape))
+        panjer = self.panjer_class()
+        return plain(np.broadcast_to((panjer or self.cumulants())[0], self.shape))
 
     def variance(self) -> Array:
-        first, second = self.log_pgf_taylor(np.float64(0), 2)
-        return plain(np.broadcast_to(np.maximum(first + 2 * second, 0.0), self.shape))
+        return plain(np.broadcast_to(self.cumulants()[1], self.shape))
+
+    def cumulants(self) -> list[Array]:
+        """The mean, the variance and the third central moment."""
+        if "cumulants" not in self._known:
+            result = self.hook("frequency_cumulants")
+            if result is NotImplemented:
+                a, b, c = self.log_pgf_taylor(np.float64(0), 3)
+                result = [a, np.maximum(a + 2 * b, 0.0), a + 6 * b + 6 * c]
+            self._known["cumulants"] = self.several("frequency_cumulants", result, 3)
+        known: list[Array] = self._known["cumulants"]
+        return known
 
     def panjer_class(self) -> list[Array] | None:
         """The mean and the contagion, if the family is Poisson, negative binomial or binomial."""

@@ -42,6 +42,8 @@ class SeverityKernel(Kernel):
     def atoms(self) -> list[tuple[Array, Array]]:
         if "atoms" not in self._known:
             hook = "severity_atoms"
+            if table := self.table():
+                return list(zip(table[0].tolist(), table[1].tolist(), strict=True))
             pairs = self.hook(hook)
             if pairs is NotImplemented:
                 pairs = support_fallbacks.atoms(self)
@@ -49,6 +51,15 @@ class SeverityKernel(Kernel):
                 raise self.plugin.fault(hook, "must return a list of pairs")
             self._known["atoms"] = [tuple(map(plain, self.several(hook, p, 2))) for p in pairs]
         return list(self._known["atoms"])
+
+    def table(self) -> tuple[Array, Array] | None:
+        """The values and their chances, if the severity is a list of them."""
+        if "table" not in self._known:
+            result = self.hook("severity_table")
+            declined = result is NotImplemented
+            self._known["table"] = None if declined else tuple(map(np.asarray, result))
+        known: tuple[Array, Array] | None = self._known["table"]
+        return known
 
     def breakpoints(self) -> list[Array]:
         points = self.hook("severity_breakpoints")
@@ -182,6 +193,6 @@ class SeverityKernel(Kernel):
     def edges(self) -> list[Array]:
         """Every declared point at which the survival function is not smooth."""
         edges = self.breakpoints() if "severity_breakpoints" in self.plugin.hooks else []
-        if "severity_atoms" in self.plugin.hooks:
+        if "severity_atoms" in self.plugin.hooks or self.table():
             edges += [x for x, _ in self.atoms()]
         return [*edges, self.support()[1]]

@@ -120,8 +120,8 @@ def _count_moments(cell: Cell) -> tuple[Array, Array, bool]:
     panjer = cell.freq.panjer_class()
     if panjer:
         return panjer[0], panjer[1], True
-    mean, half_excess = cell.freq.log_pgf_taylor(np.float64(0), 2)
-    return mean, 2 * half_excess / larger(mean * mean, TINY), False
+    mean, variance, _ = cell.freq.cumulants()
+    return mean, smaller((variance - mean) / larger(mean * mean, TINY), 10.0), False
 
 
 def _partial_moments(cell: Cell, cut: Array) -> list[Array]:
