@@ -1,7 +1,10 @@
 """`pertq run`."""
 
 import io
+import os
+import stat
 import sys
+from contextlib import suppress
 from itertools import islice
 
 import click
@@ -11,7 +14,7 @@ from pertq.reading.grid import Entry
 from pertq.tables.batch import TableRun
 from pertq.tables.executors import chosen_executor
 from pertq.tables.models import ModelTable
-from pertq.tables.run import write_run
+from pertq.tables.run import output_dialect, write_run
 from pertq.tables.writing import check_output, write_delimited
 
 _ROWS_ON_SCREEN = 500
@@ -21,11 +24,14 @@ _ROWS_ON_SCREEN = 500
 @click.argument("table")
 @click.option("-o", "--output", metavar="OUT", help="Write a .csv, a .tsv, or an .xlsx report.")
 @click.option(
-    "--alpha", metavar="A", help="Level of the total, and of rows that give none [0.999]."
+    "--alpha",
+    metavar="A",
+    help="Level of rows that give none [0.999], and of the total [the rows' common level].",
 )
 @click.option("--total", is_flag=True, help="Add the independent total and the contributions.")
 @click.option("--workers", metavar="N", type=click.IntRange(1), help="Use N local processes.")
 @click.option("--scheduler", metavar="ADDRESS", help="Use the Dask cluster at this address.")
+@click.option("--like-input", is_flag=True, help="Write the input's separator and decimal mark.")
 @terminal.sheet_option
 @terminal.encoding_option
 def command(
@@ -35,6 +41,7 @@ def command(
     total: bool,
     workers: int | None,
     scheduler: str | None,
+    like_input: bool,
     sheet: str | None,
     encoding: str | None,
 ) -> int:
@@ -54,14 +61,13 @@ def command(
     with chosen_executor(workers, scheduler) as executor:
         run = TableRun(models, total, executor, progress=True)
         if path:
-            write_run(path, run)
+            write_run(path, run, like_input)
         elif sys.stdout.isatty():
             computed = run.rows()
             rows, hidden = list(islice(computed, _ROWS_ON_SCREEN)), sum(1 for _ in computed)
         else:
-            if isinstance(sys.stdout, io.TextIOWrapper):
-                sys.stdout.reconfigure(encoding="utf-8")
-            write_delimited(sys.stdout, run.table())
+            _prepare_standard_output(models.table.is_ascii)
+            write_delimited(sys.stdout, run.table(), output_dialect(run, like_input))
     result = run.result
     if not path and sys.stdout.isatty():
         _show(run, [*rows, *run.total_rows()])
@@ -73,6 +79,16 @@ def command(
     return int(bool(result.failed) or (total and not result.total))
 
 
+def _prepare_standard_output(is_ascii: bool) -> None:
+    """A new file gets the byte-order mark that Excel needs; in a pipe it would only disturb."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+        with suppress(OSError):
+            target = os.fstat(sys.stdout.fileno())
+            if stat.S_ISREG(target.st_mode) and not target.st_size and not is_ascii:
+                sys.stdout.write("\ufeff")
+
+
 def _show(run: TableRun, rows: list[list[Entry]]) -> None:
     """Problems are long, so they go below the table."""
     first = len(run.models.columns)
@@ -80,6 +96,7 @@ def _show(run: TableRun, rows: list[list[Entry]]) -> None:
     problems = [(row[run.models.name_column or 0], row[problem]) for row in rows if row[problem]]
     for row in rows:
         row[error] = f"{row[error]:.0e}" if row[error] != "" else ""
+        row[run.level_column] = str(row[run.level_column])  # with all of its nines
         row[problem] = "see below" if row[problem] else ""
     terminal.show_table(run.header, rows)
     for name, cause in problems:

@@ -10,6 +10,23 @@ from pathlib import Path
 from pertq.errors import InputError
 
 
+def check_unlocked(path: str | os.PathLike[str]) -> None:
+    """Refuse a file that cannot be replaced: on Windows, one that another program has open."""
+    if os.name != "nt" or not os.path.isfile(path):
+        return
+    if not os.access(path, os.W_OK):
+        raise InputError(f"cannot write {path}: it is read-only; choose another name")
+    try:
+        with open(path, "rb+"):
+            pass
+        os.rename(path, path)  # changes nothing, but needs the same right as replacing it
+    except PermissionError:
+        raise InputError(
+            f"cannot write {path}: it is open in another program, such as Excel, or protected; "
+            "close it, or choose another name"
+        ) from None
+
+
 @contextmanager
 def write_whole(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path, with the same suffix, that replaces `path` if all goes well."""
@@ -22,6 +39,7 @@ def write_whole(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
+        check_unlocked(path)
         if target.exists():
             shutil.copymode(target, scratch)
         scratch.replace(target)

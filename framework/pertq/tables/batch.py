@@ -10,7 +10,14 @@ from pertq.portfolio import Portfolio
 from pertq.reading.grid import Entry
 from pertq.support.progress import Progress
 from pertq.tables.executors import in_order
-from pertq.tables.models import RESULT_COLUMNS, TOTAL_ROWS, ModelTable, compute
+from pertq.tables.models import (
+    CONTRIBUTION_LEVEL_COLUMN,
+    LEVEL_COLUMN,
+    RESULT_COLUMNS,
+    TOTAL_ROWS,
+    ModelTable,
+    compute,
+)
 
 MAX_TOTAL_CELLS = 5_000
 
@@ -60,29 +67,42 @@ class TableRun:
     ) -> None:
         self.models, self.result = models, RunResult()
         self._executor, self._progress = executor, progress
+        self._row_levels = self._levels_of_rows() if total else set()
         self._total_level = self._level_of_total() if total else None
+        # A contribution is at the total's level, which needs a column where it is not the row's.
+        self.levels_differ = bool(self._row_levels - {self._total_level})
         self.header = [*models.columns, *RESULT_COLUMNS, *["contribution"] * total]
+        self.header += [CONTRIBUTION_LEVEL_COLUMN] * self.levels_differ
+        if models.level_column is None:
+            self.header.append(LEVEL_COLUMN)
+        self.level_column = -1 if models.level_column is None else models.level_column
+        self.contribution_column = len(models.columns) + len(RESULT_COLUMNS)
 
     def rows(self) -> Iterator[list[Entry]]:
         if self._total_level is None:
             yield from self._computed()
             return
-        rows = list(self._computed())
+        rows, at = list(self._computed()), self.contribution_column
         self.result.total = total = self._total(self._total_level)
+        if total and self.levels_differ:
+            self.result.notes.append(f"the totals and all contributions are at {total.alpha}")
         for index, row in enumerate(rows):
-            yield [*row, total.contributions[index] if total else ""]
+            added: list[Entry] = [total.contributions[index], total.alpha] if total else ["", ""]
+            yield [*row[:at], *added[: 1 + self.levels_differ], *row[at:]]
 
     def total_rows(self) -> Iterator[list[Entry]]:
         if total := self.result.total:
-            results: list[list[Entry]] = [
-                [total.quantile, total.error, total.shortfall, total.method, "", total.quantile],
-                [total.dependent_total, "", "", "", "", ""],
-                [total.diversification, "", "", "", "", ""],
-            ]
+            whole: list[Entry] = [total.quantile, total.error, total.shortfall, total.method]
+            whole += ["", total.quantile, *[total.alpha] * self.levels_differ]
+            results: list[list[Entry]] = [whole, [total.dependent_total], [total.diversification]]
+            first = len(self.models.columns)
+            places = [self.models.name_column, *range(first)]
+            label_column = next(at for at in places if at not in (None, self.level_column)) or 0
             for label, values in zip(TOTAL_ROWS, results, strict=True):
-                inputs: list[Entry] = [""] * len(self.models.columns)
-                inputs[self.models.name_column or 0] = label
-                yield inputs + values
+                row: list[Entry] = [""] * len(self.header)
+                row[first : first + len(values)] = values
+                row[label_column], row[self.level_column] = label, total.alpha
+                yield row
 
     def table(self) -> Iterator[list[Entry]]:
         yield [*self.header]
@@ -92,22 +112,26 @@ class TableRun:
     def _computed(self) -> Iterator[list[Entry]]:
         result = self.result
         with closing(Progress("rows", self._progress)) as progress:
-            for rows, results in in_order(compute, self.models.blocks(), self._executor):
+            work = (((rows, job.levels.tolist()), job) for rows, job in self.models.blocks())
+            for (rows, levels), results in in_order(compute, work, self._executor):
                 result.count += len(rows)
                 result.failed += sum(values[-1] != "" for values in results)
-                yield from map(self.models.joined, rows, results)
+                yield from map(self.models.joined, rows, results, levels)
                 progress(result.count / len(self.models.table))
         result.notes += self.models.notes
 
-    def _level_of_total(self) -> float:
+    def _levels_of_rows(self) -> set[float]:
         if len(self.models.table) > MAX_TOTAL_CELLS:
             raise InputError(f"a total takes at most {MAX_TOTAL_CELLS:,} rows; leave it out")
-        levels = {
+        return {
             level
             for _, job in self.models.blocks()
             for row, level in enumerate(job.levels.tolist())
             if row not in job.problems
         }
+
+    def _level_of_total(self) -> float:
+        levels = self._row_levels
         if self.models.alpha is None and len(levels) > 1:
             listed = ", ".join(map(str, sorted(levels)[:4]))
             raise InputError(f"the rows have different levels ({listed}); give the total's --alpha")

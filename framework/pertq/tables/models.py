@@ -1,6 +1,7 @@
 """A table of risk cells: its columns, and its rows as blocks of work."""
 
 import os
+import re
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import islice
@@ -17,8 +18,14 @@ from pertq.support.arguments import read_level, read_order
 DEFAULT_LEVEL = 0.999
 RESULT_COLUMNS = ["quantile", "error", "shortfall", "method", "problem"]
 TOTAL_ROWS = ["Total", "Total if fully dependent", "Diversification benefit"]
+LEVEL_COLUMN, CONTRIBUTION_LEVEL_COLUMN = "alpha", "contribution alpha"
 
 _SEVERITY, _FREQUENCY = ("severity", "sev"), ("frequency", "freq")
+_TOTAL_LABEL = re.compile(
+    r"(grand |sub ?)?(total[es]?|totaal|sum|summe|suma|somme|gesamt(summe)?)"
+    r"( (capital|var|général|general|(of )?all\b.*|at \d.*|\(.*\)))? ?:?|" + "|".join(TOTAL_ROWS),
+    re.IGNORECASE,
+)
 # Blocks start small, so that a short table of slow models is still shared among workers. Their
 # sizes never depend on the workers, and so neither do the results.
 _FIRST_BLOCK, _LARGEST_BLOCK = 128, 8192
@@ -89,14 +96,18 @@ class ModelTable:
         self._level = table.find("alpha", "level", "confidence", "confidence level")
         self._order = table.find("order")
         self._defaulted = self._overridden = 0
+        self._hand_totals: list[int] = []
 
         # The results of an earlier run are replaced; any other column of such a name is kept.
         keys = [column_key(name) for name in table.columns]
         self._is_output = set(RESULT_COLUMNS) <= set(keys)
-        ours = [*RESULT_COLUMNS, "contribution"]
+        ours = [*RESULT_COLUMNS, "contribution", CONTRIBUTION_LEVEL_COLUMN]
         self._kept = [i for i, key in enumerate(keys) if not (self._is_output and key in ours)]
+        if self._is_output and keys[-1] == LEVEL_COLUMN:
+            self._kept.pop()  # it stays behind the results, where the earlier run put it
         self.columns = [table.columns[i] + " (input)" * (keys[i] in ours) for i in self._kept]
         self.name_column = None if self.name_column is None else self._kept.index(self.name_column)
+        self.level_column = next((at for at, i in enumerate(self._kept) if i == self._level), None)
 
     @property
     def notes(self) -> list[str]:
@@ -108,15 +119,24 @@ class ModelTable:
             notes.append(
                 f"the table's own alpha, not {self.alpha}, holds in {_rows(self._overridden)}"
             )
+        if totals := self._hand_totals:
+            listed = ", ".join(map(str, totals[:5])) + ", ..." * (len(totals) > 5)
+            notes.append(f"left out as a total, not a model: row{'s' * (len(totals) > 1)} {listed}")
         return notes
 
-    def joined(self, row: Row, results: list[Entry]) -> list[Entry]:
-        """A row of the output, whose problem says where in the input it is."""
+    def joined(self, row: Row, results: list[Entry], level: float) -> list[Entry]:
+        """A row of the output. It states its level, and where in the input its problem is."""
         if results[-1] and not (problem := str(results[-1])).startswith("row "):
             subject = problem.removeprefix("unknown ").partition(" ")[0].rstrip(":")
             index = {"severity": self._severity, "frequency": self._frequency}.get(subject)
             results[-1] = f"{self._place(row, index)}: {problem}"
-        return ([row.cells[i] for i in self._kept] if self._is_output else row.cells) + results
+        cells = ([row.cells[i] for i in self._kept] if self._is_output else row.cells) + results
+        if self.level_column is None:
+            unread = self._level is not None and results[0] == ""
+            cells.append(row.cells[self._level or 0] if unread else level)
+        elif cells[self.level_column] == "":
+            cells[self.level_column] = level
+        return cells
 
     def _place(self, row: Row, column: int | None) -> str:
         letters = "" if column is None else f", column {self.table.letters(column)}"
@@ -124,15 +144,24 @@ class ModelTable:
 
     def blocks(self) -> Iterator[tuple[list[Row], Job]]:
         self._defaulted = self._overridden = 0
+        self._hand_totals = []
         rows, size = filter(self._is_model, self.table), _FIRST_BLOCK
         while block := list(islice(rows, size)):
             yield block, self._job(block)
             size = min(2 * size, _LARGEST_BLOCK)
 
     def _is_model(self, row: Row) -> bool:
-        if not self._is_output or row.cells[self._severity or 0] != "":
+        """A row of totals has a label that says so, and no word where the specs would be."""
+        specs = str(row.cells[self._severity or 0]), str(row.cells[self._frequency or 0])
+        for spec in specs:
+            is_word = spec != NO_STORED_VALUE and any(map(str.isalpha, spec))
+            if is_word and not _TOTAL_LABEL.fullmatch(spec):
+                return True
+        if not any(_TOTAL_LABEL.fullmatch(str(cell)) for cell in row.cells):
             return True
-        return not any(label in row.cells for label in TOTAL_ROWS)
+        if not (self._is_output and any(label in row.cells for label in TOTAL_ROWS)):
+            self._hand_totals.append(row.number)
+        return False
 
     def _job(self, rows: list[Row]) -> Job:
         problems = {

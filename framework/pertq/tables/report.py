@@ -14,8 +14,9 @@ from pertq.distributions.registry import registry
 from pertq.errors import InputError
 from pertq.reading.grid import Entry
 from pertq.reading.workbook import SHEET_ROWS
+from pertq.support.arguments import read_level
 from pertq.tables.batch import TableRun
-from pertq.tables.models import DEFAULT_LEVEL, TOTAL_ROWS
+from pertq.tables.models import CONTRIBUTION_LEVEL_COLUMN, DEFAULT_LEVEL, LEVEL_COLUMN, TOTAL_ROWS
 from pertq.tables.writing import new_workbook, put
 from pertq.version import __version__
 
@@ -43,7 +44,13 @@ class _Styles:
             "method": book.add_format(shaded | {"indent": 1}),
             "problem": self.problem,
             "contribution": result,
+            CONTRIBUTION_LEVEL_COLUMN: None,
+            LEVEL_COLUMN: None,
         }
+
+
+def _at(level: Entry) -> str:
+    return f"at {read_level(level) * 100:.15g}%"
 
 
 def write_report(path: Path, run: TableRun) -> None:
@@ -63,7 +70,7 @@ def write_report(path: Path, run: TableRun) -> None:
 
 
 def _results(sheet: Any, styles: _Styles, run: TableRun) -> list[list[Entry]]:
-    """Returns the name, quantile and last column of the largest rows."""
+    """Returns the name, quantile, level and contribution of the largest rows."""
     first_result, name = len(run.models.columns), run.models.name_column
     column_styles = [None] * first_result + [styles.results[n] for n in run.header[first_result:]]
     for column, title in enumerate(run.header):
@@ -78,7 +85,8 @@ def _results(sheet: Any, styles: _Styles, run: TableRun) -> list[list[Entry]]:
             put(sheet, number, column, cell, column_styles[column])
         if isinstance(quantile := row[first_result], float):
             label = str(row[name]) if name is not None and row[name] != "" else f"cell {number}"
-            shown: list[Entry] = [label, quantile, row[-1]]
+            shown: list[Entry] = [label, quantile, row[run.level_column]]
+            shown += row[run.contribution_column :][:1] if run.result.total else []
             heapq.heappush(largest, (quantile, -number, shown))
             if len(largest) > _CHARTED:
                 heapq.heappop(largest)
@@ -95,7 +103,7 @@ def _summary(
     result, total = run.result, run.result.total
     sheet.hide_gridlines(2)
     sheet.set_column(0, 0, 36)
-    sheet.set_column(1, 2, 18)
+    sheet.set_column(1, 4, 20)
     put(sheet, 0, 0, "Capital report", styles.title)
     put(sheet, 1, 0, f"{result.count:,} risk cells from {run.models.table.path.name}")
     row = 2
@@ -104,27 +112,32 @@ def _summary(
         put(sheet, row, 0, note[0].upper() + note[1:], styles.problem)
         row += 1
     if total:
-        labels = [f"Total at {total.alpha * 100:.10g}%", *TOTAL_ROWS[1:], "Expected shortfall"]
+        labels = [f"Total {_at(total.alpha)}", *TOTAL_ROWS[1:], "Expected shortfall"]
         values = [total.quantile, total.dependent_total, total.diversification, total.shortfall]
         for label, value in zip(labels, values, strict=True):
             row += 1
             put(sheet, row, 0, label, styles.bold)
             put(sheet, row, 1, value, styles.amount)
+            put(sheet, row, 2, _at(total.alpha), styles.amount)
         row += 1
     if not largest:
         return
     titles = ["Largest risk cells", "Own quantile", *["Contribution"] * bool(total)]
+    level_titles = ["Level of the quantile", *["Level of contribution"] * bool(total)]
+    own_levels = [_at(cells[2]) for cells in largest]
+    total_level = [_at(total.alpha)] if total else []
+    levels = [own_levels[0] if len(set(own_levels)) == 1 else "at each cell's level", *total_level]
     top = row + 1
-    for column, title in enumerate(titles):
+    for column, title in enumerate(titles + level_titles):
         put(sheet, top, column, title, styles.number_header if column else styles.header)
-    for row, cells in enumerate(largest, top + 1):
-        for column in range(len(titles)):
-            put(sheet, row, column, cells[column], styles.amount if column else None)
+    for row, (name, quantile, level, *contribution) in enumerate(largest, top + 1):
+        for column, cell in enumerate([name, quantile, *contribution, _at(level), *total_level]):
+            put(sheet, row, column, cell, styles.amount if column else None)
     chart = book.add_chart({"type": "bar"})
     for column, colour in zip(range(1, len(titles)), [_NAVY, "#E08E3C"], strict=False):
         chart.add_series(
             {
-                "name": titles[column],
+                "name": f"{titles[column]} {levels[column - 1]}",
                 "categories": ["Summary", top + 1, 0, row, 0],
                 "values": ["Summary", top + 1, column, row, column],
                 "fill": {"color": colour},

@@ -15,21 +15,23 @@ from typing import Any, TextIO
 from pertq.errors import InputError
 from pertq.reading.delimited import FORMULA_STARTS
 from pertq.reading.grid import MAX_CELL_LENGTH, Entry
-from pertq.support.files import write_whole
+from pertq.support.files import check_unlocked, write_whole
+from pertq.tables.dialect import PLAIN, Dialect
 
-_SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
-_SIGNED_NUMBER = re.compile(r"[+-]\d*\.?\d+([eE][+-]?\d+)?")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_SIGNED_NUMBER = re.compile(r"[+-]\d*[.,]?\d+([eE][+-]?\d+)?")
 
 
 def check_output(output: str | os.PathLike[str], source: str | os.PathLike[str]) -> Path:
-    """Refuse a bad name before any work is done."""
+    """Refuse a bad name, or a file that is open in Excel, before any work is done."""
     path = Path(output)
     if path.exists() and Path(source).exists() and path.samefile(source):
         raise InputError(f"{path} is the input and would be overwritten; choose another name")
-    if not is_workbook(path) and path.suffix.lower() not in _SEPARATORS:
+    if not is_workbook(path) and path.suffix.lower() not in _TEXT_SUFFIXES:
         raise InputError(f"cannot write {path}: end the name in .csv, .tsv or .xlsx")
     if not path.parent.is_dir():
         raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+    check_unlocked(path)
     return path
 
 
@@ -47,16 +49,27 @@ def _as_text(cell: Entry) -> Entry:
     return cell
 
 
-def write_delimited(stream: TextIO, rows: Iterable[Sequence[Entry]], separator: str = ",") -> None:
-    writer = csv.writer(stream, delimiter=separator, lineterminator="\n")
-    writer.writerows(map(_as_text, row) for row in rows)
+def _with_decimal_comma(cell: Entry) -> Entry:
+    return str(cell).replace(".", ",") if isinstance(cell, float) else _as_text(cell)
 
 
-def write_text(path: Path, rows: Iterable[Sequence[Entry]], is_ascii: bool) -> None:
+def write_delimited(
+    stream: TextIO, rows: Iterable[Sequence[Entry]], dialect: Dialect = PLAIN
+) -> None:
+    writer = csv.writer(stream, delimiter=dialect.separator, lineterminator="\n")
+    written = _with_decimal_comma if dialect.decimal == "," else _as_text
+    writer.writerows(map(written, row) for row in rows)
+
+
+def write_text(
+    path: Path, rows: Iterable[Sequence[Entry]], is_ascii: bool, dialect: Dialect = PLAIN
+) -> None:
     # Without a byte-order mark Excel garbles accents; without accents nobody needs the mark.
     encoding = "utf-8" if is_ascii else "utf-8-sig"
+    if path.suffix.lower() != ".csv":
+        dialect = dialect._replace(separator="\t")
     with write_whole(path) as scratch, scratch.open("w", encoding=encoding, newline="") as stream:
-        write_delimited(stream, rows, _SEPARATORS[path.suffix.lower()])
+        write_delimited(stream, rows, dialect)
 
 
 @contextmanager
