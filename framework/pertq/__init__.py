@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from pertq.compound import Compound, quantile
 from pertq.distributions.build import frequency, severity
-from pertq.distributions.family import Family, between, nested, positive, real
+from pertq.distributions.family import Family, between, listed, nested, positive, real
 from pertq.distributions.frequency import Frequency
 from pertq.distributions.severity import Severity
 from pertq.errors import AccuracyError, AccuracyWarning, InputError, PertqError, PluginError
@@ -65,6 +65,7 @@ __all__ = [
     "fit",
     "frequency",
     "hookimpl",
+    "listed",
     "nested",
     "positive",
     "quantile",

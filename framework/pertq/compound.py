@@ -35,7 +35,7 @@ class Compound(Model):
         return self._parts[1]
 
     def __repr__(self) -> str:
-        return f"Compound({str(self.severity)!r}, {str(self.frequency)!r})"
+        return f"Compound({repr(self.severity)!r}, {repr(self.frequency)!r})"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Compound) and self._parts == other._parts

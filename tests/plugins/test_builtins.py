@@ -66,7 +66,11 @@ def test_the_documented_scipy_call_is_the_same_distribution(name, call):
 
 def test_the_page_gives_a_scipy_call_for_every_family_that_has_one():
     without = {family.name for family in BUILT_IN} - {name for name, _ in SCIPY_CALLS}
-    assert without == {"gandh", "truncated", "layer", "mixture", "spliced"}
+    assert without == {"gandh", "truncated", "layer", "mixture", "spliced"} | {
+        "constant",
+        "empirical",
+        "discrete",
+    }
 
 
 @pytest.mark.parametrize(("name", "shapes"), SHAPES)

@@ -8,15 +8,16 @@ from typing import Any, cast
 import numpy as np
 
 from pertq.distributions.distribution import Distribution, kernel_of
-from pertq.distributions.family import Domain, Form, match_arguments
+from pertq.distributions.family import Domain, Family, Form, match_arguments, nested_kind
 from pertq.distributions.frequency import Frequency
 from pertq.distributions.plugin import Kind, Plugin
 from pertq.distributions.registry import find_plugin
 from pertq.distributions.severity import Severity
 from pertq.distributions.specs import parser, templates
+from pertq.distributions.specs.lists import Listed
 from pertq.errors import InputError, PertqError
 from pertq.numerics.arrays import Array, every, quietly
-from pertq.support.arguments import common_shape, shown
+from pertq.support.arguments import common_shape, index_text, shown
 
 
 def severity(spec: Any, /, *args: Any, **parameters: Any) -> Severity:
@@ -65,34 +66,33 @@ def _from_text(spec: str, kind: Kind) -> Distribution[Any]:
     return from_call(call, kind, iter(values))
 
 
-def from_call(call: parser.Call, kind: Kind, values: Iterator[Array]) -> Distribution[Any]:
+def from_call(call: parser.Call, kind: Kind | None, values: Iterator[Array]) -> Distribution[Any]:
     """Build a parsed spec, with `values` in the places of its numbers."""
+    plugin = find_plugin(call.name, kind)
+    return _build(plugin, *arguments_of(call, plugin.family, values))
+
+
+def arguments_of(
+    call: parser.Call, family: Family, values: Iterator[Array]
+) -> tuple[list[Any], tuple[str, ...]]:
+    """The arguments of a parsed spec, and the keywords that name the last of them."""
     args, keywords = [], []
     for keyword, node in call.arguments:
-        args.append(
-            next(values) if isinstance(node, parser.Number) else from_call(node, "severity", values)
-        )
+        if isinstance(node, parser.Number):
+            args.append(next(values))
+        elif isinstance(node, Listed):
+            args.append(node)
+        else:
+            args.append(from_call(node, nested_kind(family), values))
         if keyword:
             keywords.append(keyword)
-    return _build(find_plugin(call.name, kind), args, tuple(keywords))
+    return args, tuple(keywords)
 
 
 @quietly
 def _build(plugin: Plugin, args: Sequence[Any], keywords: tuple[str, ...]) -> Distribution[Any]:
-    """`keywords` name the last of the arguments."""
-    family = plugin.family
-    form, names, convert = match_arguments(family, len(args) - len(keywords), keywords)
-    values = _checked(family.name, form, dict(zip(names, args, strict=True)))
-    shape = common_shape({name: value.shape for name, value in values.items()})
-    if family.repeated:
-        flat, width = list(values.values()), len(family.parameters)
-        values = {name: tuple(flat[i::width]) for i, name in enumerate(family.parameters)}
     try:
-        if convert:
-            values = _checked(family.name, family.parameters, convert(SimpleNamespace(**values)))
-        for message, holds in family.rules.items():
-            if not every(holds(SimpleNamespace(**values))):
-                raise InputError(f"{family.name}: {message}")
+        values, shape = checked_parameters(plugin.family, args, keywords)
     except PertqError:
         raise
     except Exception as error:
@@ -104,11 +104,29 @@ def _build(plugin: Plugin, args: Sequence[Any], keywords: tuple[str, ...]) -> Di
     return built
 
 
+def checked_parameters(
+    family: Family, args: Sequence[Any], keywords: tuple[str, ...]
+) -> tuple[dict[str, Any], tuple[int, ...]]:
+    """The family's own parameters, and their batch's shape. `keywords` name the last arguments."""
+    form, names, convert = match_arguments(family, len(args) - len(keywords), keywords)
+    values = _checked(family.name, form, dict(zip(names, args, strict=True)))
+    shape = common_shape({name: v.shape for name, v in values.items() if not form[name].listed})
+    if family.repeated:
+        flat, width = list(values.values()), len(family.parameters)
+        values = {name: tuple(flat[i::width]) for i, name in enumerate(family.parameters)}
+    if convert:
+        values = _checked(family.name, family.parameters, convert(SimpleNamespace(**values)))
+    for message, holds in family.rules.items():
+        if not every(good := holds(SimpleNamespace(**values))):
+            raise InputError(f"{family.name}: {message}{index_text(good)}")
+    return values, shape
+
+
 def _checked(family: str, form: Form, given: Mapping[str, Any]) -> dict[str, Any]:
     values = {}
     for name, domain in form.items():
         value = given.get(name, domain.default)
-        plain = type(value) is float and not (domain.whole or domain.nested)
+        plain = type(value) is float and not (domain.whole or domain.nested or domain.listed)
         if plain and domain.low < value < domain.high:
             values[name] = np.float64(value)
         else:
@@ -119,10 +137,12 @@ def _checked(family: str, form: Form, given: Mapping[str, Any]) -> dict[str, Any
 def _value(domain: Domain, value: Any, label: str) -> Any:
     if domain.nested:
         if isinstance(value, int | float | np.ndarray):
-            raise InputError(f"{label} must be a severity such as lognormal(0, 2), not a number")
-        return severity(value)
+            example = parser.EXAMPLES[domain.nested]
+            raise InputError(f"{label} must be {domain} such as {example}, not a number")
+        return _distribution(domain.nested, value, (), {})
+    if isinstance(value, Listed):
+        if not domain.listed:
+            raise InputError(f"{label} takes one number, not a list")
+        value = value.values
     values = domain.check(value, label)
-    if values.shape:
-        values = values.copy()  # the caller may change the array later
-        values.flags.writeable = False
-    return values
+    return values.copy() if values.shape else values  # the caller may change an array later

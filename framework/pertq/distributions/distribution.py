@@ -11,11 +11,14 @@ from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
-from pertq.distributions.family import numbered
+from pertq.distributions.family import list_names, numbered
 from pertq.distributions.plugin import Plugin
+from pertq.distributions.specs.lists import digest
 from pertq.errors import PertqError
 from pertq.numerics.arrays import Array, flatten, pick, shape_of
 from pertq.support.arguments import number_text
+
+_LONGEST_SHOWN = 12  # values of a list, in a message or a repr
 
 
 class _Parameters(SimpleNamespace):
@@ -44,12 +47,18 @@ class Kernel:
         return {k: float(v) if isinstance(v, np.floating) else v for k, v in values.items()}
 
     def __str__(self) -> str:
-        arguments = []
-        positional = True  # leading severities, and all of a repeated family, read best unnamed
+        return self.spec(whole=False)
+
+    def spec(self, whole: bool) -> str:
+        """The distribution as text. Unless it is `whole`, long lists are cut short."""
+        family, arguments = self.plugin.family, []
+        positional = True  # leading distributions and lists, and a repeated family, need no names
         for name, value in self.parameters.items():
-            positional &= self.plugin.family.repeated or isinstance(value, Distribution)
-            arguments.append(_text(value) if positional else f"{name}={_text(value)}")
-        return f"{self.plugin.family.name}({', '.join(arguments)})"
+            is_list = name in list_names(family)
+            positional &= family.repeated or is_list or isinstance(value, Distribution)
+            text = _list_text(value, whole) if is_list else _text(value, whole)
+            arguments.append(text if positional else f"{name}={text}")
+        return f"{family.name}({', '.join(arguments)})"
 
     def hook(self, name: str, *arguments: Any) -> Any:
         """Call a hook; `NotImplemented` if the plugin lacks it or declines."""
@@ -126,6 +135,15 @@ class Kernel:
             for item in items
         ]
 
+    def _rebatched(self, value_of: Callable[[str], Any], shape: tuple[int, ...]) -> Self:
+        """The same family and lists, with new values of the other parameters."""
+        lists = list_names(self.plugin.family)
+        values = {k: v if k in lists else value_of(k) for k, v in vars(self.p).items()}
+        made = type(self)(self.plugin, values, shape)
+        if len(lists) == len(values):
+            made.p = self.p  # and with it what the plugin has derived from the lists
+        return made
+
     def _mapped(self, change: Callable[[Array], Array], shape: tuple[int, ...]) -> Self:
         def mapped(value: Any) -> Any:
             if isinstance(value, tuple):
@@ -134,7 +152,7 @@ class Kernel:
                 return value._around(value._kernel._mapped(change, shape)) if value.shape else value
             return change(value)
 
-        part = type(self)(self.plugin, {k: mapped(v) for k, v in vars(self.p).items()}, shape)
+        part = self._rebatched(lambda name: mapped(getattr(self.p, name)), shape)
         if "support" in self._known:  # which may have taken a search to find
             part._known["support"] = mapped(self._known["support"])
         return part
@@ -157,7 +175,15 @@ class Kernel:
         inner = [
             v._kernel.structure() for v in self.parameters.values() if isinstance(v, Distribution)
         ]
-        return (self.plugin, len(self.parameters), *inner)
+        return (self.plugin, len(self.parameters), *inner, *self.list_keys())
+
+    def list_keys(self) -> list[bytes]:
+        """A short key for each parameter that is a list."""
+        if "lists" not in self._known:
+            names = sorted(list_names(self.plugin.family))
+            self._known["lists"] = [digest(getattr(self.p, name)) for name in names]
+        keys: list[bytes] = self._known["lists"]
+        return keys
 
     @classmethod
     def stack(cls, members: Sequence[Self]) -> Self:
@@ -168,9 +194,9 @@ class Kernel:
                 return values[0]._around(values[0]._kernel.stack([v._kernel for v in values]))
             return np.array(values)
 
-        first = members[0]
-        columns = {k: stacked([getattr(m.p, k) for m in members]) for k in vars(first.p)}
-        return cls(first.plugin, columns, (len(members),))
+        return members[0]._rebatched(
+            lambda name: stacked([getattr(member.p, name) for member in members]), (len(members),)
+        )
 
 
 _Kernel = TypeVar("_Kernel", bound=Kernel)
@@ -183,6 +209,10 @@ class Distribution(Generic[_Kernel]):
     _kernel_type: type[_Kernel]
 
     def __init__(self, plugin: Plugin, values: Mapping[str, Any], shape: tuple[int, ...]) -> None:
+        for value in values.values():
+            for part in value if type(value) is tuple else (value,):
+                if type(part) is np.ndarray:
+                    part.flags.writeable = False
         self._kernel = self._kernel_type(plugin, values, shape)
 
     @classmethod
@@ -207,7 +237,10 @@ class Distribution(Generic[_Kernel]):
         return self._kernel.shape
 
     def __repr__(self) -> str:
-        return str(self._kernel)
+        return self._kernel.spec(whole=False)
+
+    def __str__(self) -> str:
+        return self._kernel.spec(whole=True)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Distribution) or self.name != other.name:
@@ -228,7 +261,13 @@ def kernel_of(distribution: Distribution[_Kernel]) -> _Kernel:
     return distribution._kernel
 
 
-def _text(value: Any) -> str:
+def _text(value: Any, whole: bool) -> str:
     if isinstance(value, np.ndarray):
         return f"<{value.size} values>"
-    return str(value) if isinstance(value, Distribution) else number_text(value)
+    return value._kernel.spec(whole) if isinstance(value, Distribution) else number_text(value)
+
+
+def _list_text(values: Array, whole: bool) -> str:
+    if whole or len(values) <= _LONGEST_SHOWN:
+        return f"[{', '.join(map(number_text, values.tolist()))}]"
+    return f"[{', '.join(map(number_text, values[:3]))}, ... {len(values)} values]"

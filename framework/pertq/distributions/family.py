@@ -3,13 +3,15 @@
 import math
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import lru_cache
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
+
 from pertq.errors import InputError
 from pertq.numerics.arrays import Array, every
-from pertq.support.arguments import as_floats, first_bad, number_text
+from pertq.support.arguments import as_floats, as_list, first_bad, index_text, number_text
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,8 @@ class Domain:
     ends: str = "()"
     whole: bool = False
     default: float | None = None
-    nested: bool = False
+    nested: Literal["severity", "frequency"] | None = None  # the kind of distribution it is
+    listed: bool = False
 
     def holds(self, values: Array) -> Array:
         above = values >= self.low if self.ends[0] == "[" else values > self.low
@@ -29,15 +32,19 @@ class Domain:
         return above & below & (values % 1 == 0) if self.whole else above & below
 
     def check(self, value: Any, name: str) -> Array:
-        values = as_floats(value, name)
+        values = (as_list if self.listed else as_floats)(value, name)
         good = self.holds(values)
-        if not every(good):
-            raise InputError(f"{name} must be {self}, not {number_text(first_bad(values, good))}")
-        return values
+        if every(good):
+            return values
+        bad = number_text(first_bad(values, good))
+        if not self.listed:
+            raise InputError(f"{name} must be {self}, not {bad}{index_text(good)}")
+        cause = "is missing" if bad == "nan" else f"must be {self}, not {bad}"
+        raise InputError(f"{name} at position {np.argmin(good) + 1} {cause}")
 
     def __str__(self) -> str:
         if self.nested:
-            return "a severity"
+            return f"a {self.nested}"
         kind = "whole number" if self.whole else "number"
         if self.high < math.inf:
             return f"a {kind} in {self.ends[0]}{self.low:g}, {self.high:g}{self.ends[1]}"
@@ -71,9 +78,29 @@ def between(
     return Domain(low, high, ends, whole, default)
 
 
-def nested() -> Domain:
-    """Another severity. Hooks receive it as a `Severity`."""
-    return Domain(nested=True)
+def nested(kind: Literal["severity", "frequency"] = "severity") -> Domain:
+    """Another distribution. Hooks receive it as a `Severity` or a `Frequency`."""
+    if kind not in ("severity", "frequency"):
+        raise InputError(f"a nested parameter is a 'severity' or a 'frequency', not {kind!r}")
+    return Domain(nested=kind)
+
+
+def listed(each: Domain) -> Domain:
+    """A list of numbers, written `[1, 2.5, 4]` in a spec.
+
+    A list is one value, shared by a whole batch. Hooks receive it as a read-only array of one
+    dimension, which does not broadcast with the other parameters.
+
+    Args:
+        each: The domain of every number in the list.
+
+    Example:
+        >>> Family("steps", {"heights": listed(positive())}).signature
+        'steps([heights])'
+    """
+    if each.nested:
+        raise InputError("a list holds numbers; for several distributions use repeated=True")
+    return replace(each, listed=True, default=None)
 
 
 Form: TypeAlias = Mapping[str, Domain]
@@ -116,17 +143,35 @@ class Family:
                     raise InputError(f"parameter {name!r} needs a plain name and a domain")
             if len({name.lower() for name in form}) < len(form):
                 raise InputError(f"two parameters of {self.name} differ only by letter case")
+        if self.repeated and any(domain.listed for domain in self.parameters.values()):
+            raise InputError(f"the repeated parameters of {self.name} cannot be lists")
 
     @property
     def signature(self) -> str:
         """The family as a listing shows it, such as `pareto(a, scale=1)`."""
         if self.repeated:
             return f"{self.name}({', '.join(numbered(self.parameters, 2))}, ...)"
-        names = [
-            name if domain.default is None else f"{name}={number_text(domain.default)}"
-            for name, domain in self.parameters.items()
-        ]
+        names = [_declaration(name, domain) for name, domain in self.parameters.items()]
         return f"{self.name}({', '.join(names)})"
+
+
+def _declaration(name: str, domain: Domain) -> str:
+    if domain.listed:
+        return f"[{name}]"
+    return name if domain.default is None else f"{name}={number_text(domain.default)}"
+
+
+@lru_cache(maxsize=256)
+def list_names(family: Family) -> frozenset[str]:
+    """The parameters that are lists."""
+    return frozenset(name for name, domain in family.parameters.items() if domain.listed)
+
+
+@lru_cache(maxsize=256)
+def nested_kind(family: Family) -> Literal["severity", "frequency"] | None:
+    """The kind of the distributions among a family's parameters, if they are all of one."""
+    kinds = {domain.nested for form in _forms(family) for domain in form.values()} - {None}
+    return kinds.pop() if len(kinds) == 1 else None
 
 
 def _forms(family: Family) -> list[Form]:

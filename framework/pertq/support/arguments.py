@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -12,9 +13,11 @@ from pertq.errors import InputError
 from pertq.numerics.arrays import Array, every
 
 MAX_ORDER = 20
+MAX_LIST = 2**20  # a million values, and a whole column of a sheet
 
 _DECIMAL = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 GROUPED_BY_COMMAS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", re.ASCII)
+_POWERS_OF_TEN = {"": 0, "%": -2, "k": 3, "m": 6, "bn": 9}
 
 
 def tidy(text: str) -> str:
@@ -43,12 +46,13 @@ def amount_text(value: float) -> str:
 
 
 def to_float(text: str) -> float:
-    """Read a plain decimal with either mark. A percent sign moves the point, so 99.9% == 0.999."""
+    """Read a plain decimal with either mark. %, k, m and bn move the point, so 99.9% == 0.999."""
     text = text.replace(",", ".")
-    if not text.endswith("%"):
+    number = text.rstrip("%kmbnKMBN")
+    if number == text:
         return float(text)
-    digits, _, exponent = text[:-1].rstrip().lower().partition("e")
-    return float(f"{digits}e{int(exponent or 0) - 2}")
+    digits, _, exponent = number.rstrip().lower().partition("e")
+    return float(f"{digits}e{int(exponent or 0) + _POWERS_OF_TEN[text[len(number) :].lower()]}")
 
 
 def read_number(value: object, name: str) -> float:
@@ -90,6 +94,39 @@ def as_floats(values: Any, name: str) -> Array:
 
 def first_bad(values: Array, good: Array) -> float:
     return float(np.broadcast_to(values, np.shape(good))[~np.asarray(good)].flat[0])
+
+
+def index_text(good: Array) -> str:
+    """Where an array first fails a check, for the end of a message; nothing for one number."""
+    if not np.ndim(good):
+        return ""
+    index = [int(i) for i in np.argwhere(~good)[0]]
+    return f" at index {index[0] if len(index) == 1 else tuple(index)}"
+
+
+def as_list(values: Any, name: str) -> Array:
+    """A row or a column of numbers as a one-dimensional array. A missing value becomes NaN."""
+    try:
+        array = np.ma.filled(values.astype(float), np.nan) if np.ma.is_masked(values) else values
+        array = np.asarray(array, object if isinstance(values, list | tuple) else None)
+    except (TypeError, ValueError):
+        array = np.asarray(None)
+    if not array.ndim:
+        raise InputError(f"{name} must be a list such as [1, 2.5, 4], not {shown(values)}")
+    if array.size and array.size != max(array.shape):
+        raise InputError(f"{name} must be one row or column, not of shape {array.shape}")
+    if not 0 < array.size <= MAX_LIST:
+        count = f"has {array.size} values" if array.size else "is an empty list"
+        raise InputError(f"{name} {count}; give 1 to {MAX_LIST} numbers")
+    array = array.reshape(-1)
+    if array.dtype.kind == "O" and set(map(type, array)) <= {float, int, np.float64}:
+        return as_floats(array.tolist(), name)
+    if array.dtype.kind not in "iuf":
+        for position, value in enumerate(array, 1):
+            if not isinstance(value, Real | Decimal) or isinstance(value, bool):
+                found = "missing" if value is None else f"{shown(value)}, not a number"
+                raise InputError(f"{name} at position {position} is {found}")
+    return array.astype(float)
 
 
 def check_levels(alpha: Any) -> Array:

@@ -29,6 +29,7 @@ class SeverityChecks:
         return {
             "severity_support": self.support,
             "severity_cdf": self.cdf,
+            "severity_table": self.table,
             "severity_atoms": self.atoms,
             "severity_breakpoints": self.breakpoints,
             "severity_pdf": self.pdf,
@@ -59,7 +60,8 @@ class SeverityChecks:
         first = self.sev.probe("severity_cdf", np.float64(max(low, TINY)))
         if first < -1e-9:
             raise Mismatch(f"starts at {low:.6g}, where the cdf is {first:.6g}")
-        if low > 0 and first > 1e-9 and "severity_atoms" not in self.sev.plugin.hooks:
+        declared = {"severity_atoms", "severity_table"} & self.sev.plugin.hooks.keys()
+        if low > 0 and first > 1e-9 and not declared:
             raise Mismatch(
                 f"starts at {low:.6g}, where the cdf is already {first:.6g}; if that is an atom, "
                 "declare it in severity_atoms"
@@ -80,6 +82,15 @@ class SeverityChecks:
         if (last := self.sev.probe("severity_cdf", np.float64(HUGE))) < 0.99 and high == np.inf:
             raise Mismatch(f"rises only to {last:.6g}, not to 1")
         on_points(self.bare, SeverityKernel.cdf, self.points)
+
+    def table(self) -> None:
+        if not (table := self.bare.table()):
+            return
+        values, chances = table
+        if values.ndim != 1 or values.shape != chances.shape or (np.diff(values) <= 0).any():
+            raise Mismatch("must give rising, distinct values, and as many chances")
+        require(np.cumsum(chances), self.bare.cdf(values), "(summed) the cdf gives", values)
+        require(chances.sum(), 1.0, "the chances must add up to")
 
     def atoms(self) -> None:
         for x, mass in self.bare.atoms():

@@ -1,18 +1,20 @@
 """Spec text to a tree of calls. Nothing here is ever evaluated as code."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise, product
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
-from pertq.distributions.family import Family, match_arguments
+from pertq.distributions.family import Family, match_arguments, nested_kind
 from pertq.distributions.plugin import Kind
 from pertq.distributions.registry import find_plugin
+from pertq.distributions.specs.lists import UNIT, Listed, number_pattern, read_list
 from pertq.errors import InputError
-from pertq.support.arguments import GROUPED_BY_COMMAS, shown, tidy, to_float
+from pertq.support.arguments import GROUPED_BY_COMMAS, MAX_LIST, shown, tidy, to_float
 
-MAX_LENGTH = 4096
+MAX_LENGTH = 4096  # lists apart
 MAX_DEPTH = 8
+_MAX_WITH_LISTS = 64 * MAX_LIST
 _MAX_DOUBTFUL_COMMAS = 8
 
 
@@ -27,39 +29,72 @@ class Number(NamedTuple):
 
 class Call(NamedTuple):
     name: str
-    arguments: list[tuple[str | None, "Number | Call"]]
+    arguments: list[tuple[str | None, "Node"]]
+
+    def leaves(self) -> Iterator[Number | Listed]:
+        for _, value in self.arguments:
+            yield from value.leaves() if isinstance(value, Call) else [value]
 
     def numbers(self) -> Iterator[Number]:
-        for _, value in self.arguments:
-            yield from value.numbers() if isinstance(value, Call) else [value]
+        """Those outside lists."""
+        return (leaf for leaf in self.leaves() if isinstance(leaf, Number))
 
     def structure(self) -> tuple[object, ...]:
-        """All but the numbers. Calls that share it can be built as one batch."""
+        """All but the `numbers`. Calls that share it can be built as one batch."""
         return self.name.lower(), *(
-            (keyword and keyword.lower(), value.structure() if isinstance(value, Call) else None)
-            for keyword, value in self.arguments
+            (keyword and keyword.lower(), _structure(value)) for keyword, value in self.arguments
         )
 
 
+Node: TypeAlias = Number | Listed | Call
+
+
+def _structure(node: Node) -> object:
+    if isinstance(node, Call):
+        return node.structure()
+    return node.key if isinstance(node, Listed) else None
+
+
+_LIST = r"\[[^\[\]()]*\]"
+_FLAGS = re.IGNORECASE | re.ASCII
+
+
 def _tokens(marks: str) -> re.Pattern[str]:
-    number = (
-        rf"[+-]?(?:(?:\d+(?:[{marks}]\d+|\.)?|\.\d+)(?:e[+-]?\d{{1,4}})?(?:\s*%)?|inf(?:inity)?\b)"
-    )
-    return re.compile(rf"(?P<number>{number})|(?P<name>[a-z][\w.]*)|\S", re.IGNORECASE | re.ASCII)
+    number = number_pattern(marks)
+    return re.compile(rf"(?P<number>{number})|(?P<name>[a-z][\w.]*)|(?P<list>{_LIST})|\S", _FLAGS)
 
 
 _PLAIN_TOKENS, _SEMICOLON_TOKENS = _tokens("."), _tokens(".,")
 _DECIMAL_POINT = re.compile(r"\d\.|\.\d")
-_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(e[+-]?\d+)?(\s*%)?", re.IGNORECASE)
-_GROUPED_BY_POINT = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
-_EXAMPLES = {"severity": "lognormal(0, 2)", "frequency": "poisson(100)"}
+_DECIMAL_COMMA = re.compile(rf"[+-]?\d+,\d+(e[+-]?\d+)?{UNIT}", _FLAGS)
+_GROUPED_BY_COMMAS = re.compile(rf"{GROUPED_BY_COMMAS.pattern}(\s*(k|m|bn))?", _FLAGS)
+_GROUPED_BY_POINT = re.compile(r"(?<![\d.])[1-9]\d{0,2}\.\d{3}(?![\de]|\s*%)", _FLAGS)
+EXAMPLES = {"severity": "lognormal(0, 2)", "frequency": "poisson(100)"}
 
 
 def parse(spec: str, kind: Kind) -> Call:
     """Positions in the result refer to `tidy(spec)`."""
-    if len(spec) > MAX_LENGTH:
-        raise InputError(f"{kind}: a spec has at most {MAX_LENGTH} characters, not {len(spec)}")
-    return _Parser(tidy(spec), kind).parse()
+    text = _within_limits(spec, kind)
+    if not text[:1].isalpha():
+        raise not_a_spec(text, kind)
+    return _Parser(text, kind).parse(lambda name: find_plugin(name, kind).family)
+
+
+def parse_call(spec: str, label: str, family_named: Callable[[str], Family]) -> Call:
+    """A spec of something that is no plugin. `label` names it in messages."""
+    return _Parser(_within_limits(spec, label), label).parse(family_named)
+
+
+def _within_limits(spec: str, label: str) -> str:
+    length = len(spec)
+    if MAX_LENGTH < length <= _MAX_WITH_LISTS:
+        length = len(re.sub(_LIST, "[]", spec))
+    if length > MAX_LENGTH:
+        raise InputError(
+            f"{label}: a spec has at most {MAX_LENGTH} characters, not {length}, beside its lists "
+            f"of at most {MAX_LIST} values"
+        )
+    return tidy(spec)
 
 
 def not_a_spec(value: object, kind: Kind) -> InputError:
@@ -69,29 +104,27 @@ def not_a_spec(value: object, kind: Kind) -> InputError:
             f"frequency: a bare {text} is ambiguous; write poisson({text}) for a random number "
             f"of losses or fixed({text}) for a certain one"
         )
-    return InputError(f"{kind} must be a spec such as {_EXAMPLES[kind]}, not {shown(value)}")
+    return InputError(f"{kind} must be a spec such as {EXAMPLES[kind]}, not {shown(value)}")
 
 
 class _Parser:
-    def __init__(self, text: str, kind: Kind) -> None:
-        self.text, self.kind = text, kind
-        self.semicolons = ";" in text
+    def __init__(self, text: str, label: str) -> None:
+        self.text, self.label = text, label
+        self.semicolons, self.points = ";" in text, bool(_DECIMAL_POINT.search(text))
         pattern = _SEMICOLON_TOKENS if self.semicolons else _PLAIN_TOKENS
         self.tokens = [(m.lastgroup or m[0], m[0], m.start()) for m in pattern.finditer(text)]
         self.tokens += [("end", "", len(text))] * 2
         self.at = 0
 
-    def parse(self) -> Call:
-        if self.tokens[0][0] != "name":
-            raise not_a_spec(self.text, self.kind)
-        call = self.call(self.kind, 1)
+    def parse(self, family_named: Callable[[str], Family]) -> Call:
+        call = self.call(family_named, 1)
         self.expect("end", "the end of the spec")
-        if self.semicolons:
+        if self.semicolons and self.points:
             self.refuse_grouping_points(call)
         return call
 
     def error(self, cause: str) -> InputError:
-        return InputError(f"{self.kind} {shown(self.text, 80)}: {cause}")
+        return InputError(f"{self.label} {shown(self.text[:400], 80)}: {cause}")
 
     def accept(self, *sorts: str) -> bool:
         found = self.tokens[self.at][0] in sorts
@@ -104,31 +137,39 @@ class _Parser:
             found = f"{shown(text, 20)} at character {start + 1}" if text else "the end"
             raise self.error(f"expected {description}, found {found}")
 
-    def call(self, kind: Kind, depth: int) -> Call:
+    def call(self, family_named: Callable[[str], Family], depth: int) -> Call:
         if depth > MAX_DEPTH:
             raise self.error(f"specs nest at most {MAX_DEPTH} deep")
         name = self.tokens[self.at][1]
-        self.at += 1
-        family = find_plugin(name, kind).family
+        self.expect("name", "a name")
+        family = family_named(name)
         arguments = []
         if self.accept("(") and not self.accept(")"):
-            arguments.append(self.argument(depth))
+            arguments.append(self.argument(family, depth))
             while self.accept(",", ";"):
-                arguments.append(self.argument(depth))
+                arguments.append(self.argument(family, depth))
             self.expect(")", "a comma or a closing bracket")
         call = self.settle_commas(Call(name, arguments), family)
         if not _keywords_last(call):
             raise self.error("an argument without a name cannot follow a named one")
         return call
 
-    def argument(self, depth: int) -> tuple[str | None, Number | Call]:
+    def argument(self, family: Family, depth: int) -> tuple[str | None, Node]:
         keyword = None
         if self.tokens[self.at][0] == "name" and self.tokens[self.at + 1][0] == "=":
             keyword = self.tokens[self.at][1]
             self.at += 2
         sort, text, start = self.tokens[self.at]
         if sort == "name" and self.tokens[self.at + 1][0] == "(":
-            return keyword, self.call("severity", depth + 1)
+            kind = nested_kind(family)
+            return keyword, self.call(lambda name: find_plugin(name, kind).family, depth + 1)
+        if self.accept("list"):
+            try:
+                return keyword, read_list(text, self.semicolons, self.points)
+            except InputError as error:
+                raise self.error(str(error)) from None
+        if sort == "[":
+            raise self.error(f"the list at character {start + 1} must hold numbers and end with ]")
         self.expect("number", f"a number for {keyword}" if keyword else "a number")
         return keyword, Number(text, start)
 
@@ -159,10 +200,10 @@ class _Parser:
 
     def readings(self, call: Call, doubtful: list[int]) -> Iterator[Call]:
         # Whoever wrote a decimal point does not also write decimal commas.
-        decimal_commas = not _DECIMAL_POINT.search(self.text)
+        decimal_commas = not self.points
         for joins in product([False, True], repeat=len(doubtful)):
             joined = {i for i, join in zip(doubtful, joins, strict=True) if join}
-            merged: list[tuple[str | None, Number | Call]] = []
+            merged: list[tuple[str | None, Node]] = []
             for i, (keyword, value) in enumerate(call.arguments):
                 if i in joined and isinstance(value, Number):
                     keyword, first = merged.pop()
@@ -175,19 +216,19 @@ class _Parser:
 
     def refuse_grouping_points(self, call: Call) -> None:
         """Where semicolons separate arguments, 20.000 may well be twenty thousand."""
-        texts = [number.text for number in call.numbers()]
-        grouped = [text for text in texts if _GROUPED_BY_POINT.fullmatch(text)]
-        if grouped and not any("." in text for text in texts if text not in grouped):
+        numbers = ";".join(leaf.text for leaf in call.leaves())
+        grouped = _GROUPED_BY_POINT.findall(numbers)
+        if grouped and len(grouped) == numbers.count("."):
             text = grouped[0]
             cures = f"{text.replace('.', '')} or {text.replace('.', ',')}"
             raise self.error(f"{text} is ambiguous; write {cures}")
 
 
-def _meanings(value: Number | Call, decimal_commas: bool) -> Iterator[Number | Call]:
-    if isinstance(value, Call) or "," not in value.text:
+def _meanings(value: Node, decimal_commas: bool) -> Iterator[Node]:
+    if not isinstance(value, Number) or "," not in value.text:
         yield value
         return
-    if GROUPED_BY_COMMAS.fullmatch(value.text):
+    if _GROUPED_BY_COMMAS.fullmatch(value.text):
         yield Number(value.text.replace(",", ""), value.start)
     if decimal_commas and _DECIMAL_COMMA.fullmatch(value.text):
         yield Number(value.text.replace(",", "."), value.start)
@@ -205,12 +246,15 @@ def _fits(call: Call, family: Family) -> bool:
     except InputError:
         return False
     return _keywords_last(call) and all(
-        form[name].nested == isinstance(value, Call)
+        bool(form[name].nested) == isinstance(value, Call)
+        and form[name].listed == isinstance(value, Listed)
         for name, (_, value) in zip(names, call.arguments, strict=True)
     )
 
 
-def _written(value: Number | Call) -> str:
+def _written(value: Node) -> str:
+    if isinstance(value, Listed):
+        return "[...]"
     if isinstance(value, Number):
         return value.text.replace(",", ".")
     arguments = [f"{k}={_written(v)}" if k else _written(v) for k, v in value.arguments]

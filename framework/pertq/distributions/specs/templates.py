@@ -28,7 +28,9 @@ def pattern_of(text: str) -> bytes:
 
 @lru_cache(maxsize=1024)
 def template_for(pattern: bytes, kind: Kind) -> Template | None:
-    """None if specs of this pattern need the parser: they are wrong, or a name has digits."""
+    """None if specs of this pattern need the parser: wrong, with a list, or a digit in a name."""
+    if b"[" in pattern:
+        return None
     try:
         call = parser.parse(pattern.decode(), kind)
     except InputError:
