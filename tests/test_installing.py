@@ -37,9 +37,6 @@ def run(*command, cwd):
 def follow_the_tutorial(folder):
     page = (ROOT / "docs" / "plugins.md").read_text("utf-8")
     (folder / "pertq_frechet.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
-    old, new = re.search(r"from `(\d+)` to .*? `([\d.]+)`", page).groups()
-    tests = folder / "tests" / "test_frechet.py"
-    tests.write_text(tests.read_text().replace(f"({old})", f"({new})"))
 
 
 @pytest.fixture(scope="module")

@@ -7,6 +7,7 @@ from pertq.compound import Compound, quantile
 from pertq.distributions.build import frequency, severity
 from pertq.distributions.family import Family, between, listed, nested, positive, real
 from pertq.distributions.frequency import Frequency
+from pertq.distributions.registry import register
 from pertq.distributions.severity import Severity
 from pertq.errors import AccuracyError, AccuracyWarning, InputError, PertqError, PluginError
 from pertq.hookspecs import hookimpl
@@ -70,6 +71,7 @@ __all__ = [
     "positive",
     "quantile",
     "real",
+    "register",
     "run",
     "severity",
 ]

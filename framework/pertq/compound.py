@@ -1,16 +1,21 @@
 """The total loss of one risk cell."""
 
-from typing import Any, Unpack
+import math
+from typing import Any, Self, Unpack
 
 from pertq.distributions import build
+from pertq.distributions.family import between, listed
 from pertq.distributions.frequency import Frequency
 from pertq.distributions.severity import Severity
+from pertq.errors import InputError
 from pertq.methods.catalogue import Options
 from pertq.methods.cells import Cell, Cells
 from pertq.methods.total import CompoundSum
 from pertq.model import Model
 from pertq.numerics.arrays import Array
 from pertq.support.arguments import common_shape
+
+_AMOUNTS = listed(between(0, math.inf, "[)"))
 
 
 class Compound(Model):
@@ -25,6 +30,31 @@ class Compound(Model):
         sev, freq = build.severity(severity), build.frequency(frequency)
         shape = common_shape({"severity": sev.shape, "frequency": freq.shape})
         self._parts, self._total = (sev, freq), CompoundSum(Cells([Cell.of(sev, freq)], shape))
+
+    @classmethod
+    def from_events(cls, rates: Any, losses: Any) -> Self:
+        """The model of an event table, in which event i happens at a Poisson rate.
+
+        Its severity is `discrete(losses, rates)` and its frequency `poisson(sum(rates))`.
+
+        Args:
+            rates: How often each event happens in a period, on average.
+            losses: What each event costs.
+
+        Example:
+            >>> Compound.from_events(rates=[0.5, 0.25], losses=[100, 400])
+            Compound('discrete([100, 400], [0.5, 0.25])', 'poisson(lam=0.75)')
+        """
+        rates, losses = _AMOUNTS.check(rates, "rates"), _AMOUNTS.check(losses, "losses")
+        if len(rates) != len(losses):
+            position, lacks = min((len(rates), "rate"), (len(losses), "loss"))
+            raise InputError(
+                f"rates and losses differ in length, {len(rates)} against {len(losses)}; position "
+                f"{position + 1} has no {lacks}"
+            )
+        weights = rates if rates.any() else rates + 1  # if nothing happens, any severity will do
+        sev = build.from_lists("discrete", "severity", losses, weights)
+        return cls(sev, build.frequency("poisson", math.fsum(rates)))
 
     @property
     def severity(self) -> Severity:

@@ -11,7 +11,7 @@ from scipy.integrate import tanhsinh
 from scipy.optimize import brentq
 
 import pertq
-from pertq.distributions.checks.verdicts import member_named, verdicts
+from pertq.distributions.checks.verdicts import check_named
 from pertq.distributions.registry import find_plugin, registry
 from plugin_kit import ROOT
 
@@ -24,6 +24,8 @@ TAILS = np.array([0.999, 0.6, 0.1, 1e-3, 1e-8, 1e-15, 1e-40])
 SURVIVAL = {
     "pareto": (lambda x, a: x**-a, [(0.3,), (1,), (2,), (30,)]),
     "gpd": (lambda x, xi: (1 + xi * x) ** (-1 / xi), [(-0.01,), (1e-9,), (0.02,), (0.5,), (3,)]),
+    "exponential": (lambda x: mp.exp(-x), [()]),
+    "lomax": (lambda x, a: (1 + x) ** -a, [(0.3,), (2,), (400,)]),
     "levy": (lambda x: mp.erf(mp.sqrt(1 / (2 * x))), [()]),
     "weibull": (lambda x, k: mp.exp(-(x**k)), [(0.1,), (1,), (20,)]),
     "gamma": (lambda x, k: mp.gammainc(k, x, regularized=True), [(0.05,), (2.5,), (300,)]),
@@ -39,7 +41,9 @@ SHAPES = [(name, shapes) for name, (_, cases) in SURVIVAL.items() for shapes in 
 
 @pytest.mark.parametrize("family", BUILT_IN, ids=lambda family: family.name)
 def test_each_passes_the_plugin_checks_and_is_documented(family):
-    assert {verdict.status for verdict in verdicts(member_named(family.name))} == {"ok"}
+    spread = family.name in ("uniform", "constant", "lomax", "negbin", "zeromodified")  # the quick
+    verdicts = check_named(family.name if spread else family.example)[1]
+    assert [verdict for verdict in verdicts if verdict.status != "ok"] == []
     assert f"`{family.signature}`" in PAGE
 
 
@@ -66,11 +70,8 @@ def test_the_documented_scipy_call_is_the_same_distribution(name, call):
 
 def test_the_page_gives_a_scipy_call_for_every_family_that_has_one():
     without = {family.name for family in BUILT_IN} - {name for name, _ in SCIPY_CALLS}
-    assert without == {"gandh", "truncated", "layer", "mixture", "spliced"} | {
-        "constant",
-        "empirical",
-        "discrete",
-    }
+    wrappers = {"truncated", "layer", "mixture", "spliced", "zeromodified", "mixedpoisson"}
+    assert without == wrappers | {"gandh", "constant", "empirical", "discrete", "counts"}
 
 
 @pytest.mark.parametrize(("name", "shapes"), SHAPES)
@@ -137,3 +138,51 @@ def test_the_mean_of_gandh_with_a_shift():
     shifted_lognormal = 1 + np.exp(0.5)
     cut_normal = stats.truncnorm(-2, np.inf, 2).mean()
     assert_allclose(sev.mean(), [cut_normal, cut_normal, shifted_lognormal], rtol=1e-8)
+
+
+@pytest.mark.parametrize("points", [(0, 0, 1), (0, 1, 1), (2, 3, 1e6), (1e6, 1e6 + 1, 1e6 + 4)])
+@pytest.mark.parametrize("name", ["uniform", "triangular", "pert"])
+def test_bounded_families_match_mpmath(name, points):
+    low, mode, high = map(mp.mpf, points)
+
+    def weight(x):
+        if name == "triangular":
+            return (x - low) / (mode - low) if x < mode else (high - x) / (high - mode or 1)
+        power = 4 / (high - low) * (name == "pert")
+        return (x - low) ** (power * (mode - low)) * (high - x) ** (power * (high - mode))
+
+    def integral(end, k=0):
+        return mp.quad(lambda y: weight(y) * (y / end) ** k, sorted({low, min(mode, end), end}))
+
+    sev = pertq.severity(name, *(points[::2] if name == "uniform" else points))
+    for q in (0.99, 0.4, 1e-3):
+        x = sev.isf(q)
+        assert_allclose([sev.sf(x), 1 - sev.cdf(x)], q, rtol=1e-6)
+        with mp.workdps(20):
+            whole, below = integral(high), integral(x)
+            due = [below / whole, weight(x) / whole, integral(x, 5) / below]
+        found = [sev.cdf(x), sev.pdf(x), sev.censored_moments(x, 5)[-1]]
+        assert_allclose(found, list(map(float, due)), rtol=1e-11)
+    assert_allclose(sev.mean(), float(integral(high, 1) / whole * high), rtol=1e-11)
+
+
+def test_the_lognormal_by_its_cv_and_by_its_range():
+    by_cv = pertq.severity("lognormal(mean=10k, cv=2)")
+    assert_allclose(by_cv.cumulants()[:2], [1e4, 4e8], rtol=1e-12)
+    assert_allclose(pertq.severity("lognormal(low=1k, high=1m)").isf([0.95, 0.05]), [1e3, 1e6])
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        (("pert(5, 2, 9)",), "low is above mode"),
+        (("triangular", [1, 5], 2, 9), "low is above mode at index 1"),
+        (("pert(1, 12, 9)",), "mode is above high"),
+        (("uniform(3, 3)",), "low must be below high"),
+        (("uniform(-1, 3)",), "low must be a finite number of at least 0"),
+        (("lognormal(low=5, high=2)",), "low must be below high"),
+    ],
+)
+def test_points_out_of_order_are_named(given, cause):
+    with pytest.raises(pertq.InputError, match=cause):
+        pertq.severity(*given)

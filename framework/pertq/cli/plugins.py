@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from pertq.distributions.checks.verdicts import member_named, verdicts
+from pertq.distributions.checks.verdicts import check_named
 from pertq.distributions.registry import registry
 from pertq.distributions.scaffold import write_plugin
 from pertq.errors import PertqError
@@ -29,6 +29,12 @@ def command(context: click.Context) -> None:
             click.echo(f"  {click.style(family.signature, bold=True)}  [{plugin.origin}]")
             for line in filter(None, [family.summary, family.example and f"e.g. {family.example}"]):
                 click.echo(f"      {line}")
+        click.echo()
+    if displaced := [name for name, own in registry().built_ins().items() if own not in plugins]:
+        click.secho("Built in, but giving way to a plugin of the same name", bold=True)
+        for name in displaced:
+            holders = [plugin.origin for plugin in plugins if plugin.family.name.lower() == name]
+            click.echo(f"  {name}: {' and '.join(holders) or 'a plugin that failed to load'}")
         click.echo()
     if clashes := [name for name, count in claims.items() if count > 1]:
         click.secho("Claimed twice, and unusable until one is uninstalled or renamed", bold=True)
@@ -67,12 +73,13 @@ def new(name: str, frequency: bool, into: Path) -> None:
 def check(names: tuple[str, ...]) -> None:
     """Hold a family's hooks against one another, and name any that is wrong.
 
-    NAME is a family, checked at its own example, or a spec such as "gpd(0.9, 1000)".
+    NAME is a family, checked at its own example and at a spread of parameters across their
+    domains, or a spec such as "gpd(0.9, 1000)".
     """
     wrong = []
-    for member in [member_named(name) for name in names]:
+    for member, verdicts in [check_named(name) for name in names]:
         click.secho(f"{member}  [{member.plugin.origin}]", bold=True)
-        for hook, status, detail in verdicts(member):
+        for hook, status, detail in verdicts:
             click.echo(f"  {status:9} {hook}{': ' if detail else ''}{detail}")
             if status == "wrong":
                 wrong.append(f"{hook} of {member.plugin.family.name}")

@@ -1,5 +1,7 @@
 """Making severities and frequencies from specs, names and parameters."""
 
+import sys
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from types import SimpleNamespace
@@ -11,11 +13,11 @@ from pertq.distributions.distribution import Distribution, kernel_of
 from pertq.distributions.family import Domain, Family, Form, match_arguments, nested_kind
 from pertq.distributions.frequency import Frequency
 from pertq.distributions.plugin import Kind, Plugin
-from pertq.distributions.registry import find_plugin
+from pertq.distributions.registry import built_in, find_plugin, when_changed
 from pertq.distributions.severity import Severity
 from pertq.distributions.specs import parser, templates
 from pertq.distributions.specs.lists import Listed
-from pertq.errors import InputError, PertqError
+from pertq.errors import AccuracyWarning, InputError, PertqError
 from pertq.numerics.arrays import Array, every, quietly
 from pertq.support.arguments import common_shape, index_text, shown
 
@@ -24,18 +26,37 @@ def severity(spec: Any, /, *args: Any, **parameters: Any) -> Severity:
     """The distribution of one loss.
 
     Give a spec, `severity("lognormal(0, 2)")`; a family and its parameters, which may be arrays,
-    `severity("lognormal", mu=0, sigma=[1, 2])`; or a frozen SciPy continuous distribution.
+    `severity("lognormal", mu=0, sigma=[1, 2])`; an array of losses, each equally likely; or one of
+    SciPy's continuous distributions.
     """
-    return cast(Severity, _distribution("severity", spec, args, parameters))
+    return cast(Severity, _with_cautions(_distribution("severity", spec, args, parameters), spec))
 
 
 def frequency(spec: Any, /, *args: Any, **parameters: Any) -> Frequency:
     """The distribution of the number of losses.
 
-    Give a spec, `frequency("poisson(100)")`, or a family and its parameters, which may be arrays:
-    `frequency("poisson", lam=[10, 100])`.
+    Give a spec, `frequency("poisson(100)")`; a family and its parameters, which may be arrays,
+    `frequency("poisson", lam=[10, 100])`; or one of SciPy's discrete distributions.
     """
-    return cast(Frequency, _distribution("frequency", spec, args, parameters))
+    return cast(Frequency, _with_cautions(_distribution("frequency", spec, args, parameters), spec))
+
+
+def from_lists(name: str, kind: Kind, *args: Any) -> Any:
+    """A member of one of pertq's own families, whoever else may hold its name."""
+    return _build(built_in(name, kind), args, ())
+
+
+def from_parameters(plugin: Plugin, parameters: Mapping[str, Any]) -> Distribution[Any]:
+    return _build(plugin, list(parameters.values()), tuple(parameters))
+
+
+def _with_cautions(made: Distribution[Any], given: Any) -> Distribution[Any]:
+    if made is not given and (caution := kernel_of(made).caution()):
+        level, frame = 1, sys._getframe()
+        while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "pertq":
+            level, frame = level + 1, frame.f_back
+        warnings.warn(caution[0], AccuracyWarning, stacklevel=level)
+    return made
 
 
 def _distribution(
@@ -49,21 +70,43 @@ def _distribution(
         )
     if isinstance(spec, str):
         return _from_text(spec, kind)
-    if isinstance(spec, Distribution):
-        if (found := kernel_of(spec).plugin.kind) != kind:
-            raise InputError(f"{kind}: {spec} is a {found}; are severity and frequency swapped?")
-        return spec
-    if kind == "severity" and all(hasattr(spec, part) for part in ("dist", "args", "kwds")):
-        from pertq.distributions.from_scipy import plugin_for
+    if not isinstance(spec, Distribution):
+        spec = _from_object(spec, kind)
+    if (found := kernel_of(spec).plugin.kind) != kind:
+        raise InputError(f"{kind}: {spec!r} is a {found}; are severity and frequency swapped?")
+    return cast(Distribution[Any], spec)
 
-        return _build(plugin_for(spec.dist), [*spec.args, *spec.kwds.values()], tuple(spec.kwds))
-    raise parser.not_a_spec(spec, kind)
+
+def _from_object(value: Any, kind: Kind) -> Any:
+    if any(base.__module__.startswith("scipy.stats") for base in type(value).__mro__):
+        from pertq.distributions.from_scipy import from_object
+
+        plugin, args, keywords = from_object(value)
+        if plugin.kind != kind:
+            due = "continuous" if kind == "severity" else "discrete"
+            raise InputError(
+                f"{kind}: of SciPy's distributions only the {due} ones will do; "
+                "are severity and frequency swapped?"
+            )
+        return _build(plugin, args, keywords)
+    if kind == "severity" and _is_data(value):
+        return from_lists("empirical", kind, value)
+    raise parser.not_a_spec(value, kind)
+
+
+def _is_data(value: Any) -> bool:
+    if isinstance(value, list | tuple | range):
+        return not (value and isinstance(value[0], str | Distribution))
+    return hasattr(value, "__array__") and np.ndim(value) > 0
 
 
 @lru_cache(maxsize=128)
 def _from_text(spec: str, kind: Kind) -> Distribution[Any]:
     call, values = templates.read(spec, kind)
     return from_call(call, kind, iter(values))
+
+
+when_changed.append(_from_text.cache_clear)
 
 
 def from_call(call: parser.Call, kind: Kind | None, values: Iterator[Array]) -> Distribution[Any]:
@@ -136,7 +179,9 @@ def _checked(family: str, form: Form, given: Mapping[str, Any]) -> dict[str, Any
 
 def _value(domain: Domain, value: Any, label: str) -> Any:
     if domain.nested:
-        if isinstance(value, int | float | np.ndarray):
+        if isinstance(value, Listed):
+            raise InputError(f"{label} must be {domain}, not a list; write empirical([...])")
+        if isinstance(value, int | float) or getattr(value, "ndim", 1) == 0:
             example = parser.EXAMPLES[domain.nested]
             raise InputError(f"{label} must be {domain} such as {example}, not a number")
         return _distribution(domain.nested, value, (), {})

@@ -7,16 +7,15 @@ warnings to be off, and can be cut into batches.
 
 from collections.abc import Callable, Mapping, Sequence
 from types import SimpleNamespace
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar, cast
 
 import numpy as np
 
 from pertq.distributions.family import list_names, numbered
 from pertq.distributions.plugin import Plugin
-from pertq.distributions.specs.lists import digest
 from pertq.errors import PertqError
-from pertq.numerics.arrays import Array, flatten, pick, shape_of
-from pertq.support.arguments import number_text
+from pertq.numerics.arrays import Array, flatten, pick, shape_of, some
+from pertq.support.arguments import common_shape, digest, number_text
 
 _LONGEST_SHOWN = 12  # values of a list, in a message or a repr
 
@@ -58,7 +57,8 @@ class Kernel:
             positional &= family.repeated or is_list or isinstance(value, Distribution)
             text = _list_text(value, whole) if is_list else _text(value, whole)
             arguments.append(text if positional else f"{name}={text}")
-        return f"{family.name}({', '.join(arguments)})"
+        spec = f"{family.name}({', '.join(arguments)})"
+        return spec if self.plugin.unnamed is None else f"<a Python object: {spec}>"
 
     def hook(self, name: str, *arguments: Any) -> Any:
         """Call a hook; `NotImplemented` if the plugin lacks it or declines."""
@@ -177,6 +177,27 @@ class Kernel:
         ]
         return (self.plugin, len(self.parameters), *inner, *self.list_keys())
 
+    def identity(self) -> tuple[Any, ...]:
+        """Equal, and hashable, for the same family with the same parameters."""
+        if "identity" not in self._known:
+            family = self.plugin.family
+            values = [v for name, v in self.parameters.items() if name not in list_names(family)]
+            keys = [*map(_identity, values), *self.list_keys()]
+            self._known["identity"] = (family.name, self.plugin.unnamed, *keys)
+        identity: tuple[Any, ...] = self._known["identity"]
+        return identity
+
+    def caution(self) -> tuple[str, Array] | None:
+        """What its family or a nested one has against these parameters, and for which members."""
+        for message, applies in self.plugin.family.cautions.items():
+            if some(doubtful := applies(self.p)):
+                return f"{self.plugin.family.name}: {message}", doubtful
+        for value in vars(self.p).values():
+            for part in value if type(value) is tuple else (value,):
+                if isinstance(part, Distribution) and (found := part._kernel.caution()):
+                    return cast(tuple[str, Array], found)
+        return None
+
     def list_keys(self) -> list[bytes]:
         """A short key for each parameter that is a list."""
         if "lists" not in self._known:
@@ -200,6 +221,19 @@ class Kernel:
 
 
 _Kernel = TypeVar("_Kernel", bound=Kernel)
+
+
+class ByValue(Generic[_Kernel]):
+    """A kernel as the key of a cache: equal to those of the same plugins and parameters."""
+
+    def __init__(self, kernel: _Kernel) -> None:
+        self.kernel, self._key = kernel, (kernel.structure(), kernel.identity())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ByValue) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
 
 
 class Distribution(Generic[_Kernel]):
@@ -243,15 +277,16 @@ class Distribution(Generic[_Kernel]):
         return self._kernel.spec(whole=True)
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Distribution) or self.name != other.name:
-            return False
-        mine, theirs = self.parameters, other.parameters
-        return mine.keys() == theirs.keys() and all(
-            np.array_equal(mine[name], theirs[name]) for name in mine
-        )
+        return isinstance(other, Distribution) and _identity(self) == _identity(other)
 
     def __hash__(self) -> int:
-        return hash((self.name, self.shape))
+        return hash(self._kernel.identity())
+
+    def _fitting(self, points: Array, name: str) -> Array:
+        """The argument of a method, unless its shape and that of the parameters disagree."""
+        if self._kernel.shape and shape_of(points):
+            common_shape({name: points.shape, "the batch of parameters": self._kernel.shape})
+        return points
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._kernel.plugin, vars(self._kernel.p), self.shape)
@@ -259,6 +294,12 @@ class Distribution(Generic[_Kernel]):
 
 def kernel_of(distribution: Distribution[_Kernel]) -> _Kernel:
     return distribution._kernel
+
+
+def _identity(value: Any) -> Any:
+    if isinstance(value, Distribution):
+        return value._kernel.identity()
+    return (value.shape, digest(value)) if isinstance(value, np.ndarray) else value
 
 
 def _text(value: Any, whole: bool) -> str:

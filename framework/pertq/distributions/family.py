@@ -122,6 +122,7 @@ class Family:
     rules:        conditions between parameters: a message, and a function that is true if it holds.
     repeated:     the parameters come any number of times, and each reaches the hooks as a tuple.
     lower_end:    the parameter where the support starts; a fit sets it to the threshold.
+    cautions:     likely mistakes: a warning's text, and a function that is true where it is due.
     """
 
     name: str
@@ -133,6 +134,7 @@ class Family:
     rules: Mapping[str, Callable[[Any], Array]] = field(default_factory=dict)
     repeated: bool = False
     lower_end: str | None = None
+    cautions: Mapping[str, Callable[[Any], Array]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not _NAME.fullmatch(self.name):

@@ -2,7 +2,7 @@
 
 import difflib
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any, Literal, TypeAlias
@@ -31,6 +31,8 @@ class Plugin:
     hooks: Hooks
     describe: Callable[[], str]  # late, because reading a package's version costs a millisecond
     rebuild: tuple[Callable[..., "Plugin"], tuple[Any, ...]]
+    unnamed: Hashable = None  # for a Python object that no spec can name: what tells it from others
+    built_in: bool = False
 
     @property
     def origin(self) -> str:

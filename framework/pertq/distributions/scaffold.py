@@ -4,10 +4,9 @@ import re
 import tempfile
 from pathlib import Path
 from string import Template
-from typing import NamedTuple
 
 from pertq.distributions.plugin import Kind
-from pertq.distributions.registry import registry
+from pertq.distributions.registry import is_reserved, registry
 from pertq.errors import InputError
 from pertq.support.arguments import shown
 
@@ -101,40 +100,37 @@ def frequency_mgf(s, p):
     return p.p / (1 - (1 - p.p) * np.exp(s))
 '''
 
+# Nothing here names a parameter or a value, so the tests hold whatever the formulas become.
 _TESTS = """\
+import pertq_$name
 import pytest
 
 import pertq
 from pertq.testing import check_family
 
-
-@pytest.mark.parametrize("spec", [$specs])
-def test_the_hooks_agree(spec):
-    check_family(spec)
+EXAMPLE = pertq_$name.${kind}_family().example
 
 
-def test_a_value_known_from_elsewhere():
-    assert $known
+def test_the_hooks_agree():
+    check_family("$name")
+
+
+$in_a_model
+
+# Add a value that you know from elsewhere: the tests above cannot tell what you meant.
 """
 
-
-class _Starter(NamedTuple):
-    module: str
-    specs: str
-    known: str
-
-
-_STARTERS = {
-    "severity": _Starter(
-        _SEVERITY,
-        '"$name", "$name(0.7)", "$name(3, 1e6)"',
-        'pertq.quantile(0.99, "$name(2, 10)", "fixed(1)") == pytest.approx(90)',
-    ),
-    "frequency": _Starter(
-        _FREQUENCY,
-        '"$name", "$name(0.001)", "$name(0.9)"',
-        'pertq.frequency("$name(0.2)").mean() == pytest.approx(4)',
-    ),
+_IN_A_MODEL = {
+    "severity": """\
+def test_the_total_of_one_loss_is_that_loss():
+    due = pertq.severity(EXAMPLE).isf(0.01)
+    assert pertq.quantile(0.99, EXAMPLE, "fixed(1)") == pytest.approx(due, rel=1e-5)
+""",
+    "frequency": """\
+def test_the_total_is_0_only_without_a_loss():
+    due = pertq.frequency(EXAMPLE).mgf(-50)
+    assert pertq.Compound("gamma(2, 1)", EXAMPLE).cdf(0) == pytest.approx(due, abs=1e-9)
+""",
 }
 
 
@@ -142,12 +138,12 @@ def write_plugin(name: str, kind: Kind, parent: Path) -> Path:
     """Write the folder `pertq-NAME` under `parent`, whole or not at all."""
     name = name.lower()
     _refuse_unusable(name)
-    folder, starter = parent / f"pertq-{name}", _STARTERS[kind]
+    folder = parent / f"pertq-{name}"
     files = {
         "pyproject.toml": _PYPROJECT,
         "README.md": _README,
-        f"pertq_{name}.py": starter.module,
-        f"tests/test_{name}.py": Template(_TESTS).substitute(starter._asdict()),
+        f"pertq_{name}.py": _SEVERITY if kind == "severity" else _FREQUENCY,
+        f"tests/test_{name}.py": _TESTS.replace("$in_a_model", _IN_A_MODEL[kind]),
     }
     try:
         if folder.exists() or folder.is_symlink():
@@ -173,5 +169,5 @@ def _refuse_unusable(name: str) -> None:
     if name in ("distributions", "excel", "inf", "infinity"):
         raise InputError(f"pertq itself uses the name {name!r}; choose another")
     for plugin in registry().families():
-        if plugin.family.name.lower() == name:
+        if plugin.family.name.lower() == name and (is_reserved(name) or not plugin.built_in):
             raise InputError(f"the name {name!r} is taken by {plugin.origin}; choose another")

@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import numpy as np
+
 from pertq.distributions.distribution import Distribution
+from pertq.distributions.laplace import severities as laplace
 from pertq.distributions.severity_kernel import SeverityKernel
 from pertq.errors import InputError
 from pertq.numerics.arrays import Array, every, plain, quietly
-from pertq.support.arguments import as_floats, check_losses, read_order
+from pertq.support.arguments import as_complex, as_floats, check_losses, read_order
 
 
 class Severity(Distribution[SeverityKernel]):
@@ -21,22 +24,22 @@ class Severity(Distribution[SeverityKernel]):
     @quietly
     def cdf(self, x: Any) -> Array:
         """P(L <= x)."""
-        return plain(self._kernel.cdf(check_losses(x)))
+        return plain(self._kernel.cdf(self._fitting(check_losses(x), "x")))
 
     @quietly
     def pdf(self, x: Any) -> Array:
         """The density, atoms left out."""
-        return plain(self._kernel.pdf(check_losses(x)))
+        return plain(self._kernel.pdf(self._fitting(check_losses(x), "x")))
 
     @quietly
     def sf(self, x: Any) -> Array:
         """P(L > x), accurate far into the tail."""
-        return plain(self._kernel.sf(check_losses(x)))
+        return plain(self._kernel.sf(self._fitting(check_losses(x), "x")))
 
     @quietly
     def isf(self, q: Any) -> Array:
         """The smallest x with P(L > x) <= q."""
-        q = as_floats(q, "q")
+        q = self._fitting(as_floats(q, "q"), "q")
         if not every((q >= 0) & (q <= 1)):
             raise InputError("q must lie between 0 and 1")
         return plain(self._kernel.isf(q))
@@ -45,6 +48,33 @@ class Severity(Distribution[SeverityKernel]):
     def mean(self) -> Array:
         """E[L], which may be infinite."""
         return self._kernel.mean()
+
+    @quietly
+    def cumulants(self) -> list[Array]:
+        """The mean, the variance and the third central moment, each `inf` where it is infinite.
+
+        Example:
+            >>> [round(k, 9) for k in pertq.severity("gamma(3, 2)").cumulants()]
+            [6.0, 12.0, 48.0]
+        """
+        higher = laplace.cumulants(self._kernel, laplace.of_severity)[1:]
+        mean = self._kernel.mean()
+        return [mean, *(plain(np.where(mean == np.inf, np.inf, k)) for k in higher)]
+
+    @quietly
+    def log_laplace(self, u: Any) -> Array:
+        """log E[exp(-u L)], on any branch, with all its digits for a tiny u.
+
+        Args:
+            u: Real or complex numbers. As in a hook, a negative real part gives NaN where the
+                expectation may not exist.
+
+        Example:
+            >>> round(float(pertq.severity("levy(2)").log_laplace(9)), 9)
+            -6.0
+        """
+        u = self._fitting(as_complex(u, "u"), "u")
+        return laplace.log_transform(self._kernel, u, laplace.of_severity)
 
     @quietly
     def support(self) -> tuple[Array, Array]:
@@ -65,9 +95,9 @@ class Severity(Distribution[SeverityKernel]):
     @quietly
     def censored_moments(self, x: Any, order: int) -> list[Array]:
         """E[(L/x)^k | L <= x] for k = 1 ... order; zero where no loss is that small."""
-        return self._kernel.censored_moments(check_losses(x), read_order(order))
+        return self._kernel.censored_moments(self._fitting(check_losses(x), "x"), read_order(order))
 
     @quietly
     def pdf_derivatives(self, x: Any, order: int) -> list[Array]:
         """x^k f^(k)(x) / f(x) for k = 1 ... order; zero where the density is."""
-        return self._kernel.pdf_derivatives(check_losses(x), read_order(order))
+        return self._kernel.pdf_derivatives(self._fitting(check_losses(x), "x"), read_order(order))

@@ -23,7 +23,7 @@ class RowResults(NamedTuple):
     value: Array  # NaN where the row failed
     error: Array
     method: Array
-    problems: dict[int, str]  # by row; also for an order that has a value but is far off
+    problems: dict[int, str]  # by row; also for a value that deserves a warning
 
 
 # The totals of some rows, and those rows' numbers -> their outcome.
@@ -37,6 +37,7 @@ class ModelRows:
         self._count = len(severities)
         self._severities = parse_column(severities, "severity")
         self._frequencies = parse_column(frequencies, "frequency")
+        self._cautions: dict[int, str] = {}
 
     def quantile(self, levels: Array, order: Array = None, check: bool = True) -> RowResults:
         """An order of -1 stands for none."""
@@ -49,7 +50,8 @@ class ModelRows:
                 "auto", None if own == -1 else own, total, rows.shape, alpha, check, True
             )
 
-        return self._by_family(compute, orders)
+        results = self._by_family(compute, orders)
+        return results._replace(problems=self._cautions | results.problems) if check else results
 
     def shortfall(self, levels: Array, quantiles: RowResults | None = None) -> RowResults:
         levels = np.asarray(levels, float)[()]
@@ -96,6 +98,9 @@ class ModelRows:
         try:
             sev = _built(self._severities, "severity", selection)
             freq = _built(self._frequencies, "frequency", selection)
+            for message, doubtful in filter(None, [sev.caution(), freq.caution()]):
+                own = rows[np.broadcast_to(doubtful, rows.shape)]
+                self._cautions |= dict.fromkeys(own.tolist(), message)
             total = CompoundSum(Cells([Cell(sev, freq)], sev.shape or freq.shape))
             parts.append((rows, compute(total, selection)))
         except PertqError as error:

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from decimal import Decimal
+from hashlib import blake2b
 from numbers import Real
 from typing import Any
 
@@ -92,6 +93,16 @@ def as_floats(values: Any, name: str) -> Array:
     raise InputError(f"{name} must be a number or an array of numbers, not {shown(values)}")
 
 
+def as_complex(values: Any, name: str) -> Array:
+    """As `as_floats`, but complex numbers are let through."""
+    try:
+        if np.iscomplexobj(values):
+            return np.asarray(values, complex)[()]
+    except ValueError:
+        pass
+    return as_floats(values, name)
+
+
 def first_bad(values: Array, good: Array) -> float:
     return float(np.broadcast_to(values, np.shape(good))[~np.asarray(good)].flat[0])
 
@@ -127,6 +138,11 @@ def as_list(values: Any, name: str) -> Array:
                 found = "missing" if value is None else f"{shown(value)}, not a number"
                 raise InputError(f"{name} at position {position} is {found}")
     return array.astype(float)
+
+
+def digest(values: Array) -> bytes:
+    """Equal for equal numbers, so that it can stand for a long list of them in a key."""
+    return blake2b((values + 0.0).tobytes(), digest_size=16).digest()  # adding 0 turns -0 into 0
 
 
 def check_levels(alpha: Any) -> Array:

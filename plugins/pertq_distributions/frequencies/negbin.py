@@ -19,6 +19,10 @@ def _from_moments(p: Parameters) -> dict[str, Array]:
     return _from_mean(p.mean**2 / (p.variance - p.mean), p.mean)
 
 
+def _from_contagion(p: Parameters) -> dict[str, Array]:
+    return _from_mean(1 / np.maximum(p.contagion, 1e-100), p.mean)  # 0 is the Poisson limit
+
+
 def _odds(p: Parameters) -> Array:
     return (1 - p.p) / p.p
 
@@ -28,11 +32,12 @@ def frequency_family() -> Family:
     return Family(
         "negbin",
         {"r": positive(), "p": between(0, 1, "(]")},
-        summary="mean r(1 - p)/p; or mean= with variance= or with r=",
+        summary="mean r(1 - p)/p; or mean= with variance=, r= or contagion=",
         example="negbin(10, 0.1)",
         alternatives=[
             ({"mean": positive(), "variance": positive()}, _from_moments),
             ({"r": positive(), "mean": positive()}, lambda p: _from_mean(p.r, p.mean)),
+            ({"mean": positive(), "contagion": between(0, np.inf, "[)")}, _from_contagion),
         ],
     )
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from pertq import Family, hookimpl, positive, real
+from pertq import Family, InputError, hookimpl, positive, real
 from pertq.formulas import (
     Array,
     Parameters,
@@ -13,10 +13,21 @@ from pertq.formulas import (
     or_fallback,
 )
 
+_OF_THE_LOSS = "mu and sigma describe log L; for those of L itself write lognormal(mean=, sd=)"
 
-def _from_moments(p: Parameters) -> dict[str, Array]:
-    variance = np.log1p((p.sd / p.mean) ** 2)
-    return {"mu": np.log(p.mean) - variance / 2, "sigma": np.sqrt(variance)}
+
+def _from_mean(mean: Array, cv: Array) -> dict[str, Array]:
+    variance = np.log1p(cv**2)
+    return {"mu": np.log(mean) - variance / 2, "sigma": np.sqrt(variance)}
+
+
+def _from_range(p: Parameters) -> dict[str, Array]:
+    """`low` and `high` are the 5% and the 95% point."""
+    if np.any(wrong := p.low >= p.high):
+        where = f" at index {np.argmax(wrong)}" if wrong.ndim else ""
+        raise InputError(f"lognormal: low must be below high{where}")
+    half = np.log1p((p.high - p.low) / p.low) / 2
+    return {"mu": np.log(p.low) + half, "sigma": half / special.ndtri(0.95)}
 
 
 def _score(x: Array, p: Parameters) -> Array:
@@ -28,9 +39,19 @@ def severity_family() -> Family:
     return Family(
         "lognormal",
         {"mu": real(), "sigma": positive()},
-        summary="log L is normal(mu, sigma); or mean= and sd= of L itself",
+        summary="log L is normal(mu, sigma); or mean= with sd= or cv=; or low= and high= (5%, 95%)",
         example="lognormal(0, 2)",
-        alternatives=[({"mean": positive(), "sd": positive()}, _from_moments)],
+        alternatives=[
+            ({"mean": positive(), "sd": positive()}, lambda p: _from_mean(p.mean, p.sd / p.mean)),
+            ({"mean": positive(), "cv": positive()}, lambda p: _from_mean(p.mean, p.cv)),
+            ({"low": positive(), "high": positive()}, _from_range),
+        ],
+        rules={f"exp(mu) is too large for a float. {_OF_THE_LOSS}": lambda p: p.mu < 709},
+        cautions={
+            f"its losses are astronomical. {_OF_THE_LOSS}": lambda p: (
+                (p.sigma >= 5) & (p.mu >= p.sigma) & (p.mu + 3 * p.sigma > 50)
+            )
+        },
     )
 
 

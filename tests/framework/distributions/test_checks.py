@@ -1,5 +1,7 @@
 """Broken plugins: the checks name the wrong hook, and errors name the plugin."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import special
@@ -53,6 +55,8 @@ def plain_derivatives(x, order, p):
         ("frequency_mgf", lambda s, p: 2 - np.exp(s), "negative"),
         ("frequency_mgf_inverse", lambda value, p: np.log(value), "the MGF gives"),
         ("frequency_log_pgf", lambda u, p: np.log(p.p / (1 - (1 - p.p) * (1 - u))), "digits"),
+        ("frequency_cumulants", lambda p: (9, 90, 1700), "the MGF gives 17"),
+        ("severity_table", lambda p: ([1.0, 2.0], [0.5, 0.5]), "the cdf gives"),
         ("frequency_panjer_class", lambda p: (1 / p.p - 1, 0.0), "the MGF gives"),
     ],
 )
@@ -99,3 +103,47 @@ def test_a_name_claimed_twice_names_both_and_spoils_only_itself():
         ):
             pertq.severity("gamma(1, 1)")
         assert pertq.severity("weibull(1, 3)").mean() == pytest.approx(3)
+
+
+def _inverse_gaussian_cdf(x, p):
+    root = np.sqrt(p.lam / x)
+    mirrored = np.exp(2 * p.lam / p.mu) * special.ndtr(-root * (x / p.mu + 1))
+    return special.ndtr(root * (x / p.mu - 1)) + mirrored
+
+
+def _inverse_gaussian_pdf(x, p):
+    return np.sqrt(p.lam / (2 * np.pi * x**3)) * np.exp(-p.lam * (x / p.mu - 1) ** 2 / (2 * x))
+
+
+@pytest.mark.parametrize(
+    ("spec", "parameters", "hooks"),
+    [
+        (
+            "mine(1, 2)",
+            "mu lam",
+            {"severity_cdf": _inverse_gaussian_cdf, "severity_pdf": _inverse_gaussian_pdf},
+        ),
+        (
+            "mine(3)",
+            "lam",
+            {"frequency_mgf": lambda s, p: np.expm1(p.lam * np.exp(s)) / np.expm1(p.lam)},
+        ),
+        # Right at the example alone, where the scale is 1.
+        (
+            "mine(1)",
+            "scale",
+            {
+                "severity_pdf": lambda x, p: np.exp(-x / p.scale),
+                "severity_cdf": lambda x, p: -np.expm1(-x / p.scale),
+            },
+        ),
+    ],
+)
+def test_a_name_is_checked_across_its_domains(spec, parameters, hooks):
+    wrong = next(iter(hooks))
+    family = pertq.Family("mine", dict.fromkeys(parameters.split(), pertq.positive()), example=spec)
+    hooks = hooks | {f"{wrong.partition('_')[0]}_family": lambda: family}
+    with installed(mine=SimpleNamespace(**{k: pertq.hookimpl(v) for k, v in hooks.items()})):
+        check_family(spec)
+        with pytest.raises(AssertionError, match=rf"{wrong} .*with mine"):
+            check_family("mine")

@@ -7,6 +7,7 @@ from scipy.special import log1p
 
 from pertq.distributions.checks.agreement import Mismatch, on_points, require, with_only
 from pertq.distributions.frequency_kernel import FrequencyKernel
+from pertq.errors import AccuracyError
 from pertq.numerics.arrays import Array
 
 _SOURCE = "the MGF gives"
@@ -25,6 +26,7 @@ class FrequencyChecks:
             "frequency_mgf_inverse": self.mgf_inverse,
             "frequency_log_pgf": self.log_pgf,
             "frequency_panjer_class": self.panjer_class,
+            "frequency_cumulants": self.cumulants,
         }
 
     def mgf(self) -> None:
@@ -69,3 +71,19 @@ class FrequencyChecks:
             logs = -log1p(contagion * mean * u) / contagion if contagion else -mean * u
             source = f"(as E[(1 - u)^N]) {_SOURCE}"
             require(np.exp(logs), self.bare.mgf(log1p(-u)), source, u)
+
+    def cumulants(self) -> None:
+        """Against differences of log M(it), which exists however heavy the tail is."""
+        found = on_points(self.freq, lambda f, zero: [k + zero for k in f.cumulants()], np.zeros(1))
+        found = found[:, 0]
+        if found[0] == np.inf:
+            raise AccuracyError("an infinite mean has nothing to be held against")
+        unit = np.sqrt(1 + abs(found[1])) if found[1] < np.inf else 1e3 * (1 + abs(found[0]))
+        t = np.array([3e-3, 1e-3]) / unit
+        one, two = (np.log(self.bare.mgf(1j * h) * np.exp(-1j * h * found[0])) for h in (t, 2 * t))
+        mean = found[0] + (8 * one.imag - two.imag) / (6 * t)
+        estimates = np.array([mean, -2 * one.real / t**2, (2 * one.imag - two.imag) / t**3])
+        rounding = 1e-14 * (1 + abs(found[0])) / t[1] ** np.arange(1, 4)
+        slack = 30 * np.ptp(estimates, axis=1) + rounding + 1e-5 * abs(found)
+        finite = found < np.inf
+        require(found[finite], estimates[finite, 1], _SOURCE, None, slack[finite])

@@ -1,13 +1,15 @@
 """Running the checks of a family, for a verdict on each of its hooks."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
-from pertq.distributions.build import frequency, severity
+from pertq.distributions.build import frequency, from_parameters, severity
+from pertq.distributions.checks import extremes
 from pertq.distributions.checks.agreement import Mismatch
 from pertq.distributions.checks.frequency import FrequencyChecks
 from pertq.distributions.checks.severity import SeverityChecks
 from pertq.distributions.distribution import Kernel, kernel_of
+from pertq.distributions.family import Domain, numbered
 from pertq.distributions.frequency_kernel import FrequencyKernel
 from pertq.distributions.registry import find_plugin
 from pertq.distributions.severity_kernel import SeverityKernel
@@ -22,6 +24,10 @@ class Verdict(NamedTuple):
 
 
 _Member = SeverityKernel | FrequencyKernel
+
+_NEAR = (0.6, 1.7)  # factors on a parameter, at which every check is made
+_FAR = (0.002, 0.05, 0.98, 40.0, 2000.0)  # values of it, at which overflow is looked for
+_AMOUNT = 100  # a parameter this large in the example is money, and is tried in the millions too
 
 
 def member_named(text: str) -> _Member:
@@ -72,6 +78,52 @@ def verdicts(member: _Member) -> list[Verdict]:
         for hook in [*suite.foundations(), *suite.extras()]
         if hook in plugin.hooks
     ]
+
+
+@quietly
+def verdicts_across(example: _Member) -> list[Verdict]:
+    """As `verdicts`, and then with one parameter at a time spread across its domain."""
+    found = verdicts(example)
+    if any(verdict.status == "wrong" for verdict in found):
+        return found
+    by_hook = {verdict.hook: verdict for verdict in found}
+    for member, near in _spread(example):
+        for hook, status, detail in verdicts(member) if near else _far_verdicts(member):
+            if status == "wrong" and by_hook[hook].status != "wrong":
+                by_hook[hook] = Verdict(hook, status, f"{detail} (with {member})")
+    return list(by_hook.values())
+
+
+def _far_verdicts(member: _Member) -> list[Verdict]:
+    if isinstance(member, SeverityKernel):
+        return _run({"severity_cdf": lambda: extremes.check_severity(member)}, member, True)
+    return _run({"frequency_mgf": lambda: extremes.check_frequency(member)}, member, True)
+
+
+def _spread(example: _Member) -> Iterator[tuple[_Member, bool]]:
+    """Valid members that differ from the example in one number, and whether each is near it."""
+    family, parameters = example.plugin.family, example.parameters
+    domains: Mapping[str, Domain] = family.parameters
+    if family.repeated:
+        domains = numbered(domains, len(parameters))
+    for name, value in parameters.items():
+        if not isinstance(value, float):
+            continue
+        near = [value * factor for factor in _NEAR]
+        for trial in [*near, *_FAR, *[1e3 * value] * (value >= _AMOUNT)]:
+            tried = float(round(trial)) if domains[name].whole and abs(trial) < 1e15 else trial
+            try:
+                member = from_parameters(example.plugin, parameters | {name: tried})
+            except (InputError, AccuracyError):
+                continue
+            if tried != value:
+                yield kernel_of(member), trial in near
+
+
+def check_named(text: str) -> tuple[_Member, list[Verdict]]:
+    """A spec is checked as it stands, and a family's name at its example and across its domains."""
+    member = member_named(text)
+    return member, (verdicts if "(" in text else verdicts_across)(member)
 
 
 def _run(checks: Mapping[str, Callable[[], None]], member: Kernel, stop: bool) -> list[Verdict]:

@@ -3,13 +3,12 @@
 import re
 from dataclasses import dataclass, field
 from functools import lru_cache
-from hashlib import blake2b
 
 import numpy as np
 
 from pertq.errors import InputError
 from pertq.numerics.arrays import Floats
-from pertq.support.arguments import MAX_LIST, shown, to_float
+from pertq.support.arguments import MAX_LIST, digest, shown, to_float
 
 UNIT = r"(?:\s*(?:%|(?:k|m|bn)\b))?"
 _FLAGS = re.IGNORECASE | re.ASCII
@@ -28,11 +27,6 @@ _TIGHT_COMMA = re.compile(r",\d")
 # Commas that could be a thousands mark, or a decimal mark, in place of a separator.
 _THOUSANDS = re.compile(r"(?<![\d.e])(?<!e[+-])[1-9]\d{0,2},\d{3}(?!\d)", _FLAGS)
 _DECIMALS = re.compile(r"(?<![\d.e])(?<!e[+-])\d+,\d+", _FLAGS)
-
-
-def digest(values: Floats) -> bytes:
-    """Equal for equal lists, so that it can stand for a long one in a key."""
-    return blake2b((values + 0.0).tobytes(), digest_size=16).digest()  # adding 0 turns -0 into 0
 
 
 @dataclass(frozen=True)

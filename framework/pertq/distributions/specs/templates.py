@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from pertq.distributions.plugin import Kind
+from pertq.distributions.registry import when_changed
 from pertq.distributions.specs import parser
 from pertq.errors import InputError
 from pertq.support.arguments import tidy, to_float
@@ -38,6 +39,9 @@ def template_for(pattern: bytes, kind: Kind) -> Template | None:
     places = [slice(number.start, number.end) for number in call.numbers()]
     in_names = pattern.count(b"9") - sum(pattern[place].count(b"9") for place in places)
     return None if in_names else Template(call, places)
+
+
+when_changed.append(template_for.cache_clear)
 
 
 def read(spec: str, kind: Kind) -> tuple[parser.Call, list[float]]:
