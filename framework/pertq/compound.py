@@ -1,17 +1,19 @@
 """The total loss of one risk cell."""
 
 import math
+import warnings
 from typing import Any, Self, Unpack
 
 from pertq.distributions import build
+from pertq.distributions.distribution import kernel_of
 from pertq.distributions.family import between, listed
 from pertq.distributions.frequency import Frequency
 from pertq.distributions.severity import Severity
-from pertq.errors import InputError
+from pertq.errors import AccuracyWarning, InputError
 from pertq.methods.catalogue import Options
 from pertq.methods.cells import Cell, Cells
 from pertq.methods.total import CompoundSum
-from pertq.model import Model
+from pertq.model import Model, _callers_level
 from pertq.numerics.arrays import Array
 from pertq.support.arguments import common_shape
 
@@ -30,6 +32,8 @@ class Compound(Model):
         sev, freq = build.severity(severity), build.frequency(frequency)
         shape = common_shape({"severity": sev.shape, "frequency": freq.shape})
         self._parts, self._total = (sev, freq), CompoundSum(Cells([Cell.of(sev, freq)], shape))
+        if caution := kernel_of(sev).caution() or kernel_of(freq).caution():
+            warnings.warn(caution[0], AccuracyWarning, stacklevel=_callers_level())
 
     @classmethod
     def from_events(cls, rates: Any, losses: Any) -> Self:

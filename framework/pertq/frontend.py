@@ -1,6 +1,10 @@
 """What a front end, such as the spreadsheet functions, needs beyond the names in `pertq`."""
 
+from typing import Any
+
+from pertq.distributions.distribution import Distribution, Kernel, kernel_of
 from pertq.distributions.family import Family
+from pertq.distributions.list_text import saved_list, whole_list
 from pertq.distributions.plugin import Kind
 from pertq.distributions.registry import find_plugin, registry
 from pertq.methods.rows import ModelRows, RowResults
@@ -19,6 +23,7 @@ __all__ = [
     "read_number",
     "read_order",
     "shown",
+    "spec_within",
     "tidy",
     "write_whole",
 ]
@@ -36,3 +41,10 @@ def find_family(name: str, kind: Kind) -> Family:
 def failed_plugins() -> list[tuple[str, str]]:
     """The name and the error of each plugin that failed to load."""
     return list(registry().failures)
+
+
+def spec_within(distribution: Distribution[Any], longest: int) -> str:
+    """Its spec. If that is over `longest` characters, its lists are saved and referred to."""
+    kernel: Kernel = kernel_of(distribution)
+    spec = kernel.spec(lambda values: whole_list(values[:longest]))  # more would not fit anyway
+    return spec if len(spec) <= longest else kernel.spec(saved_list)

@@ -2,6 +2,8 @@
 
 import math
 import random
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -270,3 +272,45 @@ def test_a_mixed_column_agrees_with_its_rows_taken_alone():
     assert together == [
         Failure(cell[:25]) if isinstance(cell, str) else near(cell) for cell in alone
     ]
+
+
+def test_a_range_is_one_list(excel):
+    losses, rates = column(100.0, "250,5", 400.0, None, None), column(0.5, 0.25, 1.0)
+    assert excel.call("PERTSEV", "empirical", losses) == "empirical([100, 250.5, 400])"
+    spec = excel.call("PERTSEV", "discrete", "weights", rates, "values", losses)
+    assert spec == "discrete([100, 250.5, 400], [0.5, 0.25, 1])"
+    assert excel.call("PERTFREQ", "counts", column(0.75, 0.25)) == "counts([0.75, 0.25])"
+    assert excel.call("PERTSEV", "constant", column(1.0, 2.0)) == [
+        ["constant(x=1)"],
+        ["constant(x=2)"],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        ([1.0, None, 2.0], "position 2 is missing"),
+        (["Loss", 1.0], "position 1 must be a number"),
+        ([1.0, -2.0], "position 2"),
+        ([1.0, "#REF!"], "cell 2 of 2"),
+        ([None, None], "empty list"),
+    ],
+)
+def test_a_bad_cell_of_a_list_is_named(excel, cells, words):
+    assert excel.call("PERTSEV", "empirical", column(*cells)) == Failure(words)
+
+
+def test_a_long_range_outlives_its_process(tmp_path, monkeypatch):
+    def reopened():
+        code = f"from pertq_excel.functions import *; print(PERTMEAN({spec!r}, 'fixed(1)'))"
+        return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    losses = np.arange(20_001.0)[:, None].tolist()
+    spec = functions.PERTSEV("layer", functions.PERTSEV("empirical", losses), 0.0, 1e6)
+    assert len(spec) <= 255 and float(reopened()) == near(10_000)
+    (saved,) = tmp_path.rglob("*.f8")
+    saved.write_bytes(saved.read_bytes()[:-8])
+    assert "recalculate all of the workbook" in reopened()
+    functions.PERTSEV("empirical", losses)
+    assert saved.stat().st_size == 8 * 20_001

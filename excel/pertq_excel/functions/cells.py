@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from pertq import InputError
 from pertq.frontend import read_level, read_number, read_order, shown, tidy
 
@@ -60,6 +62,17 @@ def _refuse_truth(value: Any, name: str, wanted: str) -> None:
 def number(value: Any, name: str) -> float:
     _refuse_truth(value, name, "a number")
     return read_number(value, name)
+
+
+def numbers(held: Any, name: str) -> list[float | None]:
+    """A range, row by row, as a list. Blanks after its last value are no part of it."""
+    values = np.ravel(np.asarray(held, object)).tolist()
+    while values and values[-1] is None:
+        values.pop()
+    return [
+        value if value is None or type(value) is float else number(value, f"{name} at position {i}")
+        for i, value in enumerate(values, 1)
+    ]
 
 
 def level(value: Any, name: str) -> float:

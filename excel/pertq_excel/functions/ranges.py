@@ -1,8 +1,8 @@
 """Ranges of cells: reading them, and computing over them so that a bad cell spoils only itself."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from itertools import chain
 from typing import Any, TypeAlias
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from pertq import InputError, PertqError
 from pertq.formulas import Array
-from pertq_excel.functions.cells import Value, all_plain_text, content, failure, text
+from pertq_excel.functions.cells import Value, all_plain_text, anything, content, failure, text
 
 Result: TypeAlias = Value | list[Value] | list[list[Value]]
 
@@ -25,6 +25,7 @@ class Argument:
     blank:    the value of an optional argument that is blank or left out.
     repeated: it comes last, any number of times.
     whole:    the range is one thing, such as a list of losses, and its blank cells are None.
+    lists:    from all that a call was given, the positions of the ranges that are whole this time.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Argument:
     blank: Any = None
     repeated: bool = False
     whole: bool = False
+    lists: Callable[[Sequence[Any]], Collection[int]] | None = None
 
     def value_of(self, cell: Any) -> Any:
         """A cell that cannot be used gives its error as a value."""
@@ -51,7 +53,9 @@ class Argument:
     def values_of(self, given: Any) -> Array:
         """The values of a cell, a list or a list of rows, as an array of that shape."""
         shape, cells = _flat(given, self.name)
-        as_they_are = self.read is text and all_plain_text(cells)
+        as_they_are = (self.read is text and all_plain_text(cells)) or (
+            self.read is anything and set(map(type, cells)) <= {float}
+        )
         read = cells if as_they_are else map(self.value_of, cells)
         values = np.fromiter(read, object, len(cells)).reshape(shape)
         if self.whole:
@@ -96,6 +100,9 @@ def spill(
     compute: Callable[..., Sequence[Value]], arguments: Sequence[Argument], given: Sequence[Any]
 ) -> Result:
     """Call `compute` once, with a list for each argument that holds the usable cells only."""
+    if arguments[0].lists:
+        whole = arguments[0].lists(given)
+        arguments = [replace(a, whole=i in whole) for i, a in enumerate(arguments)]
     read = [(argument, argument.values_of(g)) for argument, g in zip(arguments, given, strict=True)]
     ranges = [(argument.name, cells) for argument, cells in read if not argument.whole]
     shape = _common_shape(ranges)

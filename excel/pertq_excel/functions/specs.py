@@ -1,10 +1,14 @@
 """Cell functions that list the families, and build a spec from cells."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import pertq
-from pertq.frontend import Kind, failed_plugins, families, find_family
+from pertq.frontend import Kind, failed_plugins, families, find_family, spec_within, tidy
 from pertq_excel.functions import cells
 from pertq_excel.functions.arguments import FAMILY
 from pertq_excel.functions.cells import LONGEST_TEXT, Value, failure
@@ -13,28 +17,59 @@ from pertq_excel.functions.ranges import Argument, Result, each
 
 _PARAMETERS = Argument(
     "parameters",
-    "The parameters in order, one an argument. A blank keeps its default, and a name such as "
-    '"mean" labels the argument after it.',
+    "The parameters in order, one an argument; a list is a range. A blank keeps its default, and a "
+    'name such as "mean" labels the argument after it.',
     cells.anything,
     optional=True,
     repeated=True,
 )
 
 
-@cell_function(FAMILY, _PARAMETERS, example=("lognormal", 0, 2))
-def PERTSEV(family: list[str], *parameters: list[Any]) -> list[Value]:
+def _family(kind: Kind) -> Argument:
+    return replace(FAMILY, lists=partial(_lists_among, kind))
+
+
+def _lists_among(kind: Kind, given: Sequence[Any]) -> list[int]:
+    """The positions of the arguments that fill a list, if the call names just one family."""
+    name, *values = map(_only_cell, given)
+    places: list[tuple[int, str, Any]] = []
+    try:
+        if isinstance(name, str):
+            places.extend(_places(find_family(name, kind), values))
+    except pertq.InputError:
+        pass  # the call itself will give the error
+    return [position + 1 for position, _, domain in places if domain.listed]
+
+
+def _only_cell(given: Any) -> Any:
+    """A range of several cells stands as it is."""
+    given = given.tolist() if isinstance(given, np.ndarray) and given.size == 1 else given
+    while isinstance(given, list | tuple) and len(given) == 1:
+        given = given[0]
+    return tidy(given) or None if isinstance(given, str) else given
+
+
+@cell_function(_family("severity"), _PARAMETERS, example=("lognormal", 0, 2))
+def PERTSEV(family: list[str], *parameters: Any) -> list[Value]:
     """A severity spec built from cells: exact, and the same in every locale.
 
     Use it in place of joining text with `&`, which rounds numbers and writes the local decimal
-    mark. A parameter that is itself a severity takes a spec.
+    mark. A parameter that is itself a severity takes a spec, and a list takes a range:
+    `=PERTSEV("empirical", A2:A5000)`, or `=PERTSEV("discrete", losses, rates)` for an event table.
     """
-    return each(partial(spec_from_cells, "severity"), family, *parameters)
+    return _specs("severity", family, parameters)
 
 
-@cell_function(FAMILY, _PARAMETERS, example=("negbin", "mean", 90, "variance", 900))
-def PERTFREQ(family: list[str], *parameters: list[Any]) -> list[Value]:
+@cell_function(_family("frequency"), _PARAMETERS, example=("negbin", "mean", 90, "variance", 900))
+def PERTFREQ(family: list[str], *parameters: Any) -> list[Value]:
     """A frequency spec built from cells: exact, and the same in every locale."""
-    return each(partial(spec_from_cells, "frequency"), family, *parameters)
+    return _specs("frequency", family, parameters)
+
+
+def _specs(kind: Kind, names: list[str], parameters: Sequence[Any]) -> list[Value]:
+    """A whole range comes as an array, which every row shares."""
+    columns = [[p] * len(names) if isinstance(p, np.ndarray) else p for p in parameters]
+    return each(partial(spec_from_cells, kind), names, *columns)
 
 
 @cell_function(example=(), spills=False)
@@ -56,27 +91,33 @@ def PERTLIST() -> Result:
 def spec_from_cells(kind: Kind, name: str, *given: Any) -> str:
     """A blank cell, given as None, keeps its place and leaves its parameter at the default."""
     family = find_family(name.strip(), kind)
+    parameters: dict[str, Any] = {}
+    for position, key, domain in _places(family, given):
+        if (value := given[position]) is not None:
+            if key in parameters:
+                raise pertq.InputError(f"{family.name} was given {key} twice")
+            read = cells.text if domain.nested else cells.numbers if domain.listed else cells.number
+            parameters[key] = read(value, key)
+    build = pertq.severity if kind == "severity" else pertq.frequency
+    return spec_within(build(family.name, **parameters), LONGEST_TEXT)
+
+
+def _places(family: pertq.Family, given: Sequence[Any]) -> Iterator[tuple[int, str, Any]]:
+    """The position of each value among the arguments, with its parameter's name and domain."""
     in_order = family.parameters
     if family.repeated:
         in_order = {f"{key}{i + 1}": d for i in range(len(given)) for key, d in in_order.items()}
     by_name = {key.lower(): (key, domain) for key, domain in _all_parameters(family).items()}
-    places, values = iter(in_order.items()), iter(given)
-    parameters: dict[str, Any] = {}
-    for value in values:
+    places, values = iter(in_order.items()), enumerate(given)
+    for position, value in values:
         label = value.lower().rstrip("= ") if isinstance(value, str) else None
         if label in by_name:
-            place, value = by_name[label], next(values, None)
+            if next(values, None):
+                yield position + 1, *by_name[label]
         elif (following := next(places, None)) is not None:
-            place = following
+            yield position, *following
         elif value is not None:
             raise pertq.InputError(f"too many parameters for {family.signature}; clear the rest")
-        if value is not None:
-            key, domain = place
-            if key in parameters:
-                raise pertq.InputError(f"{family.name} was given {key} twice")
-            parameters[key] = (cells.text if domain.nested else cells.number)(value, key)
-    build = pertq.severity if kind == "severity" else pertq.frequency
-    return str(build(family.name, **parameters))
 
 
 def _all_parameters(family: pertq.Family) -> dict[str, Any]:

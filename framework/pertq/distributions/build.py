@@ -1,7 +1,5 @@
 """Making severities and frequencies from specs, names and parameters."""
 
-import sys
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from types import SimpleNamespace
@@ -17,7 +15,7 @@ from pertq.distributions.registry import built_in, find_plugin, when_changed
 from pertq.distributions.severity import Severity
 from pertq.distributions.specs import parser, templates
 from pertq.distributions.specs.lists import Listed
-from pertq.errors import AccuracyWarning, InputError, PertqError
+from pertq.errors import InputError, PertqError
 from pertq.numerics.arrays import Array, every, quietly
 from pertq.support.arguments import common_shape, index_text, shown
 
@@ -29,7 +27,7 @@ def severity(spec: Any, /, *args: Any, **parameters: Any) -> Severity:
     `severity("lognormal", mu=0, sigma=[1, 2])`; an array of losses, each equally likely; or one of
     SciPy's continuous distributions.
     """
-    return cast(Severity, _with_cautions(_distribution("severity", spec, args, parameters), spec))
+    return cast(Severity, _distribution("severity", spec, args, parameters))
 
 
 def frequency(spec: Any, /, *args: Any, **parameters: Any) -> Frequency:
@@ -38,7 +36,7 @@ def frequency(spec: Any, /, *args: Any, **parameters: Any) -> Frequency:
     Give a spec, `frequency("poisson(100)")`; a family and its parameters, which may be arrays,
     `frequency("poisson", lam=[10, 100])`; or one of SciPy's discrete distributions.
     """
-    return cast(Frequency, _with_cautions(_distribution("frequency", spec, args, parameters), spec))
+    return cast(Frequency, _distribution("frequency", spec, args, parameters))
 
 
 def from_lists(name: str, kind: Kind, *args: Any) -> Any:
@@ -48,15 +46,6 @@ def from_lists(name: str, kind: Kind, *args: Any) -> Any:
 
 def from_parameters(plugin: Plugin, parameters: Mapping[str, Any]) -> Distribution[Any]:
     return _build(plugin, list(parameters.values()), tuple(parameters))
-
-
-def _with_cautions(made: Distribution[Any], given: Any) -> Distribution[Any]:
-    if made is not given and (caution := kernel_of(made).caution()):
-        level, frame = 1, sys._getframe()
-        while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "pertq":
-            level, frame = level + 1, frame.f_back
-        warnings.warn(caution[0], AccuracyWarning, stacklevel=level)
-    return made
 
 
 def _distribution(

@@ -12,12 +12,11 @@ from typing import Any, Generic, Self, TypeVar, cast
 import numpy as np
 
 from pertq.distributions.family import list_names, numbered
+from pertq.distributions.list_text import short_list, whole_list
 from pertq.distributions.plugin import Plugin
 from pertq.errors import PertqError
 from pertq.numerics.arrays import Array, flatten, pick, shape_of, some
 from pertq.support.arguments import common_shape, digest, number_text
-
-_LONGEST_SHOWN = 12  # values of a list, in a message or a repr
 
 
 class _Parameters(SimpleNamespace):
@@ -46,16 +45,16 @@ class Kernel:
         return {k: float(v) if isinstance(v, np.floating) else v for k, v in values.items()}
 
     def __str__(self) -> str:
-        return self.spec(whole=False)
+        return self.spec(short_list)
 
-    def spec(self, whole: bool) -> str:
-        """The distribution as text. Unless it is `whole`, long lists are cut short."""
+    def spec(self, list_text: Callable[[Array], str]) -> str:
+        """The distribution as text, with its lists written by this function."""
         family, arguments = self.plugin.family, []
         positional = True  # leading distributions and lists, and a repeated family, need no names
         for name, value in self.parameters.items():
             is_list = name in list_names(family)
             positional &= family.repeated or is_list or isinstance(value, Distribution)
-            text = _list_text(value, whole) if is_list else _text(value, whole)
+            text = list_text(value) if is_list else _text(value, list_text)
             arguments.append(text if positional else f"{name}={text}")
         spec = f"{family.name}({', '.join(arguments)})"
         return spec if self.plugin.unnamed is None else f"<a Python object: {spec}>"
@@ -271,10 +270,10 @@ class Distribution(Generic[_Kernel]):
         return self._kernel.shape
 
     def __repr__(self) -> str:
-        return self._kernel.spec(whole=False)
+        return str(self._kernel)
 
     def __str__(self) -> str:
-        return self._kernel.spec(whole=True)
+        return self._kernel.spec(whole_list)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Distribution) and _identity(self) == _identity(other)
@@ -302,13 +301,7 @@ def _identity(value: Any) -> Any:
     return (value.shape, digest(value)) if isinstance(value, np.ndarray) else value
 
 
-def _text(value: Any, whole: bool) -> str:
+def _text(value: Any, list_text: Callable[[Array], str]) -> str:
     if isinstance(value, np.ndarray):
         return f"<{value.size} values>"
-    return value._kernel.spec(whole) if isinstance(value, Distribution) else number_text(value)
-
-
-def _list_text(values: Array, whole: bool) -> str:
-    if whole or len(values) <= _LONGEST_SHOWN:
-        return f"[{', '.join(map(number_text, values.tolist()))}]"
-    return f"[{', '.join(map(number_text, values[:3]))}, ... {len(values)} values]"
+    return value._kernel.spec(list_text) if isinstance(value, Distribution) else number_text(value)

@@ -18,6 +18,11 @@ MAX_LIST = 2**20  # a million values, and a whole column of a sheet
 
 _DECIMAL = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 GROUPED_BY_COMMAS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", re.ASCII)
+# The start of `column(file, ...)`. A plugin that is called column has no file name there.
+FILE_COLUMN = re.compile(
+    r"""\bcolumn\s*\(\s*(?=['"‘“]|[^,;()]{1,999}\.(?:[ct]sv|txt|dat|xls[xm]?)\s*[,;)])""",
+    re.IGNORECASE,
+)
 _POWERS_OF_TEN = {"": 0, "%": -2, "k": 3, "m": 6, "bn": 9}
 
 

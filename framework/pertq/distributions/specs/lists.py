@@ -8,6 +8,7 @@ import numpy as np
 
 from pertq.errors import InputError
 from pertq.numerics.arrays import Floats
+from pertq.support import stored_lists
 from pertq.support.arguments import MAX_LIST, digest, shown, to_float
 
 UNIT = r"(?:\s*(?:%|(?:k|m|bn)\b))?"
@@ -37,21 +38,20 @@ class Listed:
     key: bytes
     text: str = field(compare=False, repr=False)
 
-    @classmethod
-    def of(cls, values: Floats, text: str) -> "Listed":
-        return cls(values, digest(values), text)
-
 
 @lru_cache(maxsize=8)  # the rows of a table often repeat a list
 def read_list(text: str, semicolons: bool, points: bool) -> Listed:
     """`text` has its brackets. The flags say whether its spec has any `;` or decimal point."""
+    if reference := stored_lists.REFERENCE.fullmatch(text):
+        return Listed(stored_lists.recall(reference[1]), bytes.fromhex(reference[1]), text)
     inside = text[1:-1]
     if not semicolons and _TIGHT_COMMA.search(inside):
         _refuse_doubtful_commas(inside, _THOUSANDS if points else _DECIMALS)
     items = _SEPARATOR.split(inside) if semicolons else inside.split(",")
     if len(items) > MAX_LIST:
         raise InputError(f"a list has at most {MAX_LIST} values, not {len(items)}")
-    return Listed.of(np.array(_numbers(items, inside) if inside.strip() else []), text)
+    values = np.array(_numbers(items, inside) if inside.strip() else [])
+    return Listed(values, digest(values), text)
 
 
 def _refuse_doubtful_commas(inside: str, doubtful: re.Pattern[str]) -> None:

@@ -10,7 +10,7 @@ from pertq.distributions.plugin import Kind
 from pertq.distributions.registry import find_plugin
 from pertq.distributions.specs.lists import UNIT, Listed, number_pattern, read_list
 from pertq.errors import InputError
-from pertq.support.arguments import GROUPED_BY_COMMAS, MAX_LIST, shown, tidy, to_float
+from pertq.support.arguments import FILE_COLUMN, GROUPED_BY_COMMAS, MAX_LIST, shown, tidy, to_float
 
 MAX_LENGTH = 4096  # lists apart
 MAX_DEPTH = 8
@@ -160,6 +160,11 @@ class _Parser:
             keyword = self.tokens[self.at][1]
             self.at += 2
         sort, text, start = self.tokens[self.at]
+        if FILE_COLUMN.match(self.text, start):
+            raise self.error(
+                "only a table of models and the command line can name a file; "
+                "here give the values themselves, as an array or a range"
+            )
         if sort == "name" and self.tokens[self.at + 1][0] == "(":
             kind = nested_kind(family)
             return keyword, self.call(lambda name: find_plugin(name, kind).family, depth + 1)

@@ -1,0 +1,92 @@
+"""One column of a file as a list of amounts, none of them negative or missing."""
+
+import math
+import re
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from pertq.errors import InputError
+from pertq.numerics.arrays import Floats
+from pertq.reading.amounts import amount_in, read_amounts
+from pertq.reading.reader import Entry, Table, column_key, read_table
+from pertq.support.arguments import MAX_LIST, shown
+
+_TOTAL_LABEL = re.compile(r"(grand |sub ?)?(totals?|sum|summe|gesamt(summe)?) ?:?", re.IGNORECASE)
+
+
+def read_column(
+    path: Path, name: str | None, sheet: str | None, decimal: str | None, encoding: str | None
+) -> tuple[Floats, list[str]]:
+    """The values, and what was assumed. Without a `name` the file must have one column."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal must be '.' or ',', not {shown(decimal)}")
+    wanted = "a name above the values" if name is None else f"the column {shown(name)}"
+    table = read_table(path, partial(_find_header, name), wanted, sheet=sheet, encoding=encoding)
+    index = table.find(name) if name else 0
+    if index is None or (not name and len(table.columns) > 1):
+        listed = ", ".join(map(shown, table.columns[:20]))
+        raise InputError(f"{path} has the columns {listed}; name one, as in column(file, 'name')")
+    if len(table) > 2 * MAX_LIST:
+        raise InputError(f"{path} has {len(table)} rows, and a list at most {MAX_LIST} values")
+    notes = list(table.notes)
+    numbers, cells, labelled = _cells(table, index)
+
+    def place(position: int) -> str:
+        return table.place(numbers[position], index)
+
+    values = np.array(read_amounts(cells, place, decimal, table.separator, notes))
+    if totals := _totals(values, labelled):
+        listed = ", ".join(str(numbers[at]) for at in totals[:5]) + ", ..." * (len(totals) > 5)
+        notes.append(f"left out as a total: row{'s' * (len(totals) > 1)} {listed}")
+        values, numbers = np.delete(values, totals), np.delete(numbers, totals).tolist()
+    filled = np.flatnonzero(~np.isnan(values))
+    if not filled.size:
+        raise InputError(f"{table.place(table.header_row, index)}: there are no values below it")
+    values = values[: filled[-1] + 1]  # a column may be shorter than its neighbours
+    if not (good := values >= 0).all():
+        first = int(np.argmin(good))
+        cause = "the value is missing" if math.isnan(values[first]) else "the value is negative"
+        raise InputError(f"{place(first)}: {cause}; correct it or delete its row")
+    if len(values) > 3 and values[-1] > 0 and math.isclose(values[-1], values[:-1].sum()):
+        notes.append(f"row {numbers[len(values) - 1]} is the sum of the others, yet counts too")
+    return values, notes
+
+
+def _find_header(name: str | None, rows: list[list[Entry]]) -> int | None:
+    if name:
+        key = column_key(name)
+        return next((i for i, row in enumerate(rows) if key in map(column_key, row)), None)
+    has_amount = [any(a and a.point == a.point for a in map(amount_in, row)) for row in rows]
+    first = has_amount.index(True) if any(has_amount) else len(rows)
+    return first - 1 if first else None
+
+
+def _cells(table: Table, index: int) -> tuple[list[int], list[Entry], list[int]]:
+    """The numbers of the rows, their cells in this column, and which of them say "Total"."""
+    numbers: list[int] = []
+    cells, labelled = [], []
+    for row in table:
+        if row.problem:
+            raise InputError(f"{table.place(row.number)}: {row.problem}")
+        if any(type(cell) is str and _TOTAL_LABEL.fullmatch(cell) for cell in row.cells):
+            labelled.append(len(numbers))
+        numbers.append(row.number)
+        cells.append(row.cells[index])
+    return numbers, cells, labelled
+
+
+def _totals(values: Floats, labelled: list[int]) -> list[int]:
+    """Those that add up the rows above them, or end the file. "Total" can also describe a loss."""
+    found: list[int] = []
+    since = whole = 0.0
+    for start, at in pairwise([-1, *labelled]):
+        part = float(np.nansum(values[start + (start in (-1, *found[-1:])) : at]))
+        since, whole = since + part, whole + part
+        adds_up = any(math.isclose(values[at], total, rel_tol=1e-3) for total in (since, whole))
+        if adds_up or math.isnan(values[at]) or labelled == [len(values) - 1]:
+            found.append(at)
+            since = 0.0
+    return found
