@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from math import factorial
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,10 +10,12 @@ from scipy import special
 
 from pertq.errors import AccuracyError
 from pertq.numerics import power_series
+from pertq.numerics.arrays import every, some
 
 __all__ = [
     "Array",
     "Parameters",
+    "Piece",
     "from_log_derivatives",
     "log1p",
     "log_derivatives",
@@ -29,6 +31,31 @@ Array: TypeAlias = Any  # a NumPy array or scalar
 Parameters: TypeAlias = Any  # the parameters as attributes
 
 _Result = TypeVar("_Result")
+
+
+class Piece(NamedTuple):
+    """A part of a wrapper's loss: shift + factor X, for X of `sev` with lower < X <= upper.
+
+    Attributes:
+        closed: X = lower is included too.
+        chance: the probability of the piece. By default it is that of X lying in the range.
+        factor: not negative. A plain 0 makes the piece an atom at `shift`.
+    """
+
+    sev: Any
+    lower: Array = -1.0
+    upper: Array = np.inf
+    closed: bool = False
+    chance: Array = None
+    factor: Array = 1.0
+    shift: Array = 0.0
+
+
+class Partly(NamedTuple):
+    """What `or_fallback` returns where only some of the values are good."""
+
+    values: Array
+    good: Array
 
 
 def once(derive: Callable[[Parameters], _Result]) -> Callable[[Parameters], _Result]:
@@ -75,10 +102,16 @@ def log_derivatives(order: int) -> list[float]:
     return [1.0, *power_derivatives(-1.0, order)][:order]
 
 
-def or_fallback(values: list[Array], accurate: Array = True) -> Array:
-    """Closed-form moments, unless they have lost their digits or left the range of a float."""
-    fine = accurate & (values[-1] > 0) & (values[-1] < np.inf)
-    return values if fine.all() else NotImplemented
+def or_fallback(values: Array, accurate: Array = True) -> Array:
+    """A hook's result where it is `accurate`; the fallback then fills in the other elements.
+
+    A list is taken to be of censored moments, which must also be in the range of a float.
+    """
+    if isinstance(values, list):
+        accurate = accurate & (values[-1] > 0) & (values[-1] < np.inf)
+    if every(accurate):
+        return values
+    return Partly(values, accurate) if some(accurate) else NotImplemented
 
 
 def mean_or_inf(mean: Array, finite: Array = True) -> Array:

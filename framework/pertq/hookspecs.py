@@ -3,7 +3,8 @@
 A plugin is a module that implements hooks for one family and is named in the entry-point group
 `pertq`. A severity needs `severity_family`, `severity_cdf` and `severity_pdf`; a frequency needs
 `frequency_family` and `frequency_mgf`. Every other hook has a numerical fallback, so it only adds
-speed and digits, and may return `NotImplemented` where its formula would lose them.
+speed and digits, and may return `NotImplemented` where its formula would lose them;
+`pertq.formulas.or_fallback` does so element by element.
 
 `p` holds the parameters as attributes. Parameters and the other arguments are NumPy arrays or
 scalars that broadcast together, so write hooks with NumPy functions and no `if` on values.
@@ -89,6 +90,15 @@ def severity_table(p: Any) -> tuple[Array, Array]:
     """For a severity that takes only listed values: those, rising and distinct, and their chances.
 
     Both are one-dimensional, whatever the batch. It replaces `severity_atoms` for a long list.
+    """
+
+
+@hookspec
+def severity_pieces(p: Any) -> Sequence[object]:
+    """For a wrapper: its loss as `pertq.formulas.Piece`s of other severities, lowest first.
+
+    Their chances add up to 1. Every other hook of a severity, the required ones too, then follows
+    from the pieces, and the wrapper is computed in batches.
     """
 
 

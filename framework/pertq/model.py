@@ -15,13 +15,15 @@ from pertq.errors import AccuracyError, AccuracyWarning, InputError
 from pertq.methods import catalogue, truncation
 from pertq.methods.blocks import in_blocks, map_blocks
 from pertq.methods.catalogue import Options
-from pertq.methods.outcome import Outcome, gather
-from pertq.methods.total import Total, mean, shortfall
-from pertq.numerics.arrays import Array, plain, shape_of
+from pertq.methods.outcome import OUT_OF_RANGE, Outcome, gather
+from pertq.methods.total import Total, limited_mean, mean, shortfall, skewness, stop_loss
+from pertq.numerics.arrays import Array, plain, quietly, shape_of
 from pertq.support.arguments import check_levels, check_losses, common_shape, read_order
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+MAX_SAMPLE = 10**8
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ class Series:
 
     terms:      Q_k / k!
     sums:       the partial sums, which are the approximations of each order
-    best_order: the order whose sum is closest to the verified quantile
+    best_order: the order whose sum is closest to the verified quantile; where that could
+                not be verified, the order of the smallest term, and an `AccuracyWarning` says so
     """
 
     terms: Array
@@ -90,7 +93,8 @@ class Model:
     ) -> Estimate:
         """The quantile with its error and method.
 
-        With `order`, the error is the distance to the verified quantile. With `check=False` as
+        With `order`, the error is the distance to the verified quantile; it is infinite, with a
+        warning, where none could be verified. With `check=False` as
         well it is the larger of the last two terms, which is a guide and no bound. The other
         approximations do likewise, with an infinite error where they have no guide. A simulation's
         error is always half the width of its 95% confidence interval.
@@ -139,9 +143,11 @@ class Model:
         """The expected shortfall: the mean of the quantiles above `alpha`. It may be infinite."""
         return self._answer(shortfall, "alpha", check_levels(alpha))
 
-    def sf(self, x: Any) -> Array:
-        """P(Z > x)."""
-        return self._answer(lambda z, x: z.probability(x, above=True), "x", check_losses(x))
+    def sf(self, x: Any, inclusive: bool = False) -> Array:
+        """P(Z > x) or, if `inclusive`, P(Z >= x). They differ where x has a chance of its own."""
+        return self._answer(
+            lambda z, x: z.probability(x, True, bool(inclusive)), "x", check_losses(x)
+        )
 
     def cdf(self, x: Any) -> Array:
         """P(Z <= x)."""
@@ -150,6 +156,45 @@ class Model:
     def mean(self) -> Array:
         """E[Z], which may be infinite."""
         return self._answer(mean, "", np.float64(0))
+
+    def variance(self) -> Array:
+        """Var[Z], which may be infinite."""
+        return self._answer(lambda z, like: z.central_moment(like, 2), "", np.float64(0))
+
+    def skewness(self) -> Array:
+        """E[(Z - E[Z])³] / Var[Z]^1.5: infinite if the third moment is, 0 for a constant total."""
+        return self._answer(skewness, "", np.float64(0))
+
+    def limited_mean(self, x: Any) -> Array:
+        """E[min(Z, x)]: the mean of the total under an annual limit x."""
+        return self._answer(limited_mean, "x", check_losses(x))
+
+    def stop_loss(self, x: Any) -> Array:
+        """E[max(Z - x, 0)]: the pure premium of a stop-loss above x. It may be infinite."""
+        return self._answer(stop_loss, "x", check_losses(x))
+
+    def largest(self) -> "Model":
+        """The period's largest single loss, with every question that a total answers.
+
+        Its `sf` is the occurrence exceedance probability (OEP), where the total's is the AEP.
+        """
+        return _Largest(self)
+
+    @quietly
+    def sample(self, n: int, seed: int = 0) -> Array:
+        """`n` random totals, the same for the same seed. A batch adds its axes after the first."""
+        size = catalogue.read_whole(n, "n", least=0)
+        shape = self._total.shape
+        count = int(np.prod(shape))
+        if size * count > MAX_SAMPLE:
+            raise InputError(f"a sample takes at most {MAX_SAMPLE:,} values; draw it in parts")
+        random = np.random.default_rng(catalogue.read_whole(seed, "seed", least=0))
+        flat, drawn = self._total.flat(shape), np.empty((size, count))
+        for row in range(count if size else 0):
+            drawn[:, row] = flat.take(row).sample(size, random)
+        if not np.isfinite(drawn).all():
+            raise AccuracyError(OUT_OF_RANGE)
+        return drawn.reshape(size, *shape)
 
     def _shape_with(self, name: str, argument: Array) -> tuple[int, ...]:
         return common_shape({name: shape_of(argument), "the model": self._total.shape})
@@ -193,6 +238,25 @@ class Model:
         if failed:
             raise AccuracyError(message)
         warnings.warn(message, AccuracyWarning, stacklevel=_callers_level())
+
+
+class _Largest(Model):
+    __slots__ = ("_of",)
+
+    def __init__(self, model: Model) -> None:
+        self._of, self._total = model, model._total.largest()
+
+    def __repr__(self) -> str:
+        return f"{self._of!r}.largest()"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Largest) and self._of == other._of
+
+    def __hash__(self) -> int:
+        return hash((_Largest, self._of))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model.largest, (self._of,)
 
 
 def total_of(model: Model) -> Total:

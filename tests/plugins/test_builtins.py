@@ -70,7 +70,15 @@ def test_the_documented_scipy_call_is_the_same_distribution(name, call):
 
 def test_the_page_gives_a_scipy_call_for_every_family_that_has_one():
     without = {family.name for family in BUILT_IN} - {name for name, _ in SCIPY_CALLS}
-    wrappers = {"truncated", "layer", "mixture", "spliced", "zeromodified", "mixedpoisson"}
+    wrappers = {
+        "truncated",
+        "layer",
+        "mixture",
+        "scaled",
+        "spliced",
+        "zeromodified",
+        "mixedpoisson",
+    }
     assert without == wrappers | {"gandh", "constant", "empirical", "discrete", "counts"}
 
 

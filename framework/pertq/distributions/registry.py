@@ -7,6 +7,7 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any, NamedTuple, TypeVar
 
 from pertq.distributions.family import Family
+from pertq.distributions.pieces.composition import with_derived_hooks
 from pertq.distributions.plugin import HookBinder, Hooks, Kind, Plugin, declared_family
 from pertq.distributions.suggestions import suggestion
 from pertq.errors import InputError, PertqError, PluginError
@@ -91,7 +92,7 @@ class Registry:
         self._waiting.remove(source)
 
     def _bound(self, module: object) -> tuple[Hooks, tuple[Family, Kind] | None]:
-        hooks = self._binder.bind(module)
+        hooks = with_derived_hooks(self._binder.bind(module))
         return hooks, declared_family(hooks)
 
     def _record(self, source: _Source, hooks: Hooks, declared: tuple[Family, Kind] | None) -> None:

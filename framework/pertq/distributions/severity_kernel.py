@@ -1,12 +1,22 @@
 """A severity as the core uses it: each method is a plugin's hook, or the fallback for it."""
 
+from collections.abc import Callable
+from typing import TypeVar
+
 import numpy as np
 
 from pertq.distributions.distribution import Kernel
+from pertq.distributions.fallbacks import moments
 from pertq.distributions.fallbacks import severity as fallbacks
 from pertq.distributions.fallbacks import support as support_fallbacks
-from pertq.errors import InputError
+from pertq.distributions.fallbacks.loss import by_chunks
+from pertq.distributions.pieces.composition import Composition
+from pertq.distributions.pieces.parts import Range
+from pertq.errors import AccuracyError, InputError
+from pertq.formulas import Partly
 from pertq.numerics.arrays import HUGE, TINY, Array, choose, every, plain, shape_of, some
+
+_Result = TypeVar("_Result")
 
 
 class SeverityKernel(Kernel):
@@ -22,11 +32,15 @@ class SeverityKernel(Kernel):
 
     def sf(self, x: Array) -> Array:
         low = self.support()[0]
+        if every((x > low) & (x > TINY) & (x < HUGE)):
+            return self.sf_inside(x)
         inside = self.sf_inside(np.clip(x, np.maximum(low, TINY), HUGE))
         return np.where(x < low, 1.0, np.where(x == np.inf, 0.0, inside))[()]
 
     def isf(self, q: Array) -> Array:
         low, high = self.support()
+        if every((q > 0) & (q < 1)):
+            return self.isf_inside(q)
         inside = self.isf_inside(choose((q > 0) & (q < 1), q, 0.5))
         return np.where(q == 0, high, np.where(q == 1, low, inside))[()]
 
@@ -34,10 +48,62 @@ class SeverityKernel(Kernel):
         if "mean" not in self._known:
             result = self.hook("severity_mean")
             if result is NotImplemented:
-                result = fallbacks.mean(self)
+                result = self._mean_by_quadrature()
+            elif isinstance(result, Partly):
+                (result,) = self._filled(result, lambda sev, zero: [moments.mean(sev) + zero], 0.0)
             mean = self.checked("severity_mean", result, strict=False)
             self._known["mean"] = plain(np.broadcast_to(mean, self.shape))
         return self._known["mean"]
+
+    def _mean_by_quadrature(self) -> Array:
+        try:
+            return moments.mean(self)
+        except AccuracyError:
+            if not self.shape or "severity_mean" not in self.plugin.hooks:
+                raise
+        # The hook declined the batch, perhaps for the sake of members that the quadrature can do.
+        flat = self.flat(self.shape)
+        return np.reshape([flat.take(row).mean() for row in range(flat.shape[0])], self.shape)
+
+    def _filled(self, result: Partly, fallback: Callable[..., Array], x: Array) -> list[Array]:
+        known = result.values if isinstance(result.values, list) else [result.values]
+        return by_chunks(fallback, self, x, known=known, good=result.good)
+
+    def composition(self) -> Composition:
+        """The severity as parts. One that is no wrapper is its own only part."""
+        known: Composition | None = self._known.get("composition")
+        if known is None:
+            if not self.is_wrapper():  # remembering it would make a cycle of references
+                return Composition([Range.whole(self)])
+            known = self._known["composition"] = self.hook("composition")
+        return known
+
+    def remembered(self, key: str, derive: Callable[[], _Result]) -> _Result:
+        """What a method derives from the severity, worked out once."""
+        if key not in self._known:
+            self._known[key] = derive()
+        result: _Result = self._known[key]
+        return result
+
+    def listed(self) -> tuple[Array, Array]:
+        """For one model: every atom, rising, and its probability."""
+        return self.remembered("listed", lambda: self.composition().listed())
+
+    def is_wrapper(self) -> bool:
+        return "composition" in self.plugin.hooks
+
+    def declares_atoms(self) -> bool:
+        return "severity_atoms" in self.plugin.hooks or "severity_table" in self.plugin.hooks
+
+    def partial_moments(self, x: Array, order: int) -> list[Array]:
+        """E[(L/x)^k; L <= x] for k = 1 ... order."""
+        low, high = self.support()
+        if every((x > low) & (x < high)):
+            tail, values = self.sf_inside(x), self.censored_moments_inside(x, order)
+            below = self.cdf(x) if some(tail > 0.99) else 1 - tail
+        else:
+            below, values = self.cdf(x), self.censored_moments(x, order)
+        return [below * value for value in values]
 
     def atoms(self) -> list[tuple[Array, Array]]:
         if "atoms" not in self._known:
@@ -72,8 +138,8 @@ class SeverityKernel(Kernel):
         possible = (x > 0) & (self.cdf(x) > 0)
         at = np.minimum(x if every(possible) else np.where(possible, x, self.isf(0.5)), high)
         shrink = choose(possible, at / x, 0.0)
-        moments = self.censored_moments_inside(np.maximum(at, np.maximum(low, TINY)), order)
-        return [plain(moment * shrink**k) for k, moment in enumerate(moments, 1)]
+        values = self.censored_moments_inside(np.maximum(at, np.maximum(low, TINY)), order)
+        return [plain(value * shrink**k) for k, value in enumerate(values, 1)]
 
     def pdf_derivatives(self, x: Array, order: int) -> list[Array]:
         possible = (x > 0) & (self.pdf(x) > 0)
@@ -153,18 +219,24 @@ class SeverityKernel(Kernel):
         result = self.hook("severity_isf", q)
         if result is NotImplemented:
             return fallbacks.isf(self, q)
+        if type(result) is Partly:
+            return self._filled(result, lambda sev, q: [fallbacks.isf(sev, q)], q)[0]
         return self.checked("severity_isf", result, q)
 
     def censored_moments_inside(self, x: Array, order: int) -> list[Array]:
         result = self.hook("severity_censored_moments", x, order) if order else []
         if result is NotImplemented:
-            return fallbacks.censored_moments(self, x, order)
+            return moments.censored(self, x, order)
+        if type(result) is Partly:
+            return self._filled(result, lambda sev, x: moments.censored(sev, x, order), x)
         return self.several("severity_censored_moments", result, order, x)
 
     def pdf_derivatives_inside(self, x: Array, order: int) -> list[Array]:
         result = self.hook("severity_pdf_derivatives", x, order) if order else []
         if result is NotImplemented:
             return fallbacks.pdf_derivatives(self, x, order)
+        if type(result) is Partly:
+            return self._filled(result, lambda sev, x: fallbacks.pdf_derivatives(sev, x, order), x)
         return self.several("severity_pdf_derivatives", result, order, x)
 
     def has_infinite_mean(self) -> Array:
@@ -172,6 +244,10 @@ class SeverityKernel(Kernel):
         infinite = np.asarray(self.mean()) == np.inf
         if not some(infinite):
             return infinite
+        if self.is_wrapper():
+            endless = [part for part in self.composition().ranges if some(part.high == np.inf)]
+            heavy = [p.leaf.has_infinite_mean() & (p.high == np.inf) for p in endless]
+            return infinite & np.any(np.broadcast_arrays(False, *heavy), axis=0)
         median = self.isf_inside(np.float64(0.5))
         median = np.where(median > 0, np.minimum(median, 1e100), 1.0)
         # Three points, since an S integrated from the density may underflow at the last.
@@ -187,12 +263,17 @@ class SeverityKernel(Kernel):
             low, smooth = self.support()[0], "severity_support" in self.plugin.hooks
             for edge in self.edges():
                 smooth = smooth and not some((edge > low) & (edge < np.inf))
-            self._known["smooth"] = smooth
+            self._known["smooth"] = smooth and not self.table()
         return bool(self._known["smooth"])
 
     def edges(self) -> list[Array]:
-        """Every declared point at which the survival function is not smooth."""
+        """Every declared point at which the survival function is not smooth; the top is last.
+
+        The values of a table are left out: they are too many for a quadrature to follow.
+        """
+        if self.is_wrapper():
+            return [*self.composition().edges(), self.support()[1]]
         edges = self.breakpoints() if "severity_breakpoints" in self.plugin.hooks else []
-        if "severity_atoms" in self.plugin.hooks or self.table():
+        if "severity_atoms" in self.plugin.hooks and not self.table():
             edges += [x for x, _ in self.atoms()]
         return [*edges, self.support()[1]]

@@ -77,3 +77,12 @@ def where_needed(
     rows = np.flatnonzero(needed)
     fresh = compute(models.take(rows), *(pick(array, rows) for array in arrays))
     return gather(len(needed), [(slice(None), known), (rows, fresh)])
+
+
+def each_row(compute: Callable[..., Outcome], models: Batch, *arrays: Array) -> Outcome:
+    """For what takes one model at a time. The first array has a value for each row."""
+    if not np.ndim(arrays[0]):
+        return compute(models, *arrays)
+    rows = range(len(arrays[0]))
+    parts = [(r, compute(models.take(r), *(pick(array, r) for array in arrays))) for r in rows]
+    return gather(len(parts), parts)

@@ -98,14 +98,18 @@ def read_options(given: Mapping[str, Any], method: str | None = None) -> dict[st
 def _option(name: str, value: Any) -> float:
     if name == "progress":
         return bool(value)
+    if name != "step":
+        return read_whole(value, name, least=int(name == "samples"))
+    number = read_number(value, name)
+    if not 0 < number < np.inf:
+        raise InputError(f"step must be a positive number, not {shown(value)}")
+    return number
+
+
+def read_whole(value: Any, name: str, least: int) -> int:
     if isinstance(value, str) and value.isascii() and value.isdigit() and len(value) < 100:
         value = int(value)  # a long seed has more digits than a float
     number = read_number(value, name)
-    if name == "step":
-        if not 0 < number < np.inf:
-            raise InputError(f"step must be a positive number, not {shown(value)}")
-        return number
-    least = int(name == "samples")
     if not (number >= least and number.is_integer()):
         raise InputError(f"{name} must be a whole number from {least} up, not {shown(value)}")
     return int(number if isinstance(value, str) else value)

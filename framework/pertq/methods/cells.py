@@ -16,6 +16,8 @@ from pertq.distributions.severity_kernel import SeverityKernel
 from pertq.numerics.arrays import EPS, HUGE, TINY, Array, choose, every, larger, smaller
 from pertq.numerics.roots import first_crossing
 
+ON_ATOM = 1e-13  # a loss this close to an atom, relatively, is on it
+
 
 class Cell(NamedTuple):
     """One cell or, if `members` lists any, those cells of a portfolio along the last axis."""
@@ -99,6 +101,12 @@ class Cells:
             count = cell.freq.mean()
             total = total + cell.total(choose(count > 0, count * cell.sev.mean(), 0.0))
         return total
+
+    def log_none_above(self, x: Array, inclusive: bool = False) -> Array:
+        """log P(no loss exceeds x), or reaches it if `inclusive`."""
+        at = choose(x > 0, x * (1 - ON_ATOM), x - TINY) if inclusive else x
+        logs = sum(cell.freq.log_pgf(np.asarray(cell.sev.sf(at))[()]) for cell in self.each)
+        return choose(at < 0, -np.inf, logs)
 
     def largest_loss(self, alpha: Array, tolerance: float = EPS) -> Array:
         """Q0, the quantile of the largest loss. Several cells may give 2 tolerances more."""

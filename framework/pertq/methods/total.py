@@ -5,11 +5,15 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from pertq.errors import AccuracyError
 from pertq.methods import verified
-from pertq.methods.blocks import Batch, where_needed
+from pertq.methods.blocks import Batch, in_blocks, where_needed
 from pertq.methods.cells import Cells
+from pertq.methods.closed_forms import cumulants
+from pertq.methods.largest import LargestLoss
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
-from pertq.numerics.arrays import Array, larger
+from pertq.methods.simulation import sampling
+from pertq.numerics.arrays import Array, Floats, choose, larger
 
 
 class Total(Batch, Protocol):
@@ -21,18 +25,54 @@ class Total(Batch, Protocol):
     def quantile(self, alpha: Array) -> Outcome:
         """The smallest x with P(Z <= x) >= alpha."""
 
-    def probability(self, x: Array, above: bool) -> Outcome:
-        """P(Z > x), or P(Z <= x)."""
+    def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
+        """P(Z > x), which is P(Z >= x) if `inclusive`; or, if not `above`, 1 less that."""
 
     def limited_mean(self, x: Array) -> Outcome:
         """E[min(Z, x)] for x >= 0. At infinity that is the mean."""
 
-    def stop_loss(self, x: Array, alpha: Array) -> Outcome:
-        """E[max(Z - x, 0)] for a finite mean, where x > 0 is the quantile at `alpha`."""
+    def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
+        """E[max(Z - x, 0)] for a finite mean and a finite x > 0.
+
+        With `alpha`, x is the quantile at that level and only the shortfall's digits are needed.
+        """
+
+    def central_moment(self, like: Array, order: int) -> Outcome:
+        """E[(Z - E[Z])^order] for order 2 or 3, or infinity. `like` has a value for each row."""
+
+    def sample(self, size: int, random: np.random.Generator) -> Floats:
+        """Independent draws of a single total."""
+
+    def largest(self) -> "Total":
+        """The period's largest loss. A total that has none raises `InputError`."""
 
 
 def mean(total: Total, like: Array) -> Outcome:
     return total.limited_mean(like * 0 + np.inf)
+
+
+def limited_mean(total: Total, x: Array) -> Outcome:
+    """E[min(Z, x)] for any x."""
+    return where_needed(x > 0, exact(x, "exact"), lambda z, x: z.limited_mean(x), total, x)
+
+
+def stop_loss(total: Total, x: Array) -> Outcome:
+    """E[max(Z - x, 0)] for any x and any mean."""
+    means = mean(total, choose(abs(x) < np.inf, x, 0.0))
+    known = means._replace(value=choose(x == np.inf, 0.0, means.value - x))
+    needed = (x > 0) & (x < np.inf) & (means.value < np.inf)
+    excess = where_needed(needed, known, lambda z, x: z.stop_loss(x), total, x)
+    return excess._replace(value=choose(excess.value < excess.error, 0.0, excess.value))
+
+
+def skewness(total: Total, like: Array) -> Outcome:
+    """Infinite if the third moment is, and 0 for a total that does not vary."""
+    second, third = (total.central_moment(like, order) for order in (2, 3))
+    scale = choose(second.value > second.error, second.value**-1.5, 0.0)
+    value = choose(third.value == np.inf, np.inf, third.value * scale) + 0 * (scale > 0)
+    outcome = Outcome(value, third.error * scale, third.method, third.problems | second.problems)
+    lost = np.isnan(second.value) | (outcome.error > 1e-4 * (1 + abs(value)))
+    return outcome.failing(lost, "the total is too nearly constant for its skewness to have digits")
 
 
 def shortfall(total: Total, alpha: Array, quantiles: Array = None) -> Outcome:
@@ -51,6 +91,16 @@ def shortfall(total: Total, alpha: Array, quantiles: Array = None) -> Outcome:
 
     means = mean(total, alpha)
     return where_needed(means.value < np.inf, means, finite, total, alpha, means.value, quantiles)
+
+
+def by_inversion(total: Total, size: int, random: np.random.Generator) -> Floats:
+    """Draws of any single total, as its quantiles at random levels."""
+    levels = random.random(size).clip(1e-9, 1 - 1e-9)
+    outcome = in_blocks(type(total).quantile, total, (size,), levels)
+    for problem in outcome.problems.values():
+        raise AccuracyError(f"cannot draw from this total: {problem}")
+    drawn: Floats = outcome.value
+    return drawn
 
 
 @dataclass(slots=True)
@@ -72,7 +122,7 @@ class CompoundSum:
     def quantile(self, alpha: Array) -> Outcome:
         return verified.quantile(self.cells, alpha)
 
-    def probability(self, x: Array, above: bool) -> Outcome:
+    def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
         return verified.probability(self.cells, x, above)
 
     def limited_mean(self, x: Array) -> Outcome:
@@ -83,5 +133,20 @@ class CompoundSum:
         known = where_needed(x == np.inf, exact(0 * x, "exact"), verified.mean, self.cells, x)
         return where_needed((x > 0) & (x < np.inf), known, below, self.cells, x)
 
-    def stop_loss(self, x: Array, alpha: Array) -> Outcome:
-        return verified.stop_loss(self.cells, x, alpha, self.cells.mean())
+    def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
+        level = np.float64(1 - 1e-5) if alpha is None else alpha
+        return verified.stop_loss(self.cells, x, level, self.cells.mean())
+
+    def central_moment(self, like: Array, order: int) -> Outcome:
+        return cumulants.of_total(self.cells, like, order)
+
+    def sample(self, size: int, random: np.random.Generator) -> Floats:
+        drawn = np.zeros(size)
+        for cell in self.cells.each:
+            direct = sampling.totals(cell.sev, cell.freq, size, random)
+            alone = CompoundSum(Cells([cell], ()))
+            drawn += by_inversion(alone, size, random) if direct is None else direct
+        return drawn
+
+    def largest(self) -> Total:
+        return LargestLoss(self.cells)

@@ -54,8 +54,8 @@ def compared(outcome: Outcome, cells: Cells, alpha: Array, label: str, warn: boo
                 f"{label} gives {values[row]:.6g}, {values[row] / truths[row] - 1:+.1%} off the "
                 f"verified quantile {truths[row]:.8g}; ask for that one instead"
             )
-        problems |= {row: f"{label} is unchecked: {why}" for row, why in truth.problems.items()}
-    error = np.where(distance == distance, distance + truth.error, outcome.error)[()]
+    problems |= {row: f"{label} is unchecked: {why}" for row, why in truth.problems.items()}
+    error = np.where(distance == distance, distance + truth.error, np.inf)[()]
     return Outcome(outcome.value, error, outcome.method, problems | outcome.problems)
 
 
@@ -70,9 +70,10 @@ def series_table(cells: Cells, alpha: Array, order: int) -> tuple[Outcome, Array
         cells, alpha = cells.take(0), alpha[0]
     series = series_terms(cells, alpha, order)
     terms = np.column_stack(np.broadcast_arrays(*series.terms))
-    distance = abs(
-        terms.cumsum(axis=1) - np.reshape(verified.quantile(cells, alpha).value, (-1, 1))
-    )
+    truth = verified.quantile(cells, alpha)
+    distance = abs(terms.cumsum(axis=1) - np.reshape(truth.value, (-1, 1)))
     # Where nothing could be verified, an asymptotic series is best stopped at its smallest term.
     best = np.where(np.isnan(distance), abs(terms), distance).argmin(axis=1)
-    return summed(series), np.column_stack([terms, best])
+    outcome = summed(series)
+    guesses = {row: f"best_order is a guess: {why}" for row, why in truth.problems.items()}
+    return outcome._replace(problems=guesses | outcome.problems), np.column_stack([terms, best])

@@ -1,23 +1,7 @@
 """A body up to a threshold and, with probability `tail`, another severity above it."""
 
-import numpy as np
-
-from pertq import Family, Severity, between, hookimpl, nested, positive, severity
-from pertq.formulas import Array, Parameters, once
-
-
-@once
-def _halves(p: Parameters) -> tuple[Severity, Severity]:
-    return (
-        severity("truncated", p.body, upper=p.threshold),
-        severity("truncated", p.upper, lower=p.threshold),
-    )
-
-
-@once
-def _as_mixture(p: Parameters) -> Severity:
-    body, upper = _halves(p)
-    return severity("mixture", 1 - p.tail, body, p.tail, upper)
+from pertq import Family, between, hookimpl, nested, positive
+from pertq.formulas import Parameters, Piece
 
 
 @hookimpl
@@ -37,57 +21,8 @@ def severity_family() -> Family:
 
 
 @hookimpl
-def severity_cdf(x: Array, p: Parameters) -> Array:
-    return _as_mixture(p).cdf(x)
-
-
-@hookimpl
-def severity_pdf(x: Array, p: Parameters) -> Array:
-    return _as_mixture(p).pdf(x)
-
-
-@hookimpl
-def severity_sf(x: Array, p: Parameters) -> Array:
-    body, upper = _halves(p)
-    return (1 - p.tail) * body.sf(x) + p.tail * upper.sf(x)
-
-
-@hookimpl
-def severity_isf(q: Array, p: Parameters) -> Array:
-    body, upper = _halves(p)
-    above, below = q / p.tail, (q - p.tail) / (1 - p.tail)
-    return np.where(
-        q < p.tail,
-        upper.isf(np.where(q < p.tail, above, 0.5)),
-        body.isf(np.where(q < p.tail, 0.5, below)),
-    )
-
-
-@hookimpl
-def severity_pdf_derivatives(x: Array, order: int, p: Parameters) -> list[Array]:
-    return _as_mixture(p).pdf_derivatives(x, order)
-
-
-@hookimpl
-def severity_censored_moments(x: Array, order: int, p: Parameters) -> Array:
-    return _as_mixture(p).censored_moments(x, order)
-
-
-@hookimpl
-def severity_mean(p: Parameters) -> Array:
-    return _as_mixture(p).mean()
-
-
-@hookimpl
-def severity_support(p: Parameters) -> tuple[Array, Array]:
-    return _as_mixture(p).support()
-
-
-@hookimpl
-def severity_atoms(p: Parameters) -> list[tuple[Array, Array]]:
-    return _as_mixture(p).atoms()
-
-
-@hookimpl
-def severity_breakpoints(p: Parameters) -> list[Array]:
-    return _as_mixture(p).breakpoints()
+def severity_pieces(p: Parameters) -> list[Piece]:
+    return [
+        Piece(p.body, upper=p.threshold, chance=1 - p.tail),
+        Piece(p.upper, lower=p.threshold, closed=True, chance=p.tail),
+    ]

@@ -46,6 +46,8 @@ class _Losses:
         left, middle, right = points[:-1:2], points[1::2], points[2::2]
         slopes = np.where(left == right, 0.0, np.log(right / left))
         straight = abs(left * np.exp(slopes / 2) - middle) <= _TABLE_TOLERANCE * middle
+        if sev.composition().tables:  # between two values of a table there is no loss
+            straight &= left == right
         self._starts = np.pad(np.where(straight, left, np.nan), 1, constant_values=np.nan)
         self._slopes = np.pad(slopes, 1)
 
@@ -94,3 +96,14 @@ class Sampler:
             totals[rows] = np.add.reduceat(self.losses(tails), offsets)
             rarest[rows] = np.minimum.reduceat(tails, offsets)
         return Periods(totals, rarest)
+
+
+def totals(
+    sev: SeverityKernel, freq: FrequencyKernel, size: int, random: np.random.Generator
+) -> Floats | None:
+    """Random periods, unless they have too many losses to draw one by one."""
+    if not freq.mean() + 10 * freq.variance() ** 0.5 < _MAX_COUNT / 8 or (
+        freq.mean() > 1000 and size * freq.mean() > 1e7
+    ):
+        return None
+    return Sampler(sev, freq).periods(random, size).totals
