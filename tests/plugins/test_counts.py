@@ -57,6 +57,13 @@ RATES = {
     "mixture(0.5, constant(3), 0.5, uniform(900, 901))": lambda u: (
         (mp.exp(-3 * u) + uniform(900, 901)(u)) / 2
     ),
+    "scaled(empirical([1, 3, 7]), 0.1)": lambda u: sum(mp.exp(-u * k * 0.1) for k in (1, 3, 7)) / 3,
+    "layer(pareto(1.25, 5), 0, 6)": lambda u: (
+        pareto(1.25, 5)(u) + (mp.mpf(5) / 6) ** 1.25 * (mp.exp(-6 * u) - pareto(1.25, 6)(u))
+    ),
+    "spliced(empirical([1, 4]), pareto(1.25, 5), 5, 0.25)": lambda u: (
+        0.375 * (mp.exp(-u) + mp.exp(-4 * u)) + 0.25 * pareto(1.25, 5)(u)
+    ),
     f"empirical({VALUES.tolist()})": lambda u: sum(mp.exp(-u * v) for v in VALUES) / len(VALUES),
 }
 

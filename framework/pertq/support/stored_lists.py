@@ -6,7 +6,8 @@ The key is a digest of the values, so a reference means those values or nothing.
 import os
 import re
 from collections import deque
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from weakref import WeakValueDictionary
 
@@ -28,6 +29,14 @@ def remember(values: Floats) -> tuple[str, Floats]:
     """A reference, which holds in this process for as long as the returned array is kept."""
     key = digest(values).hex()
     return f"[{len(values)} values #{key}]", _in_use.setdefault(key, values)
+
+
+@contextmanager
+def holding(lists: Iterable[Floats]) -> Iterator[None]:
+    """References to these lists hold meanwhile, though they were made in another process."""
+    kept = [remember(values) for values in lists]
+    yield
+    kept.clear()
 
 
 def save(values: Floats) -> str:

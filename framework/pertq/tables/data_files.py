@@ -37,7 +37,8 @@ class DataFiles:
         self._folder = folder
         self._references: dict[_Column, str | InputError] = {}
         self._lists: dict[str, Floats] = {}
-        self.paths: set[Path] = set()
+        self._paths: set[Path] = set()
+        self.output: Path | None = None
         self.notes: list[str] = []
 
     def resolved(self, spec: str) -> str:
@@ -55,11 +56,21 @@ class DataFiles:
         used = {found[0] for found in stored_lists.REFERENCE.finditer(text)}
         return tuple(self._lists[reference] for reference in used & self._lists.keys())
 
+    def check_output(self) -> None:
+        """Refuse to go on if the `output` would replace a file that was read."""
+        if self.output and self._paths and self.output.exists():
+            for path in self._paths:
+                if os.path.exists(path) and path.samefile(self.output):
+                    raise InputError(
+                        f"{self.output} holds data that the table names, and would be "
+                        "overwritten; choose another name"
+                    )
+
     def _reference(self, column: _Column) -> str:
         if column not in self._references:
             try:
                 path = self._path(column.file)
-                self.paths.add(path)
+                self._paths.add(path)
                 values, notes = read_column(path, *column[1:])
             except InputError as error:
                 self._references[column] = InputError(_reworded(str(error)))
@@ -91,7 +102,7 @@ class DataFiles:
 def _reworded(message: str) -> str:
     """The readers give their cures as options of the command line."""
     message = re.sub(r"--decimal ([.,])", r"decimal='\1'", message)
-    return re.sub(r"--(sheet|encoding)", r"\1=", message)
+    return re.sub(r"--(sheet|encoding)( (?=\w+$))?", r"\1=", message)
 
 
 def _parsed(spec: str, at: int) -> tuple[_Column, int]:

@@ -11,9 +11,11 @@ import numpy as np
 
 from pertq.errors import InputError
 from pertq.methods.rows import ModelRows
-from pertq.numerics.arrays import Array
+from pertq.numerics.arrays import Array, Floats
 from pertq.reading.reader import NO_STORED_VALUE, RECALCULATE, Entry, Row, column_key, read_table
+from pertq.support import stored_lists
 from pertq.support.arguments import read_level, read_order
+from pertq.tables.data_files import DataFiles
 
 DEFAULT_LEVEL = 0.999
 RESULT_COLUMNS = ["quantile", "error", "shortfall", "method", "problem"]
@@ -39,11 +41,13 @@ class Job(NamedTuple):
     levels: Array
     orders: Array  # -1 for none
     problems: dict[int, str]  # found while reading, by position in the block
+    lists: tuple[Floats, ...] = ()  # the columns of files, to which the specs refer
 
 
 def compute(job: Job) -> list[list[Entry]]:
     """The result columns of each row."""
-    models = ModelRows(job.severities, job.frequencies)
+    with stored_lists.holding(job.lists):
+        models = ModelRows(job.severities, job.frequencies)
     quantiles = models.quantile(job.levels, job.orders)
     shortfalls = models.shortfall(job.levels, quantiles)
     columns = [quantiles.value, quantiles.error, shortfalls.value, quantiles.method]
@@ -91,6 +95,7 @@ class ModelTable:
         self.table = table = read_table(path, _find_header, wanted, sheet=sheet, encoding=encoding)
         if not len(table):
             raise InputError(f"{table.place(table.header_row)}: there are no rows below the header")
+        self.files = DataFiles(table.path.parent)
         self.name_column = table.find("name")
         self._severity, self._frequency = table.find(*_SEVERITY), table.find(*_FREQUENCY)
         self._level = table.find("alpha", "level", "confidence", "confidence level")
@@ -112,7 +117,7 @@ class ModelTable:
     @property
     def notes(self) -> list[str]:
         """What was assumed. Complete once the rows have been read."""
-        notes = list(self.table.notes)
+        notes = [*self.table.notes, *self.files.notes]
         if self._defaulted and self.alpha is None:
             notes.append(f"alpha is {DEFAULT_LEVEL} in the {_rows(self._defaulted)} without one")
         if self._overridden:
@@ -183,7 +188,8 @@ class ModelTable:
             return values
 
         severities, frequencies = (
-            list(map(str, column(index, str, ""))) for index in (self._severity, self._frequency)
+            list(map(str, column(index, self._spec, "")))
+            for index in (self._severity, self._frequency)
         )
         levels, orders = (
             np.array(column(self._level, _level, np.nan)),
@@ -201,4 +207,10 @@ class ModelTable:
         levels[missing] = self.alpha or DEFAULT_LEVEL
         self._defaulted += int(missing.sum())
         self._overridden += int((levels != self.alpha).sum()) if self.alpha else 0
-        return Job(severities, frequencies, levels, np.array(orders), problems)
+        self.files.check_output()
+        lists = self.files.lists_in(severities + frequencies)
+        return Job(severities, frequencies, levels, np.array(orders), problems, lists)
+
+    def _spec(self, cell: Entry) -> str:
+        spec = str(cell)
+        return self.files.resolved(spec) if "column" in spec.lower() else spec

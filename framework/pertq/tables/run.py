@@ -20,6 +20,7 @@ def output_dialect(job: TableRun, like_input: bool) -> Dialect:
 
 
 def write_run(path: Path, job: TableRun, like_input: bool) -> None:
+    job.models.files.output = path
     if writing.is_workbook(path):
         from pertq.tables.report import write_report  # its libraries are slow to load
 

@@ -7,7 +7,8 @@ import pytest
 from scipy import special
 
 import pertq
-from pertq.distributions.checks.verdicts import member_named, verdicts
+from pertq.distributions.checks.verdicts import check_named, member_named, verdicts
+from pertq.formulas import Piece
 from pertq.testing import check_family
 from plugin_kit import bare, example, installed
 
@@ -147,3 +148,21 @@ def test_a_name_is_checked_across_its_domains(spec, parameters, hooks):
         check_family(spec)
         with pytest.raises(AssertionError, match=rf"{wrong} .*with mine"):
             check_family("mine")
+
+
+@pytest.mark.parametrize(
+    ("pieces", "words"),
+    [
+        (lambda p: [Piece(p.sev, upper=2)], "add up to 0.75"),
+        (lambda p: [Piece(p.sev, shift=-5)], "below 0"),
+        (lambda p: [Piece(p.sev, factor=-1)], "negative factor"),
+        (lambda p: [(p.sev, 1)], "not a Piece"),
+        (lambda p: Piece(p.sev), "not a Piece"),
+    ],
+)
+def test_wrong_pieces_are_named(pieces, words):
+    family = pertq.Family("mine", {"sev": pertq.nested()})
+    hooks = {"severity_family": lambda: family, "severity_pieces": pieces}
+    with installed(mine=SimpleNamespace(**{k: pertq.hookimpl(v) for k, v in hooks.items()})):
+        wrong = [v for v in check_named("mine(pareto(2))")[1] if v.status == "wrong"]
+    assert [v.hook for v in wrong] == ["severity_pieces"] and words in wrong[0].detail

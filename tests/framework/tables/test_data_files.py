@@ -6,6 +6,7 @@ import pytest
 import pertq
 from pertq.cli.main import main
 from pertq.tables.data_files import DataFiles
+from pertq.tables.executors import chosen_executor
 
 
 def values_of(folder, text, arguments="'d.csv', 'loss'"):
@@ -87,3 +88,33 @@ def test_the_command_line_reads_a_sheet_and_python_opens_no_file(tmp_path, capsy
     assert float(capsys.readouterr().out) == 700
     with pytest.raises(pertq.InputError, match="only a table of models and the command line"):
         pertq.severity(f"empirical({losses})")
+
+
+@pytest.fixture
+def table(tmp_path):
+    def write(*severities):
+        rows = [f'x,"{severity}",fixed(1),0.6\n' for severity in severities]
+        (tmp_path / "models.csv").write_text("".join(["name,severity,frequency,alpha\n", *rows]))
+        return tmp_path / "models.csv"
+
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "d.csv").write_text("loss\n10\n20\n40\n90\n")
+    return write
+
+
+def test_a_table_reads_files_from_its_own_folder_also_for_workers(table, tmp_path):
+    data = "empirical(column('data/d.csv'))"
+    path = table(data, f"scaled({data}, 2)", "empirical(column('../d.csv'))")
+    with chosen_executor(2, None) as executor:
+        first, second, third = pertq.run(path, executor=executor).rows
+    assert (first["severity"], first["quantile"], second["quantile"]) == (data, 40, 80)
+    assert third["problem"].startswith("row 4, column B: '../d.csv' is outside")
+    assert pertq.run(table(data), total=True).total.quantile == 40
+
+
+@pytest.mark.parametrize("total", [False, True])
+def test_the_output_does_not_replace_the_data(table, tmp_path, total):
+    data = tmp_path / "data" / "d.csv"
+    with pytest.raises(pertq.InputError, match="would be overwritten"):
+        pertq.run(table("empirical(column('data/d.csv'))"), data, total=total)
+    assert data.read_text().startswith("loss\n10")

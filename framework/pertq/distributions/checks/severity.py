@@ -7,7 +7,9 @@ from math import factorial
 import numpy as np
 
 from pertq.distributions.checks.agreement import Mismatch, agree, on_points, require, with_only
+from pertq.distributions.severity import Severity
 from pertq.distributions.severity_kernel import SeverityKernel
+from pertq.formulas import Piece
 from pertq.numerics.arrays import HUGE, TINY, Array
 from pertq.numerics.quadrature import integrate
 from pertq.numerics.roots import first_crossing
@@ -27,6 +29,7 @@ class SeverityChecks:
     def foundations(self) -> dict[str, Callable[[], None]]:
         """The hooks on which the fallbacks rest, each checked with those before it."""
         return {
+            "severity_pieces": self.pieces,
             "severity_support": self.support,
             "severity_cdf": self.cdf,
             "severity_table": self.table,
@@ -52,6 +55,23 @@ class SeverityChecks:
         x = first_crossing(lambda x: _LEVELS - self.bare.cdf(x), start, tolerance=1e-9)
         x = np.unique(x[(x > max(low, 1e-200) * (1 + 1e-6)) & (x < min(high, HUGE) * (1 - 1e-6))])
         return x if x.size else np.array([(low + min(high, 2 * low + 1)) / 2])
+
+    def pieces(self) -> None:
+        pieces = self.sev.hook("severity_pieces")
+        if not (isinstance(pieces, list | tuple) and pieces):
+            raise Mismatch("must return a list of pertq.formulas.Piece")
+        for number, piece in enumerate(pieces, 1):
+            if not (isinstance(piece, Piece) and isinstance(piece.sev, Severity)):
+                raise Mismatch(f"gives a piece {number} that is not a Piece of a Severity")
+            if not (piece.factor >= 0 and (piece.chance is None or piece.chance >= 0)):
+                raise Mismatch(f"gives piece {number} a negative factor or chance")
+        parts = self.sev.composition()
+        if abs((total := sum(part.mass for part in parts.parts)) - 1) > 1e-9:
+            raise Mismatch(f"gives chances that add up to {total:.9g}, not to 1")
+        if any(r.shift + r.factor * r.start < -1e-12 * abs(r.shift) for r in parts.ranges):
+            raise Mismatch("gives a piece that reaches below 0")
+        # The methods use both the pieces and any hook that the wrapper has of its own.
+        require(parts.cdf(self.points), self.sev.cdf(self.points), "the cdf is", self.points, 1e-12)
 
     def support(self) -> None:
         low, high = self.sev.support()

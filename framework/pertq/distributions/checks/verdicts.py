@@ -3,7 +3,13 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
-from pertq.distributions.build import frequency, from_parameters, severity
+from pertq.distributions.build import (
+    arguments_of,
+    checked_parameters,
+    frequency,
+    from_parameters,
+    severity,
+)
 from pertq.distributions.checks import extremes
 from pertq.distributions.checks.agreement import Mismatch
 from pertq.distributions.checks.frequency import FrequencyChecks
@@ -13,6 +19,7 @@ from pertq.distributions.family import Domain, numbered
 from pertq.distributions.frequency_kernel import FrequencyKernel
 from pertq.distributions.registry import find_plugin
 from pertq.distributions.severity_kernel import SeverityKernel
+from pertq.distributions.specs import templates
 from pertq.errors import AccuracyError, InputError, PluginError
 from pertq.numerics.arrays import quietly
 
@@ -36,6 +43,8 @@ def member_named(text: str) -> _Member:
     plugin = find_plugin(name.strip())
 
     def build(spec: str, /, **parameters: float) -> _Member:
+        if "severity_pieces" in plugin.hooks and not parameters:
+            return _wrapper(spec)
         if plugin.kind == "severity":
             return kernel_of(severity(spec, **parameters))
         return kernel_of(frequency(spec, **parameters))
@@ -58,6 +67,15 @@ def member_named(text: str) -> _Member:
             f"{family.name} has no example to check; give a spec, {family.signature} with "
             f"numbers filled in, or add example= to its Family (a guess failed: {error})"
         ) from None
+
+
+@quietly
+def _wrapper(spec: str) -> SeverityKernel:
+    """Built without asking for its support, which wrong pieces would fail before their check."""
+    call, numbers = templates.read(spec, "severity")
+    plugin = find_plugin(call.name, "severity")
+    arguments = arguments_of(call, plugin.family, iter(numbers))
+    return SeverityKernel(plugin, *checked_parameters(plugin.family, *arguments))
 
 
 @quietly

@@ -7,6 +7,7 @@ import numpy as np
 
 from pertq.distributions.distribution import ByValue, Kernel
 from pertq.distributions.laplace.transform import Transform
+from pertq.distributions.pieces.composition import Composition
 from pertq.distributions.severity_kernel import SeverityKernel
 from pertq.errors import AccuracyError
 from pertq.numerics.arrays import Array
@@ -48,20 +49,25 @@ def of_severity(sev: SeverityKernel) -> Transform:
 @lru_cache(maxsize=256)
 def _of_severity(key: ByValue[SeverityKernel]) -> Transform:
     sev = key.kernel
-    table = sev.table()
-    places, masses = table or np.array(sorted(sev.atoms()), float).reshape(-1, 2).T
-    places, masses = places[masses > 0], masses[masses > 0]
+    # Only these parts can have a density. A plugin may give them atoms too.
+    ranges = [r for r in sev.composition().ranges if r.low < r.high and not r.leaf.table()]
+    places, masses = Composition(ranges).listed() if ranges else np.zeros((2, 0))
     below, above = np.r_[0.0, np.cumsum(masses)], np.r_[np.cumsum(masses[::-1])[::-1], 0.0]
     centre = float(sev.isf(np.float64(0.5)) or sev.isf(sev.sf(np.float64(0)) / 2))
+    if np.isclose(places, centre, 1e-12, 0).any():
+        centre *= 1 + 1e-9  # rounding could put an atom on either side of itself
 
     def sample(x: Array) -> tuple[Array, Array]:
-        lower, whole = x < centre, np.empty(x.shape)
-        whole[lower], whole[~lower] = sev.cdf(x[lower]), -sev.sf(x[~lower])
+        lower, whole = x < centre, np.zeros(x.shape)
+        for part in ranges:
+            whole[lower] += part.cdf(x[lower])
+            whole[~lower] -= part.sf(x[~lower])
         count = places.searchsorted(x, "right")
         return whole - np.where(lower, below[count], -above[count]), abs(whole)
 
-    edges = [centre] if table else [*sev.support(), *sev.breakpoints()]
+    top = max([centre, *(part.high for part in ranges)])
+    edges = np.clip([centre, *Composition(ranges).breakpoints()], 0.0, top).tolist()
     try:
-        return Transform(places, masses, sample, centre, np.clip(edges, *sev.support()).tolist())
+        return Transform(*sev.listed(), sample, centre, edges)
     except AccuracyError as error:
         raise AccuracyError(f"{sev}: {error}") from None
