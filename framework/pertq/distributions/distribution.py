@@ -192,9 +192,10 @@ class Kernel:
             if some(doubtful := applies(self.p)):
                 return f"{self.plugin.family.name}: {message}", doubtful
         for value in vars(self.p).values():
-            for part in value if type(value) is tuple else (value,):
-                if isinstance(part, Distribution) and (found := part._kernel.caution()):
-                    return cast(tuple[str, Array], found)
+            if type(value) is not np.float64:
+                for part in value if type(value) is tuple else (value,):
+                    if isinstance(part, Distribution) and (found := part._kernel.caution()):
+                        return cast(tuple[str, Array], found)
         return None
 
     def list_keys(self) -> list[bytes]:
@@ -243,9 +244,10 @@ class Distribution(Generic[_Kernel]):
 
     def __init__(self, plugin: Plugin, values: Mapping[str, Any], shape: tuple[int, ...]) -> None:
         for value in values.values():
-            for part in value if type(value) is tuple else (value,):
-                if type(part) is np.ndarray:
-                    part.flags.writeable = False
+            if type(value) is not np.float64:
+                for part in value if type(value) is tuple else (value,):
+                    if type(part) is np.ndarray:
+                        part.flags.writeable = False
         self._kernel = self._kernel_type(plugin, values, shape)
 
     @classmethod

@@ -126,6 +126,8 @@ class Registry:
     def _holders(self, name: str) -> list[Plugin]:
         """The plugins with the best claim to a name. More than one is a clash."""
         claims = self._claims.get(name, {})
+        if len(claims) == 1 and not self._failures:
+            return list(claims.values())
         if (registered := self._registered.get(name)) in claims:
             return [claims[registered]]
         others = [plugin for source, plugin in claims.items() if not source.built_in]
@@ -196,7 +198,8 @@ def registry() -> Registry:
             fresh = Registry()
             fresh.find_entry_points()
             _started.append(fresh)
-        _started[0].load_waiting()
+        if _started[0]._waiting:
+            _started[0].load_waiting()
         return _started[0]
 
 
