@@ -17,7 +17,9 @@ Objective: TypeAlias = Callable[[Floats, Indices], Floats]
 _STEP = 2e-4  # of the differences, in units in which the curvature is 1
 _FLAT = 2e-6  # a curvature below this cannot be told from the rounding in those differences
 _LONGEST_STEP = 30.0
-_TRIES = 12
+_TRIES = 12  # of ever shorter steps
+_FEW = 64  # with no more problems than this, a call costs more than its points do
+_IDLE_STEPS, _IDLE_GAIN = 4, 1e-8  # so many steps with no more gain, on the flat, end a search
 
 
 class Maxima(NamedTuple):
@@ -35,14 +37,18 @@ def maximise(
     largest_units: Floats,
     tolerance: float = 1e-12,
     steps: int = 150,
+    race: Callable[[int], int] | None = None,
 ) -> Maxima:
-    """Climb from each row of `start` until a step promises less than `tolerance`."""
+    """Climb from each row of `start` until a step promises less than `tolerance`.
+
+    Where all rows climb one function, `race` tells how many of the highest go on after each step.
+    """
     point, units = start.copy(), np.broadcast_to(units, start.shape).copy()
     rows = np.arange(len(point))
     value, damping = objective(point, rows), np.full(len(point), 1e-3)
-    interior = np.zeros(len(point), bool)
+    interior, idle = np.zeros(len(point), bool), np.zeros(len(point), int)
     rows = rows[np.isfinite(value)]
-    for _ in range(steps):
+    for step in range(steps):
         if not rows.size:
             break
         gradient, hessian = _differences(objective, point[rows], units[rows], value[rows], rows)
@@ -64,22 +70,33 @@ def maximise(
         # At a saddle the slope is zero, and the way up is along the axis that curves upward.
         slope += np.copysign(0.1 * np.minimum(curvature + _FLAT, 0), slope)
         before, trying = value[rows], np.flatnonzero(~blocked)
-        for _ in range(_TRIES):
-            at = rows[trying]
-            move = slope[trying] / (abs(curvature[trying]) + damping[at, None] + 1e-12)
-            move /= np.maximum(abs(move).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
-            trial = point[at] + np.einsum("mij,mj->mi", axes[trying], move)
-            reached = objective(trial, at)
+        at_once = 6 if len(rows) <= _FEW else 1
+        for _ in range(_TRIES // at_once):
+            at, each = rows[trying], np.arange(len(trying))
+            bend = abs(curvature[trying])
+            dampings = [damping[at]]
+            for _ in range(at_once):
+                dampings.append(np.maximum(6 * dampings[-1], bend.min(axis=1) / 2))
+            ladder = np.array(dampings)
+            move = slope[trying] / (bend + ladder[:-1, :, None] + 1e-12)
+            move /= np.maximum(abs(move).max(axis=2, keepdims=True) / _LONGEST_STEP, 1)
+            trials = point[at] + np.einsum("mij,kmj->kmi", axes[trying], move)
+            reached = objective(trials.reshape(-1, point.shape[1]), np.tile(at, at_once))
+            best = reached.reshape(at_once, -1).argmax(axis=0)
+            trial, reached = trials[best, each], reached.reshape(at_once, -1)[best, each]
             better = reached > value[at]
             point[at[better]], value[at[better]] = trial[better], reached[better]
-            least = abs(curvature[trying]).min(axis=1)
-            damping[at] = np.where(better, damping[at] / 10, np.maximum(8 * damping[at], least))
+            damping[at] = np.where(better, ladder[best, each] / (10 * at_once), ladder[-1])
             trying = trying[~better & ~arrived[trying]]
             if not trying.size:
                 break
+        flat = (curvature[:, 0] <= _FLAT) & (value[rows] - before < _IDLE_GAIN)
+        idle[rows] = (idle[rows] + 1) * flat
         stalled = settled & (value[rows] - before < tolerance / 100)
         cornered = (units[rows] < 1e-10 * abs(point[rows])).any(axis=1)
-        rows = rows[~(arrived | stalled | cornered)]
+        rows = rows[~(arrived | stalled | cornered | (idle[rows] >= _IDLE_STEPS))]
+        if race:
+            rows = rows[np.isin(rows, np.argsort(-value)[: race(step)])]
     return Maxima(point, value, units, interior)
 
 
