@@ -1,15 +1,17 @@
 """Cell functions that fit a severity to losses, or calibrate it to statements."""
 
 import warnings
-from functools import partial
+from functools import cache, partial
+from textwrap import shorten
 from typing import Any
 
 import pertq
 from pertq import InputError
 from pertq.formulas import Array
+from pertq.frontend import shown, spec_within
 from pertq_excel.functions import cells
 from pertq_excel.functions.arguments import FAMILY, FREQ, optional
-from pertq_excel.functions.cells import Value, failure
+from pertq_excel.functions.cells import LONGEST_TEXT, Value, failure
 from pertq_excel.functions.definition import cell_function
 from pertq_excel.functions.ranges import Argument, each, filled_pairs
 
@@ -22,16 +24,42 @@ _CALIBRATED_FAMILY = optional(FAMILY, "lognormal", "Lognormal if left out.")
     Argument(
         "threshold", "The amount from which losses were collected.", cells.number, optional=True
     ),
+    Argument("tail", "The amount from which a GPD takes over.", cells.number, optional=True),
+    Argument("limit", "The amount at which losses were capped.", cells.number, optional=True),
+    Argument(
+        "show",
+        '"spec", which is the default; "warnings" for all of them in short; or 1, 2, ... for one '
+        "in full.",
+        cells.text,
+        optional=True,
+        blank="spec",
+    ),
     example=([[12], [15], [21], [34], [60], [180]], "pareto", 10),
 )
-def PERTFIT(losses: Array, family: list[str], threshold: list[float | None]) -> list[Value]:
-    """The severity spec that fits some losses by maximum likelihood, from a threshold up.
+def PERTFIT(
+    losses: Array,
+    family: list[str],
+    threshold: list[float | None],
+    tail: list[float | None],
+    limit: list[float | None],
+    show: list[str],
+) -> list[Value]:
+    """The severity spec that fits some losses by maximum likelihood, or the warnings on that fit.
+
+    Put the warnings beside the spec: `=PERTFIT(A2:A500, "gpd", 10, , , {"spec","warnings"})`. They
+    tell of a bad or drifting fit, an infinite mean and piles of equal amounts; their cell is empty
+    if there are none. With a `tail`, the family may be "empirical".
 
     Blank cells and losses below the threshold are left out, so count only the others for the
     frequency. Without a threshold, a zero or negative loss is a failure. Five losses suffice for a
     fit but say little about the tail; `pertq fit` shows how little.
     """
-    return each(partial(fitted_spec, losses), family, threshold)
+    fitted = cache(partial(_fitted, losses))
+
+    def answer(show: str, *options: Any) -> Value:
+        return _shown(fitted(*options), show.lower())
+
+    return each(answer, show, family, threshold, tail, limit)
 
 
 @cell_function(
@@ -64,12 +92,31 @@ def PERTPERCENTILES(levels: Array, losses: Array, family: list[str]) -> list[Val
     return each(partial(percentile_spec, levels, losses), family)
 
 
-def fitted_spec(losses: Array, family: str, threshold: float | None) -> Value:
+def _fitted(
+    losses: Array, family: str, threshold: float | None, tail: float | None, limit: float | None
+) -> pertq.Fit:
     """A cell has no room to say what was left out, so it refuses what a report would count."""
     amounts = [amount for amount in losses.flat if amount is not None]
     if not threshold and (unusable := sum(amount <= 0 for amount in amounts)):
         raise InputError(f"losses: {unusable} are zero or negative; clear them or give a threshold")
-    return str(pertq.fit(amounts, family.strip(), threshold=threshold).severity)
+    fit: pertq.Fit = pertq.fit(
+        amounts, family.strip(), threshold=threshold, tail=tail, limit=limit, progress=False
+    )
+    return fit
+
+
+def _shown(fit: pertq.Fit, show: str) -> str:
+    if show == "spec":
+        return spec_within(fit.severity, LONGEST_TEXT)
+    if show == "warnings":
+        text = " | ".join(fit.warnings)
+        if len(text) > LONGEST_TEXT:  # the causes alone, without what to try
+            text = " | ".join(warning.partition("; ")[0] for warning in fit.warnings)
+    elif show.isdecimal() and int(show):
+        text = "".join(fit.warnings[int(show) - 1 : int(show)])
+    else:
+        raise InputError(f'show must be "spec", "warnings" or a number from 1, not {shown(show)}')
+    return shorten(text, LONGEST_TEXT, placeholder=" ...")
 
 
 def scenario_spec(losses: Array, years: Array, freq: str, family: str) -> Value:

@@ -1,41 +1,80 @@
 """How uncertain a fitted quantile is, from refits to resampled losses and counts."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from pertq.compound import Compound
 from pertq.errors import PertqError
 from pertq.fitting.counts import Counts
-from pertq.fitting.severities import SeverityFit
-from pertq.methods.catalogue import quantile_by
+from pertq.fitting.predictive import predictive_quantile, quantiles_of
+from pertq.fitting.progress import Report, part
+from pertq.fitting.request import Request
+from pertq.fitting.severities import SeverityFit, chance_to_reach
+from pertq.methods.total import Total
 from pertq.model import total_of
-from pertq.numerics.arrays import Array
+from pertq.numerics.arrays import Array, quietly
 
 _ENOUGH_REPLICATES = 200
 _ENDS = ndtri(np.array([0.025, 0.975]))
 
 
-def quantile_interval(
-    fitted: SeverityFit, counts: Counts, alpha: float, replicates: int, random: np.random.Generator
-) -> tuple[tuple[float, float] | None, list[str]]:
-    """The 95% interval, and any remarks on it."""
+class Uncertainty(NamedTuple):
+    interval: tuple[float, float] | None = None
+    predictive: float | None = None
+
+
+@quietly
+def uncertainty(
+    fit: SeverityFit,
+    counts: Counts,
+    estimate: float,
+    request: Request,
+    notes: list[str],
+    report: Report,
+) -> Uncertainty:
+    size, alpha = request.replicates, request.alpha
     try:
-        severities, interior = fitted.resampled(replicates, random)
-        total = total_of(Compound(severities, counts.resampled(replicates, random)))
-        quantiles = quantile_by("auto", None, total, total.shape, np.float64(alpha)).value
+        total, interior = _replicates(fit, counts, request, part(report, 0, 0.4))
+        quantiles = quantiles_of(total, alpha, part(report, 0.4, 0.6))
+        good = np.flatnonzero(~np.isnan(quantiles))
+        if (failed := size - len(good)) > 0.01 * size:
+            notes.append(f"there is no interval: {failed:,} replicates have no verified quantile")
+            return Uncertainty()
+        predictive = predictive_quantile(
+            total.take(good), quantiles[good], alpha, part(report, 0.6, 1)
+        )
     except PertqError as error:
-        return None, [f"there is no interval, since a replicate failed: {error}"]
-    failed, drifted = int(np.isnan(quantiles).sum()), int((~interior).sum())
-    if failed > 0.01 * replicates:
-        return None, [f"there is no interval: {failed:,} replicates have no verified quantile"]
-    estimate = Compound(fitted.severity, counts.frequency()).quantile(alpha)
-    doubts = []
-    if replicates < _ENOUGH_REPLICATES:
-        doubts.append(f"it takes {_ENOUGH_REPLICATES} replicates or more, not {replicates}")
-    if drifted > 0.025 * replicates:
-        doubts.append(f"{drifted:,} of {replicates:,} replicates had no interior maximum")
-    interval = _corrected_percentiles(quantiles[~np.isnan(quantiles)], estimate)
-    return interval, [f"the interval is rough: {doubt}" for doubt in doubts]
+        notes.append(f"there is no interval, since a replicate failed: {error}")
+        return Uncertainty()
+    if predictive is None:
+        notes.append("there is no predictive quantile: the replicates' tails were not verified")
+    if not fit.body:
+        notes.append("the replicates vary the tail and the counts, and keep the empirical body")
+    rough = "the interval is rough"
+    if size < _ENOUGH_REPLICATES:
+        notes.append(f"{rough}: it takes {_ENOUGH_REPLICATES} replicates or more, not {size}")
+    if (drifted := int((~interior).sum())) > 0.025 * size:
+        notes.append(f"{rough}: {drifted:,} of {size:,} replicates had no interior maximum")
+    return Uncertainty(_corrected_percentiles(quantiles[good], estimate), predictive)
+
+
+def _replicates(
+    fit: SeverityFit, counts: Counts, request: Request, report: Report
+) -> tuple[Total, Array]:
+    """Their totals as one batch, and which of them found a maximum."""
+    random, size = np.random.default_rng(request.seed), request.replicates
+    severities, interior = fit.resampled(size, random, report)
+    means = counts.resampled(size, random)
+    if (fit.reach < 1).any():  # how many losses the thresholds hid depends on the severity
+        thresholds, entered = fit.observed.coarse.thresholds
+        each, own = (
+            (entered / chance_to_reach(severity, thresholds[:, None], fit.observed.start)).sum(0)
+            for severity in (severities, fit.severity)
+        )
+        means = means * each / own
+    return total_of(Compound(severities, counts.frequency(means))).flat((size,)), interior
 
 
 def _corrected_percentiles(quantiles: Array, estimate: float) -> tuple[float, float]:

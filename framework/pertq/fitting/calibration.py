@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from pertq.distributions import build
 from pertq.distributions.severity import Severity
 from pertq.errors import AccuracyWarning, InputError
-from pertq.fitting.likelihood import search
+from pertq.fitting.maximum import search
 from pertq.fitting.space import Space, Trial
 from pertq.numerics.arrays import Array
 from pertq.support.arguments import read_level, read_number, shown, tidy
@@ -49,7 +49,7 @@ def calibrate(
 
     def objective(points: Array, _: Array) -> Array:
         def closeness(trial: Trial, _: Array) -> Array:
-            misses = ndtri(trial.between(losses[:, None], math.inf)) - ndtri(chances[:, None])
+            misses = ndtri(trial.between(losses, math.inf)) - ndtri(chances[:, None])
             return -(misses**2).sum(axis=0)
 
         return space.evaluate(points, closeness)

@@ -1,158 +1,98 @@
-"""Maximum likelihood for any family, given that each loss lies between two bounds."""
+"""The log-likelihood of truncated and censored losses, below a bound at which a tail takes over.
+
+Let f and B be the density and the survival function of a loss, given that it lies between the start
+and that bound, and o the odds that it lies beyond. A loss x contributes log f(x), one censored at c
+log(o + B(c)), one beyond the bound log o, and each threshold t takes off log(o + B(t)).
+"""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
-from pertq.distributions.severity import Severity
-from pertq.errors import InputError
+from pertq.fitting.samples import Observed, Sample
 from pertq.fitting.space import Space, Trial
 from pertq.numerics.arrays import Array
-from pertq.numerics.newton import Maxima, Objective, maximise
+from pertq.numerics.newton import Objective
 
-_SEARCHES = 3
-_COARSE, _FINE = 24, 200  # groups of each kind; see `grouped`
 _BLOCK = 50_000  # densities at a time, which keeps them in the cache
+_ODDS_STEPS = 6
 
 
-class Sample(NamedTuple):
-    amounts: Array  # sorted
-    counts: Array  # a row for each amount; a column for each problem, or one for all
+def mean_log_likelihood(space: Space, observed: Observed, sample: Sample) -> Objective:
+    """Of log L, which unlike that of L is of order 1 in any currency.
 
-
-def grouped(amounts: Array, groups: int) -> Sample:
-    """Sorted losses, with close neighbours merged at their geometric mean.
-
-    A group is narrow both in rank and in amount, so the extremes stand alone, and the cost of
-    a likelihood stops growing with the number of losses.
+    For plain losses the odds do not depend on the family, and `split_of_plain` has their part.
     """
-    size, logs = len(amounts), np.log(amounts)
-    if size <= 2 * groups:
-        return _distinct(amounts)
-    by_rank = np.round(size * expit(np.linspace(-1, 1, groups) * math.log(size))).astype(int)
-    by_amount = np.searchsorted(logs, np.linspace(logs[0], logs[-1], groups))
-    firsts = np.unique(np.r_[0, by_rank, by_amount])
-    counts = np.diff(firsts, append=size)
-    means = np.exp(np.add.reduceat(logs, firsts) / counts)
-    return Sample(np.clip(means, amounts[firsts], amounts[firsts + counts - 1]), counts[:, None])
-
-
-def _distinct(amounts: Array) -> Sample:
-    values, counts = np.unique(amounts, return_counts=True)
-    return Sample(values, counts[:, None])
-
-
-def mean_log_likelihood(space: Space, sample: Sample, upper: float) -> Objective:
-    """Of log L, which unlike that of L is of order 1 in any currency."""
-    x, weights = sample.amounts[:, None], sample.counts / sample.counts.sum(axis=0)
+    x, size = sample.exact.values[:, None], len(observed)
+    log_x, bounds = np.log(x), _bounds(sample)
 
     def block(points: Array, problems: Array) -> Array:
         def value(trial: Trial, rows: Array) -> Array:
-            own = weights if weights.shape[1] == 1 else weights[:, problems[rows]]
-            logs = np.log(x * trial.pdf(x) / trial.between(space.threshold, upper))
-            if not own.all():
-                logs = np.where(own > 0, logs, 0.0)
-            return (own * logs).sum(axis=0)
+            chances = trial.between(bounds, observed.upper)
+            logs = log_x + trial.log_pdf(x) - np.log(chances[0])
+            total = _weighted(sample.exact.of(problems[rows]), logs)
+            if not observed.is_plain:
+                total += _from_bounds(chances, sample, problems[rows])[0]
+            return total / size
 
         return space.evaluate(points, value)
 
     def objective(points: Array, problems: Array) -> Array:
-        width = max(_BLOCK // len(x), 1)
+        width = max(_BLOCK // sum(len(tally.values) for tally in sample), 1)
         parts = [slice(i, i + width) for i in range(0, len(points), width)]
         return np.concatenate([np.empty(0), *(block(points[p], problems[p]) for p in parts)])
 
     return objective
 
 
-@dataclass(frozen=True, eq=False)
-class Maximum:
-    """The best member of a family for these losses."""
+def tail_share(space: Space, observed: Observed, sample: Sample, points: Array) -> Array:
+    """The likeliest chance of a loss beyond the bound, for each problem at its point."""
 
-    space: Space
-    amounts: Array
-    upper: float
-    point: Array
-    units: Array
-    log_likelihood: float
-    parameter_count: int
+    def odds(trial: Trial, rows: Array) -> Array:
+        return _from_bounds(trial.between(_bounds(sample), observed.upper), sample, rows)[1]
 
-    @property
-    def severity(self) -> Severity:
-        return self.space.severity(self.point)
-
-    def resampled(self, replicates: int, random: np.random.Generator) -> Maxima:
-        """The maxima for losses drawn from these with replacement, all in one batch."""
-        amounts, counts = grouped(self.amounts, _FINE)
-        size = len(self.amounts)
-        draws = random.multinomial(size, counts[:, 0] / size, replicates).T
-        objective = mean_log_likelihood(self.space, Sample(amounts, draws), self.upper)
-        start = np.tile(self.point, (replicates, 1))
-        # A hundredth of a unit of log-likelihood is a small part of a standard error.
-        return maximise(objective, start, self.units, self.space.largest_units, 0.01 / size, 30)
+    if observed.upper == math.inf:
+        return np.zeros(len(points))
+    size = len(observed.amounts)
+    counted = sample.beyond.counts[0].clip(1, size - 1) / size
+    if observed.is_plain:
+        return counted
+    found = space.evaluate(points, odds)
+    return np.where(found > 0, 1 - 1 / (1 + np.maximum(found, 0)), counted)
 
 
-def fewest_losses(space: Space) -> int:
-    return max(5, 3 * len(space.free))
+def split_of_plain(observed: Observed) -> float:
+    """The log-likelihood of the numbers of losses below and beyond the bound."""
+    size, below = len(observed.amounts), len(observed)
+    if not observed.is_plain or below == size:
+        return 0.0
+    return below * math.log(below / size) + (size - below) * math.log1p(-below / size)
 
 
-def maximum_likelihood(space: Space, amounts: Array, upper: float = math.inf) -> Maximum:
-    """For sorted losses from the space's threshold up to `upper`."""
-    if not space.free:
-        raise InputError(f"{space.name} has no parameter left to fit; give just the family's name")
-    count, end = len(space.free), space.plugin.family.lower_end
-    if len(amounts) < fewest_losses(space):
-        raise InputError(
-            f"too few losses: {space.name} needs at least {fewest_losses(space)}, "
-            f"not {len(amounts)}; lower the threshold, or calibrate from scenarios"
-        )
-    if amounts[0] == amounts[-1]:
-        raise InputError(f"all {len(amounts)} losses are {amounts[0]:g}; a fit needs some spread")
-    if end in space.free:  # the likelihood grows until the support starts at the smallest loss
-        space.fixed[end] = amounts[0]
-        del space.free[end]
-
-    coarse = mean_log_likelihood(space, grouped(amounts, _COARSE), upper)
-    found = search(space, coarse, amounts)
-    if not np.isfinite(found.value[0]):
-        raise InputError(
-            f"no {space.name} was found that gives every one of these losses a chance; "
-            "try another family"
-        )
-    for sample in (grouped(amounts, _FINE), _distinct(amounts)):
-        objective = mean_log_likelihood(space, sample, upper)
-        found = maximise(objective, found.point[:1], found.units[:1], space.largest_units, steps=60)
-        if not found.interior[0]:
-            ended = space.parameters(found.point[0])
-            where = ", ".join(f"{name} = {ended[name]:.4g}" for name in space.free)
-            raise InputError(
-                f"the likelihood of {space.name} has no interior maximum: it drifts past {where}; "
-                "try another family, or none to rank them all"
-            )
-    point = _on_folds(objective, found)
-    total = len(amounts) * found.value[0] - np.log(amounts).sum()
-    return Maximum(space, amounts, upper, point, found.units[0], float(total), count)
+def _weighted(counts: Array, logs: Array) -> Array:
+    return (counts * (logs if counts.all() else np.where(counts > 0, logs, 0.0))).sum(axis=0)
 
 
-def search(space: Space, objective: Objective, amounts: Array) -> Maxima:
-    """Climb from the most promising starts. Interior maxima come first, the highest on top."""
-    starts = space.starts(amounts)
-    values = objective(starts, np.zeros(len(starts), int))
-    starts = starts[np.argsort(-values, kind="stable")]
-    # The best starts often share one basin, so each value of each coordinate gets its best too.
-    leaders = [np.unique(column, return_index=True)[1] for column in starts.T]
-    starts = starts[np.unique(np.concatenate([np.arange(min(_SEARCHES, len(starts))), *leaders]))]
-    found = maximise(objective, starts, space.units_at(starts), space.largest_units)
-    # A local maximum far below the point where another search ran out is no answer.
-    credible = found.interior & (found.value >= found.value.max() - 2 / len(amounts))
-    order = np.lexsort((-found.value, ~credible))
-    return Maxima(*(column[order] for column in found))
+def _bounds(sample: Sample) -> Array:
+    """The thresholds, of which the first is the start, and then the limits."""
+    return np.r_[sample.thresholds.values, sample.censored.values]
 
 
-def _on_folds(objective: Objective, found: Maxima) -> Array:
-    """A parameter that ended a hair from its bound is put on it."""
-    point = np.where(abs(found.point) < 1e-7 * found.units, 0.0, found.point)
-    as_good = objective(point, np.zeros(1, int))[0] > found.value[0] - 1e-12
-    return (point if as_good else found.point)[0]
+def _from_bounds(chances: Array, sample: Sample, problems: Array) -> tuple[Array, Array]:
+    """What the limits, the thresholds and the losses beyond contribute, and the best odds."""
+    upper = sample.beyond.values[0]
+    thresholds, limits = np.split(chances / chances[0], [len(sample.thresholds.values)])
+    censored, entered = sample.censored.of(problems), sample.thresholds.of(problems)
+    odds, total = 0.0 * chances[0], 0.0
+    if upper < math.inf:
+        beyond = np.maximum(sample.beyond.of(problems)[0], 0.5)
+        odds = odds + beyond / np.maximum(entered.sum(axis=0) - beyond, 0.5)
+        for _ in range(_ODDS_STEPS):  # Newton's method, until as many are expected beyond as seen
+            hidden, likely = odds / (odds + limits), odds / (odds + thresholds)
+            seen, expected = beyond + _weighted(censored, hidden), _weighted(entered, likely)
+            slope = _weighted(entered, likely * (1 - likely)) / expected
+            slope -= _weighted(censored, hidden * (1 - hidden)) / seen
+            odds = odds * (seen / expected) ** (1 / np.maximum(slope, 0.1))
+        total = beyond * np.log(odds)
+    gained = _weighted(censored, np.log(odds + limits))
+    return total + gained - _weighted(entered, np.log(odds + thresholds)), odds

@@ -1,189 +1,173 @@
-"""Finding the amounts, the dates and the groups in a file of losses."""
+"""Reading the amounts, dates, groups, thresholds and limits from a file of losses."""
 
-import math
 import os
-import re
-from collections.abc import Sequence
 from functools import partial
-from itertools import islice, pairwise
-from typing import NamedTuple
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from pertq.errors import InputError
+from pertq.fitting import column_names
+from pertq.fitting.columns import Column, amount_column, date_columns, find_header, listed, survey
+from pertq.fitting.losses import NO_GROUP, Losses, Remarks, date_array
+from pertq.fitting.progress import Report, silent
+from pertq.fitting.sums import Suspect, rows_of_sums, sum_label
 from pertq.numerics.arrays import Array
 from pertq.reading.amounts import amount_in, read_amounts
-from pertq.reading.dates import When, is_blank, meanings, read_dates
-from pertq.reading.reader import NO_STORED_VALUE, Entry, Table, column_key, read_table
+from pertq.reading.date_column import read_dates
+from pertq.reading.dates import is_blank, meanings
+from pertq.reading.reader import Entry, Table, column_key, read_table
 from pertq.support.arguments import shown
 
-_AMOUNT_NAME = re.compile(r"loss|amount|claim|size|severity|cost|betrag|schaden|montant|perte")
-_DATE_NAME = re.compile(r"date|year|datum|jahr|ann[ée]e|fecha|\b(day|time|month|period|when|yr)")
-_ID_NAME = re.compile(r"\b(id|no|nr|num|number|ref|reference|index|code|count)\b|#|[a-z]id$")
-_SUM_LABEL = re.compile(r"(grand |sub ?)?(totals?|sum|summe|gesamt)\b.{0,20}", re.IGNORECASE)
-_SAMPLE_ROWS = 500
-
-
-class Losses(NamedTuple):
-    amounts: Array  # NaN where blank
-    dates: Sequence[When | None] | None
-    groups: Sequence[str] | None
-    notes: list[str]
-
-
-def _is_value(cell: Entry) -> bool:
-    if cell == NO_STORED_VALUE:
-        return True
-    return not is_blank(cell) and (amount_in(cell) is not None or any(meanings(cell)))
-
-
-def _find_header(rows: list[list[Entry]], named: list[str]) -> int | None:
-    """A row of words with values beneath it. Titles have fewer words, and fewer telling ones."""
-    has_value = [any(map(_is_value, row)) for row in rows]
-    merits = {}
-    for index, row in enumerate(rows):
-        keys = [column_key(cell) for cell in row if cell != ""]
-        if not has_value[index] and (any(has_value[index + 1 : index + 3]) or len(rows) == 1):
-            telling = any(map(_AMOUNT_NAME.search, keys)) + any(map(_DATE_NAME.search, keys))
-            merits[index] = (
-                len(set(named) & set(keys)),
-                len(keys),
-                telling,
-                has_value[index + 1 :][:1],
-            )
-    # Rows of data that lack their values would pass for headers too, so only early ones count.
-    run = next((i for i in range(len(rows)) if all(has_value[i : i + 4])), len(rows))
-    return max((i for i in merits if i < run), key=merits.__getitem__, default=None)
-
-
-def _named(table: Table, name: str, option: str) -> int:
-    index = table.find(name)
-    if index is None:
-        listed = ", ".join(map(shown, table.columns[:20]))
-        raise InputError(
-            f"{option}: {table.path} has no column {shown(name)}; choose from {listed}"
-        )
-    return index
-
-
-def _only(table: Table, candidates: list[int], what: str, option: str) -> int:
-    if len(candidates) > 1:
-        listed = ", ".join(shown(table.columns[index]) for index in candidates[:20])
-        raise InputError(f"{table.path}: the {what} may be in {listed}; choose one with {option}")
-    return candidates[0]
-
-
-def _mostly(flags: list[bool]) -> bool:
-    return bool(flags) and sum(flags) >= 0.7 * len(flags)
-
-
-def _date_columns(table: Table, sample: list[list[Entry]]) -> list[int]:
-    """Those that hold dates. A bare number is a year only by its column's name, or its range."""
-    found = []
-    for index, cells in enumerate(sample):
-        amounts, key = [amount_in(cell) for cell in cells], column_key(table.columns[index])
-        years = [
-            bool(a and a.point and 1950 <= a.point <= 2100 and a.point % 1 == 0) for a in amounts
-        ]
-        plain = not _AMOUNT_NAME.search(key) and not _ID_NAME.search(key)
-        if _mostly([any(meanings(cell)) for cell in cells]) and (
-            _DATE_NAME.search(key)
-            or _mostly([a is None for a in amounts])
-            or (plain and all(years))
-        ):
-            found.append(index)
-    return found
-
-
-def _amount_columns(table: Table, sample: list[list[Entry]], taken: list[int | None]) -> list[int]:
-    def is_label(index: int) -> bool:
-        values = [getattr(amount_in(cell), "point", None) or 0 for cell in sample[index]]
-        counting = len(values) > 4 and all(b - a == 1 for a, b in pairwise(values))
-        return counting or bool(_ID_NAME.search(column_key(table.columns[index])))
-
-    numeric = [
-        index
-        for index, cells in enumerate(sample)
-        if index not in taken and not is_label(index)
-        if _mostly([cell == NO_STORED_VALUE or amount_in(cell) is not None for cell in cells])
-    ]
-    return [i for i in numeric if _AMOUNT_NAME.search(column_key(table.columns[i]))] or numeric
-
-
-def _columns(
-    table: Table, amount: str | None, date: str | None, group: int | None
-) -> tuple[int, list[int]]:
-    """The column of the amounts, and those that may hold the dates."""
-    top = [row.cells for row in islice(table, _SAMPLE_ROWS)]
-    sample = [[cell for cell in cells if not is_blank(cell)] for cells in zip(*top, strict=True)]
-    dated = _date_columns(table, sample)
-    dates = dated if date is None else [_named(table, date, "--date")]
-    if amount is not None:
-        chosen = _named(table, amount, "--amount")
-        return chosen, [index for index in dates if index != chosen]
-    candidates = _amount_columns(table, sample, [*dated, *dates, group])
-    if not candidates:
-        raise InputError(f"{table.path}: no column holds amounts; name one with --amount")
-    return _only(table, candidates, "amounts", "--amount"), dates
+_NO_LIMIT = {"unlimited", "no limit", "inf", "infinity", "unbegrenzt", "illimité"}
 
 
 def read_losses(
     path: str | os.PathLike[str],
-    *,
-    amount: str | None,
-    date: str | None,
-    by: str | None,
+    named: dict[str, Any],
     decimal: str | None,
     sheet: str | None,
     encoding: str | None,
+    report: Report = silent,
 ) -> Losses:
+    """`named` has the column, or None, for "amount", "date", "by", "threshold" and "limit"."""
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {shown(decimal)}")
-    named = [column_key(name) for name in (amount, date, by) if name is not None]
-    find_header = partial(_find_header, named=named)
-    table = read_table(path, find_header, "names above the losses", sheet=sheet, encoding=encoding)
+    named = {option: name for option, name in named.items() if name is not None}
+    for option, name in named.items():
+        if not isinstance(name, str):
+            raise InputError(f"with a file, {option} must name a column, not {shown(name)}")
+    header = partial(find_header, named=list(map(column_key, named.values())))
+    table = read_table(path, header, "names above the losses", sheet=sheet, encoding=encoding)
     if not len(table):
         raise InputError(f"{table.place(table.header_row)}: there are no losses below the header")
-    group = None if by is None else _named(table, by, "--by")
-    amount_column, date_columns = _columns(table, amount, date, group)
-    notes, numbers = list(table.notes), []
-    columns: dict[int, list[Entry]] = {i: [] for i in (amount_column, *date_columns)}
-    groups: list[str] = []
-    for row in table:
-        # A word alone is no proof: a claim may be a "total loss". A sum has no date.
-        undated = not any(any(meanings(row.cells[index])) for index in date_columns)
-        labels = (cell for cell in row.cells if isinstance(cell, str))
-        if undated and (label := next(filter(_SUM_LABEL.fullmatch, labels), None)):
-            notes.append(f"row {row.number}, {shown(label)}, was taken for a sum and left out")
-            continue
-        if row.problem:
-            raise InputError(f"{table.place(row.number)}: {row.problem}")
-        numbers.append(row.number)
-        for index, cells in columns.items():
-            cells.append(row.cells[index])
-        if group is not None:
-            groups.append(str(row.cells[group]).removesuffix(".0") or "(blank)")
+    columns = survey(table)
+    given = {option: columns[_index(table, name, option)] for option, name in named.items()}
+    free = [column for column in columns if column not in given.values()]
+    amount = given.get("amount") or amount_column(table, free)
+    others = [c for c in columns if c is not amount and (c in free or c is given.get("by"))]
+    dated = [given["date"]] if "date" in given else date_columns(others)
 
-    def place(column: int, row: int) -> str:
-        return table.place(numbers[row], column)
+    rows = _Rows(table, amount, dated, list(given.values()), decimal, report)
+    losses = Losses(rows.amounts, np.zeros((len(rows.amounts), 3), int), remarks=rows.remarks)
+    taken = f"amounts are from the column {shown(amount.name)}"
+    try:
+        source, losses.dates = rows.dates(dated, others)
+        taken += f", dates from {shown(source.name)}"
+    except InputError as error:
+        if "date" in given:
+            raise
+        losses.undated = str(error)
+    losses.remarks.notes.insert(0, taken)
+    if "by" in given:
+        labels = rows.cells[given["by"].index]
+        losses.groups = [str(label).removesuffix(".0") or NO_GROUP for label in labels]
+    if "threshold" in given:
+        losses.thresholds = rows.numbers(given["threshold"])
+    if "limit" in given:
+        cells = rows.cells[given["limit"].index]
+        cells[:] = ["" if str(cell).casefold() in _NO_LIMIT else cell for cell in cells]
+        losses.limits = rows.numbers(given["limit"])
+    _check_currency(amount, free, losses.remarks)
+    return losses
 
-    amounts = np.array(
-        read_amounts(
-            columns[amount_column], partial(place, amount_column), decimal, table.separator, notes
+
+def _index(table: Table, name: str, option: str) -> int:
+    index = table.find(name)
+    if index is None:
+        choices = ", ".join(map(shown, table.columns[:20]))
+        number = "give a number, or " * (option in ("threshold", "limit"))
+        raise InputError(
+            f"--{option}: {table.path} has no column {shown(name)}; {number}choose from {choices}"
         )
-    )
-    readings = [read_dates(columns[index], partial(place, index)) for index in date_columns]
-    if len({tuple(when and when.year for when in reading) for reading in readings}) > 1:
-        _only(table, date_columns, "dates", "--date")
-    # Columns that agree on every year are as good as one; the finest is kept.
-    finest = [sum(when.end - when.start for when in reading if when) for reading in readings]
-    best = finest.index(min(finest)) if finest else None
-    dates = None if best is None else readings[best]
+    return index
 
-    if len(amounts) > 3 and math.isclose(amounts[-1], np.nansum(amounts[:-1]), rel_tol=1e-9):
-        notes.append(f"row {numbers[-1]} is the sum of the others and was left out")
-        amounts, dates, groups = amounts[:-1], dates and dates[:-1], groups[:-1]
-    taken = f"amounts are from the column {shown(table.columns[amount_column])}"
-    if best is not None:
-        taken += f", dates from {shown(table.columns[date_columns[best]])}"
-    return Losses(amounts, dates, None if group is None else groups, [taken, *notes])
+
+def _check_currency(amount: Column, others: list[Column], remarks: Remarks) -> None:
+    if amount.has_currency or column_names.MONEY.search(amount.words):
+        return
+    for column in others:
+        if len(codes := column.currencies) > 1:
+            remarks.warnings.append(
+                f"the column {shown(column.name)} has {codes[0]} and {codes[1]}, and the amounts "
+                "were taken as they stand; convert them to one currency, or fit each with --by"
+            )
+
+
+class _Rows:
+    """The cells of the columns that matter, without the rows that are sums."""
+
+    def __init__(
+        self,
+        table: Table,
+        amount: Column,
+        dated: list[Column],
+        more: list[Column],
+        decimal: str | None,
+        report: Report,
+    ) -> None:
+        self._table, self._decimal, self.remarks = table, decimal, Remarks(list(table.notes))
+        self.cells: dict[int, list[Entry]] = {c.index: [] for c in (amount, *dated, *more)}
+        self._numbers: list[int] = []
+        suspects = self._collect(amount.index, [column.index for column in dated], report)
+        amounts, keep = self.numbers(amount), np.ones(len(self._numbers), bool)
+        if len(amounts):
+            keep[rows_of_sums(amounts, suspects, self._numbers[-1], self.remarks)] = False
+        self.amounts, self._numbers = amounts[keep], list(compress(self._numbers, keep))
+        self.cells = {index: list(compress(cells, keep)) for index, cells in self.cells.items()}
+
+    def _collect(self, amount: int, dated: list[int], report: Report) -> dict[int, Suspect]:
+        suspects = {}
+        for row in self._table:
+            if not any(any(meanings(row.cells[index])) for index in dated):
+                suspect, cell = Suspect(row.number, sum_label(row.cells)), row.cells[amount]
+                if suspect.is_plainly_labelled and (
+                    row.problem or is_blank(cell) or not amount_in(cell)
+                ):
+                    self.remarks.notes.append(f"{suspect} was taken for a sum and left out")
+                    continue
+                if suspect.label or row.cells.count("") == len(row.cells) - 1 > 0:
+                    suspects[len(self._numbers)] = suspect
+                if cell == "":  # a footnote may stand under the dates
+                    row = row._replace(cells=list(row.cells))
+                    for index in dated:
+                        row.cells[index] = ""
+            if row.problem:
+                raise InputError(f"{self._table.place(row.number)}: {row.problem}")
+            self._numbers.append(row.number)
+            for index, cells in self.cells.items():
+                cells.append(row.cells[index])
+            if len(self._numbers) % 4096 == 0:
+                report(0.7 * len(self._numbers) / len(self._table))
+        return suspects
+
+    def _place(self, column: Column, row: int) -> str:
+        return self._table.place(self._numbers[row], column.index)
+
+    def numbers(self, column: Column) -> Array:
+        cells, place = self.cells[column.index], partial(self._place, column)
+        separator = self._table.separator
+        return np.array(read_amounts(cells, place, self._decimal, separator, self.remarks.notes))
+
+    def dates(self, dated: list[Column], others: list[Column]) -> tuple[Column, Array]:
+        """Columns that agree on every year are as good as one; the finest is kept."""
+        path = self._table.path
+        if not dated:
+            maybe = listed([column for column in others if column.looks_dated])
+            hint = f" (perhaps {maybe})" if maybe else ""
+            raise InputError(f"no column holds the losses' dates{hint}; name one with --date")
+        if dated[0].is_part_of_year:
+            raise InputError(
+                f"{path}: {shown(dated[0].name)} holds no years; choose another --date"
+            )
+        notes: list[list[str]] = [[] for _ in dated]
+        readings = [
+            date_array(read_dates(self.cells[column.index], partial(self._place, column), own))
+            for column, own in zip(dated, notes, strict=True)
+        ]
+        if any((reading[:, 0] != readings[0][:, 0]).any() for reading in readings):
+            raise InputError(f"{path}: the dates may be in {listed(dated)}; choose one with --date")
+        best = int(np.argmin([(reading[:, 2] - reading[:, 1]).sum() for reading in readings]))
+        self.remarks.notes += notes[best]
+        return dated[best], readings[best]

@@ -1,6 +1,7 @@
 """The severity of the losses from a threshold up: one family, or a body with a GPD tail."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,73 +9,143 @@ import numpy as np
 from pertq.distributions import build
 from pertq.distributions.severity import Severity
 from pertq.errors import InputError
-from pertq.fitting.likelihood import Maximum, maximum_likelihood
+from pertq.fitting.maximum import Maximum, maximum_likelihood
+from pertq.fitting.progress import Report, part
+from pertq.fitting.samples import Observed
 from pertq.fitting.space import Space
 from pertq.numerics.arrays import Array, quietly
 
-
-class Tail(NamedTuple):
-    start: float
-    maximum: Maximum
-    share: float  # of the losses
+EMPIRICAL = "empirical"
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples fill the unit interval evenly
 
 
-def fit_tail(amounts: Array, start: float) -> Tail:
-    above = amounts[amounts >= start]
+class Split(NamedTuple):
+    """Losses, as all the families that are fitted to them see them."""
+
+    whole: Observed
+    body: Observed
+    tail: Maximum | None
+
+
+def split_at(observed: Observed, start: float | None, near: Maximum | None = None) -> Split:
+    if start is None:
+        return Split(observed, observed, None)
     try:
-        return Tail(
-            start, maximum_likelihood(Space("gpd", start), above), len(above) / len(amounts)
-        )
+        tail = maximum_likelihood(Space("gpd", start), observed.above(start), near)
     except InputError as error:
-        raise InputError(f"the tail from {start:g}: {error}") from None
+        cause = str(error).replace("try another family, or none to rank them all", "lower --tail")
+        raise InputError(f"the tail from {start:g}: {cause}") from None
+    return Split(observed, observed.below(start), tail)
 
 
 class SeverityFit:
-    """`amounts` are sorted, and none is below the threshold."""
+    """`body` is None where the losses below the tail stand for themselves."""
 
-    def __init__(self, family: str, amounts: Array, threshold: float, tail: Tail | None) -> None:
-        self.amounts, self._tail = amounts, tail
-        upper = tail.start if tail else math.inf
-        self._body = maximum_likelihood(Space(family, threshold), amounts[amounts < upper], upper)
-        self.family = self._body.space.name
-        above = tail and tail.maximum.point
-        self.severity = self._joined(self._body.point, above, tail and tail.share)
+    def __init__(self, family: str, split: Split, near: Maximum | None = None) -> None:
+        self.asked, self.observed, self.tail = family, split.whole, split.tail
+        self.body: Maximum | None = None
+        if family == EMPIRICAL:
+            self.family = family
+            self._lower, self._share = _empirical(split.body)
+        else:
+            self.body = maximum_likelihood(Space(family, split.body.start), split.body, near)
+            self.family, self._share = self.body.space.name, self.body.share
+            self._lower = self.body.space.from_threshold(self.body.severity)
+        self.severity = self._joined(self._lower, self.tail and self.tail.point, self._share)
 
-    def _joined(self, body_point: Array, tail_point: Array, share: Array) -> Severity:
-        space = self._body.space
-        body = space.from_threshold(space.severity(body_point))
-        if not self._tail:
+    def _joined(self, body: Severity, tail_point: Array, share: Array) -> Severity:
+        if not self.tail:
             return body
-        upper = self._tail.maximum.space.severity(tail_point)
-        return build.severity("spliced", body, upper, threshold=self._tail.start, tail=share)
+        upper, start = self.tail.space.severity(tail_point), self.tail.observed.start
+        return build.severity("spliced", body, upper, threshold=start, tail=share)
 
     @property
     def aic(self) -> float:
-        log_likelihood, count = self._body.log_likelihood, self._body.parameter_count
-        if self._tail:
-            share, maximum = self._tail.share, self._tail.maximum
-            split = share * math.log(share) + (1 - share) * math.log1p(-share)
-            log_likelihood += maximum.log_likelihood + len(self.amounts) * split
-            count += maximum.parameter_count + 1
+        """Infinite for an empirical body, which has no density to compare."""
+        if not self.body:
+            return math.inf
+        log_likelihood, count = self.body.log_likelihood, self.body.parameter_count
+        if self.tail:
+            log_likelihood += self.tail.log_likelihood
+            count += self.tail.parameter_count + 1
         return 2 * count - 2 * log_likelihood
+
+    @cached_property
+    def reach(self) -> Array:
+        """For each loss, the chance that a loss of the severity reaches its threshold."""
+        return chance_to_reach(self.severity, self.observed.thresholds, self.observed.start)
+
+    @cached_property
+    @quietly
+    def chances(self) -> tuple[Array, Array]:
+        """Of a smaller and of a larger loss than each, in rising order. A good fit makes them even.
+
+        A censored loss is put somewhere above its limit. An empirical body is left out.
+        """
+        observed, severity = self.observed, self.severity
+        if self.tail and not self.body:
+            observed, severity = self.tail.observed, self.tail.severity
+        above = severity.sf(observed.amounts)
+        if observed.is_plain:
+            below = severity.cdf(observed.amounts)
+            return np.where(observed.amounts <= severity.support()[0], 0.0, below), above
+        above = above / chance_to_reach(severity, observed.thresholds, observed.start)
+        above[observed.censored] *= np.arange(1, observed.censored.sum() + 1) * _GOLDEN % 1
+        above = np.sort(np.minimum(above, 1.0))[::-1]
+        return 1 - above, above
 
     @quietly
     def distances(self) -> tuple[float, float]:
         """The Kolmogorov-Smirnov and Anderson-Darling statistics."""
-        size = len(self.amounts)
-        below, above = self.severity.cdf(self.amounts), self.severity.sf(self.amounts)
-        ranks = np.arange(size)
+        below, above = self.chances
+        size, ranks = len(below), np.arange(len(below))
         ks = max((below - ranks / size).max(), ((ranks + 1) / size - below).max())
         # A loss right on an end of the support would make the statistic infinite.
-        below[self.amounts <= self.severity.support()[0]] = 0
         logs = [np.log(np.where(side > 0, side, 0.5 / size)) for side in (below, above[::-1])]
         return float(ks), float(-size - (2 * ranks + 1) @ (logs[0] + logs[1]) / size)
 
-    def resampled(self, replicates: int, random: np.random.Generator) -> tuple[Severity, Array]:
+    def resampled(
+        self, replicates: int, random: np.random.Generator, report: Report
+    ) -> tuple[Severity, Array]:
         """The fits to losses drawn from these, as one batch, and which found a maximum."""
-        body = self._body.resampled(replicates, random)
-        if not self._tail:
-            return self._joined(body.point, None, None), body.interior
-        upper, size = self._tail.maximum.resampled(replicates, random), len(self.amounts)
-        shares = random.binomial(size, self._tail.share, replicates).clip(1, size - 1) / size
-        return self._joined(body.point, upper.point, shares), body.interior & upper.interior
+        middle = 0.7 if self.tail else 1.0
+        if self.body:
+            space = self.body.space
+            points, shares, interior = self.body.resampled(
+                replicates, random, part(report, 0, middle)
+            )
+            body = space.from_threshold(space.severity(points))
+        else:
+            size, body, interior = len(self.observed), self._lower, np.ones(replicates, bool)
+            shares = random.binomial(size, self._share, replicates).clip(1, size - 1) / size
+        if not self.tail:
+            return body, interior
+        points, _, found = self.tail.resampled(replicates, random, part(report, middle, 1))
+        return self._joined(body, points, shares), interior & found
+
+
+def chance_to_reach(severity: Severity, thresholds: Array, start: float) -> Array:
+    """P(L >= threshold), for a severity that begins at `start`."""
+    if (thresholds <= start).all():
+        return np.ones(thresholds.shape)
+    return np.where(thresholds > start, severity.sf(np.nextafter(thresholds, 0)), 1.0)
+
+
+def _empirical(body: Observed) -> tuple[Severity, float]:
+    """The losses below the tail as a severity, and the chance of the tail."""
+    size = len(body)
+    if body.censored[:size].all():
+        raise InputError(
+            f"no loss is known to lie below the tail from {body.upper:g}; raise --tail"
+        )
+    if body.is_plain:
+        beyond = len(body.amounts) - size
+        return build.severity(EMPIRICAL, body.amounts[:size]), beyond / len(body.amounts)
+    values, above = body.product_limit()
+    values, above = values[values < body.upper], above[values < body.upper]
+    if not above[-1]:
+        raise InputError(
+            f"the losses up to {values[above.argmin()]:g} do not overlap the higher thresholds, so "
+            "they cannot be weighed against the rest; name a family, or give one threshold for all"
+        )
+    return build.severity("discrete", values, -np.diff(above, prepend=1.0)), float(above[-1])

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import expit
 
 from pertq.distributions import build
-from pertq.distributions.family import Domain, Family
+from pertq.distributions.family import Domain
+from pertq.distributions.plugin import Plugin
 from pertq.distributions.registry import find_plugin
 from pertq.distributions.severity import Severity
 from pertq.distributions.severity_kernel import SeverityKernel
@@ -18,13 +19,26 @@ from pertq.errors import InputError
 from pertq.numerics.arrays import Array, quietly
 from pertq.support.arguments import shown, tidy
 
-_MOST_STARTS = 7000
+_MOST_STARTS = 1500
 _LEAST_CHANCE = 1e-200  # so that the far tail of a truncated severity still fits in a float
 _LEAST_CHANCE_FROM_CDF = 1e-6  # 1 - cdf has too few digits below this
+_LEAST_DENSITY = 1e-290  # digits are lost below this
+_MOST_OUTLIERS = 16
+# Their likelihood is highest where they end at the largest loss, which denies any larger one.
+_BOUNDED = ("constant", "uniform", "triangular", "pert")
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
-def can_be_fitted(family: Family) -> bool:
-    return not family.repeated and not any(d.nested for d in family.parameters.values())
+def why_unfittable(plugin: Plugin) -> str:
+    """Nothing, if a search of the likelihood can fit this severity."""
+    family, hooks = plugin.family, plugin.hooks
+    if family.repeated or any(domain.nested for domain in family.parameters.values()):
+        return "wraps other severities"
+    if "severity_table" in hooks or any(domain.listed for domain in family.parameters.values()):
+        return "is a list of values"
+    if plugin.built_in and family.name in _BOUNDED:
+        return "allows no loss above a fixed amount"
+    return ""
 
 
 class Space:
@@ -37,9 +51,9 @@ class Space:
         name, self.fixed = _name_and_fixed(family)
         self.plugin, self.threshold = find_plugin(name, "severity"), threshold
         self.name, declared = self.plugin.family.name, self.plugin.family
-        if not can_be_fitted(declared):
+        if why := why_unfittable(self.plugin):
             raise InputError(
-                f"{self.name} wraps other severities and cannot be fitted; name a plain family "
+                f"{self.name} {why} and cannot be fitted; name a plain family "
                 "such as lognormal, with a threshold to truncate it"
             )
         for key in list(self.fixed):
@@ -81,19 +95,33 @@ class Space:
             return severity
         return build.severity("truncated", severity, lower=self.threshold)
 
-    def starts(self, amounts: Array) -> Array:
+    def starts(self, amounts: Array, merit: Callable[[Array], Array]) -> Array:
         """Every parameter as a pure number, an amount, its logarithm and its reciprocal.
 
-        A family does not say which of these a parameter is, so each is tried in each role.
+        A family does not say which of these a parameter is, so each is tried in each role. The
+        starts of the highest merit come first.
         """
         low, middle, high = np.quantile(amounts, [0, 0.5, 0.9])
         money = [0.7 * low, middle, high, (high - low) / 4, 1 / middle]
         sizes = [0.1, 0.4, 1.2, 4.0, *money]
         choices = [_start_coordinates(d, sizes, math.log(middle)) for d in self.free.values()]
         if math.prod(map(len, choices)) <= _MOST_STARTS:
-            return np.array(list(product(*choices)))
+            points = np.array(list(product(*choices)))
+            return points[np.argsort(-merit(points), kind="stable")]
+        # With too many to try, the best of a random few are improved one parameter at a time.
         random = np.random.default_rng(0)
-        return np.column_stack([random.choice(values, _MOST_STARTS) for values in choices])
+        points = np.column_stack([random.choice(c, 50 * len(choices)) for c in choices])
+        merits = merit(points)
+        for _ in choices[1:]:
+            varied = {
+                (*point[:axis], value, *point[axis + 1 :])
+                for point in points[np.argsort(-merits, kind="stable")[:3]]
+                for axis, values in enumerate(choices)
+                for value in values
+            }
+            if fresh := sorted(varied - set(map(tuple, points))):
+                points, merits = np.r_[points, fresh], np.r_[merits, merit(np.array(fresh))]
+        return points[np.argsort(-merits, kind="stable")]
 
     @quietly
     def evaluate(self, points: Array, function: Callable[["Trial", Array], Array]) -> Array:
@@ -128,17 +156,53 @@ class Trial:
             return np.where(abs(self._sev.probe("severity_cdf", x) - 0.5) <= 0.5, density, 0.0)
         return density * (self._support[0] >= 0) if np.any(self._support[0] < 0) else density
 
-    def between(self, start: Array, end: Array) -> Array:
-        """P(start <= L < end), from whichever tail has the digits."""
-        (below, above), (up_to, beyond) = self._tails(start), self._tails(end)
-        chance = np.where(above < 0.5, above - beyond, up_to - below)
-        least = _LEAST_CHANCE if "severity_sf" in self._hooks else _LEAST_CHANCE_FROM_CDF
-        return np.where(chance > np.maximum(least, 1e-6 * np.minimum(above, up_to)), chance, np.nan)
+    def log_pdf(self, x: Array) -> Array:
+        """At a rising column of amounts, of which a few may be too large for a float's density.
 
-    def _tails(self, x: Array) -> tuple[Array, Array]:
-        x = np.where(x <= self._support[0], -np.inf, x)[()]
-        cdf = np.clip(self._sev.probe_within("severity_cdf", x, self._support, 0.0, 1.0), 0, 1)
-        return cdf, np.clip(self._sev.probe_within("severity_sf", x, self._support, 1.0, 0.0), 0, 1)
+        There the slope of the logarithm is integrated on from the last amount that is not.
+        """
+        density = self.pdf(x)
+        logs = np.log(density)
+        if not (density[-1] < _LEAST_DENSITY).any() or len(x) < 2:
+            return logs
+        top = slice(-_MOST_OUTLIERS - 1, None)
+        lost, ends = density[top] < _LEAST_DENSITY, np.log(x[top])
+        columns = np.flatnonzero(lost[-1] & ~lost[0] & (x[-1] < self._support[1]))
+        if not columns.size or "severity_pdf_derivatives" not in self._hooks:
+            return logs
+        first = int(lost[:, columns].any(axis=1).argmax()) - 1
+        half, middle = np.diff(ends[first:], axis=0) / 2, (ends[first + 1 :] + ends[first:-1]) / 2
+        nodes = np.exp(middle + half * _NODES).reshape(-1, 1)
+        slopes = self._sev.take(columns).hook("severity_pdf_derivatives", nodes, 1)
+        if slopes is not NotImplemented:
+            slope = np.broadcast_to(slopes[0], (len(nodes), len(columns)))
+            rises = half * (_WEIGHTS @ slope.reshape(len(half), len(_NODES), -1))
+            for row, rise in enumerate(rises, -len(rises)):
+                carried = logs[row - 1, columns] + rise
+                logs[row, columns] = np.where(lost[row, columns], carried, logs[row, columns])
+        return logs
+
+    def between(self, starts: Array, end: float) -> Array:
+        """P(start <= L < end) for a column of starts, from whichever tail has the digits."""
+        x = np.append(starts, end)[:, None]
+        above = self._chance("severity_sf", x, 1.0)
+        chance = above[:-1] - above[-1]
+        if (chance > 0.01).all():
+            return chance
+        below = self._chance("severity_cdf", x, 0.0) if (above[:-1] >= 0.5).any() else 1 - above
+        chance = np.where(above[:-1] < 0.5, chance, below[-1] - below[:-1])
+        least = _LEAST_CHANCE if "severity_sf" in self._hooks else _LEAST_CHANCE_FROM_CDF
+        enough = np.maximum(least, 1e-6 * np.minimum(above[:-1], below[-1]))
+        return np.where(chance > enough, chance, np.nan)
+
+    def _chance(self, hook: str, x: Array, at_zero: float) -> Array:
+        """Hooks are spared 0 and infinity, at which some of them are slow."""
+        chance = np.where(x > 0, 1 - at_zero, at_zero) * np.ones(self._sev.shape)
+        inside = np.flatnonzero((x > 0) & (x < np.inf))
+        if inside.size:
+            found = self._sev.probe_within(hook, x[inside], self._support, at_zero, 1 - at_zero)
+            chance[inside] = np.where(x[inside] <= self._support[0], at_zero, found.clip(0, 1))
+        return chance
 
 
 def _name_and_fixed(family: object) -> tuple[str, dict[str, Array]]:

@@ -8,14 +8,17 @@ from typing import NamedTuple
 
 from pertq.errors import InputError
 from pertq.reading.grid import NO_STORED_VALUE, RECALCULATE, Entry
-from pertq.support.arguments import shown, tidy
+from pertq.reading.words import BLANKS, CURRENCY_CODES, CURRENCY_SIGNS, MAGNITUDES
+from pertq.support.arguments import amount_text, shown, tidy
 
-BLANKS = {"", "-", "--", "—", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "."}
-
-_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₪₺]|[A-Z]{3}|[kK]r\.?|Fr\.?|zł|Kč)"
+_CURRENCY = (
+    rf"(?:[A-Z]{{0,2}}[{CURRENCY_SIGNS}]|{'|'.join(sorted(CURRENCY_CODES))}"
+    r"|[kK]r\.?|Fr\.?|Rs\.?|zł|Kč|[Ee]uros?)"
+)
 _AMOUNT = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+])? ?(?P<before>{_CURRENCY})? ?(?P<inner>[-+(])? ?"
-    r"(?P<digits>[.,]?\d(?:[\d.,' ’]*\d)?(?:\.|[.,]-)?)(?P<exponent>[eE][-+]?\d{1,3})?"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ’]*\d)?(?:\.|[.,]-)?)"
+    rf"(?:[eE](?P<exponent>[-+]?\d{{1,3}})| ?(?P<magnitude>(?i:{'|'.join(MAGNITUDES)}))\.?)??"
     rf" ?(?P<after>{_CURRENCY})?(?P<close>\))?(?P<trailing>-)?",
     re.ASCII,
 )
@@ -61,21 +64,20 @@ def _from_text(cell: str) -> Amount | None:
     if not match or bool(match["open"] or match["inner"] == "(") != bool(match["close"]):
         return None
     negative = match["close"] or "-" in (match["sign"], match["inner"], match["trailing"])
+    power = match["exponent"] or MAGNITUDES.get((match["magnitude"] or "").lower(), 0)
     values: list[float | None] = []
     for pattern in _CONVENTIONS.values():
         parts = pattern.fullmatch(match["digits"].removesuffix("-"))
         if parts:
             whole = re.sub(r"\D", "", parts[1])
-            values.append(
-                float(f"{'-' * bool(negative)}0{whole}.{parts[2] or 0}{match['exponent'] or ''}")
-            )
+            values.append(float(f"{'-' * bool(negative)}0{whole}.{parts[2] or 0}e{power}"))
         else:
             values.append(None)
     currency = match["before"] or match["after"] or ""
     return None if values == [None, None] else Amount(values[0], values[1], currency)
 
 
-_SYMBOLS = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD", "kr.": "kr"}
+_SYMBOLS = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD", "kr.": "kr", "Euro": "EUR"}
 
 
 def read_amounts(
@@ -115,12 +117,14 @@ def read_amounts(
         row, text = doubtful[0], str(cells[doubtful[0]])
         # Fixed decimals leave no whole numbers, and these signs come with a decimal point.
         fixed = all(a.point != a.comma or not a.point for a in amounts) and "." in text
-        if not ((fixed and separator in (",", " ")) or currencies.keys() & {"USD", "GBP"}):
+        # Where the decimal mark is a comma, columns are not separated by one.
+        grouped = separator == "," and all("," in str(cells[row]) for row in doubtful)
+        pointed = fixed and separator in (",", " ")
+        if not (pointed or grouped or currencies.keys() & {"USD", "GBP"}):
             raise InputError(
                 f"{place(row)}: {shown(text)} may be {amounts[row].point:g} or "
                 f"{amounts[row].comma:g}; give the decimal mark, as --decimal . or --decimal ,"
             )
-        notes.append(
-            f"{text} was read as {amounts[row].point:g}; if that is wrong, give --decimal ,"
-        )
+        value = amount_text(amounts[row].point or 0)
+        notes.append(f"{text} was read as {value}; if that is wrong, give --decimal ,")
     return [value for value in readings[possible[0]] if value is not None]

@@ -18,6 +18,8 @@ _HINT = re.compile(r'"?sep=([^\s"]|\t)"?\s*', re.IGNORECASE)
 # Code fences, lines ruled under a header, and the end-of-file mark of DOS.
 _DECORATION = re.compile(r"\s*(```\w*|[|+: ]*[-=]{3}[-=|+:,; \t]*|\x1a)\s*")
 _SPACED_THOUSANDS = re.compile(r"\d{1,3}( \d{3})*([.,]\d+)?")
+# In a file of one column, only these quotes show that it is comma-separated.
+_QUOTED_COMMA = re.compile(r'"[^",]*,[^"]*"\s*')
 _TOP_CHARACTERS = 200_000
 
 
@@ -52,7 +54,10 @@ def text_grid(path: Path, encoding: str, find_header: FindHeader) -> Grid | list
     if hint:
         top[0] = "\n"
     readings = []
-    for separator in [hint[1]] if hint else [*_CHARACTERS, *_SPACES]:
+    separators = [*_CHARACTERS, *_SPACES]
+    if any(_QUOTED_COMMA.fullmatch(line) for line in top):
+        separators.sort(key=lambda separator: separator != ",")  # the first wins a tie
+    for separator in [hint[1]] if hint else separators:
         rows = _sample(top, separator)
         index = find_header([row.cells for row in rows]) if rows else None
         if index is not None:

@@ -1,0 +1,175 @@
+"""Which column holds the amounts and which the dates, by name and values together."""
+
+from datetime import date
+from itertools import islice
+
+import numpy as np
+
+from pertq.errors import InputError
+from pertq.fitting import column_names as names
+from pertq.reading.amounts import amount_in
+from pertq.reading.date_column import are_close_years
+from pertq.reading.dates import SERIALS, is_blank, meanings
+from pertq.reading.reader import NO_STORED_VALUE, Entry, Table, column_key
+from pertq.reading.words import CURRENCY_CODES
+from pertq.support.arguments import shown
+
+_SAMPLE_CELLS = 500  # of each column
+_MOST_CELLS = 2_000_000  # that are searched for those, since a column may be mostly empty
+_MOSTLY = 0.7
+
+
+def _is_value(cell: Entry) -> bool:
+    if cell == NO_STORED_VALUE:
+        return True
+    return not is_blank(cell) and (amount_in(cell) is not None or any(meanings(cell)))
+
+
+def find_header(rows: list[list[Entry]], named: list[str]) -> int | None:
+    """A row of words with values beneath it. Titles have fewer words, and fewer telling ones."""
+    has_value = [any(map(_is_value, row)) for row in rows]
+    merits = {}
+    for index, row in enumerate(rows):
+        keys = [column_key(cell) for cell in row if cell != ""]
+        if not has_value[index] and (any(has_value[index + 1 : index + 3]) or len(rows) == 1):
+            text = " ".join(keys)
+            telling = bool(names.LOSS.search(text) or names.MAYBE_LOSS.search(text))
+            dated = bool(names.DATE.search(text) or names.YEAR.search(text))
+            merits[index] = (
+                len(set(named) & set(keys)),
+                len(keys),
+                telling + dated,
+                has_value[index + 1 :][:1],
+            )
+    # Rows of data that lack their values would pass for headers too, so only early ones count.
+    run = next((i for i in range(len(rows)) if all(has_value[i : i + 4])), len(rows))
+    return max((i for i in merits if i < run), key=merits.__getitem__, default=None)
+
+
+class Column:
+    """A name, and the first cells under it that are neither blank nor zero."""
+
+    def __init__(self, index: int, name: str, cells: list[Entry]) -> None:
+        self.index, self.name, self.cells, self.words = index, name, cells, names.words(name)
+        amounts = [amount for amount in map(amount_in, cells) if amount]
+        values = np.array([abs(a.point or a.comma or 0.0) for a in amounts])
+        self.values = values[(values > 0) & (values < np.inf)]
+        self.is_numeric = self._mostly(len(amounts) + cells.count(NO_STORED_VALUE))
+        self.has_currency = self._mostly(sum(bool(amount.currency) for amount in amounts))
+        self.is_whole = bool((self.values % 1 == 0).all())
+
+    def _mostly(self, count: int) -> bool:
+        return count >= _MOSTLY * len(self.cells) > 0
+
+    def _within(self, low: float, high: float) -> bool:
+        return self._mostly(int(((self.values >= low) & (self.values <= high)).sum()))
+
+    @property
+    def is_counting(self) -> bool:
+        steps = np.diff(self.values)
+        return len(steps) > 3 and bool((steps == 1).all())
+
+    @property
+    def is_scale(self) -> bool:
+        """A rating, a flag, a month or a small count."""
+        return self.is_whole and not self.has_currency and 0 < self.values.max(initial=0) <= 12
+
+    @property
+    def is_like_losses(self) -> bool:
+        """Losses are skewed to the right, unlike ages, scores and serial numbers."""
+        if len(self.values) < 3 or (self.is_whole and self.values.max() <= 100):
+            return self.has_currency
+        low, middle, high = np.quantile(self.values, [0, 0.5, 1])
+        return self.has_currency or bool(high > 2 * low and high - middle > 1.5 * (middle - low))
+
+    @property
+    def may_be_amounts(self) -> bool:
+        other = names.IDENTIFIER.search(self.words) or names.OTHER_NUMBER.search(self.words)
+        return self.is_numeric and not (other or self.is_counting or self.holds_dates)
+
+    @property
+    def looks_dated(self) -> bool:
+        if not self._mostly(sum(any(meanings(cell)) for cell in self.cells)):
+            return False
+        return not self.is_numeric or self.holds_dates or self._has_calendar_numbers
+
+    @property
+    def _has_calendar_numbers(self) -> bool:
+        """2024, 202403 or 20240331."""
+        end = date.today().year + 2
+        return self.is_whole and any(self._within(1800 * k, end * k) for k in (1, 100, 10_000))
+
+    @property
+    def holds_dates(self) -> bool:
+        """Written dates speak for themselves. A bare number is one only if its name agrees."""
+        if not self._mostly(sum(any(meanings(cell)) for cell in self.cells)):
+            return False
+        by_year, by_date = names.YEAR.search(self.words), names.DATE.search(self.words)
+        if not self.is_numeric:
+            return bool(by_year or by_date or not names.IDENTIFIER.search(self.words))
+        if self._has_calendar_numbers:
+            return bool(by_year or by_date)
+        if self._within(SERIALS.start, SERIALS.stop):
+            return bool(by_date) and not self.is_like_losses
+        if by_year:
+            return self._within(1, 99) and not self.is_part_of_year
+        return self.words in ("date", "datum") and are_close_years(set(self.values))
+
+    @property
+    def is_part_of_year(self) -> bool:
+        return bool(names.PART_OF_YEAR.search(self.words)) and self._within(1, 366)
+
+    @property
+    def currencies(self) -> list[str]:
+        found = sorted(set(map(str, self.cells)))
+        return found if CURRENCY_CODES.issuperset(found) else []
+
+
+def survey(table: Table) -> list[Column]:
+    samples: list[list[Entry]] = [[] for _ in table.columns]
+    hungry = list(range(len(samples)))
+    for row in islice(table, _MOST_CELLS // len(samples)):
+        for index in hungry:
+            if (cell := row.cells[index]) not in (0, "0", "0.0", "0.00") and not is_blank(cell):
+                samples[index].append(cell)
+        hungry = [index for index in hungry if len(samples[index]) < _SAMPLE_CELLS]
+        if not hungry:
+            break
+    return [Column(index, name, samples[index]) for index, name in enumerate(table.columns)]
+
+
+def listed(columns: list[Column]) -> str:
+    return ", ".join(shown(column.name) for column in columns[:20])
+
+
+def amount_column(table: Table, columns: list[Column]) -> Column:
+    """The one column with good evidence for it and no rival; otherwise a question."""
+    possible = [column for column in columns if column.may_be_amounts]
+    alike = [column for column in possible if column.is_like_losses]
+    named = [column for column in possible if names.LOSS.search(column.words)]
+    hinted = [column for column in alike if names.MAYBE_LOSS.search(column.words)]
+    money = [column for column in alike if column.has_currency or names.MONEY.search(column.words)]
+    if any(column in alike for column in named):
+        evident = candidates = [c for c in possible if c in named or c in hinted]
+    else:  # on weaker evidence, any column that looks like losses is a rival
+        evident = named + hinted + money
+        rivals = possible if any(column.is_scale for column in named) else alike
+        candidates = [column for column in possible if column in named or column in rivals]
+    if len(candidates) == 1 and evident:
+        return candidates[0]
+    if len(candidates) > 1:
+        raise InputError(
+            f"{table.path}: the amounts may be in {listed(candidates)}; choose one with --amount"
+        )
+    numeric = [column for column in columns if column.is_numeric and not column.holds_dates]
+    others = f"the numbers are in {listed(numeric)}" if numeric else f"it has {listed(columns)}"
+    raise InputError(
+        f"{table.path}: no column clearly holds amounts of losses ({others}); "
+        "name one with --amount"
+    )
+
+
+def date_columns(columns: list[Column]) -> list[Column]:
+    """Those that may tell when the losses happened."""
+    dated = [c for c in columns if c.holds_dates and not names.OTHER_DATE.search(c.words)]
+    return [column for column in dated if names.OCCURRENCE.search(column.words)] or dated
