@@ -20,6 +20,14 @@ class FrequencyKernel(Kernel):
         panjer = self.panjer_class()
         return plain(np.broadcast_to((panjer or self.cumulants())[0], self.shape))
 
+    def usual(self) -> Array:
+        """The mean or, where that is infinite, a count that is seldom exceeded."""
+        mean = self.mean()
+        if every(mean < np.inf):
+            return mean
+        level = np.exp(self.log_zero()) * 0.01 + 0.99
+        return choose(mean < np.inf, mean, -1 / self.mgf_inverse(level))
+
     def variance(self) -> Array:
         return plain(np.broadcast_to(self.cumulants()[1], self.shape))
 
@@ -80,7 +88,8 @@ class FrequencyKernel(Kernel):
         return self._known["zero"]
 
     def mgf_inverse(self, value: Array) -> Array:
-        possible = np.log(value) > self.log_zero()
+        # A level within rounding of P(N = 0) is on it.
+        possible = np.log(value) * (1 + 16 * EPS) - 2 * EPS > self.log_zero()
         result = self.hook("frequency_mgf_inverse", value)
         if result is NotImplemented:
             result = fallbacks.mgf_inverse(self, value)

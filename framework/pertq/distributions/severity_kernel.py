@@ -93,14 +93,27 @@ class SeverityKernel(Kernel):
         return "composition" in self.plugin.hooks
 
     def declares_atoms(self) -> bool:
+        if self.is_wrapper():
+            whole = self.composition()
+            return len(whole.ranges) < len(whole.parts) or any(
+                part.leaf.declares_atoms() for part in whole.ranges
+            )
         return "severity_atoms" in self.plugin.hooks or "severity_table" in self.plugin.hooks
+
+    def has_tables(self) -> bool:
+        if self.is_wrapper():
+            return bool(self.composition().tables)
+        return "severity_table" in self.plugin.hooks
+
+    def isf_at_least(self, q: Array) -> Array:
+        return self.composition().isf_at_least(q)
 
     def partial_moments(self, x: Array, order: int) -> list[Array]:
         """E[(L/x)^k; L <= x] for k = 1 ... order."""
         low, high = self.support()
         if every((x > low) & (x < high)):
             tail, values = self.sf_inside(x), self.censored_moments_inside(x, order)
-            below = self.cdf(x) if some(tail > 0.99) else 1 - tail
+            below = self.cdf(x) if some(tail > 0.999) else 1 - tail
         else:
             below, values = self.cdf(x), self.censored_moments(x, order)
         return [below * value for value in values]
@@ -248,6 +261,8 @@ class SeverityKernel(Kernel):
             endless = [part for part in self.composition().ranges if some(part.high == np.inf)]
             heavy = [p.leaf.has_infinite_mean() & (p.high == np.inf) for p in endless]
             return infinite & np.any(np.broadcast_arrays(False, *heavy), axis=0)
+        if self.plugin.built_in:  # which raise for an overflow themselves
+            return infinite
         median = self.isf_inside(np.float64(0.5))
         median = np.where(median > 0, np.minimum(median, 1e100), 1.0)
         # Three points, since an S integrated from the density may underflow at the last.

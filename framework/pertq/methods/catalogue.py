@@ -43,7 +43,7 @@ class Method(NamedTuple):
 
 _SIMULATION = Method(options=("seed", "samples", "progress"), portfolios=True)
 METHODS = {
-    **dict.fromkeys(verified.LADDERS, Method(portfolios=True)),
+    **dict.fromkeys(verified.METHODS, Method(portfolios=True)),
     "perturbative": Method(orders=range(MAX_ORDER + 1), usual_order=3, portfolios=True),
     "single-loss": Method(asymptotic.single_loss),
     "mean-corrected": Method(asymptotic.mean_corrected),
@@ -135,7 +135,7 @@ def quantile_by(
     if method == "auto":
         return in_blocks(type(total).quantile, total, shape, alpha)
     cells = cells_of(total, method)
-    if method in verified.LADDERS:
+    if method in verified.METHODS:
         return in_blocks(partial(verified.quantile, method=method), cells, shape, alpha)
     if method != "perturbative":
         return _approximate(cells, shape, alpha, method, order, bool(check), options)
@@ -149,6 +149,8 @@ def quantile_by(
 def cells_of(total: Total, method: str) -> Cells:
     if not isinstance(total, CompoundSum):
         raise InputError(f"{method}: applies only to a plain sum of independent cells")
+    if total.cells.contagion and method not in verified.METHODS:
+        raise InputError(f"{method}: does not apply under contagion, only to independent cells")
     return total.cells
 
 

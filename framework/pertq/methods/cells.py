@@ -1,8 +1,6 @@
 """A model as the methods see it: independent cells, each a severity with a frequency."""
 
 from collections.abc import Sequence
-from functools import reduce
-from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +11,8 @@ from pertq.distributions.frequency_kernel import FrequencyKernel
 from pertq.distributions.panjer_class import stack_frequencies
 from pertq.distributions.severity import Severity
 from pertq.distributions.severity_kernel import SeverityKernel
+from pertq.methods import contagion
+from pertq.methods.transforms import log_pgf_slope
 from pertq.numerics.arrays import EPS, HUGE, TINY, Array, choose, every, larger, smaller
 from pertq.numerics.roots import first_crossing
 
@@ -42,22 +42,35 @@ class Cell(NamedTuple):
         x = self.spread(x)
         return self.sev.sf_inside(x) if every(x > self.sev.support()[0]) else self.sev.sf(x)
 
-    def largest_loss(self, alpha: Array) -> tuple[Array, Array]:
-        """The quantile Q0 of the cell's largest loss, and the chance that one loss exceeds it."""
+    def largest_loss(self, alpha: Array, at_least: bool = False) -> tuple[Array, Array]:
+        """The quantile Q0 of the cell's largest loss, and the chance that one loss exceeds it.
+
+        With `at_least`, a lower bound on Q0 will do if it is quicker; it is 0 only if Q0 is.
+        """
         tail = -np.expm1(self.freq.mgf_inverse(alpha))
         happens = tail < 1
-        if every(happens):
-            return self.sev.isf_inside(tail), tail
-        return choose(happens, self.sev.isf_inside(choose(happens, tail, 0.5)), 0.0), tail
+        q = tail if every(happens) else choose(happens, tail, 0.5)
+        sev = self.sev
+        if sev.declares_atoms():  # a level within rounding of a jump is on it
+            q = smaller(q + 16 * EPS * q + 2 * EPS * q / (1 - alpha) * (q > 1e-6), 1 - EPS)
+        if not (at_least and sev.is_wrapper() and every((q0 := sev.isf_at_least(q)) > 0)):
+            q0 = sev.isf_inside(q)
+        return q0 if every(happens) else choose(happens, q0, 0.0), tail
 
 
 class Cells:
-    """The cells of one model, or of a flat batch of models."""
+    """The cells of one model, or of a flat batch of models.
 
-    __slots__ = ("_stacks", "each", "last_solved", "shape")
+    They are independent, but for a `contagion` that all their Poisson or negbin counts share.
+    """
 
-    def __init__(self, each: Sequence[Cell], shape: tuple[int, ...]) -> None:
+    __slots__ = ("_stacks", "contagion", "each", "last_solved", "shape")
+
+    def __init__(
+        self, each: Sequence[Cell], shape: tuple[int, ...], contagion: float = 0.0
+    ) -> None:
         self.each = each
+        self.contagion = contagion
         self.shape = shape
         self._stacks: Sequence[Cell] | None = None
         # A portfolio's latest quantile with its outline, from which its contributions start.
@@ -67,13 +80,13 @@ class Cells:
         if not self.shape:
             return self
         each = [Cell(cell.sev.flat(shape), cell.freq.flat(shape)) for cell in self.each]
-        return Cells(each, (int(np.prod(shape)),))
+        return Cells(each, (int(np.prod(shape)),), self.contagion)
 
     def take(self, rows: Array) -> "Cells":
         if not self.shape:
             return self
         each = [Cell(cell.sev.take(rows), cell.freq.take(rows)) for cell in self.each]
-        return Cells(each, np.broadcast_to(False, self.shape)[rows].shape)
+        return Cells(each, np.broadcast_to(False, self.shape)[rows].shape, self.contagion)
 
     def stacked(self, batch: tuple[int, ...]) -> Sequence[Cell]:
         """Without a batch its axis is free, so cells of one family are computed together on it."""
@@ -94,6 +107,40 @@ class Cells:
             ]
         return self._stacks
 
+    def log_pgf(self, cells: Sequence[Cell], u: Sequence[Array]) -> Array:
+        """log E[prod (1 - u_i)^N_i], for `each` or the stacked cells, with a u for each."""
+        if self.contagion:
+            return self._mixed(cells, u, slopes=False)[0]
+        logs = cells[0].total(cells[0].freq.log_pgf(u[0]))
+        for i in range(1, len(cells)):
+            logs = logs + cells[i].total(cells[i].freq.log_pgf(u[i]))
+        return logs
+
+    def log_pgf_slopes(self, cells: Sequence[Cell], u: Sequence[Array]) -> list[Array]:
+        """Minus the derivative of `log_pgf` in each u."""
+        if not self.contagion:
+            return [log_pgf_slope(cell.freq, own) for cell, own in zip(cells, u, strict=True)]
+        cuts = np.cumsum([len(cell.members) or 1 for cell in cells])[:-1]
+        slopes = np.split(self._mixed(cells, u, slopes=True)[1], cuts, axis=-1)
+        return [s if cell.members else s[..., 0] for cell, s in zip(cells, slopes, strict=True)]
+
+    def _mixed(
+        self, cells: Sequence[Cell], u: Sequence[Array], slopes: bool
+    ) -> tuple[Array, Array]:
+        lines = [(*(c.freq.panjer_class() or ()), own) for c, own in zip(cells, u, strict=True)]
+        if not cells[0].members:
+            shape = np.broadcast_shapes(*(np.shape(part) for line in lines for part in line))
+            lines = [tuple(np.broadcast_to(part, shape)[..., None] for part in ln) for ln in lines]
+        mean, own, at = (np.concatenate(column, axis=-1) for column in zip(*lines, strict=True))
+        return contagion.mixed(mean, own, at, self.contagion, slopes)
+
+    def have_tables(self) -> bool:
+        return any(cell.sev.has_tables() for cell in self.each)
+
+    def have_plain_counts(self) -> bool:
+        """Whether all are in the Panjer class, whose masses rise and fall just once."""
+        return all(cell.freq.panjer_class() for cell in self.each)
+
     def mean(self) -> Array:
         """E[Z]. No losses make a total of zero, even where their mean is infinite."""
         total: Array = np.float64(0)
@@ -105,23 +152,28 @@ class Cells:
     def log_none_above(self, x: Array, inclusive: bool = False) -> Array:
         """log P(no loss exceeds x), or reaches it if `inclusive`."""
         at = choose(x > 0, x * (1 - ON_ATOM), x - TINY) if inclusive else x
-        logs = sum(cell.freq.log_pgf(np.asarray(cell.sev.sf(at))[()]) for cell in self.each)
+        logs = self.log_pgf(self.each, [np.asarray(cell.sev.sf(at))[()] for cell in self.each])
         return choose(at < 0, -np.inf, logs)
 
     def largest_loss(self, alpha: Array, tolerance: float = EPS) -> Array:
-        """Q0, the quantile of the largest loss. Several cells may give 2 tolerances more."""
-        if len(self.each) == 1:
-            return self.each[0].largest_loss(alpha)[0]
+        """Q0, the quantile of the largest loss. With a tolerance it is only a start.
+
+        It is then at most 2 tolerances too high, and 0 just when Q0 is.
+        """
+        if len(self.each) == 1 and not self.contagion:
+            return self.each[0].largest_loss(alpha, at_least=tolerance > EPS)[0]
         cells, target = self.stacked(np.shape(alpha) or self.shape), np.log(alpha)
         low: Array = np.float64(0)
+        target = target * (1 + 16 * EPS) - EPS * (alpha < 1 - 1e-6)  # on a jump, within rounding
         for cell in cells:
-            own = cell.largest_loss(cell.spread(alpha))[0]
+            own = cell.largest_loss(cell.spread(alpha), at_least=True)[0]
             low = larger(low, own.max() if cell.members else own)
 
         def excess(x: Array) -> Array:
-            logs = [cell.total(cell.freq.log_pgf(cell.tail(x))) for cell in cells]
-            return np.log(smaller(reduce(add, logs), -TINY) / target)
+            logs = self.log_pgf(cells, [cell.tail(x) for cell in cells])
+            return np.log(smaller(logs, -TINY) / target)
 
         low = np.clip(low, TINY, HUGE)
-        root = first_crossing(excess, smaller(2 * low, HUGE), low, tolerance=tolerance)
+        bottom = TINY if self.contagion else low
+        root = first_crossing(excess, smaller(2 * low, HUGE), bottom, tolerance=tolerance)
         return choose(root <= TINY, 0.0, choose(root >= HUGE, np.inf, root))

@@ -4,15 +4,15 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import logit, ndtri
 
+from pertq.distributions.pieces import composition
 from pertq.methods.cells import Cell, Cells
 from pertq.numerics.arrays import (
     HUGE,
     TINY,
     Array,
     choose,
-    every,
     larger,
     pick,
     shape_of,
@@ -39,6 +39,7 @@ class Problem(NamedTuple):
     spread: Array  # a standard deviation that bounds its lower tail; infinite if none is known
     least: Array = 0.0  # a lower bound on the quantile
     mean: Array = 0.0  # E[Z], for the stop-loss
+    inclusive: bool = False  # whether a tail includes an atom at x
 
     def take(self, rows: Array) -> "Problem":
         return Problem(self.cells.take(rows), *(pick(part, rows) for part in self[1:]))
@@ -53,7 +54,7 @@ class Problem(NamedTuple):
         variance that a lattice adds.
         """
         rarity = _MARGIN - np.log(smaller(self.alpha, 1 - self.alpha))
-        spread = np.hypot(self.spread, blur**0.5) if blur else self.spread
+        spread = np.hypot(self.spread, blur**0.5) if some(blur) else self.spread
         return larger(smaller(self.centre - (2 * rarity) ** 0.5 * spread, self.x - spread), 0.0)
 
 
@@ -65,12 +66,37 @@ class Solver(Protocol):
     """A verifying method: each answer comes with an estimate of its error."""
 
     name: str
-    batches: bool  # whether it takes many models at once
+    batches: bool  # whether it takes many models at once; any takes many levels of one
 
+    def applies(self, cells: Cells) -> bool: ...
     def quantile(self, problem: Problem, goal: Goal) -> Answer: ...
     def tail(self, problem: Problem, goal: Goal) -> Answer: ...
     def stop_loss(self, problem: Problem, goal: Goal) -> Answer: ...
-    def shares(self, problem: Problem, goal: Goal) -> Answer: ...
+    def shares(self, problem: Problem, goal: Goal, means: Array = None) -> Answer:
+        """E[Z_i | Z = x] for the cells of one model or, given their means, E[Z_i; Z > x]."""
+
+
+NO_ANSWER = Answer(np.float64(np.nan), np.float64(np.inf))
+
+
+def in_groups(problem: Problem, solve: Callable[[Problem], tuple[Array, Answer]]) -> Answer:
+    """Levels or losses of one model, from the top down, in groups that share their work.
+
+    `solve` is given rows of which the first is the highest. It returns which of them it has dealt
+    with, the first among them, and its answer for those.
+    """
+    count = np.size(problem.x)
+    flat = problem.at(np.reshape(problem.x, count))
+    odds = np.broadcast_to(logit(problem.alpha), count)
+    rows, table = np.lexsort((-flat.x, -odds)), np.empty((3, count))
+    while rows.size:
+        # The damping that suits a level would cost a far higher one its digits.
+        near = rows[odds[rows] > odds[rows[0]] - 7]
+        done, answer = solve(flat.take(near))
+        for line, values in zip(table, answer, strict=True):
+            line[near[done]] = values
+        rows = np.concatenate([near[~done], rows[len(near) :]])
+    return Answer(*(table if shape_of(problem.x) else table[:, 0]))
 
 
 def for_quantile(cells: Cells, alpha: Array, q0: Array) -> Problem:
@@ -82,7 +108,7 @@ def for_quantile(cells: Cells, alpha: Array, q0: Array) -> Problem:
     bell = z * spread + skew
     ratio = larger(bell, 0.0) / q0
     guess = first_order + q0 * (1 + ratio**3) ** (1 / 3) + smaller(bell, 0.0)
-    least = q0 if len(cells.each) == 1 else q0 * (1 - 3 * ROUGHLY)
+    least = q0 if len(cells.each) == 1 and not cells.contagion else q0 * (1 - 3 * ROUGHLY)
     return Problem(cells, smaller(larger(guess, q0), HUGE), alpha, centre, bound, least)
 
 
@@ -95,10 +121,11 @@ def for_loss(cells: Cells, x: Array, alpha: Array) -> Problem:
 def _outline(cells: Cells, cut: Array) -> tuple[Array, Array, Array, Array]:
     """For the losses up to `cut`: mean total, Q1, standard deviation, and the bounding one."""
     centre = first_order = variance = as_poisson = per_trial = np.float64(0)
-    bounded = True
+    bounded, losses = not cells.contagion, []
     for cell in cells.stacked(shape_of(cut)):
         count, contagion, known = _count_moments(cell)
         first, second = _partial_moments(cell, cell.spread(cut))
+        losses.append((first, second))
         mean = count * first
         centre = centre + cell.total(mean)
         first_order = first_order + cell.total(mean * (1 + contagion * (len(cells.each) == 1)))
@@ -108,29 +135,47 @@ def _outline(cells: Cells, cut: Array) -> tuple[Array, Array, Array, Array]:
             trial = larger(-contagion, 0.0) * mean
             per_trial = per_trial + cell.total(trial)
             as_poisson = as_poisson + cell.total(trial * mean)
-    spread = abs(variance) ** 0.5
+    spread = abs(variance + cells.contagion * centre * centre) ** 0.5
     # A binomial count has a heavier lower tail than its variance shows: at most that of a Poisson
     # count, and at most what Bernstein's inequality allows for the mean loss of a trial.
     bound = smaller((spread * spread + as_poisson) ** 0.5, spread + 4 * per_trial)
     bound = bound + 1e-13 * centre  # a window must be wider than rounding
-    return centre * cut, first_order * cut, spread * cut, (bound if bounded else np.inf) * cut
+    if not bounded:
+        bound = _bounding_spread(cells, losses, centre, spread)
+    return centre * cut, first_order * cut, spread * cut, bound * cut
+
+
+def _bounding_spread(
+    cells: Cells, losses: list[tuple[Array, Array]], centre: Array, spread: Array
+) -> Array:
+    """For any count: a standard deviation that gives the floor of Chernoff's bound, or infinity."""
+    if not some(centre > 12 * spread):
+        return np.inf + 0 * centre
+    stacks, rarity, floor = cells.stacked(shape_of(centre)), _MARGIN + 30, np.float64(0)
+    # A bare MGF underflows beyond exp(-700).
+    bare = any("frequency_log_pgf" not in cell.freq.plugin.hooks for cell in stacks)
+    for steepness in (3.0, 6.0, 12.0):
+        tilt = smaller(steepness / spread, (650 if bare else 1e14) / centre)
+        # 1 - E[exp(-tilt L)] is at least this.
+        u = [
+            smaller(m1 / (1 / cell.spread(tilt) + m2 / larger(m1, TINY)), 1.0)
+            for cell, (m1, m2) in zip(stacks, losses, strict=True)
+        ]
+        own = (-cells.log_pgf(stacks, u) - rarity) / tilt
+        floor = larger(floor, choose(own < centre, own, 0.0))
+    return choose(floor > 0, (centre - floor) / (2 * _MARGIN) ** 0.5 + 1e-13 * centre, np.inf)
 
 
 def _count_moments(cell: Cell) -> tuple[Array, Array, bool]:
     panjer = cell.freq.panjer_class()
     if panjer:
         return panjer[0], panjer[1], True
-    mean, variance, _ = cell.freq.cumulants()
+    mean, variance = cell.freq.usual(), cell.freq.cumulants()[1]
     return mean, smaller((variance - mean) / larger(mean * mean, TINY), 10.0), False
 
 
 def _partial_moments(cell: Cell, cut: Array) -> list[Array]:
     """E[(L/cut)^k; L <= cut] for k = 1, 2."""
-    sev = cell.sev
-    low, high = sev.support()
-    inside = (cut > low) & (cut < high)
-    if every(inside):
-        below, moments = 1 - sev.sf_inside(cut), sev.censored_moments_inside(cut, 2)
-    else:
-        below, moments = sev.cdf(cut), sev.censored_moments(cut, 2)
-    return [below * moment for moment in moments]
+    if cell.sev.is_wrapper():
+        return cell.sev.composition().partial_moments(cut, cut, 2, composition.ROUGHLY)
+    return cell.sev.partial_moments(cut, 2)

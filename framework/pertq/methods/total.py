@@ -123,24 +123,25 @@ class CompoundSum:
         return verified.quantile(self.cells, alpha)
 
     def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
-        return verified.probability(self.cells, x, above)
+        return verified.probability(self.cells, x, above, inclusive)
 
     def limited_mean(self, x: Array) -> Outcome:
         def below(cells: Cells, x: Array) -> Outcome:
-            found = verified.stop_loss(cells, x, np.float64(0.5), np.float64(0))
+            found = verified.stop_loss(cells, x, None, np.float64(0))
             return found._replace(value=-found.value)
 
         known = where_needed(x == np.inf, exact(0 * x, "exact"), verified.mean, self.cells, x)
         return where_needed((x > 0) & (x < np.inf), known, below, self.cells, x)
 
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
-        level = np.float64(1 - 1e-5) if alpha is None else alpha
-        return verified.stop_loss(self.cells, x, level, self.cells.mean())
+        return verified.stop_loss(self.cells, x, alpha, self.cells.mean())
 
     def central_moment(self, like: Array, order: int) -> Outcome:
         return cumulants.of_total(self.cells, like, order)
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
+        if self.cells.contagion:
+            return by_inversion(self, size, random)
         drawn = np.zeros(size)
         for cell in self.cells.each:
             direct = sampling.totals(cell.sev, cell.freq, size, random)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from pertq.distributions.frequency_kernel import FrequencyKernel
-from pertq.numerics.arrays import EPS, Array
+from pertq.numerics.arrays import EPS, TINY, Array
 
 
 def expm1(z: Array) -> Array:
@@ -39,6 +39,19 @@ def log_pgf_slope(freq: FrequencyKernel, u: Array) -> Array:
     panjer = freq.panjer_class()
     if panjer:
         return panjer[0] / (1 + panjer[0] * panjer[1] * u)
-    step = EPS ** (1 / 3) / (1 + freq.mean())
+    # A heavy-tailed count has no generating function beyond u = 0, so the step stays short of it.
+    typical = freq.usual() + np.minimum(freq.variance(), 1e6 * freq.usual() ** 2) ** 0.5
+    step = np.minimum(EPS ** (1 / 3) / (1 + typical), 1e-3 * abs(u) + TINY)
     ratio = np.exp(freq.log_pgf(u - step) - freq.log_pgf(u + step))  # exp hides the branch
     return np.nan_to_num(np.log(ratio) / (2 * step), posinf=0.0, neginf=0.0)
+
+
+def powers(z: Array, count: int) -> Array:
+    """exp(k z) for k below `count`, by doubling, which keeps rounding to a few units."""
+    table = np.empty((count, len(z)), complex)
+    table[0], known = 1, 1
+    while known < count:
+        more = min(known, count - known)
+        np.multiply(table[:more], np.exp(known * z), out=table[known : known + more])
+        known += more
+    return table

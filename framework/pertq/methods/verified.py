@@ -1,10 +1,10 @@
-"""Verified answers: the cheapest method that proves its tolerance, model by model.
+"""Verified answers: the cheapest method whose estimated error meets the goal, model by model.
 
 Each function takes one model or a flat batch, with one level or loss a model.
 """
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -12,10 +12,14 @@ from pertq.methods.blocks import where_needed
 from pertq.methods.cells import Cells
 from pertq.methods.inversion import rules
 from pertq.methods.inversion.adaptive import AdaptiveInversion
+from pertq.methods.inversion.edges import edges_of
+from pertq.methods.inversion.expanded import ExpandedInversion
 from pertq.methods.inversion.fixed import FixedInversion
+from pertq.methods.ladder import Question, climb
+from pertq.methods.lattice.discrete import Discrete
 from pertq.methods.lattice.fft import Lattice
-from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact, gather
-from pertq.methods.problem import ROUGHLY, Answer, Goal, Problem, Solver, for_loss, for_quantile
+from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
+from pertq.methods.problem import ROUGHLY, Goal, Problem, Solver, for_loss, for_quantile
 from pertq.numerics.arrays import (
     EPS,
     HUGE,
@@ -28,102 +32,48 @@ from pertq.numerics.arrays import (
     smaller,
     some,
 )
-from pertq.numerics.threads import serial_blas
 
-GOAL = 1e-7  # methods are tried until one proves this relative error
-TOLERANCE = 1e-5  # failing that, the best answer stands if it proves this one
+GOAL = 1e-7  # methods are tried until one estimates this relative error
+TOLERANCE = 1e-5  # failing that, the best answer stands if its error is within this
 SHORTFALL_GOAL = 1e-6
 PROBABILITY_FLOOR = 1e-12  # the absolute error that a probability aims for, if that is larger
 
 _LARGEST = HUGE / 1e3
 _TOO_SMALL = "the result is too small for a float; measure losses in smaller units"
 
-
-_INVERSIONS: list[Solver] = [
-    FixedInversion(rules.COARSE),
-    FixedInversion(rules.FINE),
+_COARSE, _FINE, _LONG, _LONGEST = map(
+    FixedInversion, (rules.COARSE, rules.FINE, rules.LONG, rules.LONGEST)
+)
+_EXPANDED, _EXPANDED_LONG = map(ExpandedInversion, (rules.EXPANDED, rules.EXPANDED_LONG))
+_SLOW: list[Solver] = [
+    Discrete(),
+    Discrete(budget=3e5),
     AdaptiveInversion(512),
     AdaptiveInversion(2048),
+    AdaptiveInversion(8192, for_odd_counts=True),
+    Lattice(),
+    AdaptiveInversion(32768, for_odd_counts=True),
+    Discrete(budget=2e7),
 ]
-LADDERS: dict[str, list[Solver]] = {
-    "auto": [*_INVERSIONS, Lattice()],
-    "inversion": _INVERSIONS,
-    "fft": [Lattice()],
-}
-
-# The coarse rule rarely serves a portfolio, whose cells differ in scale, or the stop-loss, which
-# magnifies an error in the mean by 1/(1 - alpha).
-_FINER = LADDERS["auto"][1:]
+_SMOOTH: list[Solver] = [_COARSE, _FINE, _EXPANDED, _LONGEST, *_SLOW]
+_KINKED: list[Solver] = [_COARSE, _LONG, _EXPANDED, _LONGEST, _EXPANDED_LONG, *_SLOW]
+METHODS = ("auto", "inversion", "fft")
 
 
-class _Question(NamedTuple):
-    asked_of: Callable[[Solver], Callable[[Problem, Goal], Answer]]
-    subject: str
-    goal: Goal
-    limit: Goal
-    slow_goal: Goal | None = None  # for the methods that take one model at a time
+def _ladder(cells: Cells, like: Array, method: str = "auto", finer: bool = False) -> list[Solver]:
+    """The coarse rule rarely serves a portfolio, whose cells differ in scale, or what is `finer`.
+
+    For one model with kinks a longer rule costs hardly more, and saves a second attempt.
+    """
+    kinked = any(c.sev.is_wrapper() and not edges_of(c.sev).single for c in cells.each[:1])
+    kinked = kinked or any(cell.sev.is_wrapper() for cell in cells.each[1:])
+    ladder = _KINKED if kinked else _SMOOTH
+    if finer or len(cells.each) > 1 or (kinked and not shape_of(like)):
+        ladder = ladder[1:]
+    return ladder if method == "auto" else [rung for rung in ladder if rung.name == method]
 
 
-def _climb(question: _Question, ladder: Sequence[Solver], problem: Problem) -> Outcome:
-    if not shape_of(problem.x):
-        return _climb_alone(question, ladder, problem, Outcome(np.nan, np.inf, "", {}))
-    count = len(problem.x)
-    value, error, rows = np.full(count, np.nan), np.full(count, np.inf), np.arange(count)
-    for method in [method for method in ladder if method.batches]:
-        answer = question.asked_of(method)(problem, question.goal)
-        better = answer.error < error[rows]
-        value[rows[better]], error[rows[better]] = answer.value[better], answer.error[better]
-        left = np.flatnonzero(~(answer.error <= question.goal(problem, answer.value)))
-        problem, rows = _informed(question, problem, answer).take(left), rows[left]
-        if not rows.size:
-            return Outcome(value, error, method.name, {})
-    rest = [method for method in ladder if not method.batches]
-    parts: list[tuple[Array, Outcome]] = [(slice(None), Outcome(value, error, ladder[0].name, {}))]
-    for i, row in enumerate(rows):
-        best = Outcome(value[row], error[row], ladder[0].name, {})
-        parts.append((row, _climb_alone(question, rest, problem.take(i), best)))
-    return gather(count, parts)
-
-
-def _climb_alone(
-    question: _Question, ladder: Sequence[Solver], problem: Problem, best: Outcome
-) -> Outcome:
-    for method in ladder:
-        goal = question.goal if method.batches else question.slow_goal or question.goal
-        if method.batches and len(problem.cells.each) == 1:
-            answer = question.asked_of(method)(problem, goal)
-        else:
-            with serial_blas():
-                answer = question.asked_of(method)(problem, goal)
-        if answer.error < best.error:
-            best = Outcome(answer.value, answer.error, method.name, {})
-            problem = _informed(question, problem, answer)
-        if best.error <= goal(problem, best.value):
-            return best
-        if answer.rounding > 0.2 * answer.error:
-            break
-    if best.error <= question.limit(problem, best.value):
-        return best
-    reached = "no method converged"
-    if best.error < np.inf:
-        reached = f"the best attempt gave {np.sum(best.value):.6g} ± {best.error:.2g}"
-    cure = (
-        "try a less extreme level"
-        if len(ladder) > 1 and ladder[-1].name == "fft"
-        else 'try method="auto"'
-    )
-    message = f"the {question.subject} could not be verified: {reached}; {cure}"
-    return Outcome(np.float64(np.nan), best.error, best.method, {0: message})
-
-
-def _informed(question: _Question, problem: Problem, answer: Answer) -> Problem:
-    """A quantile that missed its goal is still a better start for the next method."""
-    if question is not _QUANTILE:
-        return problem
-    return problem.at(choose(answer.error < 0.05 * answer.value, answer.value, problem.x))
-
-
-_QUANTILE = _Question(
+_QUANTILE = Question(
     lambda method: method.quantile,
     "quantile",
     lambda _, value: GOAL * value,
@@ -137,80 +87,103 @@ def _ordinary(x: Array) -> Array:
 
 
 def quantile(cells: Cells, alpha: Array, method: str = "auto") -> Outcome:
-    def climb(cells: Cells, alpha: Array, q0: Array) -> Outcome:
-        ladder = _FINER if method == "auto" and len(cells.each) > 1 else LADDERS[method]
+    def solve(cells: Cells, alpha: Array, q0: Array) -> Outcome:
         problem = for_quantile(cells, alpha, q0)
-        outcome = _climb(_QUANTILE, ladder, problem)
-        if ladder is _FINER and not shape_of(alpha) and not outcome.problems:
+        outcome = climb(_QUANTILE, _ladder(cells, alpha, method), problem)
+        if len(cells.each) > 1 and method == "auto" and not (shape_of(alpha) or outcome.problems):
             cells.last_solved = problem.at(outcome.value)[1:]
         return outcome.failing(outcome.value == np.inf, OUT_OF_RANGE)
 
     q0 = cells.largest_loss(alpha, ROUGHLY)
     needed = _ordinary(q0)
     if method == "auto" and some(single := _at_most_one_loss(cells)):
-        needed = needed & ~(single & (alpha > 0.01))
+        q0, needed = cells.largest_loss(alpha), needed & ~(single & (alpha > 0.01))
     if every(needed):
-        return climb(cells, alpha, q0)
+        return solve(cells, alpha, q0)
     # The total is zero just when its largest loss is, and equals it if there is only one.
     known = Outcome(q0, 1e3 * EPS * q0, "exact", {}).failing(q0 >= _LARGEST, OUT_OF_RANGE)
     known = known.failing((q0 > 0) & (q0 <= TINY), _TOO_SMALL)
-    return where_needed(needed, known, climb, cells, alpha, q0)
+    return where_needed(needed, known, solve, cells, alpha, q0)
 
 
 def _at_most_one_loss(cells: Cells) -> Array:
     sev, freq, _ = cells.each[0]
     panjer = freq.panjer_class()
+    if cells.contagion:
+        return False
     exact_inverse = "severity_isf" in sev.plugin.hooks or "severity_sf" in sev.plugin.hooks
     return panjer[1] == -1 if panjer and exact_inverse and len(cells.each) == 1 else False
 
 
-def _probability(size: Callable[[Array], Array]) -> _Question:
-    return _Question(
+def _probability(size: Callable[[Array], Array]) -> Question:
+    def allowed(relative: float, absolute: float) -> Goal:
+        # A wild answer must not widen its own tolerance: outside [0, 1] nothing is allowed.
+        return lambda _, value: choose(
+            abs(value - 0.5) < 0.5 + 1e-9, relative * abs(size(value)) + absolute, -1.0
+        )
+
+    return Question(
         lambda method: method.tail,
         "probability",
-        lambda _, value: GOAL * size(value),
-        lambda _, value: 10 * TOLERANCE * size(value) + 100 * PROBABILITY_FLOOR,
-        lambda _, value: GOAL * size(value) + PROBABILITY_FLOOR,
+        allowed(GOAL, 0.0),
+        allowed(10 * TOLERANCE, 100 * PROBABILITY_FLOOR),
+        allowed(GOAL, PROBABILITY_FLOOR),
+        "the total may have an atom there that no lattice meets; try a loss a little to one side",
     )
 
 
 _SF, _CDF = _probability(lambda tail: tail), _probability(lambda tail: 1 - tail)
 
 
-def probability(cells: Cells, x: Array, above: bool) -> Outcome:
-    """P(Z > x), or P(Z <= x)."""
+def probability(cells: Cells, x: Array, above: bool, inclusive: bool = False) -> Outcome:
+    """P(Z > x), which is P(Z >= x) if `inclusive`; or, if not `above`, 1 less that."""
 
-    def climb(cells: Cells, x: Array) -> Outcome:
+    def solve(cells: Cells, x: Array) -> Outcome:
         level = np.float64(1 - PROBABILITY_FLOOR if above else PROBABILITY_FLOOR)
-        tail = _climb(_SF if above else _CDF, LADDERS["auto"], for_loss(cells, x, level))
+        problem = for_loss(cells, x, level)._replace(inclusive=inclusive)
+        tail = climb(_SF if above else _CDF, _ladder(cells, x), problem)
         value = tail.value if above else 1 - tail.value
         return tail._replace(value=choose(value < tail.error, 0.0, smaller(value, 1.0)))
 
     needed = _ordinary(x)
     if every(needed):
-        return climb(cells, x)
+        return solve(cells, x)
     # At the ends of the range, the total and its largest loss have the same distribution.
-    logs = sum(cell.freq.log_pgf(np.asarray(cell.sev.sf(x))[()]) for cell in cells.each)
-    logs = choose(x < 0, -np.inf, logs)
+    logs = cells.log_none_above(x, inclusive)
     known = exact(0.0 - np.expm1(logs) if above else np.exp(logs), "exact")
-    return where_needed(needed, known, climb, cells, x)
+    return where_needed(needed, known, solve, cells, x)
 
 
-def _in_shortfall(relative: float) -> Goal:
-    return lambda problem, value: relative * (abs(value) + (1 - problem.alpha) * problem.x)
+def _in_shortfall(relative: float, floor: float = 0.0) -> Goal:
+    def allowed(problem: Problem, value: Array) -> Array:
+        # mean - value is E[min(Z, x)], so a wild answer shows, and is allowed no error.
+        limited, slack = problem.mean - value, 1e-6 * problem.x
+        sane = (limited > -slack) & (limited < problem.x + slack)
+        size = abs(value) + larger(1 - problem.alpha, floor) * problem.x
+        return choose(sane, relative * size, -1.0)
+
+    return allowed
 
 
-_STOP_LOSS = _Question(
+_SHORTFALL = Question(
     lambda method: method.stop_loss,
     "shortfall",
     _in_shortfall(SHORTFALL_GOAL),
     _in_shortfall(TOLERANCE),
 )
+_EXCESS = _SHORTFALL._replace(
+    subject="mean above or below this loss",
+    limit=_in_shortfall(TOLERANCE, 1e-4),
+    cure="try a less extreme loss",
+)
 
 
 def stop_loss(cells: Cells, x: Array, alpha: Array, mean: Array) -> Outcome:
-    """mean - E[min(Z, x)], with the digits that a shortfall at `alpha` needs."""
-    return _climb(_STOP_LOSS, _FINER, for_loss(cells, x, alpha)._replace(mean=mean))
+    """mean - E[min(Z, x)]; with `alpha`, to the digits that a shortfall at that level needs."""
+    level = np.float64(1 - 1e-6) if alpha is None else alpha
+    problem = for_loss(cells, x, level)._replace(mean=mean)
+    # An error in the mean is magnified by 1 / (1 - alpha).
+    return climb(_EXCESS if alpha is None else _SHORTFALL, _ladder(cells, x, finer=True), problem)
 
 
 def mean(cells: Cells, like: Array = 0.0) -> Outcome:
@@ -225,7 +198,7 @@ def mean(cells: Cells, like: Array = 0.0) -> Outcome:
     return outcome.failing((value == np.inf) & ~heavy, OUT_OF_RANGE)
 
 
-_SHARES = _Question(
+_SHARES = Question(
     lambda method: method.shares,
     "contributions",
     lambda problem, _: SHORTFALL_GOAL * problem.x,
@@ -233,16 +206,53 @@ _SHARES = _Question(
 )
 
 
-def shares(cells: Cells, alpha: Array) -> Outcome:
-    """E[Z_i | Z = Q] for the cells of one model, scaled to add up to Q exactly."""
+def shares(cells: Cells, alpha: Array, measure: str = "quantile") -> Outcome:
+    """The cells' parts of one model's quantile or shortfall, scaled to add up to it exactly.
+
+    They are E[Z_i | Z = Q], and the mean of Z_i over the worst 1 - alpha of periods.
+    """
     solved = cells.last_solved
     if not solved or Problem(cells, *solved).alpha != alpha:
-        fresh = Cells(cells.each, ())  # another thread may be using this model
-        total = quantile(fresh, alpha)
-        cells, solved = fresh, fresh.last_solved
-        if not solved:
+        cells = Cells(cells.each, (), cells.contagion)  # another thread may be using this model
+        total = quantile(cells, alpha)
+        solved = cells.last_solved
+        if not solved and (measure == "quantile" or total.problems):
             return total._replace(value=np.full(len(cells.each), total.value))
-    problem = Problem(cells, *solved)
-    parts = _climb(_SHARES, _FINER, problem)
-    value = larger(parts.value, 0.0)
+    if measure == "quantile":
+        return _at_quantile(Problem(cells, *solved))
+    means = np.array([Cells([cell], ()).mean() for cell in cells.each])
+    if not solved and total.value == 0:
+        return Outcome(means / (1 - alpha), np.float64(0), "exact", {})
+    if not np.all(means < np.inf):
+        message = "a cell's mean is infinite, and so is the shortfall; use measure='quantile'"
+        return Outcome(np.nan * means, np.float64(np.inf), "exact", {0: message})
+    x = Problem(cells, *solved).x if solved else total.value
+    excess = stop_loss(cells, x, alpha, means.sum())
+    beyond = (1 - alpha) * x + larger(excess.value, 0.0)
+    if not solved or excess.problems:
+        return excess._replace(value=np.full(len(means), beyond / (1 - alpha)))
+    return _in_the_tail(Problem(cells, *solved), means, beyond)
+
+
+def _at_quantile(problem: Problem) -> Outcome:
+    parts = climb(_SHARES, _ladder(problem.cells, problem.x), problem)
+    value = larger(parts.value + np.zeros(len(problem.cells.each)), 0.0)
     return parts._replace(value=value * (problem.x / value.sum()))
+
+
+def _in_the_tail(problem: Problem, means: Array, beyond: Array) -> Outcome:
+    """`beyond` is 1 - alpha times the shortfall. What the tail lacks of it lies on an atom at Q."""
+    question = _SHARES._replace(
+        asked_of=lambda method: partial(method.shares, means=means),
+        goal=lambda *_: SHORTFALL_GOAL * beyond,
+        limit=lambda *_: TOLERANCE * beyond,
+    )
+    parts = climb(question, _ladder(problem.cells, problem.x), problem)
+    value = larger(parts.value + 0 * means, 0.0)
+    lacking = beyond - value.sum()
+    if abs(lacking) > SHORTFALL_GOAL * beyond:
+        at_quantile = _at_quantile(problem)
+        value = value + lacking * at_quantile.value / problem.x
+        parts = parts._replace(problems=at_quantile.problems | parts.problems)
+    tail = 1 - problem.alpha
+    return parts._replace(value=value * (beyond / tail / value.sum()), error=parts.error / tail)

@@ -123,7 +123,7 @@ class Composition:
 
     def listed(self) -> tuple[Array, Array]:
         """For one model: every atom, rising, and its probability."""
-        pairs = [([p.low], [p.mass]) if isinstance(p, Atom) else p.listed() for p in self.parts]
+        pairs = [part.listed() for part in self.parts]
         values, masses = map(np.concatenate, zip(*pairs, strict=True))
         values, masses = values[masses > 0], masses[masses > 0]
         if np.all(values[1:] > values[:-1]):

@@ -59,6 +59,9 @@ class Atom(NamedTuple):
     def isf(self, q: Array) -> Array:
         return self.low
 
+    def listed(self) -> tuple[Array, Array]:
+        return np.array([self.low]), np.array([self.mass])
+
     def within(self, lower: Array, upper: Array, closed: bool) -> "Atom":
         above = self.low >= lower if closed else self.low > lower
         return Atom(self.low, self.mass * (above & (self.low <= upper)))

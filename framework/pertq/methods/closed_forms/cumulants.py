@@ -25,6 +25,7 @@ def raw_moments(sev: SeverityKernel, order: int) -> tuple[Array, list[Array]]:
 def of_total(cells: Cells, like: Array, order: int) -> Outcome:
     value = error = 0 * like
     infinite: Array = np.False_
+    sums: Array = 0.0
     for cell in cells.stacked(cells.shape):
         count, spread, skew = cell.freq.cumulants()
         unit, raw = raw_moments(cell.sev, order)
@@ -34,10 +35,32 @@ def of_total(cells: Cells, like: Array, order: int) -> Outcome:
         else:
             third = raw[2] - 3 * mean * raw[1] + 2 * mean**3
             terms = [(count, third), (3 * spread, mean * variance), (skew, mean**3)]
+        if cells.contagion:
+            sums = sums + cell.total(_by_power_of_the_mean(count, spread, unit, raw))
         endless = (_times(count, raw[-1]) == np.inf) | (_times(terms[-1][0], mean) == np.inf)
         infinite = infinite | (cell.total(endless + 0 * unit) > 0)
         value = value + cell.total(sum(_times(*term) for term in terms) * unit**order)
         error = error + cell.total(_DIGITS * _times(count, raw[-1]) * unit**order)
+    if c := cells.contagion:
+        value = value + _from_contagion(sums, c, order)
     value = choose(infinite, np.inf, choose(abs(value) <= error, 0.0, value))
     outcome = Outcome(value, choose(infinite, 0.0, error), "exact", {})
     return outcome.failing(~infinite & ~(error + abs(value) < np.inf), OUT_OF_RANGE)
+
+
+def _by_power_of_the_mean(count: Array, spread: Array, unit: Array, raw: list[Array]) -> Array:
+    """With the mean count times G: the terms in G of the mean and the variance; then the terms in
+    G² of the variance and the third moment, and its term in G³."""
+    first, second, excess = raw[0] * unit, raw[1] * unit**2, spread - count
+    cubic = choose(count > 0, 2 * excess**2 / count, 0.0) * first**3
+    terms = (count * first, count * second, excess * first**2, 3 * excess * first * second, cubic)
+    return np.array(np.broadcast_arrays(*terms))
+
+
+def _from_contagion(sums: Array, c: float, order: int) -> Array:
+    """What a gamma G of variance c adds, by the law of total cumulance."""
+    mean, linear, square, third_square, third_cube = sums
+    if order == 2:
+        return c * (square + mean**2)
+    conditional = c * third_square + c * (3 + 2 * c) * third_cube
+    return conditional + 3 * c * mean * (linear + 2 * (1 + c) * square) + 2 * c * c * mean**3

@@ -4,21 +4,29 @@ The total is shifted so that its bulk lies near the start of a window and x at t
 where the sum converges fastest, and it keeps the number of terms the same at any frequency.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pertq.methods.cells import Cell
+from pertq.methods.cells import Cell, Cells
 from pertq.methods.inversion import ripple
-from pertq.methods.inversion.rules import DAMPING, MIDDLE, TAYLOR_ORDER, Design, Rule, rule_for
+from pertq.methods.inversion.edges import (
+    Edges,
+    edges_of,
+    outer,
+    quadrature_errors,
+    table_transform,
+    transform,
+)
+from pertq.methods.inversion.local import Local, shared, shares_work, spacing
+from pertq.methods.inversion.rules import MIDDLE, Design, Rule, rule_for
 from pertq.methods.problem import Answer, Goal, Problem
-from pertq.methods.transforms import expm1, log_pgf_slope, shifted
+from pertq.methods.transforms import expm1
 from pertq.numerics.arrays import EPS, TINY, Array, choose, every, larger, shape_of, smaller, some
 
 _PASSES = 6
-_CACHE_NODES = 200_000  # values of S in one piece of work, so that its arrays stay in cache
-_ALIASING = float(np.exp(-DAMPING))
-_AMPLIFICATION = float(np.exp(DAMPING / 2))
+_CACHE_NODES = 100_000  # values of S or u in one piece of work, so that its arrays stay in cache
 
 
 class _Window(NamedTuple):
@@ -27,10 +35,14 @@ class _Window(NamedTuple):
 
 
 class _Sums(NamedTuple):
+    cells: Sequence[Cell]
+    u: list[Array]
     exponent: Array  # s c + l(u(s)), terms along the first axis
     errors: Array  # of the quadrature, for all losses of a period: see `Rule.influence`
     noise: Array  # the rounding in l, where it comes from a bare MGF
-    parts: list[tuple[Cell, Array, Array, Array, Array]]  # S, low, u of L - low, and u of L
+    caution: Array  # the error of the sum, over the difference between its two cuts
+    hidden: Array  # the probability that may lie in a comb which the sum cannot see
+    ripple: Array  # how far a comb of nearly equal losses may move x, in widths
 
 
 def _window(problem: Problem) -> _Window:
@@ -42,46 +54,77 @@ def _window(problem: Problem) -> _Window:
     return _Window(width, problem.x / width - 1)
 
 
-def _survival(cell: Cell, width: Array, rule: Rule) -> tuple[Array, Array]:
-    """S at the nodes, and the smallest loss in widths."""
-    low, width = cell.sev.support()[0], cell.spread(width)
-    losses = np.multiply.outer(rule.nodes, width) if shape_of(width) else rule.nodes * width
-    if some(low > 0):
-        losses += low
-    return cell.sev.sf_inside(losses), low / width
+def _losses(width: Array, rule: Rule) -> Array:
+    return np.multiply.outer(width, rule.nodes).T if shape_of(width) else rule.nodes * width
 
 
-def _transform(survival: Array, rule: Rule) -> Array:
-    return survival.T.dot(rule.transform).view(complex).T
+def _transform(edges: Edges, width: Array, losses: Array, rule: Rule) -> tuple[Array, Array]:
+    """u(s) of one loss, and the errors of its quadrature."""
+    u = errors = None
+    for edge in edges.each:
+        values = edge.beyond(losses)
+        own, error = transform(values, rule), quadrature_errors(edge, values, rule)
+        if some(edge.delay > 0):
+            delay = edge.delay / width
+            own += expm1(outer(rule.s, -delay)) * (own - edge.mass)
+            if not edges.single:  # a small excess over a late edge is no small loss
+                error[1] += error[0] * (delay > 0.02)
+                error[2] = choose(delay > MIDDLE / 2, error[3], error[2])
+        u, errors = (own, error) if u is None else (u + own, errors + error)
+    for table in edges.tables:
+        u = u + table_transform(table, width, rule.s).reshape(shape_of(u))
+    return u, errors
 
 
-def _outer(s: Array, values: Array) -> Array:
-    """Terms by batch, laid out in memory as `_transform` leaves them."""
-    return np.multiply.outer(values, s).T if shape_of(values) else values * s
+def _size_biased(edges: Edges, width: Array, rule: Rule) -> Array:
+    """E[L exp(-s L)], which is the derivative of u, for the members of a stacked cell."""
+    s, losses = rule.s[:, None], _losses(width, rule)
+    slope = sum(table_transform(table, width, rule.s, biased=True) for table in edges.tables)
+    for edge in edges.each:
+        values, delay = edge.beyond(losses), edge.delay / width
+        own = transform(values, rule)
+        excess = own / s - transform(values * rule.nodes[:, None], rule)
+        late = some(delay > 0)
+        slope = slope + (
+            np.exp(-s * delay) * (excess + delay * (edge.mass - own)) if late else excess
+        )
+    return slope
 
 
-def _sums(problem: Problem, window: _Window, rule: Rule) -> _Sums:
-    exponent = _outer(rule.s, window.shift)
-    errors = noise = np.float64(0)
-    parts = []
-    for cell in problem.cells.stacked(shape_of(window.width)):
-        survival, low = _survival(cell, window.width, rule)
-        u = excess = _transform(survival, rule)
-        if some(low > 0):
-            u = shifted(u, expm1(_outer(rule.s, -low)))
-        parts.append((cell, survival, low, excess, u))
-        exponent += cell.total(cell.freq.log_pgf(u))
-        count = _count(cell)
-        own = rule.influence.dot(abs(rule.residuals.dot(survival)))
-        own[0] += rule.nodes[-1] * (1 - survival[-1])  # the losses below the last node
-        errors = errors + cell.total(own * (count * _caution(cell)))
+def _sums(problem: Problem, window: _Window, rule: Rule, losses: Array = None) -> _Sums:
+    cells = problem.cells.stacked(shape_of(window.width))
+    errors = noise = comb = np.float64(0)
+    caution: Array = 2.0
+    transforms, all_edges, means = [], [], []
+    for cell in cells:
+        edges, width = edges_of(cell.sev), cell.spread(window.width)
+        u, own = _transform(edges, width, _losses(width, rule) if losses is None else losses, rule)
+        means.append(u[0].real / rule.s[0].real * width)
+        count = _count(cell, cell.spread(problem.x) / means[-1])
+        transforms.append(u)
+        all_edges.append(edges)
+        # The last coefficients overstate the error of a smooth S, and understate that of a kink.
+        errors = errors + cell.total(own[:3] * (count * (0.3 if edges.smooth else 10.0)))
         noise = noise + cell.total(cell.freq.log_pgf_noise(count))
-    return _Sums(exponent, errors, noise * _AMPLIFICATION, parts)
-
-
-def _caution(cell: Cell) -> float:
-    """The last coefficients overstate the error of a smooth S, and understate that of a kink."""
-    return 0.3 if cell.sev.is_smooth() else 10.0
+        if edges.single:
+            comb = comb + cell.total(ripple.from_lower_end(cell.sev, cell.spread(problem.x)))
+        else:
+            late = sum(cell.total(edge.delay > 0.05 * width) for edge in edges.each) > 0
+            caution = larger(caution, choose(late, rule.kink_caution, 4.0))
+    exponent = outer(rule.s, window.shift)
+    exponent += problem.cells.log_pgf(cells, transforms)
+    if contagion := problem.cells.contagion:
+        errors, noise = errors * (1 + contagion), noise + 4 * EPS * abs(exponent[0])
+    hidden: Array = 0.0
+    if not all(edges.single for edges in all_edges):
+        visible = rule.visible * window.width
+        parts = list(zip(cells, all_edges, means, strict=True))
+        hidden = ripple.from_edges(parts, problem.cells.contagion, problem.x, visible)
+    if not problem.cells.have_plain_counts():
+        seen = int(np.argmax(abs(rule.doubt)))
+        hidden = hidden + ripple.from_counts(cells, transforms, rule.s, seen, 1 + window.shift)
+    noise = noise * rule.amplification
+    return _Sums(cells, transforms, exponent, errors, noise, caution, hidden, comb / window.width)
 
 
 def _quadrature_errors(
@@ -98,61 +141,59 @@ def _quadrature_errors(
     return crowding * (small + lift * other), 3 * near
 
 
-def _count(cell: Cell) -> Array:
-    """The mean number of losses in a year that has a large one."""
+def _count(cell: Cell, most: Array) -> Array:
+    """The mean number of losses in a year that has a large one, or at least reaches x.
+
+    `most` is how many usual losses it takes to reach x.
+    """
     panjer = cell.freq.panjer_class()
     if panjer:
         return panjer[0] * (1 + larger(panjer[1], 0.0))
-    mean = cell.freq.mean()
-    return larger(mean, cell.freq.variance() / larger(mean, TINY) + mean - 1)
+    mean, variance = cell.freq.usual(), cell.freq.variance()
+    return larger(mean, smaller(variance / larger(mean, TINY) + mean + 3 * variance**0.5, most))
 
 
-def _ripple(problem: Problem, width: Array) -> Array:
-    total: Array = 0.0
-    for cell in problem.cells.stacked(shape_of(width)):
-        total = total + cell.total(ripple.from_lower_end(cell.sev, cell.spread(problem.x)))
-    return total / width
-
-
-def _rounding(first: Array, shift: Array) -> Array:
+def _rounding(first: Array, shift: Array, rule: Rule) -> Array:
     """`first` is the exponent's first term, which is real."""
-    size = np.exp(first)
-    return EPS * _AMPLIFICATION * (abs(1 - size) + size * (abs(first) + DAMPING * shift))
+    size, damping = np.exp(first), 2 * rule.s[0].real
+    return EPS * rule.amplification * (abs(1 - size) + size * (abs(first) + damping * shift))
 
 
-def _summary(problem: Problem, window: _Window, rule: Rule) -> list[Array]:
-    """The tail's Taylor coefficients at x; doubt (2), first exponent, noise, errors (3)."""
-    batch, piece = shape_of(window.width), _CACHE_NODES // len(rule.nodes)
-    if batch and batch[0] > piece:
-        slices = [slice(start, start + piece) for start in range(0, batch[0], piece)]
-        parts = [
-            _summary(problem.take(rows), _Window(window.width[rows], window.shift[rows]), rule)
-            for rows in slices
-        ]
-        return list(np.concatenate(parts, axis=1))
-    return _summarise(_sums(problem, window, rule), rule)
-
-
-def _summarise(sums: _Sums, rule: Rule) -> list[Array]:
-    columns = expm1(sums.exponent).T.view(float).dot(rule.summary).T
-    first = sums.exponent[0].real
-    return [*columns, first, sums.noise + 0 * first, *sums.errors]
-
-
-def _assess(
-    problem: Problem, window: _Window, summary: list[Array]
-) -> tuple[list[Array], Array, Array]:
-    """The tail's Taylor coefficients, and its errors in probability and in position."""
-    *taylor, real, imaginary, first, noise = summary[:-3]
-    moved, near = _quadrature_errors(problem, summary[-3:], taylor[0], taylor[1])
+def _summary(sums: _Sums, window: _Window, rule: Rule) -> list[Array]:
+    """The tail's Taylor coefficients at x; its error; the ripple; the quadrature's errors (3)."""
+    *taylor, real, imaginary = expm1(sums.exponent).T.view(float).dot(rule.summary).T
     # The modulus cannot pass through zero by chance, as the real part alone can.
-    cut = 2 * (real * real + imaginary * imaginary) ** 0.5
-    error = cut + near + noise + _rounding(first, window.shift) + _ALIASING * abs(taylor[0])
-    return taylor, error, moved + _ripple(problem, window.width)
+    cut = sums.caution * (real * real + imaginary * imaginary) ** 0.5
+    rounding = sums.noise + _rounding(sums.exponent[0].real, window.shift, rule)
+    error = cut + rounding + sums.hidden + rule.aliasing * abs(taylor[0])
+    return [*taylor, error, sums.ripple, *sums.errors]
+
+
+def _assess(problem: Problem, window: _Window, summary: Array) -> Local:
+    taylor, (error, comb) = summary[:-5], summary[-5:-3]
+    moved, near = _quadrature_errors(problem, summary[-3:], taylor[0], taylor[1])
+    return Local(problem.x, window.width, error + near, moved + comb, taylor)
+
+
+def _local(problem: Problem, rule: Rule, sharing: bool) -> Local:
+    window = _window(problem)
+    if sharing and shares_work(problem):
+        scale = np.floor(np.log2(window.width))
+        keys = np.round(problem.x / (spacing(rule) * 2**scale)) + 1j * scale
+        return shared(lambda rows: _local(problem.take(rows), rule, False), keys)
+    piece = 2 * _CACHE_NODES // (len(rule.nodes) + 2 * len(rule.s))
+    if np.size(window.width) <= piece:
+        return _assess(problem, window, _summary(_sums(problem, window, rule), window, rule))
+    losses, parts = _losses(window.width, rule), []
+    for start in range(0, len(window.width), piece):
+        rows = slice(start, start + piece)
+        own = _Window(window.width[rows], window.shift[rows])
+        parts.append(_summary(_sums(problem.take(rows), own, rule, losses[:, rows]), own, rule))
+    return _assess(problem, window, np.concatenate(parts, axis=1))
 
 
 class FixedInversion:
-    """Answers a whole batch at once, if its severities are smooth."""
+    """Answers a whole batch at once, if its severities are piecewise smooth."""
 
     name = "inversion"
     batches = True
@@ -160,86 +201,70 @@ class FixedInversion:
     def __init__(self, design: Design) -> None:
         self._design = design
 
+    def applies(self, cells: Cells) -> bool:
+        return all(not c.sev.has_tables() or edges_of(c.sev).each for c in cells.each)
+
     def tail(self, problem: Problem, goal: Goal) -> Answer:
-        window = _window(problem)
-        summary = _summary(problem, window, rule_for(self._design))
-        taylor, error, moved = _assess(problem, window, summary)
-        # The slope says what a shift does only if the shift is small.
-        return Answer(taylor[0], choose(moved < 1e-4, error + moved * abs(taylor[1]), np.inf))
+        return Answer(*_local(problem, rule_for(self._design), True).at(problem.x))
 
     def quantile(self, problem: Problem, goal: Goal, passes: int = _PASSES) -> Answer:
-        window = _window(problem)
-        summary = _summary(problem, window, rule_for(self._design))
-        taylor, error, moved = _assess(problem, window, summary)
-        step, slope, remainder = _solve(taylor, 1 - problem.alpha)
-        value = larger(problem.x + step * window.width, problem.least)
-        scale = window.width / abs(slope)
-        distant = scale * remainder
-        error = scale * error * (1 + 20 * abs(step)) + moved * window.width + distant
-        error = choose(slope < 0, error, np.inf)
-        again = (error > goal(problem, value)) & (abs(step) > 0.003) & ~(distant < 0.05 * error)
+        local = _local(problem, rule_for(self._design), passes > _PASSES - 2)
+        step, error, distant = local.root(1 - problem.alpha)
+        value = larger(local.x + step * local.width, problem.least)
+        again = (abs(step) > 0.003) & ~(distant < 0.05 * error)
+        error = error * local.width
+        again = again & (error > goal(problem, value))
         if passes == 1 or not some(again):
             return Answer(value, error)
+        # Where the sum itself is far from converged, a better start will not help.
+        again = again & ((local.error < 1e-5 * (1 - problem.alpha)) | (passes > _PASSES - 2))
         if every(again):
             return self.quantile(problem.at(value), goal, passes - 1)
-        rows = np.flatnonzero(again)
-        value[rows], error[rows], _ = self.quantile(problem.at(value).take(rows), goal, passes - 1)
+        if some(again):
+            rows = np.flatnonzero(again)
+            rest = problem.at(value).take(rows)
+            value[rows], error[rows], _ = self.quantile(rest, goal, passes - 1)
         return Answer(value, error)
 
     def stop_loss(self, problem: Problem, goal: Goal) -> Answer:
         """E[max(Z - x, 0)], from its own transform: going through E[min(Z, x)] loses digits."""
         rule, window = rule_for(self._design), _window(problem)
-        exponent, errors, noise, _ = _sums(problem, window, rule)
+        piece = 8 * _CACHE_NODES // (len(rule.nodes) + 2 * len(rule.s))
+        if (count := np.size(window.width)) > piece:
+            rows = (slice(start, start + piece) for start in range(0, count, piece))
+            parts = [self.stop_loss(problem.take(own), goal)[:2] for own in rows]
+            return Answer(*np.concatenate(parts, axis=1))
+        sums = _sums(problem, window, rule)
         ahead = problem.mean / window.width - window.shift
         s = rule.s.reshape(-1, *[1] * len(shape_of(ahead)))
+        tails = -expm1(sums.exponent) / s
         # The constant has an exact inverse; through the sum, it takes its aliasing away with it.
-        terms = (ahead + expm1(exponent) / s) / s
-        value = (rule.weights @ terms).real
-        rounding = _rounding(exponent[0].real, window.shift) / 10 + EPS * _AMPLIFICATION * abs(
-            ahead
-        )
-        ripple = _ripple(problem, window.width) * (1 - problem.alpha)
-        error = 2 * abs(rule.doubt @ terms) + errors[0] + errors[1] + noise + rounding + ripple
-        return Answer(value * window.width, (error + _ALIASING * abs(value)) * window.width)
+        terms = (ahead - tails) / s
+        value, tail = (rule.weights @ terms).real, abs((rule.weights @ tails).real)
+        rounding = _rounding(sums.exponent[0].real, window.shift, rule) / 10
+        rounding += EPS * rule.amplification * abs(ahead) + sums.noise
+        combs = sums.ripple * tail + sums.hidden * rule.visible
+        error = sums.caution * abs(rule.doubt @ terms) + sums.errors[0] + sums.errors[1]
+        error += rounding + combs + 3 * rule.aliasing * abs(value)
+        return Answer(value * window.width, error * window.width)
 
-    def shares(self, problem: Problem, goal: Goal) -> Answer:
-        """E[Z_i | Z = x] for the cells of one model."""
+    def shares(self, problem: Problem, goal: Goal, means: Array = None) -> Answer:
         rule, window = rule_for(self._design), _window(problem)
-        s, sums = rule.s[:, None], _sums(problem, window, rule)
+        sums = _sums(problem, window, rule)
         biased = np.empty((len(rule.s), len(problem.cells.each)), complex)
-        for cell, survival, low, excess, u in sums.parts:
-            # E[L exp(-s L)] is the derivative of u.
-            slope = excess / s - _transform(survival * rule.nodes[:, None], rule)
-            if some(low > 0):
-                slope = np.exp(-s * low) * slope + low * (1 - u)
-            biased[:, cell.members] = log_pgf_slope(cell.freq, u) * slope
-        transform = np.exp(sums.exponent)
-        taylor, error, moved = _assess(problem, window, _summarise(sums, rule))
-        density = -taylor[1]
-        value = (rule.weights * transform @ biased).real / density * window.width
-        cut = abs(rule.doubt * transform @ biased).sum() / abs(density)
-        moved += error / abs(density)
-        return Answer(value, (cut + moved) * window.width + abs(value.sum() - problem.x))
-
-
-def _solve(taylor: list[Array], tail: Array) -> tuple[Array, Array, Array]:
-    """The step, in widths, at which the polynomial equals `tail`; its slope; what is left over."""
-    here, slope = taylor[0], taylor[1]
-    # Tails are closer to exponential than to straight. Lost in noise, the sum can only point.
-    step = np.log(here / tail) * here / -slope
-    step = choose((here > 0) & (slope < 0), step, choose(here > tail, 1.0, -0.4))
-    step = far = smaller(larger(step, -0.4), 1.0)
-    for _ in range(3):
-        value, slope = taylor[-1], 0.0
-        for coefficient in taylor[-2::-1]:
-            slope = slope * step + value
-            value = value * step + coefficient
-        change = (tail - value) / slope
-        step = step + change
-        if every(abs(change) < 3e-6):
-            break
-    square = step * step
-    last = (abs(taylor[-2]) * 0.3 + abs(taylor[-1] * step)) * square ** (TAYLOR_ORDER // 2)
-    curved = abs(taylor[2]) * 3 * change * change
-    trusted = (abs(step) < 0.3) & (last < 0.01 * tail)
-    return choose(trusted, step, far), slope, choose(trusted, last + curved, np.inf)
+        slopes = problem.cells.log_pgf_slopes(sums.cells, sums.u)
+        for cell, slope in zip(sums.cells, slopes, strict=True):
+            own = _size_biased(edges_of(cell.sev), cell.spread(window.width), rule)
+            biased[:, cell.members] = slope * own
+        biased *= np.exp(sums.exponent)[:, None] * window.width
+        local = _assess(problem, window, _summary(sums, window, rule))
+        density = abs(local.taylor[1])
+        doubt = local.error + local.moved * density
+        if means is not None:
+            terms = (means - biased) / rule.s[:, None]
+            error = sums.caution * abs(rule.doubt @ terms).sum() + doubt * problem.x
+            error += sums.errors[:2].sum() * window.width + EPS * rule.amplification * means.sum()
+            return Answer((rule.weights @ terms).real, error)
+        value = (rule.weights @ biased).real / density
+        error = (abs(rule.doubt @ biased).sum() + doubt * window.width) / density
+        return Answer(value, error + abs(value.sum() - problem.x))

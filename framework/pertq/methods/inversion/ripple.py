@@ -2,18 +2,26 @@
 
 Losses of nearly equal size make the density of the total a comb. Its transform dies away and then
 revives at the comb's frequency, which may lie beyond the last term: two cuts of the sum then agree
-on a wrong value. The bounds here are on how far such a ripple can move a quantile.
+on a wrong value. So do limits, which pile losses on one value, and counts that come in clusters.
+The bounds here are on how far such a ripple can move a quantile, or on the probability in it.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
+from scipy.special import log1p
 
 from pertq.distributions.severity_kernel import SeverityKernel
+from pertq.methods.cells import Cell
+from pertq.methods.inversion.edges import Edges
 from pertq.methods.profile import Profile
-from pertq.numerics.arrays import EPS, TINY, Array, every, larger, smaller, some
+from pertq.numerics.arrays import EPS, TINY, Array, choose, every, larger, smaller, some
 
 _CUTS = np.linspace(0, 1, 12, endpoint=False)
 _HARMONICS = np.arange(1, 9)
 _PEAKS = 6
+_TILTS = np.array([0.0, 14, 22, 32, 48])  # times 1 / x, for Chernoff's bound
+_SCRAMBLING = 0.35  # a smoothly spread loss of over a quarter period fades a comb by this at least
 
 
 def from_lower_end(sev: SeverityKernel, x: Array) -> Array:
@@ -66,3 +74,90 @@ def from_peaks(profile: Profile, count: float, x: float, visible: float) -> floa
         smooth = needed * mass[large & ~atomic].sum() / large_mass + by_small[-1]
         worst = max(worst, teeth.max(), period / len(_HARMONICS) * np.exp(-0.7 * smooth))
     return 0.5 * float(worst)
+
+
+def from_edges(
+    parts: Sequence[tuple[Cell, Edges, Array]],
+    contagion: float,
+    x: Array,
+    visible: Array,
+    below: Array = np.inf,
+) -> Array:
+    """The chance that the total reaches x with all its losses in step with a hidden comb.
+
+    A loss is in step if it is small, in a table, or at an edge. Each part is a cell with its edges
+    and about its mean loss. Edges from `below` up are someone else's concern.
+    """
+    period, below = 0 * x, smaller(below * (1 - 1e-9), 1.2 * x)
+    for cell, edges, _ in parts:
+        limit = cell.spread(smaller(visible, below))
+        ends = [smaller(table.high, limit) for table in edges.tables]
+        for end in [*ends, *(e.delay * (e.delay < limit) * (not edges.single) for e in edges.each)]:
+            period = larger(period, end.max() if cell.members else end)
+    if not some(period > 0):
+        return 0 * x
+    growths = []
+    for cell, edges, mean in parts:
+        quarter, reach = cell.spread(choose(period > 0, period, visible) / 4), cell.spread(below)
+        tilt = np.multiply.outer(_TILTS, 1 / cell.spread(x))
+        scrambled = small = growth = 0 * quarter
+        for edge in edges.each:
+            near, spread = edge.delay < quarter, edge.mass - edge.jump
+            step = choose(near, quarter - edge.delay, quarter)
+            beyond = [curve(step) for curve in edge.curves]
+            starts = [curve(TINY + 0 * step) for curve in edge.curves] if beyond[1:] else [spread]
+            # A jump in the density is in step like an atom of the mass next to it.
+            in_step = sum(abs(a - b) for a, b in zip(starts, beyond, strict=False))
+            between = ~near & (edge.delay < reach)
+            scrambled = scrambled + choose(near, sum(beyond), spread - in_step * between)
+            small = small + near * (
+                edge.mass * (edge.delay > 0) + spread * (edge.delay == 0) - sum(beyond)
+            )
+            rise = np.expm1(tilt * smaller(edge.delay, reach))
+            growth = growth + between * (in_step + abs(edge.jump)) * rise
+        size = smaller(quarter / 2, abs(mean) / larger(small, TINY))
+        growth = growth + larger(small, 0.0) * np.expm1(tilt * size)
+        for table, own in zip(edges.tables, edges.table_means, strict=True):
+            high = larger(smaller(table.high, reach), TINY)
+            share = smaller(table.mass, own / high)  # the chord lies above the exponential
+            growth = growth + share * np.expm1(tilt * high)
+        growths.append(growth - _SCRAMBLING * larger(scrambled, 0.0))
+    return choose(period > 0, _chernoff([part[0] for part in parts], growths, contagion), 0.0)
+
+
+def from_counts(cells: Sequence[Cell], u: Sequence[Array], s: Array, seen: int, x: Array) -> Array:
+    """The same chance for a count of any shape, with x in the unit of `s`.
+
+    The sum of n losses is a bump whose transform has faded to |1 - u|^n by the last term that is
+    `seen`. What remains of the bumps near x is all that a count could arrange into a comb.
+    """
+    growths = []
+    for cell, own in zip(cells, u, strict=True):
+        here = log1p(-own[seen])
+        turn = np.angle((1 - own[seen]) / (1 - own[seen + 1]))
+        size = larger(turn, 0.0) / (s[1] - s[0]).imag  # of the losses that have not faded
+        fade = smaller(here.real + s[0].real * size, 0.0)
+        tilt = np.multiply.outer(_TILTS, 1 / cell.spread(x))
+        growths.append(np.expm1(0.7 * fade + tilt * size))
+    return _chernoff(cells, growths, 0.0)
+
+
+def _chernoff(cells: Sequence[Cell], growths: Sequence[Array], contagion: float) -> Array:
+    """The least of exp(-tilt x) E[(1 + growth)^N] over the tilts, which are the first axis."""
+    logs: Array = 0.0
+    for cell, growth in zip(cells, growths, strict=True):
+        if panjer := cell.freq.panjer_class():
+            own = _dispersed(panjer[0] * growth, panjer[1])
+        else:
+            most = cell.freq.mean() + 10 * cell.freq.variance() ** 0.5
+            own = cell.freq.log_pgf(np.clip(-growth, 0, 1)) + np.where(growth > 0, most * growth, 0)
+        logs = logs + cell.total(own)
+    logs = _dispersed(logs, contagion).T - _TILTS
+    return np.exp(np.fmin.reduce(logs, axis=-1, initial=0.0))[()]
+
+
+def _dispersed(logs: Array, contagion: Array) -> Array:
+    """-log(1 - c logs) / c, which is NaN beyond the pole."""
+    if not some(contagion != 0):
+        return logs
+    return np.where(contagion == 0, logs, -np.log1p(-contagion * logs) / contagion)

@@ -13,12 +13,12 @@ from math import factorial
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
-from scipy.special import bdtrc
+from scipy.special import bdtrc, ndtr
 
+from pertq.methods.transforms import powers
 from pertq.numerics.arrays import Array, Complexes, Floats
 
 REACH = 2.0  # a loss of two windows takes any likely total past x, so larger ones need not differ
-DAMPING = 20.0  # A: aliasing is exp(-A), and rounding grows by exp(A/2)
 MIDDLE = 0.3  # losses up to this many windows move the total; larger ones may decide it
 TAYLOR_ORDER = 9
 
@@ -26,16 +26,20 @@ TAYLOR_ORDER = 9
 @dataclass(frozen=True, eq=False)
 class Design:
     terms: int
-    averaged: int  # how many of the last terms Euler summation tapers
+    averaged: int  # how many of the last terms Euler summation tapers; 0 for a long, smooth taper
     panels: tuple[tuple[float, int, int], ...]  # from the top down: width in log v, degree, power
+    damping: float = 20.0  # A: aliasing is exp(-A), and rounding grows by exp(A/2)
 
 
-COARSE = Design(
-    40, 22, ((2.2, 12, 2), (3.0, 14, 1), (3.2, 15, 1), (3.6, 15, 0), (5.0, 12, 0), (8.0, 10, 0))
-)
-FINE = Design(
-    80, 40, ((1.0, 14, 1),) * 2 + ((1.5, 16, 0),) * 8 + ((2.5, 16, 0),) * 4 + ((6.0, 14, 0),) * 3
-)
+_FEW = ((2.2, 12, 2), (3.0, 14, 1), (3.2, 15, 1), (3.6, 15, 0), (5.0, 12, 0), (8.0, 10, 0))
+_MORE = ((1.8, 14, 1),) * 2 + ((2.2, 15, 0),) * 4 + ((3.5, 15, 0), (5.0, 12, 0), (8.0, 10, 0))
+_MANY = ((1.0, 14, 1),) * 2 + ((1.5, 16, 0),) * 8 + ((2.5, 16, 0),) * 4 + ((6.0, 14, 0),) * 3
+
+COARSE, FINE = Design(40, 22, _FEW), Design(80, 40, _MANY)
+# A kink of the total disturbs a long, smooth taper only nearby.
+LONG, LONGEST = Design(160, 0, _MORE), Design(640, 0, _MANY)
+# The terms of an expansion cancel each other, but their aliasing does not.
+EXPANDED, EXPANDED_LONG = Design(48, 28, _MORE, 24.0), Design(320, 0, _MANY, 24.0)
 
 
 @dataclass(frozen=True)
@@ -44,33 +48,37 @@ class Rule:
     nodes: Floats
     transform: Floats  # S at the nodes -> u(s), real and imaginary parts side by side
     residuals: Floats  # S at the nodes -> the last Chebyshev coefficients of each panel
-    influence: (
-        Floats  # |residuals| -> errors in the mean of small and other losses, and in S near x
-    )
+    # |residuals| -> errors in the mean of small and of other losses, in S near x, and in S anywhere
+    influence: Floats
     weights: Complexes  # a transform -> its function at the end of the window
     doubt: Complexes  # the same, less what a sum cut off earlier gives
     summary: Floats  # expm1 of the exponent -> the tail's Taylor coefficients, and the doubt
+    aliasing: float
+    amplification: float  # of rounding
+    visible: float  # in widths: a comb with a shorter period may lie wholly beyond the doubt
+    kink_caution: float  # the error over the doubt where a kink at x slows the sum to 1 / terms
 
 
 @cache
 def rule_for(design: Design) -> Rule:
     k = np.arange(design.terms)
-    s = DAMPING / 2 + 1j * np.pi * k
+    s = design.damping / 2 + 1j * np.pi * k
     nodes, integrals, residuals, influence = _quadrature(design, s)
-
-    def euler(last: int) -> Array:
-        taper = bdtrc(
-            np.clip(k - last + design.averaged - 1, -1, design.averaged), design.averaged, 0.5
-        )
-        return np.exp(DAMPING / 2) * (-1.0) ** k * np.where(k == 0, 0.5, taper)
-
-    weights = euler(design.terms - 1)
-    doubt = weights - euler(design.terms - 1 - design.terms // 12)
+    amplification = float(np.exp(design.damping / 2))
+    signs = amplification * (-1.0) ** k * np.where(k == 0, 0.5, 1.0)
+    if spread := design.averaged:
+        lasts = (design.terms - 1, design.terms - 1 - design.terms // 12)
+        tapers = [bdtrc(np.clip(k - last + spread - 1, -1, spread), spread, 0.5) for last in lasts]
+    else:
+        tapers = [ndtr((middle - k / design.terms) * 20) for middle in (0.6, 0.45)]
+    weights, doubt = signs * tapers[0], signs * (tapers[0] - tapers[1])
     taylor = [-weights * s ** (j - 1) / factorial(j) for j in range(TAYLOR_ORDER + 1)]
     columns = np.array([*taylor, doubt / s, 1j * doubt / s])
     summary = np.ascontiguousarray(columns.conj()).view(float).T.copy()
     transform = np.ascontiguousarray(integrals * s).view(float)
-    return Rule(s, nodes, transform, residuals, influence, weights, doubt, summary)
+    limits = (1 / spread**0.5, 12.0) if spread else (9 / design.terms, 5.0)
+    matrices = (transform, residuals, influence, weights + 0j, doubt + 0j, summary)
+    return Rule(s, nodes, *matrices, amplification**-2, amplification, *limits)
 
 
 def _quadrature(design: Design, s: Array) -> tuple[Array, Array, Array, Array]:
@@ -92,12 +100,13 @@ def _quadrature(design: Design, s: Array) -> tuple[Array, Array, Array, Array]:
         v = np.exp(bottom + width * (fine + 1) / 2)
         measure = v ** (1 - power) * np.tile(gauss_weights, pieces) * width / (2 * pieces)
         basis = chebyshev.chebvander(fine, degree) @ to_coefficients * measure[:, None]
-        integrals[own] += basis.T @ np.exp(-np.outer(v, s))
+        waves = powers(-1j * np.pi * v, len(s))
+        integrals[own] += (waves @ (basis * np.exp(-s[0].real * v)[:, None])).T
         for coefficient in to_coefficients[-2:]:
             residuals.append(np.zeros(count))
             residuals[-1][own] = coefficient
             small, large = top < np.log(0.02), top > np.log(MIDDLE)
             length = measure.sum()
-            influence.append([length * small, length * (not small), 2.0**power * large])
+            influence.append([length * small, length * (not small), 2.0**power * large, 1.0])
     integrals[-1] += nodes[-1]  # below the last node S is taken as constant
     return nodes, integrals, np.array(residuals), np.array(influence).T.copy()

@@ -1,218 +1,259 @@
-"""The total on a lattice, by FFT, for one model at a time. It picks and refines its own grid.
+"""The total on a lattice, for one model at a time. It picks and refines its own grid.
 
 Each loss is split between its two neighbouring points so that its mean is kept, the step divides
-the atoms, the tilt suppresses wrap-around, and the grid is refined until three in a row agree.
-Unlike the inversion it does not mind kinks and atoms close to x.
+the atoms, and the grid is refined until three in a row agree. Unlike the inversion it does not mind
+kinks and atoms close to x.
 """
 
 from collections.abc import Callable
-from fractions import Fraction
-from math import ceil, floor, lcm
+from functools import cached_property
+from math import ceil, floor
 
 import numpy as np
 
-from pertq.methods.problem import Answer, Goal, Problem
-from pertq.methods.profile import Profile
-from pertq.methods.transforms import expm1, log_pgf_slope
-from pertq.numerics.arrays import EPS, Array
+from pertq.methods.cells import ON_ATOM, Cell, Cells
+from pertq.methods.lattice.grid import ON_GRID, Grid, common_unit
+from pertq.methods.problem import NO_ANSWER, Answer, Goal, Problem, in_groups
+from pertq.methods.profile import Profile, split_atoms
+from pertq.numerics.arrays import EPS, TINY, Array
 
-_PERIOD = 3.0  # in windows
+_PERIOD, _SHORT_PERIOD = 3.0, 2.1  # in windows; the latter where fewer digits are to be had
 _FIRST_POWER, _LAST_POWER = 12, 21
+_SHARED = 0.45  # levels or losses from this far into a window up share it
 
 
-def _common_unit(problem: Problem, top: float, finest: float) -> float | None:
-    """A length that divides the atoms, the likeliest first, as far as the grid can resolve it."""
-    atoms = sorted(
-        (
-            (mass * cell.freq.mean(), x)
-            for cell in problem.cells.each
-            for x, mass in cell.sev.atoms()
-            if mass > 0 and finest < x <= top
-        ),
-        reverse=True,
-    )
-    if not atoms:
-        return None
-    base, parts = float(atoms[0][1]), 1
-    for _, x in atoms[1:]:
-        ratio = Fraction(x / base).limit_denominator(10_000)
-        finer = lcm(parts, ratio.denominator)
-        if abs(ratio * base - x) < 1e-13 * x and base / finer > finest:
-            parts = finer
-    return base / parts
-
-
-class _Grid:
-    """`tails[j]` is the chance that the lattice total exceeds (first + j) steps."""
+class _Rounded(Grid):
+    """A lattice for a total that does not lie on it."""
 
     def __init__(self, problem: Problem, top: float, power: int) -> None:
-        self.cells, self.size = problem.cells.each, 2**power
-        size, count = self.size, sum(cell.freq.mean() for cell in self.cells)
-        step = _PERIOD * (top - problem.floor()) / size
+        cells, size = problem.cells, 2**power
+        count = sum(cell.freq.usual() for cell in cells.each)
+        self.start, tables = np.min(problem.floor()), cells.have_tables()
+        period = _SHORT_PERIOD if tables else _PERIOD
         for _ in range(2):
-            start = problem.floor(min(step * problem.centre, count * step * step / 4))
-            step = _PERIOD * (top - start) / size
+            step = period * (top - self.start) / size
+            self.start = np.min(
+                problem.floor(np.minimum(step * problem.centre, count * step**2 / 4))
+            )
+        step = period * (top - self.start) / size
         # A step up to a third longer or shorter changes the period, which has that much slack.
-        unit = _common_unit(problem, top, 1.5 * step)
-        self.step = step = float(unit / round(unit / step) if unit else step)
-        self.first = floor(start / step)
-        self.points = min(ceil(top / step) - self.first + 8, size // 2)
-        self.damping = 21 + float(np.clip(np.log(1 / problem.alpha - 1), 0, 9))
-        self.s = (self.damping + 2j * np.pi * np.arange(size // 2 + 1)) / size
-        self.rise = -expm1(-self.s)
-        self.tilt = np.exp(-self.damping / size * np.arange(self.points + 8))
+        unit = common_unit(cells, top + 4 * step, 1.5 * step, most=30)[0]
+        step = float(unit / (floor if tables else round)(unit / step) if unit else step)
+        self.moved = 0.0
 
-        self.exponent, self.moved, noise = self.s * self.first, 0.0, 0.0
-        for cell in self.cells:
-            profile = Profile(cell.sev, step * len(self.tilt))
-            self.exponent += cell.freq.log_pgf(self._transform(self._survival(profile)))
-            self.moved += cell.freq.mean() * profile.error
-            noise += cell.freq.log_pgf_noise(cell.freq.mean())
-        terms = -expm1(self.exponent) / self.rise
-        self.tails = self._invert(terms)
-        noise += EPS * (self.s[0].real * self.first - self.exponent[0].real).clip(0, 1e9)
-        scatter = EPS * np.linalg.norm(terms) / size + noise * np.exp(self.exponent[0].real) / 10
-        self.noise = 30 * scatter / self.tilt[-1]
+        def survival(cell: Cell, count: int) -> Array:
+            profile = Profile(cell.sev, step * count)
+            self.moved += cell.freq.usual() * profile.error
+            return profile.cell_means(step, count)
 
-    def _survival(self, profile: Profile) -> Array:
-        # Losses are capped just past the window, which changes nothing inside it.
-        return profile.cell_means(self.step, len(self.tilt))
+        damping = (17 if tables else 21) + float(
+            np.clip(np.log(1 / np.min(problem.alpha) - 1), 0, 9)
+        )
+        super().__init__(cells, (self.start, top), step, size, damping, survival)
+        # Round amounts in a table may make a staircase finer than any step so far.
+        self.unseen = step / 2 * tables + self._blurred_bumps(top)
 
-    def _transform(self, survival: Array) -> Array:
-        return self.rise * np.fft.rfft(survival * self.tilt, self.size)
+    def _blurred_bumps(self, x: float) -> float:
+        """A step wider than the losses' spread runs a count's separate bumps together."""
+        variance = 0.0
+        for cell, survival in zip(self.cells.each, self.survivals, strict=True):
+            if not cell.freq.panjer_class():
+                mean, index = survival.sum(), np.arange(len(survival))
+                blur = min(mean, 0.25)
+                if (2 * index + 1) @ survival - mean**2 < 2 * blur:
+                    most = cell.freq.usual() + 10 * cell.freq.variance() ** 0.5
+                    variance += blur * min(x / self.step / max(mean, TINY), most)
+        return float(self.step * variance**0.5)
 
-    def _invert(self, terms: Array) -> Array:
-        return np.fft.irfft(terms, self.size)[: self.points] / self.tilt[: self.points]
+    @cached_property
+    def _sorted_atoms(self) -> list[tuple[Array, Array, Array]]:
+        """Each cell's atoms, their chances, and which of them lie on the lattice."""
+        listed = [cell.sev.listed() for cell in self.cells.each]
+        steps = [values / self.step for values, _ in listed]
+        return [
+            (*a, abs(i - np.round(i)) <= ON_GRID * i) for a, i in zip(listed, steps, strict=True)
+        ]
 
-    def _atom(self, j: int) -> float:
-        """The chance that the true total is exactly at point j."""
-        log_chance, kept = 0.0, []
-        for cell in self.cells:
-            atoms = [(x / self.step, mass) for x, mass in cell.sev.atoms() if mass > 0]
-            kept.append([(round(i), m) for i, m in atoms if abs(i - round(i)) <= 1e-12 * i])
-            log_chance += cell.freq.log_pgf(np.float64(max(1 - sum(m for _, m in kept[-1]), 0)))
-        if self.first + j == 0:
-            kept = [[atom for atom in atoms if atom[0] == 0] for atoms in kept]
-        elif log_chance < -50 or not any(i for atoms in kept for i, _ in atoms):
-            return 0.0
-        exponent = self.s * self.first
-        for cell, atoms in zip(self.cells, kept, strict=True):
-            u = np.full(self.s.shape, max(1 - sum(mass for _, mass in atoms), 0), complex)
-            exponent += cell.freq.log_pgf(u - sum(m * expm1(-self.s * i) for i, m in atoms))
-        return max(float(self._invert(np.exp(exponent))[j]), 0.0)
+    @cached_property
+    def _atoms(self) -> Array:
+        """The chance that the true total is exactly at each point."""
+        kept = [(values[on], masses[on]) for values, masses, on in self._sorted_atoms]
+        lost = [max(1 - masses.sum(), 0.0) for _, masses in kept]
+        log_chance = self.cells.log_pgf(self.cells.each, list(np.array(lost)))
+        if log_chance < -50 or not any(values.any() for values, _ in kept):
+            return np.exp(log_chance) * (np.arange(self.points) + self.first == 0)
+        survivals = [split_atoms(*atoms, self.step, len(self.tilt)) for atoms in kept]
+        return np.maximum(self.invert(np.exp(self.exponent_for(survivals, lost))), 0.0)
 
-    def around(self, j: int) -> tuple[float, float, float, float, float]:
+    def _single_losses(self) -> tuple[Array, Array]:
+        """The atoms off the lattice at which one loss alone puts the total, and their chances."""
+        positive = np.array([1 - m[v == 0].sum() for v, m, _ in self._sorted_atoms]) * (1 - 1e-9)
+        none = np.exp(self.cells.log_pgf(self.cells.each, list(positive)))
+        slopes = self.cells.log_pgf_slopes(self.cells.each, list(positive))
+        pairs = zip(self._sorted_atoms, np.nan_to_num(none * np.array(slopes)), strict=True)
+        atoms = [(values[~on], chance * masses[~on]) for (values, masses, on), chance in pairs]
+        values, masses = map(np.concatenate, zip(*atoms, strict=True))
+        return np.sort(values), masses[np.argsort(values)]
+
+    def around(self, j: Array, tails: Array) -> tuple[Array, ...]:
         """At point j: the tail before it, its atom, its other mass, and two measures of doubt.
 
         The first is the mass that may lie on the wrong side of the point, the second how far the
         density is from straight there.
         """
-        padded = np.concatenate([np.ones(3), self.tails[: j + 3]])
-        masses = -np.diff(padded[j : j + 6])
-        atom = self._atom(j)
+        near = j + np.arange(-3, 3)[:, None]
+        tails = np.where(near < 0, 1.0, tails.take(near, mode="clip"))
+        masses, atom = -np.diff(tails, axis=0), self._atoms.take(j, mode="clip")
         masses[2] -= atom
         bend = abs(masses[1] - 2 * masses[2] + masses[3])
-        return padded[j + 2], atom, max(masses[2], 0.0), abs(masses).sum(), bend
+        return tails[2], atom, np.maximum(masses[2], 0.0), abs(masses).sum(axis=0), bend
 
-    def index(self, x: float) -> tuple[int, float]:
-        position = x / self.step
-        return round(position) - self.first, position - round(position)
+    def index(self, x: Array) -> tuple[Array, Array]:
+        nearest = np.round(x / self.step)
+        return nearest.astype(np.int64) - self.first, x / self.step - nearest
 
-    def quantile(self, tail: float) -> Answer:
-        j = int(np.flatnonzero(self.tails > tail).max(initial=-1)) + 1
+    def quantile(self, tail: Array) -> Answer:
+        j = self.points - np.searchsorted(np.fmax.accumulate(self.tails[::-1]), tail, "right")
         point = (self.first + j) * self.step
-        if j > self.points - 4:
-            return Answer(np.inf, np.inf)
-        before, atom, spread, nearby, bend = self.around(j)
-        depth, noise = before - tail, self.noise + np.exp(-self.damping) * tail
-        if nearby + noise < depth < atom - noise - (nearby - spread):
-            return Answer(point, 4 * EPS * point)
-        depth -= min(max(depth - spread / 2, 0.0), atom)
-        offset = np.clip(depth / spread - 0.5, -0.5, 0.5) if spread else 0.0
-        doubt = min(bend / spread, 1.0) if spread else 1.0
-        error = (doubt + noise / max(spread, 1e-300)) * self.step + self.moved
-        return Answer(point + offset * self.step, error)
+        before, atom, spread, nearby, bend = self.around(j, self.tails)
+        depth, noise = before - tail, self.noise + self.aliasing * tail
+        on_atom = (nearby + noise < depth) & (depth < atom - noise - (nearby - spread))
+        depth -= np.clip(depth - spread / 2, 0.0, atom)
+        offset = np.where(spread > 0, np.clip(depth / spread - 0.5, -0.5, 0.5), 0.0)
+        doubt = np.where(spread > 0, np.minimum(bend / spread, 1.0), 1.0)
+        error = (doubt + noise / np.maximum(spread, TINY)) * self.step + self.moved + self.unseen
+        beyond = np.where(j > self.points - 4, np.inf, 0.0)
+        value = np.where(on_atom, point, point + offset * self.step)
+        return Answer(value + beyond, np.where(on_atom, 4 * EPS * point, error) + beyond)
 
-    def tail(self, x: float) -> Answer:
+    def tail(self, x: Array, inclusive: bool) -> Answer:
         j, offset = self.index(x)
-        before, atom, spread, _, bend = self.around(j)
-        value = before - spread * (offset + 0.5) - atom * (offset > -1e-13 * x / self.step)
-        return Answer(value, min(bend, spread) + self.noise + np.exp(-self.damping) * abs(value))
+        slack = ON_ATOM * x * (-1 if inclusive else 1)
+        tails, alone = self.tails, 0.0
+        if not self.first and not all(on.all() for *_, on in self._sorted_atoms):
+            values, masses = self._single_losses()
+            values, masses = (part[values > 4 * self.step] for part in (values, masses))
+            tails = tails - split_atoms(values, masses, self.step, self.points)
+            above = np.append(np.cumsum(masses[::-1])[::-1], 0.0)
+            alone = above[np.searchsorted(values, x + slack, "right")]
+        before, atom, spread, _, bend = self.around(j, tails)
+        value = before - spread * (offset + 0.5) - atom * (offset * self.step + slack > 0) + alone
+        error = np.minimum(bend, spread) + spread * self.unseen / self.step
+        return Answer(value, error + self.noise + self.aliasing * abs(value))
 
-    def stop_loss(self, x: float, mean: float) -> Answer:
+    def stop_loss(self, x: Array, mean: Array) -> Answer:
         j, offset = self.index(x)
-        j, offset = (j, offset) if offset >= 0 else (j - 1, offset + 1)
-        below = self.step * (self.first + self.tails[:j].sum() + offset * self.tails[j])
-        aliasing = np.exp(-self.damping) * abs(self.tails[j])
-        error = (self.noise / 10 + aliasing) * self.step * j + self.moved + 8 * EPS * mean
-        return Answer(mean - below, error)
+        j, offset = j - (offset < 0), offset % 1
+        tail = self.tails.take(j, mode="clip")
+        areas = np.cumsum(self.tails, dtype=np.longdouble).take(j, mode="clip").astype(float)
+        below = self.step * (self.first + areas + (offset - 1) * tail)
+        error = (self.noise / 10 + self.aliasing * abs(tail)) * self.step * j + self.moved
+        blurred = (
+            self.unseen * abs(tail - self.tails.take(j + 1, mode="clip")) * self.unseen / self.step
+        )
+        return Answer(mean - below, error + blurred + 8 * EPS * mean)
 
-    def shares(self, x: float) -> Answer:
-        j, transform, parts = self.index(x)[0], np.exp(self.exponent), []
-        for cell in self.cells:
-            survival = self._survival(Profile(cell.sev, self.step * len(self.tilt)))
-            biased = np.arange(len(survival)) * -np.diff(survival, prepend=1.0) * self.tilt
-            counted = log_pgf_slope(cell.freq, self._transform(survival))
-            parts.append(self._invert(transform * counted * np.fft.rfft(biased, self.size))[j])
-        return Answer(np.array(parts) / sum(parts) * x, self.moved)
+    def shares(self, x: float, means: Array) -> Answer:
+        (j, offset), lines = self.index(x), self.size_biased()
+        if means is None:
+            return Answer(lines[:, j] / lines[:, j].sum() * x, self.moved + self.unseen)
+        _, (atom,), (spread,), _, _ = self.around(np.array([j]), self.tails)
+        below = (spread * (offset + 0.5) + atom * (offset > -ON_ATOM * x / self.step)) / (
+            atom + spread + TINY
+        )
+        error = self.moved + self.noise * x + spread * x * self.unseen / self.step
+        return Answer(means - lines[:, :j].sum(axis=1) - below * lines[:, j], error)
 
 
 class Lattice:
     name = "fft"
     batches = False
 
+    def applies(self, cells: Cells) -> bool:
+        return True
+
     def quantile(self, problem: Problem, goal: Goal) -> Answer:
-        tail = 1 - problem.alpha
+        def solve(problem: Problem) -> tuple[Array, Answer]:
+            problem, grid, answer = _located(problem, _FIRST_POWER)
+            group = (answer.value - grid.start > _SHARED * (answer.value[0] - grid.start)) | (
+                np.arange(len(problem.x)) == 0
+            )
+            rows = problem.take(group)
 
-        def on_grid(power: int) -> Answer:
-            nonlocal problem
-            for _ in range(40 if power == _FIRST_POWER else 3):
-                start = problem.floor()
-                top = problem.x + (problem.x - start) * (0.3 if power == _FIRST_POWER else 0.03)
-                answer = _Grid(problem, top, power).quantile(tail)
-                if np.isnan(answer.value):
-                    break
-                x = max(min(answer.value, start + 3 * (top - start)), problem.least)
-                settled = answer.value < np.inf and x - start > 0.4 * (top - start)
-                problem = problem.at(np.float64(x))
-                if settled:
-                    return answer
-            return Answer(problem.x, np.inf)
+            def on_grid(power: int) -> Answer:
+                nonlocal rows
+                if power == _FIRST_POWER:
+                    return Answer(answer.value[group], answer.error[group])
+                rows, _, finer = _located(rows, power)
+                return finer
 
-        return _refine(on_grid, problem, goal)
+            return group, _refine(on_grid, rows, goal)
+
+        return in_groups(problem, solve)
 
     def tail(self, problem: Problem, goal: Goal) -> Answer:
-        return _refine(
-            lambda power: _Grid(problem, problem.x, power).tail(problem.x), problem, goal
-        )
+        return _at_losses(problem, goal, lambda grid, rows: grid.tail(rows.x, rows.inclusive))
 
     def stop_loss(self, problem: Problem, goal: Goal) -> Answer:
-        x, mean = problem.x, problem.mean
-        return _refine(lambda power: _Grid(problem, x, power).stop_loss(x, mean), problem, goal)
+        return _at_losses(problem, goal, lambda grid, rows: grid.stop_loss(rows.x, rows.mean))
 
-    def shares(self, problem: Problem, goal: Goal) -> Answer:
-        return _refine(
-            lambda power: _Grid(problem, problem.x, power).shares(problem.x), problem, goal
-        )
+    def shares(self, problem: Problem, goal: Goal, means: Array = None) -> Answer:
+        def on_grid(power: int) -> Answer:
+            value, error, _ = _Rounded(problem, problem.x, power).shares(problem.x, means)
+            return Answer(value[:, None], np.reshape(error, 1))
+
+        value, error, _ = _refine(on_grid, problem, lambda rows, v: goal(rows, v[:, 0]))
+        return Answer(value[:, 0], error[0]) if np.ndim(value) else NO_ANSWER
+
+
+def _located(problem: Problem, power: int) -> tuple[Problem, _Rounded, Answer]:
+    """The quantiles on a grid that ends just above the first, which is the highest."""
+    tail = 1 - problem.alpha + 0 * problem.x
+    for _ in range(40 if power == _FIRST_POWER else 3):
+        start, x = np.min(problem.floor()), problem.x[0]
+        top = x + (x - start) * (0.3 if power == _FIRST_POWER else 0.03)
+        grid = _Rounded(problem, top, power)
+        answer = grid.quantile(tail)
+        found = np.maximum(np.minimum(answer.value, start + 3 * (top - start)), problem.least)
+        if np.isnan(grid.tails[0]):
+            break
+        problem = problem.at(found)
+        if answer.value[0] < np.inf and found[0] - start > 0.4 * (top - start):
+            return problem, grid, answer
+    return problem, grid, Answer(problem.x, np.inf + problem.x)
+
+
+def _at_losses(problem: Problem, goal: Goal, ask: Callable[[_Rounded, Problem], Answer]) -> Answer:
+    def solve(problem: Problem) -> tuple[Array, Answer]:
+        floor = problem.floor()[0]
+        group = problem.x - floor >= _SHARED * (problem.x[0] - floor)
+        group[0] = True
+        rows = problem.take(group)
+        return group, _refine(lambda power: ask(_Rounded(rows, rows.x[0], power), rows), rows, goal)
+
+    return in_groups(problem, solve)
 
 
 def _refine(on_grid: Callable[[int], Answer], problem: Problem, goal: Goal) -> Answer:
     """Halve the step until three grids agree, skipping ahead when they are far from it."""
-    power, values, best = _FIRST_POWER, [], Answer(np.nan, np.inf)
+    power, values, best = _FIRST_POWER, [], NO_ANSWER
     while power <= _LAST_POWER:
         value, error, _ = on_grid(power)
-        if np.all(error == np.inf):
+        if not np.any(error < np.inf):
             break
-        values.append(value)
+        values.append(np.atleast_2d(value))
         if len(values) >= 3:
-            last, earlier = (np.sum(abs(values[-i] - values[-i - 1])) for i in (1, 2))
-            error += 2 * max(last, earlier / 4)
-            if not best.error <= error:
-                best = Answer(value, error)
-            if error <= goal(problem, value):
+            last, earlier = (abs(values[-i] - values[-i - 1]).sum(axis=0) for i in (1, 2))
+            error = error + 2 * np.maximum(last, earlier / 4)
+            better = error < best.error
+            best = Answer(np.where(better, value, best.value), np.where(better, error, best.error))
+            missed = np.max(
+                np.nan_to_num(best.error / goal(problem, best.value), nan=1e9, posinf=1e9)
+            )
+            if missed <= 1:
                 break
             # The error falls with the square of the step at best.
-            needed = min(power + 0.5 * np.log2(error / goal(problem, value)), _LAST_POWER)
+            needed = min(power + 0.5 * np.log2(missed), _LAST_POWER)
             if needed > power + 3:
                 power, values = ceil(needed) - 3, []
         power += 1

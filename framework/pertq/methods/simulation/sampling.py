@@ -17,13 +17,17 @@ _REACH, _INTERVALS = 16.0, 8192
 _TABLE_TOLERANCE = 2e-6
 
 
-def count_masses(freq: FrequencyKernel) -> Floats:
-    """P(N = n) from n = 0, by inverting the generating function on the unit circle."""
-    mean = freq.mean()
-    size = 2 ** int(mean + 10 * freq.variance() ** 0.5 + 16).bit_length()
+def count_masses(freq: FrequencyKernel, kept: float = 1.0) -> Floats:
+    """P(N = n) from n = 0, by inverting the generating function on the unit circle.
+
+    Each loss is counted with the chance `kept`.
+    """
+    mean = kept * freq.mean()
+    reach = mean + 10 * (kept**2 * freq.variance() + mean) ** 0.5 + 16
+    size = 2 ** int(min(reach, 2 * _MAX_COUNT)).bit_length()
     while size <= _MAX_COUNT:
         u = -np.expm1(-2j * np.pi * np.arange(size // 2 + 1) / size)
-        masses = np.fft.irfft(np.exp(freq.log_pgf(u)))
+        masses = np.fft.irfft(np.exp(freq.log_pgf(kept * u)))
         # The most negative mass shows the size of the rounding errors.
         masses[masses < max(EPS, -4 * masses.min())] = 0.0
         # Counts that wrapped around the circle would be missing from the mean.

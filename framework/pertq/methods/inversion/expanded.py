@@ -1,0 +1,268 @@
+"""Inversion for a total whose kinks lie close to x, as under a limit of the order of x.
+
+Let the losses from an edge at D on have the transform exp(-s D) T, and the others 1 - u. Then
+
+    P(1 - u + exp(-s D) T) = sum over j of  exp(-s j D) P^(j)(1 - u) T^j / j!
+
+Term j has no kink at the multiples of D. It is inverted at x - j D, in a window of its own, and
+vanishes once j D reaches x. The Panjer class has its derivatives P^(j) in closed form.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log1p
+
+from pertq.methods.cells import ON_ATOM, Cell, Cells
+from pertq.methods.inversion import ripple
+from pertq.methods.inversion.edges import (
+    Edges,
+    edges_of,
+    outer,
+    quadrature_errors,
+    table_transform,
+    transform,
+)
+from pertq.methods.inversion.local import Local, shared, shares_work, spacing
+from pertq.methods.inversion.rules import Design, Rule, rule_for
+from pertq.methods.problem import NO_ANSWER, Answer, Goal, Problem
+from pertq.methods.transforms import expm1
+from pertq.numerics.arrays import EPS, Array, pick, shape_of, some
+
+_MOST_TERMS = 14
+_FAR = 1.35  # times x: an edge beyond this cannot be reached by a step from x
+_PASSES = 12
+_PIECE = 150_000
+
+
+class _Span(NamedTuple):
+    """x lies above `count` times the delay, and at most one delay further."""
+
+    x: Array
+    delay: Array
+    count: Array
+
+    @property
+    def start(self) -> Array:
+        return self.count * self.delay
+
+    @property
+    def end(self) -> Array:
+        return (self.count + 1) * self.delay
+
+
+def _span(edges: Edges, x: Array) -> _Span:
+    delay = 0 * x
+    for edge in edges.each:
+        delay = np.maximum(delay, edge.delay * (edge.delay < _FAR * x))
+    delay = np.where(delay > 0, delay, 1.3 * x)
+    count = np.ceil(x / delay * (1 - ON_ATOM)) - 1
+    end = (count + 1) * delay
+    return _Span(np.where(x > end * (1 - ON_ATOM), end, x), delay, count)
+
+
+class _Counts(NamedTuple):
+    mean: Array
+    contagion: Array
+
+    def log_pgf(self, u: Array) -> Array:
+        if not some(self.contagion != 0):
+            return -self.mean * u
+        bend = np.where(self.contagion == 0, 1e-100, self.contagion)
+        return log1p(bend * self.mean * u) * (-1 / bend)
+
+    def term(self, j: Array, u: Array, late: Array) -> Array:
+        """P^(j)(1 - u) late^j / j!"""
+        i = np.arange(_MOST_TERMS + 1)[:, None]
+        factors = np.where(i < j, np.maximum(1 + i * self.contagion, 0) / (i + 1), 1).prod(axis=0)
+        rest = np.where(abs(1 + j * self.contagion) < 1e-12, 0.0, 1 + j * self.contagion)
+        others = np.where(rest > 0, np.exp(rest * self.log_pgf(u)), 1.0)
+        return factors * others * (self.mean * late) ** j
+
+
+def _counts(cell: Cell, rows: Array) -> _Counts:
+    return _Counts(*(pick(part, rows) for part in cell.freq.panjer_class() or ()))
+
+
+def _jump(cell: Cell, span: _Span) -> Array:
+    """P(Z = x), which takes losses of 0 and of the delay alone."""
+    on_end = span.x == span.end
+    if not on_end.any():
+        return 0 * span.x
+    edges = edges_of(cell.sev)
+    zero = sum(edge.jump * (edge.delay == 0) for edge in edges.each)
+    late = sum(edge.jump * (abs(edge.delay / span.delay - 1) < 1e-9) for edge in edges.each)
+    count = np.minimum(span.count + 1, _MOST_TERMS).astype(int)
+    return on_end * _counts(cell, slice(None)).term(count, 1 - zero + 0 * span.x, late)
+
+
+def _terms(cell: Cell, span: _Span, rows: Array, j: Array, rule: Rule) -> Array:
+    """For term j of these rows: Taylor coefficients in its own width, its integral, and errors."""
+    edges, counts = edges_of(cell.sev).take(rows), _counts(cell, rows)
+    x, delay = span.x[rows], span.delay[rows]
+    width = x - j * delay
+    losses = np.multiply.outer(width, rule.nodes).T
+    u: Array = 0.0
+    late: Array = 0.0
+    errors = np.zeros((4, len(x)))
+    late_error = late_size = late_mass = 0 * x
+    for edge in edges.each:
+        early, on = edge.delay < delay * (1 - 1e-9), abs(edge.delay / delay - 1) <= 1e-9
+        values = edge.beyond(losses)
+        own, error = transform(values, rule), quadrature_errors(edge, values, rule)
+        if on.any():
+            late = late + (edge.mass - own) * on
+        if some(early & (edge.delay > 0)):
+            own += expm1(outer(rule.s, -edge.delay / width)) * (own - edge.mass)
+            error[2] = np.where(edge.delay > 0.15 * width, error[3], error[2])
+        u = u + (
+            own if early.all() else np.where(early, own, edge.mass) if early.any() else edge.mass
+        )
+        errors += error * early
+        late_error = late_error + on * error[3]
+        late_size = late_size + on * (abs(edge.mass - values).max(axis=0) + EPS * abs(edge.mass))
+        late_mass = late_mass + ~early * edge.mass
+    u = u + np.zeros((len(x), len(rule.s)), complex).T
+    for table in edges.tables:
+        u = u + np.where(table.high <= delay, table_transform(table, width, rule.s), np.nan)
+    terms, first = counts.term(j, u, late), j == 0
+    terms[:, first] = expm1(_Counts(*(pick(c, first) for c in counts)).log_pgf(u[:, first]))
+    *taylor, real, imaginary = np.ascontiguousarray(terms.T).view(float).dot(rule.summary).T
+
+    # No term is larger anywhere than its total variation, which also scales its errors.
+    base = np.minimum(late_mass, 0.0)
+    size, lower = (counts.term(n, base, late_size) for n in (j, np.maximum(j - 1, 0)))
+    count = counts.mean * (1 + (j + 1) * np.maximum(counts.contagion, 0))
+    steep = abs(taylor[0]) + abs(taylor[1]) + abs(taylor[2]) / 3
+    caution = 0.3 if edges.smooth else 10.0
+    shift = caution * count * (errors[0] + errors[1])
+    error = 4 * shift * steep + caution * count * (
+        3 * errors[2] * size + late_error * lower * ~first
+    )
+    error += rule.aliasing * np.where(
+        first, abs(taylor[0]) + size - 1 + count * abs(late_mass), size
+    )
+    error += 4 * EPS * rule.amplification * abs(terms).max(axis=0)
+    error += rule.kink_caution * np.hypot(real, imaginary)
+    mean = (u[0].real - late_mass) / rule.s[0].real * width
+    part = (Cell(cell.sev, cell.freq.take(rows)), edges, mean)
+    error += size * ripple.from_edges([part], 0.0, width, rule.visible * width, delay)
+    # Past the pole of a negative binomial the expansion means nothing.
+    past = (counts.contagion > 0) & (counts.contagion * counts.mean * base < -0.5)
+    error = np.where(past, np.inf, error)
+    area = -(rule.weights / rule.s**2 @ terms).real
+    return np.array([*taylor, area * width, error, (error + shift * size) * width, width])
+
+
+def _sum(problem: Problem, span: _Span, rule: Rule) -> tuple[Local, Array, Array]:
+    """The tail just below x; and E[min(Z, x)] with its error."""
+    counts = np.where(span.count < _MOST_TERMS, span.count + 1, 0).astype(int)
+    rows = np.repeat(np.arange(len(counts)), counts)
+    j = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
+    piece, nearest = _PIECE // (len(rule.nodes) + 2 * len(rule.s)), span.x - span.start
+    sums = np.zeros((len(rule.summary.T) + 1, len(counts)))
+    for first in range(0, len(rows), piece):
+        own = rows[first : first + piece]
+        table = _terms(problem.cells.each[0], span, own, j[first : first + piece], rule)
+        table[:-4] *= (nearest[own] / table[-1]) ** np.arange(len(table) - 4)[:, None]
+        starts = np.flatnonzero(np.diff(own, prepend=-1))
+        sums[:, own[starts]] += np.add.reduceat(table[:-1], starts, axis=1)
+    sums[-2:, counts == 0] = np.inf
+    return Local(span.x, nearest, sums[-2], np.float64(0), sums[:-3]), sums[-3], sums[-1]
+
+
+def _local(problem: Problem, span: _Span, rule: Rule, sharing: bool = True) -> Local:
+    if not (sharing and shares_work(problem)):
+        return _sum(problem, span, rule)[0]
+    steps = np.round(np.log(span.x - span.start) / spacing(rule))
+    keys = np.where(span.x == span.end, 0.5, steps) + 1j * span.end * (span.delay != 1.3 * span.x)
+    return shared(
+        lambda rows: _sum(problem.take(rows), _Span(*(part[rows] for part in span)), rule)[0], keys
+    )
+
+
+def _as_rows(problem: Problem) -> tuple[Problem, _Span]:
+    x = np.atleast_1d(problem.x)
+    return problem.at(x), _span(edges_of(problem.cells.each[0].sev), x)
+
+
+def _shaped(problem: Problem, value: Array, error: Array) -> Answer:
+    return Answer(value, error) if shape_of(problem.x) else Answer(value[0], error[0])
+
+
+class ExpandedInversion:
+    name = "inversion"
+    batches = True
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+
+    def applies(self, cells: Cells) -> bool:
+        if len(cells.each) > 1 or cells.contagion or not cells.have_plain_counts():
+            return False
+        edges = edges_of(cells.each[0].sev).each
+        return any(some(edge.delay > 0) for edge in edges) and any(e.curves for e in edges)
+
+    def tail(self, problem: Problem, goal: Goal) -> Answer:
+        rows, span = _as_rows(problem)
+        value, error = _local(rows, span, rule_for(self._design)).at(span.x)
+        if not problem.inclusive:
+            value = value - _jump(rows.cells.each[0], span)
+        return _shaped(problem, value, error)
+
+    def stop_loss(self, problem: Problem, goal: Goal) -> Answer:
+        rows, span = _as_rows(problem)
+        rule = rule_for(self._design)
+        _, area, error = _sum(rows, span, rule)
+        error += 3 * rule.aliasing * abs(area) + 4 * EPS * problem.mean
+        return _shaped(problem, problem.mean - area, error)
+
+    def shares(self, problem: Problem, goal: Goal, means: Array = None) -> Answer:
+        return NO_ANSWER  # one cell has nothing to share
+
+    def quantile(self, problem: Problem, goal: Goal) -> Answer:
+        """Newton's steps within a span, which stop at its ends, since an atom may lie there."""
+        rule, (active, span) = rule_for(self._design), _as_rows(problem)
+        rows = np.arange(len(span.x))
+        values, errors = span.x.copy(), np.full(len(rows), np.inf)
+        low, high = 0 * span.x, np.inf + span.x
+        for passes in range(_PASSES):
+            tail, local = 1 - active.alpha, _local(active, span, rule, passes < 4)
+            step, error, distant = local.root(tail)
+            value, error = local.x + step * local.width, error * local.width + 4 * EPS * local.x
+            error[value > span.end + error] = np.inf
+            before, doubt = local.taylor[0], local.error
+            after = before - _jump(active.cells.each[0], span)
+            atom = (before + doubt > tail) & (after - doubt <= tail) & (before - after > 10 * doubt)
+            inside = np.minimum(before - tail, tail - after) > doubt
+            margin = np.where(inside, 0.0, doubt * local.width / abs(local.taylor[1]))
+            value = np.where(atom, span.x, value)
+            error = np.where(atom, margin + 4 * EPS * value, error)
+            better = error < errors[rows]
+            values[rows[better]], errors[rows[better]] = value[better], error[better]
+
+            low = np.where(after - doubt > tail, local.x, low)
+            high = np.where(before + doubt < tail, local.x, high)
+            stuck = (distant * local.width < 0.05 * error) & (error < np.inf)
+            stuck |= atom | ~(abs(before - tail) > doubt) | ~(doubt < 0.1 * tail)
+            left = np.flatnonzero(~(error <= goal(active, value)) & ~stuck)
+            if not left.size:
+                break
+            x = _next(local, span, tail, np.where(distant < np.inf, value, np.nan), low, high)
+            rows, low, high = rows[left], low[left], high[left]
+            active, span = _as_rows(active.at(x).take(left))
+        return _shaped(problem, values, errors)
+
+
+def _next(local: Local, span: _Span, tail: Array, root: Array, low: Array, high: Array) -> Array:
+    """Where to look next. Just above an atom the tail is smooth in the logarithm of the excess."""
+    here, slope = local.taylor[:2]
+    stretch = np.log(here / tail) * here / -slope
+    stretch = np.where((slope < 0) & (here > 0), stretch, np.where(here > tail, 1.0, -1.0))
+    x = np.where(np.isnan(root), span.start + local.width * np.exp(stretch.clip(-2.5, 1.5)), root)
+    least = np.maximum(low - span.start, 1e-3 * (high - span.start))
+    middle = span.start + np.sqrt(least * (high - span.start))
+    x = np.where((x > low) & (x < high) | (high == np.inf), x, middle)
+    x = np.where((stretch < -1) & (span.start > low), span.start, x)
+    x = np.where((x > span.end) & (span.end < high), span.end, x)
+    return np.where(low >= span.end, np.minimum(low + 0.1 * span.delay, (low + high) / 2), x)

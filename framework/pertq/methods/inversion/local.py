@@ -1,0 +1,83 @@
+"""The tail of a total near one loss, as a Taylor polynomial with its errors."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pertq.methods.inversion.rules import TAYLOR_ORDER, Rule
+from pertq.methods.problem import Problem
+from pertq.numerics.arrays import Array, choose, every, larger, pick, shape_of, smaller
+
+_WORTH_SHARING = 48  # levels or losses of one model
+
+
+class Local(NamedTuple):
+    x: Array
+    width: Array  # the unit of steps from x
+    error: Array  # in the tail
+    moved: Array  # in position, in widths
+    taylor: Array  # the coefficients, lowest first
+
+    def at(self, x: Array) -> tuple[Array, Array]:
+        """The tail at a loss close by, and its error."""
+        step, slope = (x - self.x) / self.width, abs(self.taylor[1])
+        # The slope says what a shift does only if the shift is small.
+        error = choose(self.moved < 1e-4, self.error + self.moved * slope, np.inf)
+        if not shape_of(step):
+            return self.taylor[0], error
+        value = np.polynomial.polynomial.polyval(step, np.asarray(self.taylor), tensor=False)
+        return value, error * (1 + 20 * abs(step)) + _remainder(self.taylor, step)
+
+    def root(self, tail: Array) -> tuple[Array, Array, Array]:
+        """The step at which the tail equals `tail`, its error, and the polynomial's part of that.
+
+        Where the polynomial does not reach so far, the step only points and both are infinite.
+        """
+        step, slope, remainder = _solve(self.taylor, tail)
+        distant = remainder / abs(slope)
+        error = self.error / abs(slope) * (1 + 20 * abs(step)) + self.moved + distant
+        return step, choose(slope < 0, error, np.inf), distant
+
+
+def shares_work(problem: Problem) -> bool:
+    return np.size(problem.x) >= _WORTH_SHARING and not problem.cells.shape
+
+
+def spacing(rule: Rule) -> float:
+    """How far apart, in widths, losses may be that share a polynomial."""
+    return min(0.03, 5 / len(rule.s))
+
+
+def shared(evaluate: Callable[[Array], Local], keys: Array) -> Local:
+    """One polynomial for all rows with the same key. `evaluate` is given the rows that lead."""
+    _, leaders, groups = np.unique(keys, return_index=True, return_inverse=True)
+    local = evaluate(leaders)
+    x, width, error, moved = (pick(part, groups) for part in local[:-1])
+    return Local(x, width, error, moved, np.asarray(local.taylor)[:, groups])
+
+
+def _remainder(taylor: Array, step: Array) -> Array:
+    return (abs(taylor[-2]) * 0.3 + abs(taylor[-1] * step)) * (step * step) ** (TAYLOR_ORDER // 2)
+
+
+def _solve(taylor: Array, tail: Array) -> tuple[Array, Array, Array]:
+    """The step, in widths, at which the polynomial equals `tail`; its slope; what is left over."""
+    here, slope = taylor[0], taylor[1]
+    # Tails are closer to exponential than to straight. Lost in noise, the sum can only point.
+    step = np.log(here / tail) * here / -slope
+    step = choose((here > 0) & (slope < 0), step, choose(here > tail, 1.0, -0.4))
+    step = far = smaller(larger(step, -0.4), 1.0)
+    for _ in range(3):
+        value, slope = taylor[-1], 0.0
+        for coefficient in taylor[-2::-1]:
+            slope = slope * step + value
+            value = value * step + coefficient
+        change = (tail - value) / slope
+        step = step + change
+        if every(abs(change) < 3e-6):
+            break
+    last = _remainder(taylor, step)
+    curved = abs(taylor[2]) * 3 * change * change
+    trusted = (abs(step) < 0.3) & (last < 0.01 * tail)
+    return choose(trusted, step, far), slope, choose(trusted, last + curved, np.inf)

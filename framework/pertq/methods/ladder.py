@@ -1,0 +1,117 @@
+"""Trying methods from the cheapest up, until each row has an answer that meets its goal."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pertq.methods.outcome import Outcome, gather
+from pertq.methods.problem import Answer, Goal, Problem, Solver
+from pertq.numerics.arrays import Array, choose, shape_of
+from pertq.numerics.threads import serial_blas
+
+# A table of unround values has steps finer than any lattice, whose error then falls only with the
+# step itself. Its goal is this share of the limit.
+_FOR_TABLES = 0.8
+
+
+class Question(NamedTuple):
+    asked_of: Callable[[Solver], Callable[[Problem, Goal], Answer]]
+    subject: str
+    goal: Goal
+    limit: Goal
+    slow_goal: Goal | None = None  # for the methods that take one model at a time
+    cure: str = "try a less extreme level"
+
+    def goal_of(self, method: Solver, problem: Problem) -> Goal:
+        if method.batches:
+            return self.goal
+        if problem.cells.have_tables():
+            return lambda problem, value: _FOR_TABLES * self.limit(problem, value)
+        return self.slow_goal or self.goal
+
+    def informed(self, problem: Problem, answer: Answer) -> Problem:
+        """A quantile that missed its goal is still a better start for the next method."""
+        if self.subject != "quantile":
+            return problem
+        return problem.at(choose(answer.error < 0.05 * answer.value, answer.value, problem.x))
+
+    def refusal(self, ladder: Sequence[Solver], value: Array, error: Array) -> str:
+        reached = "no method converged"
+        if error < np.inf:
+            reached = f"the best attempt gave {np.sum(value):.6g} ± {error:.2g}"
+        whole = len(ladder) > 1 and any(method.name == "fft" for method in ladder)
+        cure = self.cure if whole else 'try method="auto"'
+        return f"the {self.subject} could not be verified: {reached}; {cure}"
+
+
+def climb(question: Question, ladder: Sequence[Solver], problem: Problem) -> Outcome:
+    if not shape_of(problem.x):
+        return _alone(question, ladder, problem, Outcome(np.nan, np.inf, "", {}))
+    count = len(problem.x)
+    value, error, rows = np.full(count, np.nan), np.full(count, np.inf), np.arange(count)
+    used, several = np.zeros(count, int), bool(problem.cells.shape)
+    problems: dict[int, str] = {}
+
+    def refuse(problem: Problem, rows: Array) -> None:
+        for row in rows[~(error[rows] <= question.limit(problem, value[rows]))].tolist():
+            problems[row] = question.refusal(ladder, value[row], error[row])
+            value[row] = np.nan
+
+    for rung, method in enumerate(ladder):
+        if (several and not method.batches) or not method.applies(problem.cells):
+            continue
+        goal = question.goal_of(method, problem)
+        answer = Answer(*np.broadcast_arrays(*question.asked_of(method)(problem, goal), rows)[:3])
+        better = answer.error < error[rows]
+        value[rows[better]], error[rows[better]] = answer.value[better], answer.error[better]
+        used[rows[better]] = rung
+        done = error[rows] <= goal(problem, value[rows])
+        if (spent := ~done & (answer.rounding > 0.2 * answer.error)).any():
+            # No further effort removes rounding, so these rows stand or fall as they are.
+            refuse(problem.take(spent), rows[spent])
+            done |= spent
+        left = np.flatnonzero(~done)
+        if not left.size:
+            return Outcome(value, error, _names(ladder, used), problems)
+        problem, rows = question.informed(problem, answer).take(left), rows[left]
+    outcome = Outcome(value, error, _names(ladder, used), problems)
+    if not several:
+        refuse(problem, rows)
+        return outcome
+    rest = [method for method in ladder if not method.batches]
+    parts: list[tuple[Array, Outcome]] = [(slice(None), outcome)]
+    for i, row in enumerate(rows):
+        best = Outcome(value[row], error[row], ladder[used[row]].name, {})
+        parts.append((row, _alone(question, rest, problem.take(i), best)))
+    return gather(count, parts)
+
+
+def _names(ladder: Sequence[Solver], used: Array) -> Array:
+    names = {ladder[rung].name for rung in np.flatnonzero(np.bincount(used)).tolist()}
+    return names.pop() if len(names) == 1 else np.array([m.name for m in ladder], object)[used]
+
+
+def _alone(
+    question: Question, ladder: Sequence[Solver], problem: Problem, best: Outcome
+) -> Outcome:
+    for rung, method in enumerate(ladder):
+        if not method.applies(problem.cells):
+            continue
+        goal = question.goal_of(method, problem)
+        if rung < 2 and method.batches and len(problem.cells.each) == 1:  # too small for threads
+            answer = question.asked_of(method)(problem, goal)
+        else:
+            with serial_blas():
+                answer = question.asked_of(method)(problem, goal)
+        if answer.error < best.error:
+            best = Outcome(answer.value, answer.error, method.name, {})
+            problem = question.informed(problem, answer)
+        if best.error <= goal(problem, best.value):
+            return best
+        if answer.rounding > 0.2 * answer.error:
+            break
+    if best.error <= question.limit(problem, best.value):
+        return best
+    message = question.refusal(ladder, best.value, best.error)
+    return Outcome(np.float64(np.nan), best.error, best.method, {0: message})
