@@ -4,9 +4,8 @@ import datetime
 import json
 import os
 import queue
-import sys
 import threading
-from typing import Any
+from typing import Any, BinaryIO
 
 from pertq_excel.functions import definitions
 from pertq_excel.functions.cells import failure
@@ -18,9 +17,9 @@ def answer(name: str, arguments: list[Any]) -> Any:
     return definitions()[name].call(*arguments)
 
 
-def _listen(requests: "queue.SimpleQueue[bytes]") -> None:
+def _listen(pipe: BinaryIO, requests: "queue.SimpleQueue[bytes]") -> None:
     """The pipe closes however LibreOffice ends, and then the worker ends, even in mid-call."""
-    for line in sys.stdin.buffer:
+    for line in pipe:
         requests.put(line)
     os._exit(0)
 
@@ -29,8 +28,11 @@ def main() -> None:
     # A plugin that prints must not garble the replies.
     replies = os.fdopen(os.dup(1), "w", encoding="ascii")
     os.dup2(2, 1)
+    # On Windows, loading a Fortran library waits for any thread that is reading standard input.
+    pipe = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    threading.Thread(target=_listen, args=(pipe, requests), daemon=True).start()
     while True:
         # The only object in a request stands for a date, and no function asks which.
         request = json.loads(requests.get(), object_hook=lambda _: datetime.date.min)

@@ -11,6 +11,7 @@ import uno  # type: ignore[import-not-found]
 import unohelper  # type: ignore[import-not-found]
 
 from .disguises import Doubt, Survey, may_be_disguised
+from .families import fitted_to
 from .link import Link, WorkerError
 
 _SETTINGS = json.loads(Path(__file__).with_name("settings.json").read_text(encoding="utf-8"))
@@ -66,7 +67,9 @@ def _call(name: str, document: Any, arguments: list[Any]) -> Any:
     try:
         if any(map(may_be_disguised, arguments)):
             arguments = _surveys.of(document, name).unmask(arguments)
-        return _link.call(name, arguments)
+        result = _link.call(name, arguments)
+        is_list = name == "PERTLIST" and isinstance(result, list)
+        return fitted_to(document, result) if is_list else result
     except Doubt as doubt:
         described = _FUNCTIONS[name]["arguments"]
         argument = described[min(doubt.args[0], len(described) - 1)]["name"]
