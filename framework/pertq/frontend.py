@@ -9,13 +9,14 @@ from pertq.distributions.plugin import Kind
 from pertq.distributions.registry import find_plugin, registry
 from pertq.methods.rows import ModelRows, RowResults
 from pertq.support.arguments import MAX_ORDER, read_level, read_number, read_order, shown, tidy
-from pertq.support.files import write_whole
+from pertq.support.files import check_unlocked, write_whole
 
 __all__ = [
     "MAX_ORDER",
     "Kind",
     "ModelRows",
     "RowResults",
+    "check_unlocked",
     "failed_plugins",
     "families",
     "find_family",

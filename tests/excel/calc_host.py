@@ -40,7 +40,7 @@ def require_libreoffice():
     reason = (
         "needs Linux with LibreOffice Calc and its Python bridge (libreoffice-calc python3-uno)"
     )
-    if os.environ.get("CI", "").lower() == "true":
+    if os.environ.get("CI", "").lower() == "true" and sys.platform == "linux":
         pytest.fail(f"CI may not skip this test, which {reason}")
     pytest.skip(reason)
 

@@ -68,9 +68,12 @@ class Server:
     """xlwings' end. It patches modules for good, so it needs a process to itself."""
 
     def __init__(self, module):
+        if sys.platform == "win32":  # there the first import already takes pywin32
+            _replace_pywin32()
         import xlwings
 
-        _replace_pywin32()
+        if sys.platform != "win32":
+            _replace_pywin32()
         from xlwings import _xlwindows
 
         atexit.unregister(_xlwindows.cleanup)  # it would run taskkill
@@ -110,6 +113,7 @@ def _as_com(argument):
     value = argument["Value"]
     rows, columns = (len(value), len(value[0])) if isinstance(value, tuple) else (1, 1)
     size = {"Rows": SimpleNamespace(Count=rows), "Columns": SimpleNamespace(Count=columns)}
+    size["Count"] = rows * columns
     return SimpleNamespace(Value=value, _oleobj_=_RangeType(), Worksheet=0, Row=1, Column=1, **size)
 
 

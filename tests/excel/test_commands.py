@@ -1,5 +1,6 @@
 """`pertq excel` and `pertq libreoffice`, and the workbook as a file."""
 
+import re
 import subprocess
 import sys
 import zipfile
@@ -15,12 +16,11 @@ import pytest
 from excel.expected import VERIFIED
 from pertq.cli.main import main
 from pertq_excel.calc import extension
-from pertq_excel.excel import doctor
+from pertq_excel.excel import project, vba
+from pertq_excel.excel import windows as machine
+from pertq_excel.excel.settings import this_python
 from pertq_excel.functions import definitions
-from pertq_excel.workbook import xlwings_setup
 from pertq_excel.workbook.book import write_workbook
-
-VBA = "xl/vbaProject.bin"
 
 
 @pytest.fixture
@@ -58,11 +58,9 @@ def test_the_workbook_is_set_up_for_this_python(books):
     book = openpyxl.load_workbook(books[0], data_only=True)
     assert book.sheetnames == ["Start", "Model", "Risk cells", "Families", "xlwings.conf"]
     settings = dict(book["xlwings.conf"].iter_rows(max_row=2, values_only=True))
-    assert settings == {"Interpreter_Win": sys.executable, "UDF Modules": "pertq_excel.udfs"}
+    assert settings == {"Interpreter_Win": this_python(), "UDF Modules": "pertq_excel.udfs"}
     assert book["Model"]["J5"].value == VERIFIED
-    template = distribution("xlwings").locate_file("xlwings/quickstart_standalone.xlsm")
-    with zipfile.ZipFile(books[0]) as made, zipfile.ZipFile(template) as original:
-        assert made.read(VBA) == original.read(VBA)
+    with zipfile.ZipFile(books[0]) as made:
         assert b"macroEnabled" in made.read("[Content_Types].xml")
         assert sum(name.startswith("xl/charts/chart") for name in made.namelist()) == 2
 
@@ -72,6 +70,28 @@ def test_excel_gets_the_formulas_that_calc_is_tested_with(books, sheet):
     in_excel, in_calc = (formulas(path, sheet).values() for path in books)
     assert list(in_excel) == [text.replace("pertq.Calc.", "") for text in in_calc]
     assert any("PERT" in text for text in in_excel)
+
+
+def test_excel_puts_no_at_sign_before_a_function(books):
+    """It would in a plain formula. Merged cells can hold no other."""
+    for sheet in openpyxl.load_workbook(books[0]):
+        cells = (cell for row in sheet.iter_rows() for cell in row if cell.data_type == "f")
+        plain = [c.coordinate for c in cells if re.search(r"PERT[A-Z]+\(", str(c.value))]
+        assert [address for address in plain if address not in sheet.merged_cells] == []
+
+
+def test_the_import_route_stays(run, monkeypatch):
+    assert "ImportPythonUDFs" in run("excel", "new", "a.xlsm", "--by-import")[1]
+    monkeypatch.setattr(project, "can_write_vba", lambda: False)
+    status, said = run("excel", "new", "b.xlsm")
+    assert status == 0 and "ImportPythonUDFs" in said and "pertq[excel]" in said
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/excel.md"])
+def test_the_lines_for_windows_hold_nothing_that_cmd_and_powershell_read_differently(page):
+    text = (Path(__file__).parents[2] / page).read_text("utf-8")
+    (block,) = re.findall(r"```bat\n(.*?)```", text, re.DOTALL)
+    assert not re.search(r"[%$&;`'~]|activate", block)
 
 
 def test_inputs_and_results_look_different(books):
@@ -91,7 +111,7 @@ def test_new_never_overwrites_without_force(run, tmp_path):
     assert "--force" in said
     status, said = run("excel", "new", "mine", "--force")
     assert status == 0
-    assert "ImportPythonUDFs" in said
+    assert "Trust access" not in said
     assert zipfile.is_zipfile(tmp_path / "mine.xlsm")
 
 
@@ -106,7 +126,7 @@ def test_new_refuses_a_bad_name(run, tmp_path, name, words):
 
 
 def test_only_excel_needs_xlwings(run, monkeypatch, tmp_path):
-    monkeypatch.setattr(xlwings_setup, "installed_xlwings", lambda: None)
+    monkeypatch.setattr(project, "installed_xlwings", lambda: None)
     assert "pertq[excel]" in run("excel", "new", "a.xlsm")[1]
     assert run("excel", "new", "a.xlsx")[0] == 0
     assert [path.name for path in tmp_path.iterdir()] == ["a.xlsx"]
@@ -114,12 +134,15 @@ def test_only_excel_needs_xlwings(run, monkeypatch, tmp_path):
 
 def test_the_manual_has_the_current_reference(run):
     page = Path(__file__).parents[2] / "docs" / "cell-functions.md"
-    assert run("excel", "functions") == (0, page.read_text()), f"pertq excel functions > {page}"
-    assert all(f"## {name}\n" in page.read_text() for name in definitions())
+    assert run("excel", "functions") == (0, page.read_text("utf-8")), (
+        f"pertq excel functions > {page}"
+    )
+    assert all(f"## {name}\n" in page.read_text("utf-8") for name in definitions())
 
 
 def test_without_libreoffice(run, monkeypatch):
     monkeypatch.setattr(extension, "find_unopkg", lambda: None)
+    monkeypatch.setattr(machine, "on_windows", lambda: False)
     for command in (["libreoffice", "install", "--shared"], ["excel", "doctor"]):
         status, said = run(*command)
         assert status != 0
@@ -137,10 +160,7 @@ def test_root_is_told_to_share(run, monkeypatch):
 def windows(monkeypatch, tmp_path):
     """A machine where all is well, until a test changes it."""
     security = r"Software\Microsoft\Office\16.0\Excel\Security"
-    registry = {
-        (r"Excel.Application\CurVer", ""): "Excel.Application.16",
-        (security, "AccessVBOM"): 1,
-    }
+    registry = {(r"Excel.Application\CurVer", ""): "Excel.Application.16"}
 
     def query(key, name):
         if (key, name) not in registry:
@@ -148,11 +168,12 @@ def windows(monkeypatch, tmp_path):
         return registry[key, name], 0
 
     winreg = SimpleNamespace(HKEY_CLASSES_ROOT=0, HKEY_CURRENT_USER=1, QueryValueEx=query)
-    winreg.OpenKey = lambda root, key: nullcontext(key)
-    monkeypatch.setattr(doctor, "import_module", {"winreg": winreg}.get)
-    monkeypatch.setattr(doctor, "_on_windows", lambda: True)
-    monkeypatch.setattr(doctor, "find_spec", lambda name: name)
+    winreg.HKEY_LOCAL_MACHINE, winreg.OpenKey = 2, lambda root, key: nullcontext(key)
+    monkeypatch.setattr(machine, "import_module", {"winreg": winreg}.get)
+    monkeypatch.setattr(machine, "on_windows", lambda: True)
+    monkeypatch.setattr(machine, "find_spec", lambda name: name)
     monkeypatch.setattr(sys, "executable", str(tmp_path / "Scripts" / "python.exe"))
+    monkeypatch.setenv("APPDATA", str(tmp_path))
     for bits in (32, 64):
         (tmp_path / f"xlwings{bits}-{distribution('xlwings').version}.dll").touch()
     return SimpleNamespace(registry=registry, security=security)
@@ -170,43 +191,48 @@ def problems(run, *book):
 def test_the_doctor_on_windows(run, windows, tmp_path, monkeypatch):
     assert problems(run) == []
     policy = windows.security.replace("Software", r"Software\Policies")
-    windows.registry |= {(policy, "AccessVBOM"): 0, (policy, "VBAWarnings"): 4}
+    windows.registry |= {(policy, "VBAWarnings"): 4}
+    intune = r"Software\Policies\Microsoft\Windows Defender\Policy Manager", "ASRRules"
+    windows.registry[intune] = "D4F940AB-401B-4EFC-AADC-AD5F3C50688A=1"
+    monkeypatch.setattr(sys, "base_prefix", r"C:\Program Files\WindowsApps\Python.3.12")
     next(tmp_path.glob("xlwings64*")).unlink()
-    monkeypatch.setattr(doctor, "find_spec", lambda name: None)
-    cures = ["pip install pywin32", "virtual environment", "trusted location", "Trust access"]
+    monkeypatch.setattr(machine, "find_spec", lambda name: None)
+    cures = ["python.org", "pywin32", "virtual environment", "trusted location", "child processes"]
     assert all(cure in problem for cure, problem in zip(cures, problems(run), strict=True))
     windows.registry.clear()
-    monkeypatch.setattr(xlwings_setup, "installed_xlwings", lambda: None)
-    no_xlwings, no_excel = problems(run)
+    monkeypatch.setattr(project, "installed_xlwings", lambda: None)
+    _, no_xlwings, no_excel = problems(run)
     assert "pertq[excel]" in no_xlwings
     assert "Excel was not found" in no_excel
 
 
-def rewritten(source, target, change):
-    with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w") as new:
-        for name in old.namelist():
-            new.writestr(name, change(name, old.read(name)))
-    return target
+def test_what_the_doctor_finds_in_a_workbook_repair_mends(run, windows, tmp_path, monkeypatch):
+    assert problems(run, write_workbook(tmp_path / "fresh.xlsm")[0]) == []
+    (bare,) = problems(run, write_workbook(tmp_path / "bare.xlsm", by_import=True)[0])
+    assert "lacks the functions" in bare
+
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr(sys, "executable", "theirs.exe")
+        elsewhere.setattr(vba, "definitions", lambda: dict(list(definitions().items())[:-1]))
+        book = write_workbook(tmp_path / "theirs.xlsm")[0]
+        run("excel", "install")
+    found = problems(run, book)
+    facts = ["another Python", f"lacks {list(definitions())[-1]}"] * 2
+    cures = ["pertq excel install"] * 2 + ["pertq excel repair"] * 2
+    assert all(a in it and b in it for a, b, it in zip(facts, cures, found, strict=True))
+    assert (run("excel", "repair", book)[0], run("excel", "install")[0]) == (0, 0)
+    assert problems(run, book) == []
+
+    monkeypatch.setattr(project, "installed_xlwings", lambda: SimpleNamespace(version="0.1.2"))
+    assert "not 0.1.2" in problems(run, book)[-1]
 
 
-def test_the_doctor_on_a_workbook(run, windows, books, tmp_path):
-    moved, not_imported = problems(run, books[0])
-    assert f"put {sys.executable} beside Interpreter_Win" in moved
-    assert "ImportPythonUDFs" in not_imported
-
-    module = "xlwings_udfs".encode("utf-16-le")
-    fresh = write_workbook(tmp_path / "fresh.xlsm")[0]
-    ready = rewritten(fresh, tmp_path / "ready.xlsm", lambda n, data: data + module * (n == VBA))
-    assert problems(run, ready) == []
-
-    def age(name, data):
-        version = f">{distribution('xlwings').version}<".encode()
-        return data.replace(version, b">0.1.2<").replace(b"pertq_excel.udfs", b"other")
-
-    old = rewritten(ready, tmp_path / "old.xlsm", age)
-    Path(f"{old}:Zone.Identifier").touch()
-    cures = ["beside UDF Modules", "pip install xlwings==0.1.2", "Unblock"]
-    assert all(cure in problem for cure, problem in zip(cures, problems(run, old), strict=True))
+@pytest.mark.skipif(sys.platform == "win32", reason="Wine has no alternate data streams")
+def test_the_doctor_on_a_download(run, windows, tmp_path):
+    book = write_workbook(tmp_path / "mailed.xlsm")[0]
+    Path(f"{book}:Zone.Identifier").touch()
+    (blocked,) = problems(run, book)
+    assert "Unblock" in blocked
 
 
 def test_the_doctor_on_files_that_are_no_such_workbook(run, windows, books, tmp_path):

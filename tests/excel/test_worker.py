@@ -31,6 +31,7 @@ def test_a_python_that_is_gone(tmp_path):
 
 
 def test_a_python_without_pertq(tmp_path):
+    pytest.importorskip("venv")
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path], check=True)
     python = tmp_path / ("Scripts" if sys.platform == "win32" else "bin") / "python"
     with pytest.raises(WorkerError, match="No module named 'pertq_excel'"):

@@ -1,6 +1,6 @@
 """What differs between the workbook for Excel and the one for Calc."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pertq_excel.calc import SERVICE
 
@@ -20,11 +20,20 @@ EXCEL = Host(
     ",",
     (
         "Open the workbook in Excel for Windows and click Enable Content.",
+        "On another machine, run this once in a terminal there:  pertq excel install",
+    ),
+    "The result spills.",
+)
+
+# The way out, should Excel refuse the macros that pertq writes: xlwings imports the functions.
+EXCEL_BY_IMPORT = replace(
+    EXCEL,
+    steps=(
+        "Open the workbook in Excel for Windows and click Enable Content.",
         "In File > Options > Trust Center > Trust Center Settings > Macro Settings, tick "
         '"Trust access to the VBA project object model".',
         "Press Alt+F8 and run ImportPythonUDFs. Then press Ctrl+Alt+F9 and save.",
     ),
-    "The result spills.",
 )
 
 # LibreOffice 7.4 knows an add-in's function in a file by its long name only.
