@@ -8,7 +8,6 @@ import site
 import subprocess
 import sys
 import sysconfig
-import venv
 from pathlib import Path
 
 import pytest
@@ -17,6 +16,8 @@ from hatchling.builders.wheel import WheelBuilder
 import pertq
 from pertq.cli.main import main
 from plugin_kit import EXAMPLE, ROOT
+
+venv = pytest.importorskip("venv")  # an embedded Python has none
 
 MODELS = [("lomax(2, 1000)", "geometric(0.1)"), ("fresh(2, 1000)", "fresh_count(0.1)")]
 SCRIPT = f"""
@@ -104,4 +105,6 @@ def test_the_main_job_from_a_git_url(home, tmp_path):
 def test_their_own_tests_pass(home):
     folders = [EXAMPLE / "tests", *home.glob("pertq-*")]
     pytest_here = ["-B", "-m", "pytest", "-p", "no:cacheprovider", "-c", os.devnull]
-    assert "16 passed" in run(program(home, "python"), *pytest_here, *folders, cwd=home)
+    report = run(program(home, "python"), *pytest_here, *folders, cwd=home)
+    assert re.search(r"\d+ passed in", report)  # and none was skipped
+    assert all(f"test_{name}.py" in report for name in ("example", "fresh_count", "frechet"))

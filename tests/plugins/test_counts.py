@@ -157,11 +157,9 @@ def zipf(a):
         (stats.nbinom(2, 0.25), gamma(2, 3)),
         (stats.geom(0.25), lambda u: (1 - u) / (1 + 3 * u)),
         (stats.binom(7, 0.25), lambda u: (1 - u / 4) ** 7),
-        (stats.Binomial(n=7, p=0.25), lambda u: (1 - u / 4) ** 7),
         (stats.randint(2, 500), lambda u: ((1 - u) ** 2 - (1 - u) ** 500) / (498 * u)),
         (stats.logser(0.75), lambda u: mp.log(1 - 0.75 * (1 - u)) / mp.log(0.25)),
         (stats.rv_discrete(values=([0, 9], [0.5, 0.5])), lambda u: (1 + (1 - u) ** 9) / 2),
-        (stats.poisson_binom([0.5, 0.25]), lambda u: (1 - u / 2) * (1 - u / 4)),
         (stats.zipf(2.5), zipf(mp.mpf(2.5))),
         (stats.zipf(1.25), zipf(mp.mpf(1.25))),
         (stats.yulesimon(1), lambda u: 1 + u * mp.log(u) / (1 - u)),
@@ -169,6 +167,13 @@ def zipf(a):
 )
 def test_scipys_discrete_distributions(count, pgf):
     assert_pgf(pertq.frequency(count), pgf)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy 1.16")
+def test_scipys_newer_discrete_distributions():
+    assert_pgf(pertq.frequency(stats.Binomial(n=7, p=0.25)), lambda u: (1 - u / 4) ** 7)
+    count = pertq.frequency(stats.poisson_binom([0.5, 0.25]))
+    assert_pgf(count, lambda u: (1 - u / 2) * (1 - u / 4))
 
 
 @pytest.mark.parametrize("a", [1.5, 2, 2.5, 4, 4.2, 30])

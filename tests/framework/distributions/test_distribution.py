@@ -43,6 +43,7 @@ def test_a_subclass_is_told_apart_by_its_state_and_does_not_pass_for_a_spec():
     assert str(one).startswith("<a Python object")
 
 
+@pytest.mark.skipif(not hasattr(stats, "Normal"), reason="needs SciPy 1.15")
 def test_scipys_newer_objects_are_severities():
     sev = stats.exp(stats.Normal(mu=0, sigma=2))
     assert pertq.quantile(0.999, sev, stats.poisson(100)) == pytest.approx(5853.06, abs=0.005)

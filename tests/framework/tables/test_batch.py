@@ -157,7 +157,7 @@ def test_formulas_without_stored_values_say_so(tmp_path):
 
 def test_never_over_the_input(save, tmp_path):
     source = save([GOOD])
-    (tmp_path / "link.csv").symlink_to(source)
+    (tmp_path / "link.csv").hardlink_to(source)
     with pytest.raises(pertq.InputError, match="is the input"):
         pertq.run(source, tmp_path / "link.csv")
 
