@@ -11,6 +11,7 @@ from pertq.reading.words import CURRENCY_SIGNS
 
 _QUALIFIER = re.compile(
     r"\b(net of|gross of|after|before|less|excl\w*|incl\w*|above|over|nach|vor|apres|hors)\b.+"
+    r"|\bto date\b"
 )
 
 
@@ -31,7 +32,7 @@ LOSS = _any_of(
     r"(?<!g)loss amount amt paid incurred payment payout cost cst damage dmg indemnit settlement "
     r"ultimate compensation penalt betrag schaden(s?(hohe|hoehe|summe)|\b) aufwand kost verlust "
     r"zahlung montant perte dommage indemni perdida bedrag utbetal udbetal claim.?(size|value)",
-    "fines? awards? stolen couts? importe importo monto danos? danni danno schade belopp beløb "
+    "fines? awards? stolen lost couts? importe importo monto danos? danni danno schade belopp beløb "
     "beløp erstatning kwota",
 )
 # A name that may say so, if the values look like losses.
@@ -65,7 +66,7 @@ OTHER_NUMBER = _any_of(
 )
 
 YEAR = _any_of(
-    r"year\b year(?=of|mo) jahr\b", "yr yyyy fy ay uy uwy annee exercice ano anno jaar ar"
+    r"year\b year(?=of|mo) jahr\b", "yr yyyy fy ay uy uwy season annee exercice ano anno jaar ar"
 )
 DATE = _any_of(r"date datum fecha", "data dato dt dol day when period month quarter occurred")
 PART_OF_YEAR = _any_of("monat", "months? mois mes weeks? days? tag jour quarter qtr hour")

@@ -54,7 +54,9 @@ class Maximum:
         return points, shares, interior
 
 
-def maximum_likelihood(space: Space, observed: Observed, near: Maximum | None = None) -> Maximum:
+def maximum_likelihood(
+    space: Space, observed: Observed, near: Maximum | None = None, hurried: bool = False
+) -> Maximum:
     """`near` is a fit to much the same losses, which spares the search if it leads to a maximum."""
     amounts, count = observed.amounts[: len(observed)], len(space.free)
     _check_enough(space, observed)
@@ -66,7 +68,7 @@ def maximum_likelihood(space: Space, observed: Observed, near: Maximum | None = 
     if near:
         found = _refined(space, observed, near.point[None], near.units[None])
     if not (found and found.interior[0]):
-        found = _from_scratch(space, observed)
+        found = _from_scratch(space, observed, hurried)
     if not found.interior[0]:
         ended = space.parameters(found.point[0])
         where = ", ".join(f"{name} = {ended[name]:.4g}" for name in space.free)
@@ -82,11 +84,11 @@ def maximum_likelihood(space: Space, observed: Observed, near: Maximum | None = 
     return Maximum(space, observed, point, found.units[0], share, float(total), count)
 
 
-def _from_scratch(space: Space, observed: Observed) -> Maxima:
+def _from_scratch(space: Space, observed: Observed, hurried: bool) -> Maxima:
     coarse, fair = mean_log_likelihood(space, observed, observed.coarse), None
     if 0 < len(rest := observed.off_the_start) < len(observed):
         fair = mean_log_likelihood(space, rest, rest.coarse)
-    found = search(space, coarse, observed.amounts[: len(observed)], fair, hurried=True)
+    found = search(space, coarse, observed.amounts[: len(observed)], fair, hurried)
     if not np.isfinite(found.value[0]):
         raise InputError(
             f"no {space.name} was found that gives every one of these losses a chance; "

@@ -72,7 +72,7 @@ class Ranking:
         found, failed, names = [], [], ranked_families()
         for done, name in enumerate(names, 1):
             try:
-                found.append(self._with_quantile(SeverityFit(name, split)))
+                found.append(self._with_quantile(SeverityFit(name, split, hurried=True)))
             except PertqError as error:
                 failed.append(Candidate(name, problem=str(error).partition("; ")[0]))
             report(done / len(names))
@@ -119,7 +119,7 @@ class Ranking:
             with suppress(PertqError):
                 if start > observed.start:
                     split = split_at(observed, start, tail)
-                    fit = SeverityFit(best.fit.asked, split, best.fit.body)
+                    fit = SeverityFit(best.fit.asked, split, best.fit.body, hurried=True)
                     fits.append(self._with_quantile(fit))
             report(done / len(starts))
         return sorted(

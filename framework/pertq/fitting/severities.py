@@ -41,14 +41,17 @@ def split_at(observed: Observed, start: float | None, near: Maximum | None = Non
 class SeverityFit:
     """`body` is None where the losses below the tail stand for themselves."""
 
-    def __init__(self, family: str, split: Split, near: Maximum | None = None) -> None:
+    def __init__(
+        self, family: str, split: Split, near: Maximum | None = None, hurried: bool = False
+    ) -> None:
         self.asked, self.observed, self.tail = family, split.whole, split.tail
         self.body: Maximum | None = None
         if family == EMPIRICAL:
             self.family = family
             self._lower, self._share = _empirical(split.body)
         else:
-            self.body = maximum_likelihood(Space(family, split.body.start), split.body, near)
+            space = Space(family, split.body.start)
+            self.body = maximum_likelihood(space, split.body, near, hurried)
             self.family, self._share = self.body.space.name, self.body.share
             self._lower = self.body.space.from_threshold(self.body.severity)
         self.severity = self._joined(self._lower, self.tail and self.tail.point, self._share)

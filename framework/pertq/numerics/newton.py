@@ -16,6 +16,7 @@ Objective: TypeAlias = Callable[[Floats, Indices], Floats]
 
 _STEP = 2e-4  # of the differences, in units in which the curvature is 1
 _FLAT = 2e-6  # a curvature below this cannot be told from the rounding in those differences
+_NOISE = 1e-10
 _LONGEST_STEP = 30.0
 _TRIES = 12  # of ever shorter steps
 _FEW = 64  # with no more problems than this, a call costs more than its points do
@@ -93,6 +94,8 @@ def maximise(
         flat = (curvature[:, 0] <= _FLAT) & (value[rows] - before < _IDLE_GAIN)
         idle[rows] = (idle[rows] + 1) * flat
         stalled = settled & (value[rows] - before < tolerance / 100)
+        # On a top, what the differences still promise may be nothing but their own error.
+        interior[rows[stalled & (curvature[:, 0] > _FLAT) & (promise < _NOISE)]] = True
         cornered = (units[rows] < 1e-10 * abs(point[rows])).any(axis=1)
         rows = rows[~(arrived | stalled | cornered | (idle[rows] >= _IDLE_STEPS))]
         if race:
