@@ -32,8 +32,8 @@ LOSS = _any_of(
     r"(?<!g)loss amount amt paid incurred payment payout cost cst damage dmg indemnit settlement "
     r"ultimate compensation penalt betrag schaden(s?(hohe|hoehe|summe)|\b) aufwand kost verlust "
     r"zahlung montant perte dommage indemni perdida bedrag utbetal udbetal claim.?(size|value)",
-    "fines? awards? stolen lost couts? importe importo monto danos? danni danno schade belopp beløb "
-    "beløp erstatning kwota",
+    "fines? awards? stolen lost couts? importe importo monto danos? danni danno schade belopp "
+    "beløb beløp erstatning kwota",
 )
 # A name that may say so, if the values look like losses.
 MAYBE_LOSS = _any_of(

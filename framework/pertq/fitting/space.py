@@ -22,7 +22,7 @@ from pertq.support.arguments import shown, tidy
 _MOST_STARTS = 1500
 _LEAST_CHANCE = 1e-200  # so that the far tail of a truncated severity still fits in a float
 _LEAST_CHANCE_FROM_CDF = 1e-6  # 1 - cdf has too few digits below this
-_LEAST_DENSITY = 1e-290  # digits are lost below this
+_LEAST_DENSITY = 1e-307  # digits are lost below this
 _MOST_OUTLIERS = 16
 # Their likelihood is highest where they end at the largest loss, which denies any larger one.
 _BOUNDED = ("constant", "uniform", "triangular", "pert")
@@ -178,7 +178,7 @@ class Trial:
             slope = np.broadcast_to(slopes[0], (len(nodes), len(columns)))
             rises = half * (_WEIGHTS @ slope.reshape(len(half), len(_NODES), -1))
             for row, rise in enumerate(rises, -len(rises)):
-                carried = logs[row - 1, columns] + rise
+                carried = np.minimum(logs[row - 1, columns] + rise, math.log(_LEAST_DENSITY))
                 logs[row, columns] = np.where(lost[row, columns], carried, logs[row, columns])
         return logs
 
