@@ -14,7 +14,7 @@ from pertq.numerics.arrays import Array
 from pertq.numerics.newton import Maxima, Objective, maximise
 
 _SEARCHES = 3
-_HURRIED_STEPS = 20
+_HURRIED_STEPS, _ROUGHLY = 12, 1e-7
 _REPLICATES_AT_ONCE = 500
 
 
@@ -85,10 +85,12 @@ def maximum_likelihood(
 
 
 def _from_scratch(space: Space, observed: Observed, hurried: bool) -> Maxima:
-    coarse, fair = mean_log_likelihood(space, observed, observed.coarse), None
-    if 0 < len(rest := observed.off_the_start) < len(observed):
-        fair = mean_log_likelihood(space, rest, rest.coarse)
-    found = search(space, coarse, observed.amounts[: len(observed)], fair, hurried)
+    def first_look(losses: Observed) -> Objective:
+        return mean_log_likelihood(space, losses, losses.rough if rough else losses.coarse)
+
+    rough, rest = hurried and len(space.free) > 3, observed.off_the_start
+    fair = first_look(rest) if 0 < len(rest) < len(observed) else None
+    found = search(space, first_look(observed), observed.amounts[: len(observed)], fair, hurried)
     if not np.isfinite(found.value[0]):
         raise InputError(
             f"no {space.name} was found that gives every one of these losses a chance; "
@@ -97,7 +99,12 @@ def _from_scratch(space: Space, observed: Observed, hurried: bool) -> Maxima:
     # The highest search may only have run out of steps on its way to a maximum.
     top = int(np.argmax(found.value))
     for row in [top, 0] if found.value[top] > found.value[0] + 0.01 / len(observed) else [0]:
-        refined = _refined(space, observed, found.point[[row]], found.units[[row]])
+        one = Maxima(*(column[[row]] for column in found))
+        if rough or (hurried and not one.interior[0]):  # a long way is cheaper on few bins
+            coarse = mean_log_likelihood(space, observed, observed.coarse)
+            one = maximise(coarse, one.point, one.units, space.largest_units, _ROUGHLY, 60)
+        steps = _HURRIED_STEPS if hurried and not one.interior[0] else 60
+        refined = _refined(space, observed, one.point, one.units, steps)
         if refined.interior[0]:
             break
     return refined
@@ -127,10 +134,12 @@ def _cure(observed: Observed) -> str:
     return "try another family, or none to rank them all"
 
 
-def _refined(space: Space, observed: Observed, point: Array, units: Array) -> Maxima:
+def _refined(
+    space: Space, observed: Observed, point: Array, units: Array, steps: int = 60
+) -> Maxima:
     for sample in observed.finer:
         objective = mean_log_likelihood(space, observed, sample)
-        found = maximise(objective, point, units, space.largest_units, steps=60)
+        found = maximise(objective, point, units, space.largest_units, steps=steps)
         point, units = found.point, found.units
         if not found.interior[0]:
             break
@@ -154,7 +163,7 @@ def search(
     # The best starts often share one basin, so each value of each coordinate gets its best too.
     leaders = [np.unique(column, return_index=True)[1] for column in starts.T]
     starts = starts[np.unique(np.concatenate([np.arange(min(_SEARCHES, len(starts))), *leaders]))]
-    tolerance, steps = (1e-7, _HURRIED_STEPS) if hurried else (1e-12, 150)
+    tolerance, steps = (_ROUGHLY, _HURRIED_STEPS) if hurried else (1e-12, 150)
     # A step's cost grows with the square of the number of parameters.
     race = _still_racing if hurried and len(space.free) > 2 else None
     units, largest = space.units_at(starts), space.largest_units

@@ -14,7 +14,7 @@ from pertq.numerics.arrays import Array
 
 _AT_ONCE = 2000  # models between two reports of progress
 _FARTHER = 50.0  # a chance so many times below the target adds too little to need checking
-_CLOSE = 2e-3  # a round that moves the answer by less leaves an error near the square of that
+_CLOSE = 1e-2  # a round that moves the answer by less leaves an error near the square of that
 _MOST_ROUNDS = 10
 
 
@@ -69,7 +69,7 @@ def predictive_quantile(
         losses[rows], chances[rows] = found, wanted
         before, x = x, crossing()
         # Light tails are steep, so the chance must have settled as well as the loss.
-        if abs(x / before - 1) < _CLOSE and abs(laws(before).mean() / target - 1) < 10 * _CLOSE:
+        if abs(x / before - 1) < _CLOSE and abs(laws(before).mean() / target - 1) < 3 * _CLOSE:
             return x
     return None
 

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from pertq.numerics.arrays import Array
 
-_COARSE, _FINE = 24, 200  # bins of each kind; see `_binned`
+_ROUGH, _COARSE, _FINE = 10, 24, 200  # bins of each kind; see `_binned`
 
 
 class Tally(NamedTuple):
@@ -118,6 +118,10 @@ class Observed:
     @cached_property
     def fine_bins(self) -> Bins:
         return self._bins(_FINE)
+
+    @cached_property
+    def rough(self) -> Sample:
+        return self._bins(_ROUGH).sample()
 
     @cached_property
     def coarse(self) -> Sample:
