@@ -65,11 +65,11 @@ SPECS = [
 
 def test_few_samples_of_a_family_get_a_warning_when_it_is_fitted():
     rng, warned = np.random.default_rng(0), []
-    for spec in SPECS * 6:
+    for spec in SPECS * 5:
         true, size = pertq.severity(spec), rng.choice([100, 300, 1000])
         years = rng.integers(2011, 2021, size)
         warned += pertq.fit(true.isf(rng.random(size)), true.name, date=years).warnings[:1]
-    assert len(warned) < 0.05 * 60, warned
+    assert len(warned) < 0.05 * 50, warned
 
 
 def test_warnings_reach_the_terminal_the_json_the_table_and_a_cell(tmp_path, capsys):

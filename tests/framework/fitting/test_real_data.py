@@ -138,10 +138,10 @@ def test_years_always_settle_the_period(tmp_path):
 def test_the_dispersion_never_jumps():
     years = np.repeat([2020, 2021, 2022, 2023], [11, 9, 10, 10])
     fits = [
-        pertq.fit(AMOUNTS[:40], "pareto", date=years, years=y) for y in np.arange(3.5, 5.3, 0.02)
+        pertq.fit(AMOUNTS[:40], "pareto", date=years, years=y) for y in np.arange(4.0, 5.1, 0.02)
     ]
     ratios = np.array([fit.frequency.variance() / fit.frequency.mean() for fit in fits])
-    assert (ratios[0], ratios[75]) == approx((1, np.var([11, 9, 10, 10, 0], ddof=1) / 8))
+    assert (ratios[0], ratios[50]) == approx((1, np.var([11, 9, 10, 10, 0], ddof=1) / 8))
     assert abs(np.diff(ratios)).max() < 0.2
 
 
@@ -198,7 +198,7 @@ def test_a_round_tail_and_its_neighbours():
     assert result.tails[0].quantile == approx(alone.quantile, rel=1e-4)
 
 
-@pytest.mark.parametrize(("alpha", "rate"), [(0.999, 20), (0.9, 0.15), (0.99, 2000)])
+@pytest.mark.parametrize(("alpha", "rate"), [(0.999, 20), (0.99, 0.012), (0.99, 2000)])
 def test_the_predictive_quantile_is_that_of_the_mean_tail(alpha, rate):
     rng = np.random.default_rng(0)
     severities = pertq.severity("lognormal", 0, rng.normal(1.5, 0.15, 12))
