@@ -9,6 +9,7 @@ from pertq.errors import PertqError
 from pertq.methods.catalogue import METHODS, label, quantile_by
 from pertq.methods.total import Total
 from pertq.numerics.arrays import Array
+from pertq.support import html
 from pertq.support.arguments import amount_text
 
 _SHOWN_ORDERS = {"perturbative": (0, 1, 2, 3, 5), "shifted-argument": (1, 2, 3)}
@@ -37,6 +38,10 @@ class Comparison(tuple[ComparisonRow, ...]):
         return "\n".join(
             f"{a:{first}}  {b:>{second}}  {c:>{third}}  {d}".rstrip() for a, b, c, d in lines
         )
+
+    def _repr_html_(self) -> str:
+        rows = [(m, v, None if e is None else _error_text(e), note) for m, v, e, note in self]
+        return html.table(("method", "quantile", "error", "note"), rows)
 
 
 def _error_text(error: float) -> str:

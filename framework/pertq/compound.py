@@ -92,7 +92,31 @@ def quantile(
 ) -> Array:
     """The alpha-quantile of the total loss: `Compound(severity, frequency).quantile(alpha, ...)`.
 
-    >>> round(quantile(0.999, "lognormal(0, 2)", "poisson(100)"), 2)
-    5853.06
+    Args:
+        alpha: The level, or an array of levels.
+        severity, frequency: A spec or an object. Either may also be a list, array or series of
+            them, which broadcasts against the other and against `alpha`.
+        order, method, check, options: As in `Compound.quantile`.
+
+    Example:
+        >>> round(quantile(0.999, "lognormal(0, 2)", "poisson(100)"), 2)
+        5853.06
+        >>> quantile(0.999, "lognormal(0, 2)", ["poisson(10)", "poisson(100)"]).round().tolist()
+        [1779.0, 5853.0]
     """
-    return Compound(severity, frequency).quantile(alpha, order, method, check, **options)
+
+    def one(alpha: Any, severity: Any, frequency: Any) -> Array:
+        return Compound(severity, frequency).quantile(alpha, order, method, check, **options)
+
+    if isinstance(severity, str) and isinstance(frequency, str):
+        return one(alpha, severity, frequency)
+    from pertq.methods.spec_columns import is_column, quantiles  # keeps `import pertq` quick
+
+    if not (is_column(severity) or is_column(frequency)):
+        return one(alpha, severity, frequency)
+    values, caution = quantiles(
+        one, alpha, severity, frequency, order, check, batched=method == "auto" and not options
+    )
+    if caution:
+        warnings.warn(caution, AccuracyWarning, stacklevel=_callers_level())
+    return values

@@ -251,7 +251,7 @@ def test_a_column_is_one_batch(monkeypatch):
         batches.append(len(sevs))
         return ModelRows(sevs, freqs)
 
-    monkeypatch.setattr("pertq_excel.functions.models.ModelRows", spy)
+    monkeypatch.setattr("pertq_excel.functions.results.ModelRows", spy)
     functions.PERTQ(0.999, [[f"lognormal(0, 2.{n})"] for n in range(50)] + [[None]], FREQ)
     assert batches == [50]
 

@@ -14,9 +14,16 @@ from pertq_excel.functions.models import (
     PERTCOMPARE,
     PERTERR,
     PERTES,
+    PERTLIMITED,
+    PERTMAXPROB,
+    PERTMAXQ,
     PERTMEAN,
     PERTPROB,
     PERTQ,
+    PERTSAMPLE,
+    PERTSKEW,
+    PERTSTDEV,
+    PERTSTOPLOSS,
     PERTTERMS,
 )
 from pertq_excel.functions.specs import PERTFREQ, PERTLIST, PERTSEV

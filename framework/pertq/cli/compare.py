@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from pertq.cli.method_options import model_command
-from pertq.compound import Compound
+from pertq.cli.quantile import model_from
 from pertq.support.arguments import read_level
 
 
@@ -23,7 +23,7 @@ def command(
       pertq compare 0.999 "lognormal(0, 2)" "poisson(100)"
       pertq compare 99.5% "pareto(0.8)" "poisson(20)" --samples 2000000 --seed 7 --json
     """
-    level, model = read_level(alpha), Compound(sev, freq)
+    level, model = read_level(alpha), model_from(sev, freq)
     table = model.compare(level, **options)
     click.echo(json.dumps([row._asdict() for row in table]) if as_json else table)
     if plot:

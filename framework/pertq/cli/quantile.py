@@ -10,6 +10,7 @@ from pertq.cli.method_options import model_command
 from pertq.cli.terminal import show_notes
 from pertq.compound import Compound
 from pertq.methods.catalogue import METHODS
+from pertq.model import Model
 from pertq.support.arguments import FILE_COLUMN, MAX_ORDER, amount_text, read_level, read_order
 
 
@@ -25,17 +26,36 @@ def model_from(sev: str, freq: str) -> Compound:
     return model
 
 
+def _details(model: Model, level: float, quantile: float) -> dict[str, float]:
+    return {
+        "shortfall": model.shortfall(level),
+        "mean": model.mean(),
+        "standard_deviation": model.variance() ** 0.5,
+        "skewness": model.skewness(),
+        "limited_mean": model.limited_mean(quantile),
+        "stop_loss": model.stop_loss(quantile),
+    }
+
+
 @model_command("quantile")
 @click.option(
     "--order", metavar="K", help=f"Order K of the series, 0 to {MAX_ORDER}, or of --method."
 )
 @click.option("--method", metavar="NAME", default="auto", help=f"One of {', '.join(METHODS)}.")
+@click.option("--largest", is_flag=True, help="Take the largest single loss in place of the total.")
+@click.option(
+    "--details",
+    is_flag=True,
+    help="Add the shortfall, the moments, and the limited mean and stop-loss at the quantile.",
+)
 def command(
     alpha: str,
     sev: str,
     freq: str,
     order: str | None,
     method: str,
+    largest: bool,
+    details: bool,
     plot: str | None,
     as_json: bool,
     **options: Any,
@@ -53,12 +73,18 @@ def command(
       pertq quantile 0.999 "lognormal(0, 2)" "poisson(100)" --method panjer --step 1
       pertq quantile 0.999 "empirical(column('losses.csv', 'amount'))" "poisson(12)"
     """
-    level, model = read_level(alpha), model_from(sev, freq)
+    level, cell = read_level(alpha), model_from(sev, freq)
+    model = cell.largest() if largest else cell
     found = model.estimate(level, None if order is None else read_order(order), method, **options)
+    more = _details(model, level, found.value) if details else {}
     if as_json:
-        click.echo(json.dumps(vars(found) | ({"error": None} if found.error == inf else {})))
+        figures = vars(found) | more
+        click.echo(json.dumps({k: None if v == inf else v for k, v in figures.items()}))
     else:
         click.echo(amount_text(found.value))
+        for name, value in more.items():
+            text = "infinite" if value == inf else amount_text(value)
+            click.echo(f"{name.replace('_', ' '):20}{text}")
         if METHODS[method].simulate:  # on standard error, so that the output stays one number
             click.echo("95% interval {} to {}".format(*map(amount_text, found.interval)), err=True)
     if plot:

@@ -22,7 +22,9 @@ _ROWS_ON_SCREEN = 500
 
 @click.command("run")
 @click.argument("table")
-@click.option("-o", "--output", metavar="OUT", help="Write a .csv, a .tsv, or an .xlsx report.")
+@click.option(
+    "-o", "--output", metavar="OUT", help="Write a .csv, .tsv or .parquet, or an .xlsx report."
+)
 @click.option(
     "--alpha",
     metavar="A",
@@ -45,7 +47,7 @@ def command(
     sheet: str | None,
     encoding: str | None,
 ) -> int:
-    """Compute a TABLE of risk cells: CSV, TSV or xlsx.
+    """Compute a TABLE of risk cells: CSV, TSV, xlsx or Parquet.
 
     Its columns are name, severity, frequency and optionally alpha and order. A bad row keeps its
     place, with its cause under `problem`, and makes the exit status 1.

@@ -1,7 +1,7 @@
 """From losses to a severity, a frequency and a quantile with its uncertainty."""
 
-import os
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,12 @@ from pertq.fitting.piles import find_piles
 from pertq.fitting.progress import FitProgress, Report, part
 from pertq.fitting.ranking import Ranking
 from pertq.fitting.request import Request, read_request
-from pertq.fitting.result import Fit
+from pertq.fitting.result import Fit, Fits
 from pertq.fitting.samples import Observed
 from pertq.fitting.selection import Selection
 from pertq.fitting.severities import EMPIRICAL
 from pertq.numerics.arrays import Array
+from pertq.reading.sources import is_table
 from pertq.support.arguments import amount_text
 
 MAX_GROUPS = 1_000
@@ -47,14 +48,15 @@ def fit(
     inflation: float | str | None = None,
     progress: bool = True,
 ) -> Any:
-    """Fit a file of dated losses, or an array of amounts, by maximum likelihood.
+    """Fit a table of dated losses, or an array of amounts, by maximum likelihood.
 
     A loss x with the threshold t contributes f(x) / S(t), and one at its limit c, S(c) / S(t).
-    Beside a file, `threshold`, `limit`, `date` and `by` may name columns. Beside an array, they may
-    be arrays with a value for each loss.
+    Beside a table, `threshold`, `limit`, `date` and `by` may name columns. Beside an array, they
+    may be arrays with a value for each loss.
 
     Args:
-        losses: The name of a file, or the amounts.
+        losses: A file, by name or open; a pandas, polars or pyarrow frame; a list of dicts; a dict
+            of columns; or just the amounts.
         severity: A family; without one, all are ranked by AIC. "empirical" takes the losses below
             `tail` as they are.
         threshold: Losses were collected from this amount up.
@@ -93,7 +95,7 @@ def fit(
         bootstrap=bootstrap,
         seed=seed,
     )
-    if isinstance(losses, str | os.PathLike):
+    if is_table(losses) or (amount is not None and hasattr(losses, "columns")):
         columns = {"amount": amount, "date": date, "by": by}
         fits = fit_file(losses, request, columns, decimal, sheet, encoding, progress)
     elif amount is not None or decimal is not None:
@@ -105,7 +107,7 @@ def fit(
     for name, result in fits.items():
         if isinstance(result, PertqError):
             raise of_group(result, by, name)
-    return fits[""] if by is None else fits
+    return fits[""] if by is None else Fits(fits)
 
 
 def of_group(error: PertqError, by: Any, name: Any) -> PertqError:
@@ -115,7 +117,7 @@ def of_group(error: PertqError, by: Any, name: Any) -> PertqError:
 
 
 def fit_file(
-    path: str | os.PathLike[str],
+    path: object,
     request: Request,
     columns: dict[str, Any],
     decimal: str | None,
@@ -143,7 +145,8 @@ def _fit_groups(
         for done, (name, rows) in enumerate(members.items()):
             own = part(report, done / len(members), (done + 1) / len(members))
             try:
-                fits[name] = _fit(selection, np.asarray(rows), request, own)
+                found = _fit(selection, np.asarray(rows), request, own)
+                fits[name] = replace(found, _library=losses.library)
             except PertqError as error:
                 fits[name] = error
     return fits

@@ -1,6 +1,5 @@
 """Reading the amounts, dates, groups, thresholds and limits from a file of losses."""
 
-import os
 from functools import partial
 from itertools import compress
 from typing import Any
@@ -17,14 +16,15 @@ from pertq.numerics.arrays import Array
 from pertq.reading.amounts import amount_in, read_amounts
 from pertq.reading.date_column import read_dates
 from pertq.reading.dates import is_blank, meanings
-from pertq.reading.reader import Entry, Table, column_key, read_table
+from pertq.reading.reader import Entry, Table, column_key
+from pertq.reading.sources import read_source
 from pertq.support.arguments import shown
 
 _NO_LIMIT = {"unlimited", "no limit", "inf", "infinity", "unbegrenzt", "illimité"}
 
 
 def read_losses(
-    path: str | os.PathLike[str],
+    path: object,
     named: dict[str, Any],
     decimal: str | None,
     sheet: str | None,
@@ -37,9 +37,12 @@ def read_losses(
     named = {option: name for option, name in named.items() if name is not None}
     for option, name in named.items():
         if not isinstance(name, str):
-            raise InputError(f"with a file, {option} must name a column, not {shown(name)}")
+            raise InputError(
+                f"with a file or a frame, {option} must name a column, not {shown(name)}"
+            )
     header = partial(find_header, named=list(map(column_key, named.values())))
-    table = read_table(path, header, "names above the losses", sheet=sheet, encoding=encoding)
+    source = read_source(path, header, "names above the losses", sheet=sheet, encoding=encoding)
+    table = source.table
     if not len(table):
         raise InputError(f"{table.place(table.header_row)}: there are no losses below the header")
     columns = survey(table)
@@ -51,10 +54,11 @@ def read_losses(
 
     rows = _Rows(table, amount, dated, list(given.values()), decimal, report)
     losses = Losses(rows.amounts, np.zeros((len(rows.amounts), 3), int), remarks=rows.remarks)
+    losses.library = source.library
     taken = f"amounts are from the column {shown(amount.name)}"
     try:
-        source, losses.dates = rows.dates(dated, others)
-        taken += f", dates from {shown(source.name)}"
+        chosen, losses.dates = rows.dates(dated, others)
+        taken += f", dates from {shown(chosen.name)}"
     except InputError as error:
         if "date" in given:
             raise

@@ -39,6 +39,7 @@ class Losses:
     limits: Array = None
     remarks: Remarks = field(default_factory=Remarks)
     undated: str = ""  # why a file gave no dates
+    library: str | None = None  # of the frame that held them
 
 
 def date_array(dates: Sequence[When | None]) -> Array:

@@ -1,6 +1,7 @@
 """What a fit returns, and its pictures."""
 
 import os
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,6 +11,8 @@ from pertq.distributions.frequency import Frequency
 from pertq.distributions.severity import Severity
 from pertq.numerics.arrays import Array
 from pertq.plots import canvas
+from pertq.support import html
+from pertq.support.html import level_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,21 +72,42 @@ class Fit:
     tails: list[TailChoice] = field(default_factory=list)
     # Where losses are censored or have their own thresholds, ranks do not give their chances.
     _chances: Array = field(default=None, repr=False)
+    _library: str | None = field(default=None, repr=False)  # of the frame that was fitted
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An older pickle lacks the newer fields."""
         self.__dict__.update({"warnings": [], "tails": []} | state)
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """A tail plot and a QQ plot of the losses against the fit, saved if `path` is given."""
+    def to_frame(self, library: str | None = None) -> Any:
+        """The ranking as a frame of "pandas", "polars" or "pyarrow"; by default like the losses."""
+        return _frame(Candidate._fields, self.ranking, library or self._library)
+
+    def _repr_html_(self) -> str:
+        low, high = self.interval or (None, None)
+        facts = {
+            "severity": self.severity,
+            "frequency": self.frequency,
+            "losses used": self.used,
+            f"quantile at {level_text(self.alpha)}": self.quantile,
+            "95% interval from": low,
+            "95% interval to": high,
+            "predictive quantile": self.predictive,
+        }
+        remarks = [f"Warning: {text}" for text in self.warnings] + self.notes
+        return html.facts(facts) + html.notes(remarks) + html.table(Candidate._fields, self.ranking)
+
+    def plot(self, path: str | os.PathLike[str] | None = None, ax: Any = None) -> "Figure":
+        """A tail plot and a QQ plot of the losses against the fit, saved if `path` is given.
+
+        `ax` is a pair of matplotlib axes to draw them on, or one for the tail plot alone.
+        """
         size = len(self._amounts)
         # Ranks from the top, thinned in the body, where points would only cover one another.
         thinned = np.unique(np.geomspace(1, size, _MOST_POINTS).round().astype(int))
         ranks = np.arange(1, size + 1) if size <= _MOST_POINTS else thinned
         losses = self._amounts[size - ranks]
         chances = (ranks - 0.5) / size if self._chances is None else self._chances[size - ranks]
-        figure = canvas.new_figure(10.5)
-        tail, qq = figure.subplots(1, 2)
+        figure, (tail, *others) = canvas.axes_for(ax, 2, path)
         tail.loglog(losses, chances, ".", color="0.35", label=f"{self.used:,} losses")
         grid = np.geomspace(losses[-1], 3 * losses[0], 200)
         for place, candidate in enumerate(self.ranking[:3]):
@@ -94,15 +118,47 @@ class Fit:
             title="Tail plot", xlabel="loss x", ylabel="P(loss > x)", ylim=(chances[0] / 5, 1.3)
         )
         tail.legend()
-        qq.loglog(self.severity.isf(chances), losses, ".", color="0.35")
-        qq.plot(losses[[0, -1]], losses[[0, -1]])
-        qq.set(
-            title="QQ plot",
-            xlabel=f"quantile of the fitted {self.ranking[0].family}",
-            ylabel="loss",
-        )
-        for axes in (tail, qq):
-            axes.grid(alpha=0.3)
+        tail.grid(alpha=0.3)
+        for qq in others:
+            qq.loglog(self.severity.isf(chances), losses, ".", color="0.35")
+            qq.plot(losses[[0, -1]], losses[[0, -1]])
+            fitted = f"quantile of the fitted {self.ranking[0].family}"
+            qq.set(title="QQ plot", xlabel=fitted, ylabel="loss")
+            qq.grid(alpha=0.3)
         if path is not None:
             canvas.save(figure, path)
         return figure
+
+
+class Fits(dict[Any, Any]):
+    """A dict with the `Fit` of each group."""
+
+    _HEADER = (
+        "name",
+        "severity",
+        "frequency",
+        "alpha",
+        "losses used",
+        "fitted quantile",
+        "warnings",
+    )
+
+    def to_frame(self, library: str | None = None) -> Any:
+        """A row for each group, in a frame that `pertq.run` takes. `library` is as for a `Fit`."""
+        own = next((fit._library for fit in self.values()), None)
+        return _frame(self._HEADER, self._rows(), library or own)
+
+    def _repr_html_(self) -> str:
+        return html.table(self._HEADER, self._rows())
+
+    def _rows(self) -> list[Sequence[Any]]:
+        return [
+            (name, f.severity, f.frequency, f.alpha, f.used, f.quantile, " | ".join(f.warnings))
+            for name, f in self.items()
+        ]
+
+
+def _frame(header: Sequence[str], rows: Iterable[Sequence[Any]], library: str | None) -> Any:
+    from pertq.tables.frames import frame_of  # narwhals is slow to load
+
+    return frame_of(header, rows, library or "pandas").to_native()

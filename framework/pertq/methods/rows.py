@@ -1,7 +1,8 @@
 """Columns of specs, computed one batch a family, where a bad row spoils only itself."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from copy import copy
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -14,7 +15,15 @@ from pertq.methods.blocks import in_blocks
 from pertq.methods.catalogue import quantile_by
 from pertq.methods.cells import Cell, Cells
 from pertq.methods.outcome import Outcome, gather
-from pertq.methods.total import CompoundSum, Total, mean, shortfall
+from pertq.methods.total import (
+    CompoundSum,
+    Total,
+    limited_mean,
+    mean,
+    shortfall,
+    skewness,
+    stop_loss,
+)
 from pertq.numerics.arrays import Array, pick, rows_by_key
 from pertq.support.arguments import check_levels, check_losses
 
@@ -38,6 +47,13 @@ class ModelRows:
         self._severities = parse_column(severities, "severity")
         self._frequencies = parse_column(frequencies, "frequency")
         self._cautions: dict[int, str] = {}
+        self._largest = False
+
+    def largest(self) -> Self:
+        """The same rows, each standing for the period's largest loss in place of the total."""
+        rows = copy(self)
+        rows._largest = True
+        return rows
 
     def quantile(self, levels: Array, order: Array = None, check: bool = True) -> RowResults:
         """An order of -1 stands for none."""
@@ -66,11 +82,23 @@ class ModelRows:
 
         return self._by_family(compute)
 
-    def sf(self, losses: Array) -> RowResults:
-        return self._at(lambda total, x: total.probability(x, above=True), losses)
+    def sf(self, losses: Array, inclusive: bool = False) -> RowResults:
+        return self._at(lambda total, x: total.probability(x, True, inclusive), losses)
 
     def mean(self) -> RowResults:
         return self._at(mean, 0.0)
+
+    def variance(self) -> RowResults:
+        return self._at(lambda total, like: total.central_moment(like, 2), 0.0)
+
+    def skewness(self) -> RowResults:
+        return self._at(skewness, 0.0)
+
+    def limited_mean(self, losses: Array) -> RowResults:
+        return self._at(limited_mean, losses)
+
+    def stop_loss(self, losses: Array) -> RowResults:
+        return self._at(stop_loss, losses)
 
     def _at(self, ask: Callable[[Total, Array], Outcome], losses: Array) -> RowResults:
         losses = np.asarray(losses, float)[()]
@@ -102,7 +130,7 @@ class ModelRows:
                 own = rows[np.broadcast_to(doubtful, rows.shape)]
                 self._cautions |= dict.fromkeys(own.tolist(), message)
             total = CompoundSum(Cells([Cell(sev, freq)], sev.shape or freq.shape))
-            parts.append((rows, compute(total, selection)))
+            parts.append((rows, compute(total.largest() if self._largest else total, selection)))
         except PertqError as error:
             if len(rows) == 1:
                 parts.append((rows, Outcome(np.nan, np.nan, "", {0: str(error)})))

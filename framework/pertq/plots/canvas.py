@@ -2,13 +2,16 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from pertq.errors import InputError
 from pertq.support.arguments import shown
 from pertq.support.files import write_whole
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 FORMATS = ("png", "svg", "pdf")
@@ -21,6 +24,20 @@ def new_figure(width: float = 7.0, height: float = 4.2) -> "Figure":
     except ImportError:
         raise InputError('plots need matplotlib: pip install "pertq[plot]"') from None
     return Figure(figsize=(width, height), layout="constrained")
+
+
+def axes_for(ax: Any, panels: int, path: Any) -> tuple["Figure", list["Axes"]]:
+    """The user's own axes, of which there may be fewer than `panels`, or those of a new figure."""
+    if path is not None:
+        picture_format(path)
+    if ax is None:
+        figure = new_figure(1.5 + 4.5 * panels)
+        return figure, list(figure.subplots(1, panels, squeeze=False)[0])
+    given = list(np.ravel(ax))
+    if not (0 < len(given) <= panels and all(hasattr(axes, "semilogy") for axes in given)):
+        wanted = "one matplotlib Axes" + " or a pair of them" * (panels > 1)
+        raise InputError(f"ax must be {wanted}, not {shown(ax)}")
+    return given[0].figure.figure, given  # the first may be a subfigure
 
 
 def picture_format(path: str | os.PathLike[str]) -> str:

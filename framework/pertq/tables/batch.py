@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, field
+from typing import Any
 
 from pertq.errors import InputError, PertqError
 from pertq.portfolio import Portfolio
 from pertq.reading.grid import Entry
+from pertq.support import html
 from pertq.support.progress import Progress
 from pertq.tables.executors import in_order
 from pertq.tables.models import (
@@ -53,6 +55,26 @@ class RunResult:
     failed: int = 0
     total: TableTotal | None = None
     notes: list[str] = field(default_factory=list)
+
+    def to_frame(self, library: str = "pandas") -> Any:
+        """The rows as a frame of "pandas", "polars" or "pyarrow", with numbers as numbers."""
+        from pertq.tables.frames import frame_of  # narwhals is slow to load
+
+        if self.count and not self.rows:
+            raise InputError("the rows went to a file; run the table without an output")
+        header = list(self.rows[0]) if self.rows else []
+        return frame_of(header, [list(row.values()) for row in self.rows], library).to_native()
+
+    def _repr_html_(self) -> str:
+        counts = f"{self.count:,} rows, of which {self.failed:,} have a problem"
+        parts = [html.notes([counts, *self.notes])]
+        if self.total:
+            figures = {k.replace("_", " "): v for k, v in vars(self.total).items()}
+            parts.append(html.facts({k: v for k, v in figures.items() if not isinstance(v, list)}))
+        if self.rows:
+            first = [list(row.values()) for row in self.rows[: html.MOST_ROWS]]
+            parts.append(html.table(list(self.rows[0]), first, len(self.rows)))
+        return "".join(parts)
 
 
 class TableRun:

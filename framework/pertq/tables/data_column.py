@@ -11,7 +11,8 @@ import numpy as np
 from pertq.errors import InputError
 from pertq.numerics.arrays import Floats
 from pertq.reading.amounts import amount_in, read_amounts
-from pertq.reading.reader import Entry, Table, column_key, read_table
+from pertq.reading.reader import Entry, Table, column_key
+from pertq.reading.sources import read_source
 from pertq.support.arguments import MAX_LIST, shown
 
 _TOTAL_LABEL = re.compile(r"(grand |sub ?)?(totals?|sum|summe|gesamt(summe)?) ?:?", re.IGNORECASE)
@@ -24,7 +25,8 @@ def read_column(
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {shown(decimal)}")
     wanted = "a name above the values" if name is None else f"the column {shown(name)}"
-    table = read_table(path, partial(_find_header, name), wanted, sheet=sheet, encoding=encoding)
+    find_header = partial(_find_header, name)
+    table = read_source(path, find_header, wanted, sheet=sheet, encoding=encoding).table
     index = table.find(name) if name else 0
     if index is None or (not name and len(table.columns) > 1):
         listed = ", ".join(map(shown, table.columns[:20]))

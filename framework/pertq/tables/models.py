@@ -1,6 +1,5 @@
 """A table of risk cells: its columns, and its rows as blocks of work."""
 
-import os
 import re
 from collections.abc import Callable, Iterator
 from functools import lru_cache
@@ -12,7 +11,8 @@ import numpy as np
 from pertq.errors import InputError
 from pertq.methods.rows import ModelRows
 from pertq.numerics.arrays import Array, Floats
-from pertq.reading.reader import NO_STORED_VALUE, RECALCULATE, Entry, Row, column_key, read_table
+from pertq.reading.reader import NO_STORED_VALUE, RECALCULATE, Entry, Row, column_key
+from pertq.reading.sources import read_source
 from pertq.support import stored_lists
 from pertq.support.arguments import read_level, read_order
 from pertq.tables.data_files import DataFiles
@@ -85,14 +85,15 @@ _order = lru_cache(maxsize=64, typed=True)(read_order)
 class ModelTable:
     def __init__(
         self,
-        path: str | os.PathLike[str],
+        source: object,
         alpha: object,
         sheet: str | None,
         encoding: str | None,
     ) -> None:
         self.alpha = None if alpha is None else read_level(alpha)
         wanted = "the columns severity and frequency"
-        self.table = table = read_table(path, _find_header, wanted, sheet=sheet, encoding=encoding)
+        self.source = read_source(source, _find_header, wanted, sheet=sheet, encoding=encoding)
+        self.table = table = self.source.table
         if not len(table):
             raise InputError(f"{table.place(table.header_row)}: there are no rows below the header")
         self.files = DataFiles(table.path.parent)

@@ -1,6 +1,5 @@
 """The xlsx report of a run: plain values, a chart, and what is needed to reproduce it."""
 
-import hashlib
 import heapq
 import platform
 from datetime import datetime
@@ -156,12 +155,10 @@ def _summary(
 
 def _about(sheet: Any, styles: _Styles, run: TableRun) -> None:
     table = run.models.table
-    with table.path.open("rb") as source:
-        digest = hashlib.file_digest(source, "sha256").hexdigest()
     packages = sorted({plugin.origin.partition(",")[0] for plugin in registry().families()})
     facts: list[tuple[str, Entry]] = [
         ("Input", table.path.name + (f", sheet {table.sheet}" if table.sheet else "")),
-        ("SHA-256 of the input", digest),
+        ("SHA-256 of the input", run.models.source.digest()),
         ("Level of rows that give none", str(run.models.alpha or DEFAULT_LEVEL)),
         ("Written", datetime.now().astimezone().isoformat(timespec="seconds")),
         ("pertq", __version__),

@@ -1,14 +1,18 @@
 """Running a table of risk cells, from a file to a result or to another file."""
 
 import os
+import warnings
 from concurrent.futures import Executor
 from pathlib import Path
+from typing import Any, TypedDict, Unpack, overload
 
-from pertq.errors import InputError
+from pertq.reading.sources import file_name
 from pertq.tables import writing
 from pertq.tables.batch import RunResult, TableRun
 from pertq.tables.dialect import PLAIN, Dialect, dialect_of
 from pertq.tables.models import ModelTable
+
+_Name = str | os.PathLike[str]
 
 
 def output_dialect(job: TableRun, like_input: bool) -> Dialect:
@@ -25,14 +29,32 @@ def write_run(path: Path, job: TableRun, like_input: bool) -> None:
         from pertq.tables.report import write_report  # its libraries are slow to load
 
         write_report(path, job)
+    elif writing.is_parquet(path):
+        from pertq.tables.frames import write_parquet
+
+        write_parquet(path, job.table())
     else:
         writing.write_text(
             path, job.table(), job.models.table.is_ascii, output_dialect(job, like_input)
         )
 
 
+class _Options(TypedDict, total=False):
+    alpha: float | str | None
+    total: bool
+    executor: Executor | None
+    sheet: str | None
+    encoding: str | None
+    progress: bool
+    like_input: bool
+
+
+@overload
+def run(table: _Name, output: _Name | None = None, **options: Unpack[_Options]) -> RunResult: ...
+@overload
+def run(table: object, output: _Name | None = None, **options: Unpack[_Options]) -> Any: ...
 def run(
-    table: str | os.PathLike[str],
+    table: Any,
     output: str | os.PathLike[str] | None = None,
     *,
     alpha: float | str | None = None,
@@ -42,21 +64,49 @@ def run(
     encoding: str | None = None,
     progress: bool = True,
     like_input: bool = False,
-) -> RunResult:
-    """Compute a CSV, TSV or xlsx table with the columns name, severity and frequency.
+) -> Any:
+    """Compute a table of risk cells, which has the columns name, severity and frequency.
 
-    A bad row keeps its place, with its cause under `problem`. With `output` (.csv, .tsv or .xlsx)
-    the rows stream to that file; without, they are returned. `alpha` is the level of the total and
-    of the rows that give none. Blocks of rows go through `executor`, if there is one. A long run
-    reports its `progress` on standard error. With `like_input`, a text file is written with the
-    input's own separator and decimal mark.
+    A bad row keeps its place, with its cause under `problem`.
+
+    Args:
+        table: A CSV, TSV, xlsx or Parquet file, by name or open; a pandas, polars or pyarrow
+            frame; a list of dicts; or a dict of columns.
+        output: A .csv, .tsv, .xlsx or .parquet file, to which the rows go instead of being kept.
+        alpha: The level of the total, and of the rows that give none.
+        total: Whether to add the total and each row's contribution to it.
+        executor: Blocks of rows go through it, if there is one.
+        sheet, encoding: Of the input, where the file leaves them open.
+        progress: Whether a long run reports on standard error.
+        like_input: Whether text is written with the input's own separator and decimal mark.
+
+    Returns:
+        A `RunResult`. A frame without `output` gives a frame of the same library instead, with
+        the rows and columns that a CSV file would get; its notes come as warnings.
+
+    Example:
+        >>> cells = [{"name": "Fraud", "severity": "lognormal(0, 2)", "frequency": "poisson(100)"}]
+        >>> round(run(cells).rows[0]["quantile"])
+        5853
     """
-    if not isinstance(table, str | os.PathLike):
-        raise InputError(f"table must be the name of a file, not a {type(table).__name__}")
-    path = None if output is None else writing.check_output(output, table)
+    path = None if output is None else writing.check_output(output, file_name(table))
     job = TableRun(ModelTable(table, alpha, sheet, encoding), total, executor, progress)
     if path:
         write_run(path, job, like_input)
+    elif job.models.source.frame is not None:
+        return _as_frame(table, job)
     else:
         job.result.rows = [dict(zip(job.header, row, strict=True)) for row in job.rows()]
     return job.result
+
+
+def _as_frame(table: Any, job: TableRun) -> Any:
+    from pertq.tables.frames import like
+
+    header, *rows = job.table()
+    for note in job.result.notes:
+        if not note.startswith("alpha is "):  # the frame states each row's level
+            warnings.warn(note, stacklevel=3)
+    return like(
+        table, job.models.source.frame, list(map(str, header)), rows, len(job.models.columns)
+    )

@@ -1,4 +1,4 @@
-"""Writing tables as CSV, TSV or xlsx: whole or not at all, and with text that stays text."""
+"""Writing tables as CSV, TSV, xlsx or Parquet: whole or not at all, and text stays text."""
 
 import csv
 import io
@@ -22,13 +22,17 @@ _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _SIGNED_NUMBER = re.compile(r"[+-]\d*[.,]?\d+([eE][+-]?\d+)?")
 
 
-def check_output(output: str | os.PathLike[str], source: str | os.PathLike[str]) -> Path:
+def check_output(output: str | os.PathLike[str], source: str | os.PathLike[str] | None) -> Path:
     """Refuse a bad name, or a file that is open in Excel, before any work is done."""
     path = Path(output)
-    if path.exists() and Path(source).exists() and path.samefile(source):
+    if source and path.exists() and Path(source).exists() and path.samefile(source):
         raise InputError(f"{path} is the input and would be overwritten; choose another name")
-    if not is_workbook(path) and path.suffix.lower() not in _TEXT_SUFFIXES:
-        raise InputError(f"cannot write {path}: end the name in .csv, .tsv or .xlsx")
+    if is_parquet(path):
+        from pertq.reading.frames import parquet_library
+
+        parquet_library()
+    elif not is_workbook(path) and path.suffix.lower() not in _TEXT_SUFFIXES:
+        raise InputError(f"cannot write {path}: end the name in .csv, .tsv, .xlsx or .parquet")
     if not path.parent.is_dir():
         raise InputError(f"cannot write {path}: there is no folder {path.parent}")
     check_unlocked(path)
@@ -37,6 +41,10 @@ def check_output(output: str | os.PathLike[str], source: str | os.PathLike[str])
 
 def is_workbook(path: Path) -> bool:
     return path.suffix.lower() == ".xlsx"
+
+
+def is_parquet(path: Path) -> bool:
+    return path.suffix.lower() == ".parquet"
 
 
 def _as_text(cell: Entry) -> Entry:
@@ -111,6 +119,11 @@ def put(sheet: Any, row: int, column: int, cell: Entry, style: Any = None) -> No
 
 def write_table(path: Path, rows: Sequence[Sequence[Entry]]) -> None:
     """A small plain table, header first, in the format that the name asks for."""
+    if is_parquet(path):
+        from pertq.tables.frames import write_parquet
+
+        write_parquet(path, rows)
+        return
     if not is_workbook(path):
         write_text(path, rows, all(str(cell).isascii() for row in rows for cell in row))
         return
