@@ -90,17 +90,23 @@ def _on_lattice(sev, freq, alpha, near, points):
     tail = (np.fft.irfft(transform) / tilt)[: int(0.3 * points)]
     j = np.flatnonzero(tail > 1 - alpha)[-1]
     if j + 2 >= len(tail):
-        return np.inf, 0.0
+        return np.inf, 0.0, np.inf
+    limited = np.interp(near / step - offset, np.arange(1, len(tail) + 1), tail.cumsum())
+    limited = step * (offset + limited)
     before, mass, after = -np.diff(tail[j - 1 : j + 3])
     roughness = min(1, abs(before - 2 * mass + after) / mass) * step
-    return (offset + j + 0.5 + (tail[j] - (1 - alpha)) / mass) * step, roughness
+    return (offset + j + 0.5 + (tail[j] - (1 - alpha)) / mass) * step, roughness, limited
+
+
+def lattice_answers(sev, freq, alpha, near, points=2**16):
+    """A quantile close to `near`, and E[min(Z, near)]; each with its error, from three lattices."""
+    with np.errstate(all="ignore"):
+        coarse, middle, fine = (
+            np.array(_on_lattice(sev, freq, alpha, near, points // n)) for n in (4, 2, 1)
+        )
+        error = 3 * np.maximum(abs(fine - middle), abs(middle - coarse) / 3) + 1e-9 * fine
+    return (fine[0], error[0] + 3 * fine[1]), (fine[2], error[2])
 
 
 def lattice_quantile(sev, freq, alpha, near, points=2**16):
-    """A quantile close to `near` and its error, from three mean-preserving lattices."""
-    with np.errstate(all="ignore"):
-        (coarse, _), (middle, _), (fine, roughness) = (
-            _on_lattice(sev, freq, alpha, near, points // n) for n in (4, 2, 1)
-        )
-    error = 3 * max(abs(fine - middle), abs(middle - coarse) / 3) + 3 * roughness + 1e-9 * fine
-    return fine, error
+    return lattice_answers(sev, freq, alpha, near, points)[0]

@@ -24,13 +24,18 @@ def plain_severity(rng, scale):
         lambda: f"loglogistic({r(0.5, 8)}, {scale})",
         lambda: f"loggamma({r(0.5, 20)}, {r(0.8, 20)}, {scale})",
         lambda: f"gandh({scale * r(0.1, 10)}, {scale}, {r(0.2, 2.5)}, {r(0.01, 0.4)})",
+        lambda: f"exponential({scale})",
+        lambda: f"lomax({r(0.5, 6)}, {scale})",
+        lambda: f"uniform({rng.choice([0, scale])}, {scale * r(1.1, 10)})",
+        lambda: f"triangular({scale}, {scale * r(1, 3)}, {scale * r(3.1, 30)})",
+        lambda: f"pert({rng.choice([0, scale])}, {scale * r(1, 3)}, {scale * r(3.1, 100)})",
     ]
     return makers[rng.integers(len(makers))]()
 
 
 def severity(rng, scale=None, depth=2):
     scale = scale or _log_uniform(rng, 1e-3, 1e7)
-    if depth == 0 or rng.random() < (0.5 if depth == 2 else 0.8):
+    if depth == 0 or rng.random() < (0.35 if depth == 2 else 0.8):
         return plain_severity(rng, scale)
     inner = severity(rng, scale, depth - 1)
     sev = pertq.severity(inner)
@@ -50,6 +55,10 @@ def severity(rng, scale=None, depth=2):
         f"layer({inner}, attachment={low}, limit={high - low})",
         f"mixture({1 - weight}, {inner}, {weight}, {other})",
         f"spliced({inner}, {tail}, threshold={low}, tail={weight})",
+        f"layer(spliced({inner}, {tail}, {low}, {weight}), limit={low * _log_uniform(rng, 2, 500)})",
+        f"spliced(empirical({(low * rng.random(40) ** 2).tolist()}), {tail}, {low}, {weight})",
+        f"mixture({1 - weight}, {inner}, {weight}, constant({high}))",
+        f"scaled({inner}, {_log_uniform(rng, 0.1, 10)})",
     ]
     return specs[rng.integers(len(specs))]
 

@@ -1,6 +1,6 @@
 """Random models of every family and wrapper, each held against an independent lattice.
 
-Run: python tests/benchmarks/sweep.py [COUNT]
+Run: python tests/benchmarks/sweep.py [[FIRST_SEED] END]
 """
 
 import sys
@@ -19,32 +19,42 @@ import random_models
 
 def judge(seed, counts, times, resolutions):
     alpha, sev, freq = random_models.model(seed)
-    model, start = pertq.Compound(sev, freq), time.perf_counter()
+    model, start = pertq.Compound(sev, freq), time.process_time()
     try:
         estimate = model.estimate(alpha)
     except pertq.AccuracyError as error:
         counts["AccuracyError"] += 1
         return print(seed, alpha, model, error)
-    times.append(time.perf_counter() - start)
+    times.append(time.process_time() - start)
     counts[f"by {estimate.method}"] += 1
     counts["stated error above 1e-7"] += estimate.error > 1e-7 * estimate.value
     counts["NaN"] += not np.isfinite([estimate.value, estimate.error]).all()
     if estimate.value == 0:
         right = oracles.chance_of_zero(model.severity, model.frequency) >= alpha
     else:
-        value, error = oracles.lattice_quantile(
-            model.severity, model.frequency, alpha, estimate.value, points=2**18
+        (value, error), (limited, doubt) = oracles.lattice_answers(
+            model.severity, model.frequency, alpha, estimate.value, points=2**17
         )
         right = abs(estimate.value - value) <= estimate.error + error < np.inf
+        try:
+            slack = doubt + 1e-5 * limited
+            right = right and abs(model.limited_mean(estimate.value) - limited) <= slack
+            # The level lies between the chances on either side of the quantile.
+            ends = estimate.value + estimate.error * np.array([1, -1])
+            above, reached = model.sf(ends[0]), model.sf(ends[1], inclusive=True)
+            right = right and above / 1.0001 - 1e-10 <= 1 - alpha <= reached * 1.0001 + 1e-10
+        except pertq.AccuracyError as refusal:
+            counts["another question refused"] += 1
+            print(seed, alpha, model, refusal)
         resolutions.append(error / value)
     counts["outside the stated error"] += not right
     if not right:
-        print(seed, alpha, model, estimate)
+        print(seed, alpha, model, estimate, value if estimate.value else 0)
 
 
 if __name__ == "__main__":
     counts, times, resolutions = Counter(), [], []
-    for seed in range(int(sys.argv[1]) if len(sys.argv) > 1 else 2000):
+    for seed in range(*map(int, sys.argv[1:] or [2000])):
         judge(seed, counts, times, resolutions)
     for name, count in sorted(counts.items()):
         print(f"{count:6} {name}")

@@ -14,7 +14,18 @@ from pertq.distributions.pieces.composition import Composition
 from pertq.distributions.pieces.parts import Range
 from pertq.errors import AccuracyError, InputError
 from pertq.formulas import Partly
-from pertq.numerics.arrays import HUGE, TINY, Array, choose, every, plain, shape_of, some
+from pertq.numerics.arrays import (
+    HUGE,
+    TINY,
+    Array,
+    choose,
+    every,
+    larger,
+    plain,
+    shape_of,
+    smaller,
+    some,
+)
 
 _Result = TypeVar("_Result")
 
@@ -94,11 +105,12 @@ class SeverityKernel(Kernel):
 
     def declares_atoms(self) -> bool:
         if self.is_wrapper():
-            whole = self.composition()
-            return len(whole.ranges) < len(whole.parts) or any(
-                part.leaf.declares_atoms() for part in whole.ranges
-            )
+            return self.composition().has_atoms
         return "severity_atoms" in self.plugin.hooks or "severity_table" in self.plugin.hooks
+
+    def lacks_atoms(self) -> bool:
+        """A stranger's plugin may have atoms without declaring them."""
+        return self.plugin.built_in and not self.declares_atoms()
 
     def has_tables(self) -> bool:
         if self.is_wrapper():
@@ -166,8 +178,8 @@ class SeverityKernel(Kernel):
     ) -> Array:
         """A hook inside this support and constants outside it. NaN is let through."""
         low, high = support
-        bottom, top = np.maximum(low, TINY), np.minimum(high, HUGE)
-        if np.size(x) and np.min(x) > np.max(bottom) and np.max(x) < np.min(top):
+        bottom, top = larger(low, TINY), smaller(high, HUGE)
+        if every((x > bottom) & (x < top)):
             return self.probe(hook, x)
         values = self.probe(hook, np.clip(x, bottom, top))
         # Formulas often give 0 * inf at the very ends of the support.
@@ -176,7 +188,7 @@ class SeverityKernel(Kernel):
 
     def _anywhere(self, hook: str, x: Array, above: float) -> Array:
         values = self.checked(hook, self.probe_within(hook, x, self.support(), 0.0, above), x)
-        return np.clip(values, 0.0, 1.0 if above else np.inf)
+        return smaller(larger(values, 0.0), 1.0 if above else np.inf)
 
     def support(self) -> tuple[Array, Array]:
         support: tuple[Array, Array] | None = self._known.get("support")

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from pertq.methods.blocks import where_needed
-from pertq.methods.cells import Cells
+from pertq.methods.cells import ON_ATOM, Cells
 from pertq.methods.inversion import rules
 from pertq.methods.inversion.adaptive import AdaptiveInversion
 from pertq.methods.inversion.edges import edges_of
@@ -50,7 +50,7 @@ _SLOW: list[Solver] = [
     Discrete(budget=3e5),
     AdaptiveInversion(512),
     AdaptiveInversion(2048),
-    AdaptiveInversion(8192, for_odd_counts=True),
+    AdaptiveInversion(8192),
     Lattice(),
     AdaptiveInversion(32768, for_odd_counts=True),
     Discrete(budget=2e7),
@@ -110,9 +110,20 @@ def _at_most_one_loss(cells: Cells) -> Array:
     sev, freq, _ = cells.each[0]
     panjer = freq.panjer_class()
     if cells.contagion:
-        return False
+        return np.False_
     exact_inverse = "severity_isf" in sev.plugin.hooks or "severity_sf" in sev.plugin.hooks
-    return panjer[1] == -1 if panjer and exact_inverse and len(cells.each) == 1 else False
+    return panjer[1] == -1 if panjer and exact_inverse and len(cells.each) == 1 else np.False_
+
+
+def _most(cells: Cells) -> Array:
+    """A loss that the total cannot reach, if its counts and its losses are bounded."""
+    most: Array = 0.0
+    for sev, freq, _ in cells.each:
+        panjer = freq.panjer_class()
+        if not (panjer and some(panjer[1] < 0)):
+            return np.inf
+        most = most + choose(panjer[1] < 0, -sev.support()[1] / panjer[1], np.inf)
+    return most * (1 + ON_ATOM)
 
 
 def _probability(size: Callable[[Array], Array]) -> Question:
@@ -145,10 +156,10 @@ def probability(cells: Cells, x: Array, above: bool, inclusive: bool = False) ->
         value = tail.value if above else 1 - tail.value
         return tail._replace(value=choose(value < tail.error, 0.0, smaller(value, 1.0)))
 
-    needed = _ordinary(x)
+    needed = _ordinary(x) & ~_at_most_one_loss(cells) & (x <= _most(cells))
     if every(needed):
         return solve(cells, x)
-    # At the ends of the range, the total and its largest loss have the same distribution.
+    # There the total and its largest loss have the same distribution.
     logs = cells.log_none_above(x, inclusive)
     known = exact(0.0 - np.expm1(logs) if above else np.exp(logs), "exact")
     return where_needed(needed, known, solve, cells, x)

@@ -28,6 +28,7 @@ class Composition:
         self.parts = parts
         self.ranges = [part for part in parts if isinstance(part, Range)]
         self.tables = [part for part in self.ranges if part.leaf.table()]
+        self.has_atoms = any(isinstance(p, Atom) or p.leaf.declares_atoms() for p in parts)
 
     @classmethod
     def of(cls, pieces: Sequence[Piece]) -> "Composition":

@@ -37,6 +37,7 @@ class Leaf(Loss, Protocol):
     def has_infinite_mean(self) -> Array: ...
     def remembered(self, key: str, derive: Callable[[], _Result]) -> _Result: ...
     def declares_atoms(self) -> bool: ...
+    def lacks_atoms(self) -> bool: ...
     def is_smooth(self) -> bool: ...
     def partial_moments(self, x: Array, order: int) -> list[Array]: ...
     def pdf_derivatives(self, x: Array, order: int) -> list[Array]: ...
@@ -149,8 +150,14 @@ class Range(NamedTuple):
 
     def within(self, lower: Array, upper: Array, closed: bool) -> "Range":
         leaf = self.leaf
+        # An end cuts nothing off by touching the range, unless an atom may lie there.
+        touching = not leaf.lacks_atoms()
+        if every((lower > self.high) | (lower == np.inf)) or every(
+            upper < self.low if touching else upper <= self.low
+        ):
+            return self._replace(weight=np.float64(0))
         start, from_start, end, beyond = self.lower, self.from_lower, self.upper, self.beyond
-        if some(lower >= self.low):
+        if some(lower >= self.low if touching else lower > self.low):
             start = larger(start, self._inner(lower, -1.0 if closed else 1.0))
             from_start = leaf.sf(start)
         if some(upper < self.high):

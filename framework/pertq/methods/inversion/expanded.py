@@ -76,7 +76,8 @@ class _Counts(NamedTuple):
         i = np.arange(_MOST_TERMS + 1)[:, None]
         factors = np.where(i < j, np.maximum(1 + i * self.contagion, 0) / (i + 1), 1).prod(axis=0)
         rest = np.where(abs(1 + j * self.contagion) < 1e-12, 0.0, 1 + j * self.contagion)
-        others = np.where(rest > 0, np.exp(rest * self.log_pgf(u)), 1.0)
+        logs = rest * self.log_pgf(u)
+        others = np.exp(logs if rest.all() else np.where(rest > 0, logs, 0.0))
         return factors * others * (self.mean * late) ** j
 
 
@@ -103,15 +104,18 @@ def _terms(cell: Cell, span: _Span, rows: Array, j: Array, rule: Rule) -> Array:
     width = x - j * delay
     losses = np.multiply.outer(width, rule.nodes).T
     u: Array = 0.0
-    late: Array = 0.0
+    late = np.zeros((1, len(x)))
     errors = np.zeros((4, len(x)))
     late_error = late_size = late_mass = 0 * x
     for edge in edges.each:
         early, on = edge.delay < delay * (1 - 1e-9), abs(edge.delay / delay - 1) <= 1e-9
         values = edge.beyond(losses)
         own, error = transform(values, rule), quadrature_errors(edge, values, rule)
-        if on.any():
+        if (on := on & (j > 0)).any():
             late = late + (edge.mass - own) * on
+            late_size = late_size + on * (
+                abs(edge.mass - values).max(axis=0) + EPS * abs(edge.mass)
+            )
         if some(early & (edge.delay > 0)):
             own += expm1(outer(rule.s, -edge.delay / width)) * (own - edge.mass)
             error[2] = np.where(edge.delay > 0.15 * width, error[3], error[2])
@@ -120,17 +124,20 @@ def _terms(cell: Cell, span: _Span, rows: Array, j: Array, rule: Rule) -> Array:
         )
         errors += error * early
         late_error = late_error + on * error[3]
-        late_size = late_size + on * (abs(edge.mass - values).max(axis=0) + EPS * abs(edge.mass))
         late_mass = late_mass + ~early * edge.mass
     u = u + np.zeros((len(x), len(rule.s)), complex).T
     for table in edges.tables:
         u = u + np.where(table.high <= delay, table_transform(table, width, rule.s), np.nan)
-    terms, first = counts.term(j, u, late), j == 0
+    terms, first = np.empty_like(u), j == 0
+    if some(later := ~first):
+        terms[:, later] = _Counts(*(pick(c, later) for c in counts)).term(
+            j[later], u[:, later], late[:, later]
+        )
     terms[:, first] = expm1(_Counts(*(pick(c, first) for c in counts)).log_pgf(u[:, first]))
     *taylor, real, imaginary = np.ascontiguousarray(terms.T).view(float).dot(rule.summary).T
 
     # No term is larger anywhere than its total variation, which also scales its errors.
-    base = np.minimum(late_mass, 0.0)
+    base = np.minimum(late_mass, 1.0)
     size, lower = (counts.term(n, base, late_size) for n in (j, np.maximum(j - 1, 0)))
     count = counts.mean * (1 + (j + 1) * np.maximum(counts.contagion, 0))
     steep = abs(taylor[0]) + abs(taylor[1]) + abs(taylor[2]) / 3
@@ -139,10 +146,8 @@ def _terms(cell: Cell, span: _Span, rows: Array, j: Array, rule: Rule) -> Array:
     error = 4 * shift * steep + caution * count * (
         3 * errors[2] * size + late_error * lower * ~first
     )
-    error += rule.aliasing * np.where(
-        first, abs(taylor[0]) + size - 1 + count * abs(late_mass), size
-    )
-    error += 4 * EPS * rule.amplification * abs(terms).max(axis=0)
+    error += rule.aliasing * np.where(first, np.maximum(abs(taylor[0]), abs(1 - size)), size)
+    error += 4 * EPS * np.sqrt(abs(rule.weights / rule.s) ** 2 @ (terms.real**2 + terms.imag**2))
     error += rule.kink_caution * np.hypot(real, imaginary)
     mean = (u[0].real - late_mass) / rule.s[0].real * width
     part = (Cell(cell.sev, cell.freq.take(rows)), edges, mean)
@@ -223,8 +228,12 @@ class ExpandedInversion:
     def quantile(self, problem: Problem, goal: Goal) -> Answer:
         """Newton's steps within a span, which stop at its ends, since an atom may lie there."""
         rule, (active, span) = rule_for(self._design), _as_rows(problem)
-        rows = np.arange(len(span.x))
-        values, errors = span.x.copy(), np.full(len(rows), np.inf)
+        values, errors = span.x.copy(), np.inf + span.x
+        rows = np.flatnonzero(span.count < _MOST_TERMS)
+        if not rows.size:
+            return _shaped(problem, values, errors)
+        if rows.size < len(values):
+            active, span = _as_rows(active.take(rows))
         low, high = 0 * span.x, np.inf + span.x
         for passes in range(_PASSES):
             tail, local = 1 - active.alpha, _local(active, span, rule, passes < 4)
@@ -243,9 +252,11 @@ class ExpandedInversion:
 
             low = np.where(after - doubt > tail, local.x, low)
             high = np.where(before + doubt < tail, local.x, high)
+            narrow = high - low < errors[rows]
+            values[rows[narrow]], errors[rows[narrow]] = high[narrow], (high - low)[narrow]
             stuck = (distant * local.width < 0.05 * error) & (error < np.inf)
             stuck |= atom | ~(abs(before - tail) > doubt) | ~(doubt < 0.1 * tail)
-            left = np.flatnonzero(~(error <= goal(active, value)) & ~stuck)
+            left = np.flatnonzero(~(errors[rows] <= goal(active, values[rows])) & ~stuck)
             if not left.size:
                 break
             x = _next(local, span, tail, np.where(distant < np.inf, value, np.nan), low, high)
@@ -259,10 +270,11 @@ def _next(local: Local, span: _Span, tail: Array, root: Array, low: Array, high:
     here, slope = local.taylor[:2]
     stretch = np.log(here / tail) * here / -slope
     stretch = np.where((slope < 0) & (here > 0), stretch, np.where(here > tail, 1.0, -1.0))
-    x = np.where(np.isnan(root), span.start + local.width * np.exp(stretch.clip(-2.5, 1.5)), root)
+    factor = np.where(abs(stretch + 0.8) < 0.25, 1 + stretch, np.exp(stretch.clip(-2.5, 1.5)))
+    x = np.where(np.isnan(root), span.start + local.width * np.maximum(factor, 0.01), root)
     least = np.maximum(low - span.start, 1e-3 * (high - span.start))
     middle = span.start + np.sqrt(least * (high - span.start))
     x = np.where((x > low) & (x < high) | (high == np.inf), x, middle)
-    x = np.where((stretch < -1) & (span.start > low), span.start, x)
+    x = np.where((stretch < -0.8) & (span.start > low), span.start, x)
     x = np.where((x > span.end) & (span.end < high), span.end, x)
     return np.where(low >= span.end, np.minimum(low + 0.1 * span.delay, (low + high) / 2), x)

@@ -106,9 +106,12 @@ def _sums(problem: Problem, window: _Window, rule: Rule, losses: Array = None) -
         # The last coefficients overstate the error of a smooth S, and understate that of a kink.
         errors = errors + cell.total(own[:3] * (count * (0.3 if edges.smooth else 10.0)))
         noise = noise + cell.total(cell.freq.log_pgf_noise(count))
-        if edges.single:
-            comb = comb + cell.total(ripple.from_lower_end(cell.sev, cell.spread(problem.x)))
-        else:
+        if edges.single and some((low := edges.each[0].delay) > 0):
+            own = ripple.from_lower_end(cell.sev, cell.spread(problem.x))
+            if some(seen := (own > 1e-9 * width) & (low > rule.visible * width)):
+                caution = larger(caution, choose(cell.total(seen) > 0, rule.kink_caution, 2.0))
+            comb = comb + cell.total(own * ~seen)
+        elif not edges.single:
             late = sum(cell.total(edge.delay > 0.05 * width) for edge in edges.each) > 0
             caution = larger(caution, choose(late, rule.kink_caution, 4.0))
     exponent = outer(rule.s, window.shift)
@@ -217,7 +220,8 @@ class FixedInversion:
         if passes == 1 or not some(again):
             return Answer(value, error)
         # Where the sum itself is far from converged, a better start will not help.
-        again = again & ((local.error < 1e-5 * (1 - problem.alpha)) | (passes > _PASSES - 2))
+        hopeless = local.error > 1e-5 * (1 - problem.alpha)
+        again = again & ~(hopeless & ((abs(step) < 0.03) | (passes <= _PASSES - 2)))
         if every(again):
             return self.quantile(problem.at(value), goal, passes - 1)
         if some(again):

@@ -79,5 +79,6 @@ def _solve(taylor: Array, tail: Array) -> tuple[Array, Array, Array]:
             break
     last = _remainder(taylor, step)
     curved = abs(taylor[2]) * 3 * change * change
-    trusted = (abs(step) < 0.3) & (last < 0.01 * tail)
+    # Where the tail is flat, noise in the high coefficients would make roots of its own.
+    trusted = (abs(step) < 0.3) & (last < 0.01 * smaller(tail, abs(taylor[1])))
     return choose(trusted, step, far), slope, choose(trusted, last + curved, np.inf)

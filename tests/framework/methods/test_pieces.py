@@ -1,0 +1,184 @@
+"""Limits, splices and tables: closed forms, published figures, and every route against the others."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from pytest import approx
+from scipy import special, stats
+
+import oracles
+import pertq
+from pertq import Compound
+
+DATA = (Path(__file__).parents[2] / "reference" / "data.csv").read_text().splitlines()
+
+
+@pytest.mark.parametrize("row", csv.DictReader(DATA), ids=lambda row: row["frequency"])
+def test_an_empirical_body_under_a_gpd_tail(row):
+    estimate = Compound(row["severity"], row["frequency"]).estimate(float(row["alpha"]))
+    assert estimate.value == approx(float(row["quantile"]), rel=1e-6)
+    assert estimate.method == "inversion"
+
+
+def capped_exponentials_cdf(x, limit, n):
+    """n losses min(E, limit): by inclusion and exclusion over those that pass the limit."""
+    total = 0.0
+    for capped in range(min(n, int(x // limit)) + 1):
+        for passed in range(n - capped + 1):
+            if (rest := x - (capped + passed) * limit) >= 0:
+                ways = special.comb(n, capped) * special.comb(n - capped, passed) * (-1) ** passed
+                below = special.gammainc(n - capped, rest) if n > capped else 1.0
+                total += ways * np.exp(-(capped + passed) * limit) * below
+    return total
+
+
+@pytest.mark.parametrize(
+    "freq", ["poisson(2)", "negbin(r=3, mean=1.5)", "binomial(6, 0.5)", "fixed(3)"]
+)
+def test_on_and_beside_the_atoms_of_a_limit(freq):
+    model, law = (
+        Compound("layer(exponential(1), limit=1.5)", freq),
+        oracles.counts(pertq.frequency(freq)),
+    )
+
+    def cdf(x):
+        return sum(law.pmf(n) * capped_exponentials_cdf(x, 1.5, n) for n in range(32))
+
+    losses = np.array([0.4, 1.5 - 1e-7, 1.5, 1.5 + 1e-7, 2.99, 3.0, 3.02, 4.4])
+    levels = np.array([cdf(x) for x in losses])
+    assert_allclose(model.cdf(losses), levels, rtol=1e-7)
+    assert_allclose([model.sf(x) for x in losses], 1 - levels, rtol=1e-6)
+    assert_allclose(model.quantile(levels), losses, rtol=2e-7)
+    atom = law.pmf(2) * np.exp(-3)
+    assert model.sf(3.0, inclusive=True) - model.sf(3.0) == approx(atom, abs=1e-8)
+    assert model.quantile(cdf(3.0) - atom / 2) == approx(3.0, rel=1e-12 if atom else 1e-7)
+
+
+def test_the_chance_of_exhausting_a_layer():
+    model = Compound("layer(pareto(1.5, 5e5), 1e6, 4e6)", "poisson(3)")
+    assert model.sf([3_999_999]) == approx(0.11288, abs=5e-6)
+    assert model.sf(4e6, inclusive=True) == approx(0.11288, abs=5e-6)
+    one_full_loss_alone = 3 * 0.1**1.5 * np.exp(-3 * 0.5**1.5)
+    assert model.sf(4e6, inclusive=True) - model.sf(4e6) == approx(one_full_loss_alone)
+    assert (model.sf(0, inclusive=True), model.sf(0)) == approx((1, -np.expm1(-3 * 0.5**1.5)))
+
+
+@pytest.mark.parametrize(
+    ("sev", "freq", "alpha", "value"),
+    [
+        ("pareto(1.3, 1e4)", "negbin(4, 0.1)", 1e-4, 0),
+        ("pareto(1.3, 1e4)", "binomial(2, 0.1)", 0.81, 0),
+        ("layer(pareto(1, 10), 100)", "fixed(2)", 0.81, 0),
+        ("discrete([1, 2, 3], [0.7, 0.2, 0.1])", "fixed(1)", 0.9, 2),
+        ("discrete([1, 2, 3], [0.7, 0.2, 0.1])", "fixed(2)", 0.77, 3),
+        ("constant(0.1)", "negbin(1, 0.1)", 1 - 0.9**4, 0.3),
+    ],
+)
+def test_a_level_within_rounding_of_a_jump_is_on_it(sev, freq, alpha, value):
+    assert pertq.quantile(alpha, sev, freq) == value
+    assert pertq.quantile(alpha + 1e-3, sev, freq) > value
+
+
+def test_one_models_formula_does_not_fail_its_neighbour():
+    specs = ["layer(loggamma(3, 1.05), 5)", "layer(loggamma(3, 1.05), 5, 100)"]
+    book = pertq.Portfolio({spec: (spec, "poisson(1)") for spec in specs})
+    assert book.mean() == approx(sum(pertq.severity(spec).mean() for spec in specs), rel=1e-10)
+
+
+def test_a_loggamma_with_a_huge_shape_may_have_an_infinite_mean():
+    assert Compound("loggamma(300, 0.9)", "poisson(1)").mean() == np.inf
+
+
+@pytest.mark.parametrize("count", ["poisson({})", "negbin(r=3, mean={})"])
+def test_a_batch_of_limited_splices_agrees_with_the_lattice(count):
+    rng = np.random.default_rng(3)
+    limits, means = 10 ** rng.uniform(0.3, 3, 12), 10 ** rng.uniform(0, 2, 12)
+    inner = "spliced(lognormal(0, 1), gpd(0.6, 3, 4), 4, 0.1)"
+    counts = [count.format(mean) for mean in means]
+    name = count.partition("(")[0]
+    freq = (
+        pertq.frequency(name, means)
+        if name == "poisson"
+        else pertq.frequency(name, r=3, mean=means)
+    )
+    batch = Compound(pertq.severity("layer", inner, limit=limits), freq).estimate(0.995)
+    for i in range(12):
+        one = Compound(f"layer({inner}, limit={limits[i]})", counts[i]).estimate(
+            0.995, method="fft"
+        )
+        assert abs(batch.value[i] - one.value) <= batch.error[i] + one.error
+
+
+@pytest.mark.parametrize(
+    ("sev", "freq"),
+    [
+        ("gpd(0.5, 7, 10)", "poisson(10)"),
+        ("layer(spliced(lognormal(9, 1.4), pareto(1.3, 1e5), 1e5, 0.05), limit=5e6)", "poisson(8)"),
+        ("pert(1, 2, 9)", "negbin(2, 0.3)"),
+        ("gamma(400, 1)", "poisson(30)"),
+    ],
+)
+def test_a_curve_gives_what_its_levels_give_alone(sev, freq):
+    model, levels = Compound(sev, freq), special.expit(np.linspace(-3, 11, 200))
+    curve = model.estimate(levels)
+    for i in range(0, 200, 19):
+        alone = model.estimate(levels[i])
+        assert abs(curve.value[i] - alone.value) <= curve.error[i] + alone.error
+    smooth = (curve.value > 0) & (curve.value % 5e6 > 0)
+    assert_allclose(model.sf(curve.value[smooth]), 1 - levels[smooth], rtol=1e-4)
+
+
+def test_few_unround_values_are_enumerated():
+    values, rates = np.array([2**0.5, np.e, 7.1234567891]), np.array([1.5, 0.7, 0.2])
+    counts = np.stack(np.meshgrid(*[np.arange(25)] * 3), -1).reshape(-1, 3)
+    ranks = np.argsort(counts @ values)
+    totals, chances = (counts @ values)[ranks], stats.poisson(rates).pmf(counts).prod(1)[ranks]
+    model = Compound.from_events(rates, values)
+    index = np.searchsorted(chances.cumsum(), 0.999)
+    assert model.quantile(0.999) == approx(totals[index], rel=1e-13)
+    assert model.sf(totals[index], inclusive=True) == approx(chances[index:].sum(), rel=1e-9)
+    assert model.stop_loss(10) == approx(chances @ np.maximum(totals - 10, 0), rel=1e-9)
+
+
+def test_a_long_table_against_a_plain_fft_on_its_own_step():
+    """A step of 1 is too fine for the exact lattice here, so the values count as unround."""
+    values = np.ceil(np.random.default_rng(0).lognormal(8, 1.5, 5000)).astype(int)
+    chances = np.fft.irfft(np.exp(40 * (np.fft.rfft(np.bincount(values) / 5000, 2**22) - 1)))
+    model, x = Compound(values, "poisson(40)"), np.searchsorted(chances.cumsum(), 0.999)
+    estimate = model.estimate(0.999)
+    assert estimate.method == "fft"
+    assert abs(estimate.value - x) <= estimate.error <= 1e-5 * x
+    shortfall = x + chances[x:] @ np.arange(2**22 - x) / 0.001
+    assert model.shortfall(0.999) == approx(shortfall, rel=1e-5)
+    assert model.sf(x + 0.5) == approx(chances[x + 1 :].sum(), rel=1e-4)
+
+
+def test_published_discrete_models():
+    """Bahnemann (2015), example 4.1; Loss Data Analytics, 5.3.2, 5.3.3, 5.3.6; Loss Models, 9.11."""
+    model = Compound("discrete([100, 200, 300], [0.4, 0.5, 0.1])", "counts([0.6, 0.3, 0.1])")
+    assert model.cdf([100, 200]) == approx([0.72, 0.886], abs=1e-13)
+    model = Compound("discrete([0, 100, 1000], [0.2, 0.7, 0.1])", "counts([0, 0.8, 0.2])")
+    assert model.mean() + model.variance() ** 0.5 == approx(517.5985, abs=5e-5)
+    assert Compound("empirical([1, 2, 3, 4])", "negbin(r=1, mean=4)").cdf(3) == approx(0.3456)
+    model = Compound("discrete([5, 10, 20], [0.2, 0.3, 0.5])", "negbin(r=1, mean=2)")
+    assert model.stop_loss(15) == approx(18.80741, abs=5e-6)
+    model = Compound(
+        "discrete([0, 50, 150], [0.3, 0.5, 0.2])", "zeromodified(binomial(3, 0.3), 0.4)"
+    )
+    assert model.cdf(0) == approx(0.5370219, abs=5e-8)
+    assert model.sf(50, inclusive=True) - model.sf(50) == approx(0.2564795, abs=5e-8)
+
+
+def test_published_moments():
+    """Shevchenko (2010); Bahnemann (2015), examples 5.10 and 5.13, and table 6.4, as recomputed."""
+    model = Compound("lognormal(0, 2)", "poisson(100)")
+    assert (model.variance(), model.skewness()) == approx((298095.7987, 40.34288), rel=2e-7)
+    model = Compound("layer(lognormal(5.9809, 1.8), 3000, 5000)", "poisson(15)")
+    assert (model.variance(), model.skewness()) == approx((2.411727e7, 0.9340525), rel=3e-7)
+    sev = pertq.severity("layer(scaled(lomax(2, 3000), 1.1), 5000, 4000)")
+    assert sev.mean() / sev.sf(0) == approx(2699.187, abs=5e-4)
+    model = Compound("layer(lognormal(7.6, 2.4), limit=2m)", "negbin(mean=1.2, contagion=0.1)")
+    assert model.limited_mean(3e6) == approx(33998.59, abs=5e-3)
