@@ -73,7 +73,7 @@ def _on_fit(fit: SeverityFit) -> Iterator[str]:
     if ks > max(_KS_CRITICAL / size**0.5, _KS_LARGE):
         if fit.tail and fit.body:
             cure += " or --severity empirical"
-        elif not fit.observed.start:
+        elif not (fit.tail or fit.observed.start):
             cure += ", or --threshold if small losses were not collected"
         yield f"{what} is a bad fit, up to {ks:.0%} off in the chance of a loss (KS); {cure}"
         return
