@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 from pertq.compound import Compound, quantile
+from pertq.cover import Cover, Pricing
 from pertq.distributions.build import frequency, severity
 from pertq.distributions.family import Family, between, listed, nested, positive, real
 from pertq.distributions.frequency import Frequency
@@ -48,6 +49,7 @@ __all__ = [
     "AccuracyError",
     "AccuracyWarning",
     "Compound",
+    "Cover",
     "Estimate",
     "Family",
     "Fit",
@@ -56,6 +58,7 @@ __all__ = [
     "PertqError",
     "PluginError",
     "Portfolio",
+    "Pricing",
     "RunResult",
     "Series",
     "Severity",

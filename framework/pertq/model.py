@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
@@ -11,13 +11,15 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from pertq.comparison import Comparison, side_by_side
+from pertq.cover import Cover, Pricing, as_cover, as_tower, terms_of
 from pertq.errors import AccuracyError, AccuracyWarning, InputError
 from pertq.methods import catalogue, truncation
 from pertq.methods.blocks import in_blocks, map_blocks
 from pertq.methods.catalogue import Options
+from pertq.methods.covers import treaty
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, gather
 from pertq.methods.total import Total, limited_mean, mean, shortfall, skewness, stop_loss
-from pertq.numerics.arrays import Array, plain, quietly, shape_of
+from pertq.numerics.arrays import Array, choose, plain, quietly, shape_of
 from pertq.support.arguments import check_levels, check_losses, common_shape, read_order
 
 if TYPE_CHECKING:
@@ -178,7 +180,93 @@ class Model:
 
         Its `sf` is the occurrence exceedance probability (OEP), where the total's is the AEP.
         """
-        return _Largest(self)
+        return _Derived(self, "largest", (), self._total.largest())
+
+    @quietly
+    def ceded(self, cover: Cover | str) -> "Model":
+        """What a cover pays in a period, with every question that a total answers.
+
+        Args:
+            cover: A `Cover` or its spec. On a portfolio it takes the losses of all the cells.
+
+        Example:
+            >>> model = pertq.Compound("exponential(100)", "poisson(2)")
+            >>> round(model.ceded("cover(attachment=100)").mean(), 3)
+            73.576
+        """
+        cover = as_cover(cover)
+        self._shape_with_covers([cover])
+        return _Derived(self, "ceded", (cover,), treaty.ceded(self._total, terms_of(cover)))
+
+    @quietly
+    def net(self, cover: Cover | str | Sequence[Cover | str]) -> "Model":
+        """This total less what is ceded, with every question that a total answers.
+
+        With both per-loss and annual terms, the error is at most 1e-3; `estimate` states it.
+
+        Args:
+            cover: A `Cover` or its spec, or a list of them: a tower on the same losses.
+
+        Example:
+            >>> model = pertq.Compound("exponential(100)", "poisson(2)")
+            >>> model.net("cover(annual_deductible=500)").quantile(0.999)
+            500.0
+        """
+        tower = as_tower(cover)
+        self._shape_with_covers(tower)
+        total = treaty.net(self._total, [terms_of(each) for each in tower])
+        return _Derived(self, "net", (tower[0] if len(tower) == 1 else tower,), total)
+
+    @quietly
+    def premium(self, cover: Cover | str) -> Array:
+        """The pure premium paid up front: E[ceded] / (1 + sum of r_k E[C_k] / limit).
+
+        C_k is the part of the layer's total that reinstatement k restores, at the rate r_k.
+
+        Args:
+            cover: A `Cover` or its spec.
+
+        Example:
+            >>> model = pertq.Compound("pareto(1.2, 100)", "poisson(0.5)")
+            >>> round(model.premium("cover(100, 100, 100, reinstatements=[1, 1])"), 4)
+            4.3193
+        """
+        cover = as_cover(cover)
+        shape, terms = self._shape_with_covers([cover]), terms_of(cover)
+        compute = partial(treaty.premium, rates=cover.reinstatements or ())
+        layer = treaty.in_layer(self._total, terms)
+        outcome = in_blocks(compute, layer, shape, np.float64(0), *terms)
+        self._report(outcome, shape)
+        return _shaped(outcome, shape)
+
+    @quietly
+    def price(self, cover: Cover | str, alpha: Any = 0.999) -> Pricing:
+        """A cover's expected loss, spread, chances of use, premium, and effect on the quantile.
+
+        Args:
+            cover: A `Cover` or its spec.
+            alpha: The level of the gross and the net quantile.
+
+        Example:
+            >>> model = pertq.Compound("pareto(1.2, 100)", "poisson(0.5)")
+            >>> round(model.price("cover(100, 100, reinstatements=[1])").rate_on_line, 3)
+            0.247
+        """
+        cover = as_cover(cover)
+        ceded, terms, premium = self.ceded(cover), terms_of(cover), self.premium(cover)
+        most = terms.share * terms.annual_limit
+        line = terms.share * np.minimum(terms.limit, terms.annual_limit)
+        figures = [
+            ceded.mean(),
+            np.sqrt(ceded.variance()),
+            ceded.sf(0.0),
+            ceded.sf(choose(most > 0, most, np.inf), inclusive=True),
+            premium,
+            choose((line > 0) & (line < np.inf), premium / line, 0.0),
+            self.quantile(alpha),
+            self.net(cover).quantile(alpha),
+        ]
+        return Pricing(*(plain(figure.copy()) for figure in np.broadcast_arrays(*figures)))
 
     @quietly
     def sample(self, n: int, seed: int = 0) -> Array:
@@ -198,6 +286,10 @@ class Model:
 
     def _shape_with(self, name: str, argument: Array) -> tuple[int, ...]:
         return common_shape({name: shape_of(argument), "the model": self._total.shape})
+
+    def _shape_with_covers(self, tower: Sequence[Cover]) -> tuple[int, ...]:
+        shapes = {f"cover {i}": terms_of(cover).shape for i, cover in enumerate(tower, 1)}
+        return common_shape(shapes | {"the model": self._total.shape})
 
     def _one_level(self, alpha: Any, task: str) -> Array:
         alpha = check_levels(alpha)
@@ -240,23 +332,26 @@ class Model:
         warnings.warn(message, AccuracyWarning, stacklevel=_callers_level())
 
 
-class _Largest(Model):
-    __slots__ = ("_of",)
+class _Derived(Model):
+    """The total that a method of another model gives: its largest loss, or its ceded or net."""
 
-    def __init__(self, model: Model) -> None:
-        self._of, self._total = model, model._total.largest()
+    __slots__ = ("_recipe",)
+
+    def __init__(self, model: Model, method: str, arguments: tuple[Any, ...], total: Total) -> None:
+        self._recipe, self._total = (method, model, *arguments), total
 
     def __repr__(self) -> str:
-        return f"{self._of!r}.largest()"
+        method, model, *arguments = self._recipe
+        return f"{model!r}.{method}({', '.join(map(repr, arguments))})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Largest) and self._of == other._of
+        return isinstance(other, _Derived) and self._recipe == other._recipe
 
     def __hash__(self) -> int:
-        return hash((_Largest, self._of))
+        return hash(self._recipe)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model.largest, (self._of,)
+        return getattr(Model, self._recipe[0]), self._recipe[1:]
 
 
 def total_of(model: Model) -> Total:

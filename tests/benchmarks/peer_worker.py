@@ -10,6 +10,7 @@ from importlib.metadata import version
 
 import aggregate
 import gemact
+import numpy as np
 
 POINTS = 2**16
 
@@ -61,27 +62,98 @@ def with_gemact(sev, freq, step):
     return model.ppf(0.999)
 
 
+# Bear and Nemlick's treaty I: the expected loss of each class to 160 xs 40, and its Pareto index.
+CLASSES = [(360, 0.9), (90, 0.95)]
+COUNTS = [loss * (1 - a) / (40 * (5 ** (1 - a) - 1)) for loss, a in CLASSES]
+
+
+def sundt_with_aggregate(points):
+    model = aggregate.Aggregate(
+        "A", exp_en=0.5, exp_limit=100, sev_name="lomax", sev_a=1.2, sev_scale=100,
+        freq_name="poisson",
+    )  # fmt: skip
+    model.update(log2=points.bit_length() - 1, bs=1600 / points)
+    used = [model.agg_density @ np.clip(model.xs - 100 * k, 0, 100) for k in (1, 2, 3)]
+    return sum(used) / (1 + sum(used[:2]) / 100)
+
+
+def treaty_with_aggregate(points):
+    model = aggregate.Aggregate(
+        "A", exp_en=COUNTS, exp_limit=160, sev_name="lomax", sev_a=[0.9, 0.95], sev_scale=40,
+        sev_wt=1, freq_name="poisson",
+    )  # fmt: skip
+    model.update(log2=points.bit_length() - 1, bs=5120 / points)
+    return model.agg_density @ np.maximum(model.xs - 360, 0)
+
+
+def premium_with_gemact(severity, count, layer, points, reach):
+    model = gemact.LossModel(
+        severity,
+        gemact.Frequency("poisson", {"mu": count}),
+        gemact.PolicyStructure(layers=layer),
+        aggr_loss_dist_method="fft",
+        sev_discr_method="massdispersal",
+        n_aggr_dist_nodes=points,
+        n_sev_discr_nodes=round(points * layer.cover / reach),
+        sev_discr_step=reach / points,
+    )
+    return model.pure_premium_dist[0]
+
+
+def sundt_with_gemact(points):
+    layer = gemact.Layer(cover=100, aggr_deductible=100, reinst_percentage=1, n_reinst=2)
+    severity = gemact.Severity("pareto2", {"scale": 100, "shape": 1.2})
+    return premium_with_gemact(severity, 0.5, layer, points, 1600)
+
+
+def treaty_with_gemact(points):
+    # It takes one severity, so the two classes are mixed in a table as fine as its lattice.
+    x = np.append(np.linspace(0, 161, points // 16), 1e6)
+    tail = sum(n * (1 + x / 40) ** -a for n, (_, a) in zip(COUNTS, CLASSES, strict=True))
+    levels = np.append(1 - tail[:-1] / sum(COUNTS), 1.0)
+    severity = gemact.Severity("pwl", {"points": x, "cumprobs": levels})
+    layer = gemact.Layer(cover=160, aggr_deductible=360)
+    return premium_with_gemact(severity, sum(COUNTS), layer, points, 5120)
+
+
+def covers():
+    tools = {
+        "aggregate": [sundt_with_aggregate, treaty_with_aggregate],
+        "gemact": [sundt_with_gemact, treaty_with_gemact],
+    }
+    return {
+        f"{name} {version(name)}, 2^{power} points": [measure(case, 2**power) for case in cases]
+        for name, cases in tools.items()
+        for power in (10, 12, 14, 16, 18)
+    }
+
+
+def quantiles(models):
+    return {
+        f"{name} {version(name)}, {setting}": [
+            measure(compute, sev, freq, reach / POINTS if setting == "tuned" else None)
+            for sev, freq, reach in models
+        ]
+        for name, compute in [("aggregate", with_aggregate), ("gemact", with_gemact)]
+        for setting in ("defaults", "tuned")
+    }
+
+
 def measure(compute, *arguments):
     best, value = math.inf, math.nan
     for _ in range(3):
-        start = time.perf_counter()
+        start = time.process_time()
         try:
             value = float(compute(*arguments))
         except Exception as error:
             return {"failure": f"{type(error).__name__}: {error}"[:80]}
-        best = min(best, time.perf_counter() - start)
+        best = min(best, time.process_time() - start)
     return {"value": value, "seconds": best}
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     logging.disable(logging.CRITICAL)
-    results = {}
-    for name, compute in [("aggregate", with_aggregate), ("gemact", with_gemact)]:
-        for setting in ("defaults", "tuned"):
-            results[f"{name} {version(name)}, {setting}"] = [
-                measure(compute, sev, freq, reach / POINTS if setting == "tuned" else None)
-                for sev, freq, reach in json.loads(sys.argv[1])
-            ]
+    results = covers() if sys.argv[1] == "covers" else quantiles(json.loads(sys.argv[1]))
     with open(sys.argv[2], "w") as out:
         json.dump(results, out)

@@ -1,0 +1,165 @@
+"""A total under annual terms: a rising function of another total."""
+
+from itertools import pairwise
+from math import comb
+from typing import Self
+
+import numpy as np
+
+from pertq.errors import InputError
+from pertq.methods.blocks import each_row
+from pertq.methods.cells import ON_ATOM
+from pertq.methods.covers.areas import areas
+from pertq.methods.covers.terms import Bend
+from pertq.methods.curves.curve import Curve, merged
+from pertq.methods.curves.reading import Drawn, Grid, Ladder, drawn, settled, stages
+from pertq.methods.outcome import Outcome, exact
+from pertq.methods.total import Total, mean
+from pertq.methods.weighted import combined, times
+from pertq.numerics.arrays import Array, Floats, choose, larger, smaller
+
+NO_LARGEST = (
+    "largest: annual terms apply to the year's total and not to a single loss; "
+    "ask for the largest loss under the per-loss terms alone"
+)
+
+
+class Bent(Drawn):
+    """bend(Z), for any total Z."""
+
+    def __init__(self, inner: Total, bend: Bend) -> None:
+        self.inner, self.bend = inner, bend if bend.shape else bend.tidied()
+        self.shape = np.broadcast_shapes(inner.shape, bend.shape)
+
+    def flat(self, shape: tuple[int, ...]) -> Self:
+        return type(self)(self.inner.flat(shape), self.bend.flat(shape)) if self.shape else self
+
+    def take(self, rows: Array) -> Self:
+        return type(self)(self.inner.take(rows), self.bend.take(rows)) if self.shape else self
+
+    def quantile(self, alpha: Array) -> Outcome:
+        found = self.inner.quantile(alpha)
+        low, high = (self.bend.at(found.value + side * found.error) for side in (-1, 1))
+        value = self.bend.at(found.value)
+        for start, height, _ in zip(*self.bend, strict=True):  # an atom at a bend stays on it
+            value = choose(abs(found.value - start) < ON_ATOM * start, height, value)
+        error = larger(high - value, value - low)
+        rounding = (value == 0) & (error <= 10 * ON_ATOM * found.value)
+        return found._replace(value=value, error=choose(rounding, 0.0, error))
+
+    def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
+        return self.inner.probability(self.bend.inverse(x, least=inclusive), above, inclusive)
+
+    def _between(self, low: Array, high: Array, like: Array) -> Outcome:
+        """The integral of this total's tail, between the images of two values of the inner one."""
+        bend = self.bend
+        rising = [i for i, slope in enumerate(bend.slopes) if np.any(slope > 0)]
+        if not rising:
+            return exact(np.zeros(np.shape(like))[()], "exact")
+        edges = [*bend.starts, np.inf][rising[0] : rising[-1] + 2]
+        parts = areas(self.inner, [smaller(larger(edge, low), high) for edge in edges], like)
+        return combined(list(zip(bend.slopes[rising[0] :], parts, strict=False)))
+
+    def limited_mean(self, x: Array) -> Outcome:
+        return self._between(0.0, self.bend.inverse(x, least=True), x)
+
+    def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
+        return self._between(self.bend.inverse(x), np.inf, x)
+
+    def central_moment(self, like: Array, order: int) -> Outcome:
+        return each_row(lambda z, _: z._central_moment(order), self, like)
+
+    def _central_moment(self, order: int) -> Outcome:
+        """By the curve up to the last bend. Beyond it, the inner total's own moments serve."""
+        zero, inner = np.float64(0), drawn(self.inner)
+        knot, height, slope = (column[-1] for column in self.bend)
+        if len(self.bend.starts) == 1:
+            moment = self.inner.central_moment(zero, order) if slope else exact(zero, "exact")
+            return combined([(slope**order, moment)])
+        means = mean(self, zero)
+        if not 0 < means.value < np.inf:
+            return means
+        centre, straight, middle = float(means.value), exact(zero, "exact"), 0.0
+        if slope:
+            # Z has this mean where the last stretch, drawn on backwards, has the value `centre`.
+            middle = knot + (centre - height) / slope
+            straight = _moment_about(self.inner, middle, order)
+            if not straight.value < np.inf:
+                return straight
+        edges = stages(0.0, 8 * inner.rough(0.9), float(knot))
+
+        def read(grid: Grid) -> Array:
+            value = (-centre) ** order + slope**order * (straight.value - (-middle) ** order)
+            for ends in map(np.array, pairwise(edges)):
+                curve = inner.curve(ends[1], grid)
+                value += np.diff(self._bent(curve).integral(self.bend.at(ends), order, centre))[0]
+                value -= slope**order * np.diff(curve.integral(ends, order, middle))[0]
+            return value
+
+        scale = max(height, slope * knot) ** order
+        spread = self._central_moment(2).value ** 1.5 if order == 3 else 0.0
+        found = settled(
+            read,
+            lambda _: slope**order * straight.error + 1e-13 * scale,
+            lambda value: abs(value) + spread + 1e-6 * scale,
+            inner.ladder(),
+            "variance" if order == 2 else "skewness",
+        )
+        return found._replace(value=choose(abs(found.value) < found.error, 0.0, found.value))
+
+    def sample(self, size: int, random: np.random.Generator) -> Floats:
+        values: Floats = self.bend.at(self.inner.sample(size, random))
+        return values
+
+    def largest(self) -> Total:
+        raise InputError(NO_LARGEST)
+
+    def floor(self) -> float:
+        return float(self.bend.at(np.float64(drawn(self.inner).floor())))
+
+    def ceiling(self) -> float:
+        return float(self.bend.at(np.float64(drawn(self.inner).ceiling())))
+
+    def rough(self, alpha: float) -> float:
+        return float(self.bend.at(np.float64(drawn(self.inner).rough(alpha))))
+
+    def ladder(self) -> Ladder:
+        return drawn(self.inner).ladder()
+
+    def curve(self, top: float, grid: Grid) -> Curve:
+        reach = float(self.bend.inverse(np.float64(top)))
+        if reach < np.inf:
+            return self._bent(drawn(self.inner).curve(reach, grid))
+        curve = self._bent(drawn(self.inner).curve(float(self.bend.starts[-1]) or top, grid))
+        # Whatever lies beyond the inner curve is paid the annual limit.
+        most, rest = self.bend.values[-1], 1 - curve.below[-1] - curve.masses.sum()
+        atoms, masses = merged(np.append(curve.atoms, most), np.append(curve.masses, rest))
+        below, doubt = np.append(curve.below, curve.below[-1]), np.append(curve.doubt, 0.0)
+        return Curve(np.append(curve.x, top), below, doubt, atoms, masses)
+
+    def _bent(self, curve: Curve) -> Curve:
+        x = np.union1d(curve.x, [start for start in self.bend.starts if start < curve.x[-1]])
+        spread = curve.spread_to(x)
+        below, atoms, masses = spread.copy(), [self.bend.at(curve.atoms)], [curve.masses]
+        for start, value, slope, end in zip(*self.bend, self.bend.ends, strict=True):
+            if slope == 0 and start < x[-1]:  # a level stretch gathers its losses into an atom
+                gathered = curve.spread_to(x.clip(start, end)) - curve.spread_to(start)
+                below -= gathered
+                atoms, masses = [*atoms, [value]], [*masses, gathered[-1:]]
+        y = self.bend.at(x)
+        last = np.append(y[1:] > y[:-1], True)
+        listed = merged(np.concatenate(atoms), np.concatenate(masses))
+        return Curve(y[last], below[last], curve.doubt_at(x[last]), *listed)
+
+
+def _moment_about(total: Total, centre: float, order: int) -> Outcome:
+    """E[(Z - centre)^order]."""
+    zero = np.float64(0)
+    offset = mean(total, zero).value - centre
+    central = [
+        (comb(order, k) * offset ** (order - k), total.central_moment(zero, k))
+        for k in range(order, 1, -1)
+    ]
+    if central[0][1].value == np.inf:
+        return central[0][1]
+    return combined([(times(offset, offset ** (order - 1)), exact(zero + 1, "exact")), *central])

@@ -1,0 +1,93 @@
+"""The mean loss to layers of a total: the area under its tail between two amounts."""
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from pertq.methods.blocks import each_row, where_needed
+from pertq.methods.covers.layer import LayerTotal
+from pertq.methods.curves.reading import drawn, integral, settled
+from pertq.methods.outcome import Outcome, gather
+from pertq.methods.total import CompoundSum, Total, limited_mean, mean
+from pertq.methods.weighted import combined
+from pertq.numerics.arrays import Array, Floats, pick
+
+_GOAL, _TOLERANCE = 1e-7, 1e-5
+_FLOOR = 1e-5  # an area's digits are not sought below this part of its greatest possible value
+
+
+def areas(total: Total, edges: Sequence[Array], like: Array) -> list[Outcome]:
+    """One between each two of these rising edges. `like` has a value for each row."""
+    points = np.empty((len(edges), np.size(like)))
+    for line, edge in zip(points, edges, strict=True):
+        line[:] = edge
+    empty = points[1:] == points[:-1]
+    if isinstance(total, LayerTotal):
+        values, errors = total.quick_areas(points)
+        values, errors = np.where(empty, 0.0, values), np.where(empty, 0.0, errors)
+        widths = np.where(points[1:] < np.inf, points[1:] - points[:-1], points[:-1])
+        good = (errors <= _GOAL * (values + _FLOOR * widths)) & (errors < np.inf)
+        rows = np.flatnonzero(~(good | empty).all(axis=0))
+        parts = [Outcome(*pair, "fft", {}) for pair in zip(values, errors, strict=True)]
+        if len(rows):
+            rest = _by_differences(total.take(rows), points[:, rows])
+            pairs = zip(parts, rest, strict=True)
+            parts = [gather(points.shape[1], [(slice(None), a), (rows, b)]) for a, b in pairs]
+    else:
+        parts = _by_differences(total, points)
+    parts = [
+        part._replace(value=np.where(part.value < part.error, 0.0, part.value)) for part in parts
+    ]
+    return parts if np.ndim(like) else [_rows(part, 0) for part in parts]
+
+
+def _by_differences(total: Total, points: Floats) -> list[Outcome]:
+    if total.shape:
+        x, back = points.ravel(), np.arange(points.size)
+        many = total.take(back % points.shape[1])
+    else:
+        (x, back), many = np.unique(points.ravel(), return_inverse=True), total
+    means = mean(many, np.zeros(len(x)))
+    # Under a finite mean, the stop-loss has the digits of a remote layer.
+    finite, inside = means.value < np.inf, (x > 0) & (x < np.inf)
+    ends = np.where(finite, np.where(x > 0, 0.0, means.value), np.where(x > 0, -means.value, 0.0))
+    found = means._replace(value=ends, error=means.error * (x == 0))
+    found = where_needed(inside & finite, found, lambda z, x: z.stop_loss(x), many, x)
+    found = where_needed(
+        inside & ~finite, found, lambda z, x: combined([(-1.0, limited_mean(z, x))]), many, x
+    )
+    at = [_rows(found, rows) for rows in back.reshape(points.shape)]
+    return [
+        _checked(total, combined([(1.0 * (low < high), a), (-1.0 * (low < high), b)]), low, high)
+        for (a, b), (low, high) in zip(pairwise(at), pairwise(points), strict=True)
+    ]
+
+
+def _rows(outcome: Outcome, rows: Array) -> Outcome:
+    numbered = enumerate(np.ravel(rows).tolist()) if outcome.problems else ()
+    problems = {i: outcome.problems[row] for i, row in numbered if row in outcome.problems}
+    return Outcome(outcome.value[rows], outcome.error[rows], pick(outcome.method, rows), problems)
+
+
+def _checked(total: Total, area: Outcome, low: Floats, high: Floats) -> Outcome:
+    """A thin layer is a small difference of large numbers; then the tail itself is integrated."""
+    if not isinstance(total, CompoundSum):
+        return area
+    again = ~(area.error <= _TOLERANCE * (area.value + _FLOOR * (high - low))) & (high < np.inf)
+    area = area._replace(
+        problems={row: why for row, why in area.problems.items() if not again[row]}
+    )
+    return where_needed(again, area, partial(each_row, _integrated), total, low, high)
+
+
+def _integrated(total: Total, low: float, high: float) -> Outcome:
+    curves = drawn(total)
+    return settled(
+        lambda grid: integral(curves, [low, high], grid),
+        lambda _: 1e-12 * (high - low),
+        lambda value: abs(value) + _FLOOR * (high - low),
+        curves.ladder(),
+        "mean loss to the layer",
+    )

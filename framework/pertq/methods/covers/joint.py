@@ -1,0 +1,222 @@
+"""The net total of one model under a per-loss layer that also has annual terms.
+
+With C the year's total in the layer, the net is R + keep(C), where R is all else that is kept.
+Wherever `keep` is straight, that is a plain sum of losses V plus a constant. So
+
+    P(net <= x) = P(V_last <= x) + the sum over the bends of
+                  P(V_before <= x, C <= bend) - P(V_after <= x, C <= bend).
+
+C only decides which V applies, and the two agree at the bend, so a coarse lattice serves for C.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from pertq.errors import InputError
+from pertq.methods.blocks import each_row
+from pertq.methods.cells import Cells
+from pertq.methods.covers.annual import NO_LARGEST, Bent
+from pertq.methods.covers.joint_lattice import Bound, masses_within
+from pertq.methods.covers.losses import bent_losses
+from pertq.methods.covers.terms import Bend, Layer
+from pertq.methods.curves.axis import Axis, compound_masses
+from pertq.methods.curves.curve import NONE, SAME, Curve
+from pertq.methods.curves.reading import (
+    JOINT,
+    Grid,
+    Ladder,
+    Tabulated,
+    drawn,
+    integral,
+    settled,
+    stages,
+)
+from pertq.methods.outcome import Outcome
+from pertq.methods.simulation.sampling import CHUNK, Sampler
+from pertq.methods.total import CompoundSum, Total, by_inversion, mean, stop_loss
+from pertq.methods.weighted import combined
+from pertq.numerics.arrays import Array, Floats
+
+_NOISE = 1e-10
+_MOST_DRAWS = 2e8
+
+
+class JointNet(Tabulated):
+    """`others` are the layers without annual terms, with negative weights like those of `keep`."""
+
+    shape = ()
+    least_error = 1e-4
+
+    def __init__(self, cells: Cells, others: Sequence[Layer], layer: Layer, keep: Bend) -> None:
+        self._cells, self._others, self._layer, self._keep = cells, others, layer, keep.tidied()
+        self._in_layer = bent_losses(cells, Bend.of(0.0, [layer]))
+        self._sums = [
+            bent_losses(cells, Bend.of(1.0, [*others, layer._replace(weight=slope - 1)]))
+            for slope in self._keep.slopes
+        ]
+        self._shifts = [float(v - slope * x) for x, v, slope in zip(*self._keep, strict=True)]
+
+    def flat(self, shape: tuple[int, ...]) -> Self:
+        return self
+
+    def take(self, rows: Array) -> Self:
+        return self
+
+    def ladder(self) -> Ladder:
+        return JOINT
+
+    def floor(self) -> float:
+        least = int(np.argmin(self._keep.slopes))  # no slope of `keep` is less, so net >= its V
+        return drawn(CompoundSum(self._sums[least])).floor()
+
+    def rough(self, alpha: float) -> float:
+        return drawn(CompoundSum(self._sums[int(np.argmax(self._keep.slopes))])).rough(alpha)
+
+    def curve(self, top: float, grid: Grid) -> Curve:
+        # A bend at which the net is past `top` already changes nothing below.
+        last = sum(value <= top for value in self._keep.values) - 1
+        bounds = [Bound(self._in_layer, x, grid.layer) for x in self._keep.starts[1 : last + 1]]
+        stretches = [self._stretch(i, top, grid, bounds) for i in range(last + 1)]
+        curve, *others = (
+            _from_zero(Curve.added([curves[k % len(curves)] for curves in stretches]))
+            for k in range(max(map(len, stretches)))
+        )
+        if not others:
+            return curve
+        x = np.unique(np.concatenate([curve.x, curve.atoms, *(other.atoms for other in others)]))
+        gaps = np.max([abs(other.cdf(x) - curve.cdf(x)) for other in others], axis=0)
+        return curve._replace(x=x, below=curve.spread_to(x), doubt=curve.doubt_at(x) + gaps)
+
+    def _stretch(self, i: int, top: float, grid: Grid, bounds: Sequence[Bound]) -> list[Curve]:
+        """The years in which C is on stretch i of `keep`: one curve for each row of weights."""
+        cells, shift = self._sums[i], self._shifts[i]
+
+        def masses(axis: Axis, only_atoms: bool) -> Array:
+            if i < len(bounds):
+                upto = masses_within(cells, axis, bounds[i], only_atoms)
+            else:
+                upto = compound_masses(cells, axis, only_atoms)[None]
+            return upto - masses_within(cells, axis, bounds[i - 1], only_atoms) if i else upto
+
+        reach = max(top - shift, 1e-6 * top)
+        axis = Axis.up_to(cells, reach, grid.money)._replace(periods=2, damping=16.0)
+        whole, on = masses(axis, False), axis.for_atoms(cells)
+        atoms = masses(on, True) if on else [NONE] * len(whole)
+        curves = [axis.curve(*pair, _NOISE) for pair in zip(whole, atoms, strict=True)]
+        return [_shifted(curve, shift) for curve in curves]
+
+    @cached_property
+    def _mean(self) -> Outcome:
+        zero, layer = np.float64(0), self._layer._replace(weight=-1.0)
+        rest = CompoundSum(bent_losses(self._cells, Bend.of(1.0, [*self._others, layer])))
+        kept = Bent(CompoundSum(self._in_layer), self._keep)
+        return combined([(1.0, mean(rest, zero)), (1.0, mean(kept, zero))])
+
+    def mean(self, like: Array) -> Outcome:
+        return each_row(lambda z, _: z._mean, self, like)
+
+    @cached_property
+    def _gap(self) -> float:
+        """How far the net can be from V_last plus its constant."""
+        starts, values, slopes = (np.array(column) for column in self._keep)
+        return float(abs(values - slopes[-1] * starts - self._shifts[-1]).max())
+
+    def _far(self, tail: float) -> Outcome:
+        """A loss that the net exceeds with at most this chance."""
+        found = CompoundSum(self._sums[-1]).quantile(np.float64(1 - tail))
+        return found._replace(value=found.value + self._shifts[-1] + self._gap)
+
+    def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
+        return each_row(lambda z, x: z._stop_loss(float(x)), self, x)
+
+    def _stop_loss(self, x: float) -> Outcome:
+        """The tail's integral, out to where V_last can stand in for the net."""
+        tail = max(1 - self.table(self.reach(x), JOINT[0][0]).cdf(x, strict=True), 1e-5)
+        rare = max(tail * min(3e-5 * x / self._gap, 1e-2), 1e-9)
+        far = self._far(rare)
+        end = max(far.value, x)
+        beyond = stop_loss(CompoundSum(self._sums[-1]), np.float64(end - self._shifts[-1]))
+        if np.isnan(far.value + beyond.value):
+            return combined([(1.0, far), (1.0, beyond)])
+        edges = stages(x, 2 * x, end)
+        return settled(
+            lambda grid: beyond.value + integral(self, edges, grid),
+            lambda _: beyond.error + rare * self._gap,
+            lambda value: abs(value) + tail * x,
+            JOINT,
+            "shortfall",
+        )
+
+    def central_moment(self, like: Array, order: int) -> Outcome:
+        return each_row(lambda z, _: z._central_moment(order), self, like)
+
+    def _central_moment(self, order: int) -> Outcome:
+        """By the curves, and far out as for V_last, whose moments are known."""
+        zero, rare, last = np.float64(0), 3e-9, CompoundSum(self._sums[-1])
+        known, far = last.central_moment(zero, order), self._far(rare)
+        if not known.value + self._mean.value + far.value < np.inf:
+            return combined([(1.0, known), (1.0, self._mean), (1.0, far)])
+        centre, its_centre = float(self._mean.value), float(mean(last, zero).value)
+        span = far.value - centre + 2 * self._gap
+
+        def upto(total: Total, centre: float, grid: Grid) -> Array:
+            edges = stages(0.0, 4 * max(centre, drawn(total).rough(0.9)), centre + span)
+            return (-centre) ** order + integral(drawn(total), edges, grid, order, centre)
+
+        spread = self._central_moment(2).value ** 1.5 if order == 3 else 0.0
+        return settled(
+            lambda grid: known.value + upto(self, centre, grid) - upto(last, its_centre, grid),
+            lambda _: known.error + rare * order * span ** (order - 1) * self._gap,
+            lambda value: abs(value) + spread + 1e-6 * span**order,
+            JOINT if order == 2 else [*((grid, 5e-5) for grid, _ in JOINT[:-1]), JOINT[-1]],
+            "variance" if order == 2 else "skewness",
+        )
+
+    def sample(self, size: int, random: np.random.Generator) -> Floats:
+        count = sum(cell.freq.mean() for cell in self._cells.each)
+        if size * count > _MOST_DRAWS or self._cells.contagion:
+            return by_inversion(self, size, random)
+        rest = Bend.of(1.0, [*self._others, self._layer._replace(weight=-1.0)])
+        sums = simulated(self._cells, [rest, Bend.of(0.0, [self._layer])], size, random)
+        values: Floats = sums[0] + self._keep.at(sums[1])
+        return values
+
+    def largest(self) -> Total:
+        raise InputError(NO_LARGEST)
+
+
+def simulated(
+    cells: Cells, parts: Sequence[Bend], size: int, random: np.random.Generator
+) -> Floats:
+    """For each of these parts of a loss, its total in the same random years."""
+    sums, parts = np.zeros((len(parts), size)), [part.tidied() for part in parts]
+    for sev, freq, _ in cells.each:
+        sampler = Sampler(sev, freq)
+        counts = sampler.counts(random, size, False)
+        width = max(int(4 * CHUNK / (1 + freq.mean())), 1)
+        for start in range(0, size, width):
+            own = counts[start : start + width]
+            years = np.repeat(np.arange(len(own)), own)
+            losses = sampler.losses(random.random(len(years)))
+            for row, part in zip(sums, parts, strict=True):
+                row[start : start + width] += np.bincount(years, part.at(losses), len(own))
+    return sums
+
+
+def _shifted(curve: Curve, shift: float) -> Curve:
+    atoms = curve.atoms + shift
+    return curve._replace(x=curve.x + shift, atoms=np.where(atoms < SAME * abs(shift), 0.0, atoms))
+
+
+def _from_zero(curve: Curve) -> Curve:
+    """What rounding has put below 0 moves to just above it."""
+    if curve.x[0] >= 0:
+        return curve
+    x = curve.x[curve.x > 0]
+    x = np.concatenate([[0.0, 1e-6 * x[0]], x])
+    below, doubt = curve.spread_to(x), curve.doubt_at(x)
+    below[0], doubt[0], doubt[1] = 0.0, _NOISE, doubt[1] + abs(below[1])
+    return curve._replace(x=x, below=below, doubt=doubt)

@@ -1,0 +1,94 @@
+"""The curve of one sum of losses, over the years in which a second sum stays within a bound."""
+
+from math import floor
+
+import numpy as np
+
+from pertq.methods.cells import Cell, Cells
+from pertq.methods.curves.axis import Axis, common_unit, lowest
+from pertq.numerics.arrays import Complexes, Floats
+
+_BLOCK = 2**15  # values of the transform that are worked on at a time, to stay in cache
+
+
+class Bound:
+    """The event that the total of a layer is at most `knot`, on a lattice of that total.
+
+    `weights` has a row for the event. If rounding may carry an atom across the bound, it has two
+    more, with the bound one point lower and higher.
+    """
+
+    def __init__(self, layer: Cells, knot: float, points: int) -> None:
+        start = min(lowest(layer), knot * (1 - 1e-3))
+        for _ in range(2 if start else 0):
+            start = min(start, lowest(layer, 2 * (knot - start) / points))
+        step = _step((knot - start) / (points - 2), layer, knot)
+        self.axis = axis = Axis(step, floor(start / step), points, 2, 12.0)
+        self.tails = [axis.tails(cell) for cell in layer.each]
+        astray = any(
+            len(axis.atoms(cell)[0]) < np.sum(cell.sev.listed()[0] < (points - 0.5) * step)
+            for cell in layer.each
+        )
+        last = knot / step * (1 + 1e-12) - axis.first + np.array([0, -1, 1] if astray else [0])
+        inside = (np.arange(points) <= last[:, None]) / axis.tilt()
+        self.weights = np.fft.ifft(inside, axis.size)
+
+
+def _step(least: float, layer: Cells, knot: float) -> float:
+    """Atoms belong on points, and the bound midway between two, where rounding does not cross."""
+    unit = common_unit(layer, knot + least, least)
+    if unit is None:
+        return knot / (floor(knot / least - 0.5) + 0.5)
+    most = floor(unit / least + 1e-9)
+    steps = unit / np.arange(most, 0.7 * most, -1)
+    return float(steps[np.argmin(abs((knot / steps + 1e-9) % 1 - 0.5).round(6))])
+
+
+def _along_money(
+    cell: Cell, axis: Axis, layer_tails: Floats, only_atoms: bool
+) -> tuple[float, Complexes]:
+    """One loss on both lattices, transformed along the first, and its chance of moving either sum.
+
+    Both parts of a loss rise with it, so its tail probability says where it lands on each.
+    """
+    if only_atoms:
+        places, values, chances = axis.atoms(cell)
+        lows = np.asarray(cell.sev.sf(values))
+        own = np.concatenate([lows, lows + chances])
+    else:
+        own = axis.tails(cell)
+    cuts = np.unique(np.concatenate([[0.0, 1.0], own, layer_tails]))
+    masses, middles = np.diff(cuts), (cuts[1:] + cuts[:-1]) / 2
+    j = np.searchsorted(-layer_tails, -middles)
+    if only_atoms:
+        which = np.searchsorted(-lows, -middles)
+        hit = middles < np.append(lows + chances, 0.0)[which]
+        i = np.where(hit, np.append(places, 0)[which], axis.points)
+    else:
+        i = np.searchsorted(-own, -middles)
+    moves = (i > 0) | (j > 0)
+    used = moves & (i < axis.points) & (j < len(layer_tails))
+    table = np.zeros((j[used].max(initial=0) + 1, axis.points))
+    np.add.at(table, (j[used], i[used]), masses[used])
+    return float(masses[moves].sum()), np.fft.rfft(table * axis.tilt(), axis.size)
+
+
+def masses_within(cells: Cells, axis: Axis, bound: Bound, only_atoms: bool = False) -> Floats:
+    """For each row of the bound's weights: the chances of the points of `axis`, in that event."""
+    across, count = bound.axis, axis.size // 2 + 1
+    pairs = zip(cells.each, bound.tails, strict=True)
+    losses = [_along_money(cell, axis, tails, only_atoms) for cell, tails in pairs]
+    shift, tilt = axis.shift(count), across.tilt()
+    transform = np.empty((len(bound.weights), count), complex)
+    width = max(_BLOCK // across.size, 1)
+    for start in range(0, count, width):
+        block = slice(start, start + width)
+        u = [
+            moved - np.fft.fft(table[:, block].T * tilt[: len(table)], across.size)
+            for moved, table in losses
+        ]
+        exponent = cells.log_pgf(cells.each, u)
+        if axis.first or across.first:
+            exponent += shift[block, None] + across.shift(across.size)
+        transform[:, block] = np.einsum("kc,mc->km", bound.weights, np.exp(exponent))
+    return axis.masses(transform)

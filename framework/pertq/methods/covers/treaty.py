@@ -1,0 +1,156 @@
+"""The ceded and the net total of any model, each in the simplest form that its terms allow."""
+
+from collections.abc import Callable, Sequence
+from typing import Self
+
+import numpy as np
+
+from pertq.errors import InputError
+from pertq.methods.blocks import each_row
+from pertq.methods.cells import Cells
+from pertq.methods.covers.annual import NO_LARGEST, Bent
+from pertq.methods.covers.areas import areas
+from pertq.methods.covers.joint import JointNet
+from pertq.methods.covers.layer import LayerTotal
+from pertq.methods.covers.losses import bent_losses
+from pertq.methods.covers.terms import Bend, Layer, Terms
+from pertq.methods.covers.towers import SimulatedNet, refuse_overlap
+from pertq.methods.curves.curve import Curve
+from pertq.methods.curves.reading import Drawn, Grid, Ladder, drawn
+from pertq.methods.outcome import Outcome
+from pertq.methods.total import CompoundSum, Total
+from pertq.methods.weighted import combined, times
+from pertq.numerics.arrays import Array, Floats, choose, every, some
+
+
+def _cells(gross: Total) -> Cells:
+    if not isinstance(gross, CompoundSum):
+        raise InputError(
+            "cover: attachment and limit apply to single losses, and this total has none to "
+            "tell apart: it has annual terms, or dependent cells. Give annual terms alone, or "
+            "put the cover on the cells; for layers on the same losses, give net a list"
+        )
+    return gross.cells
+
+
+def in_layer(gross: Total, terms: Terms) -> Total:
+    """C, the year's total of what the losses put into the layer."""
+    if not some(terms.has_per_loss()):
+        return gross
+    return LayerTotal(_cells(gross), terms.attachment, terms.limit)
+
+
+def ceded(gross: Total, terms: Terms) -> Total:
+    if isinstance(gross, CompoundSum) and not some(terms.has_annual()):
+        total: Total = CompoundSum(
+            bent_losses(gross.cells, Bend.of(0.0, [terms.per_loss(terms.share)]))
+        )
+    else:
+        total = Bent(in_layer(gross, terms), Bend.of(0.0, [terms.annual(terms.share)]))
+    return _with_shape(total, gross, [terms])
+
+
+def _with_shape(total: Total, gross: Total, tower: Sequence[Terms]) -> Total:
+    """An array of terms that all do nothing still makes a batch."""
+    shape = np.broadcast_shapes(gross.shape, *(terms.shape for terms in tower))
+    if total.shape == shape:
+        return total
+    return Bent(total, Bend([np.zeros(shape)], [np.float64(0)], [np.float64(1)]))
+
+
+def net(gross: Total, tower: Sequence[Terms]) -> Total:
+    """What is left after covers on the same losses."""
+    live = [terms for terms in tower if not every(terms.is_empty())]
+    return _with_shape(_net(gross, live) if live else gross, gross, tower)
+
+
+def _net(gross: Total, tower: Sequence[Terms]) -> Total:
+    refuse_overlap(tower)
+    annual = [terms for terms in tower if some(terms.has_annual())]
+    others = [terms.per_loss(-terms.share) for terms in tower if not some(terms.has_annual())]
+    if not annual and isinstance(gross, CompoundSum):
+        return CompoundSum(bent_losses(gross.cells, Bend.of(1.0, others)))
+    if not any(some(terms.has_per_loss()) for terms in tower):
+        return Bent(gross, Bend.of(1.0, [terms.annual(-terms.share) for terms in tower]))
+    cells = _cells(gross)
+    if gross.shape or any(terms.shape for terms in tower):
+        return _NetByRow(gross, tower)
+    keeps: dict[Layer, list[Layer]] = {}
+    for terms in annual:
+        keeps.setdefault(terms.per_loss(1.0), []).append(terms.annual(-terms.share))
+    bends = {layer: Bend.of(1.0, kept) for layer, kept in keeps.items()}
+    if len(bends) > 1:
+        return SimulatedNet(cells, others, bends)
+    layer, keep = bends.popitem()
+    if len(slopes := keep.tidied().slopes) == 1:  # annual layers that join up to a plain share
+        return CompoundSum(
+            bent_losses(cells, Bend.of(1.0, [*others, layer._replace(weight=slopes[0] - 1)]))
+        )
+    return JointNet(cells, others, layer, keep)
+
+
+class _NetByRow(Drawn):
+    """A batch with both kinds of terms. Each row has a lattice of its own, if it needs one."""
+
+    def __init__(self, gross: Total, tower: Sequence[Terms]) -> None:
+        self._gross, self._tower = gross, tower
+        self.shape = np.broadcast_shapes(gross.shape, *(terms.shape for terms in tower))
+
+    def flat(self, shape: tuple[int, ...]) -> Self:
+        return type(self)(self._gross.flat(shape), [terms.flat(shape) for terms in self._tower])
+
+    def take(self, rows: Array) -> Self:
+        return type(self)(self._gross.take(rows), [terms.take(rows) for terms in self._tower])
+
+    def _one(self) -> Total:
+        return net(self._gross, self._tower)
+
+    def _ask(self, question: Callable[[Total, Array], Outcome], x: Array) -> Outcome:
+        if not self.shape:
+            return question(self._one(), x)
+        return each_row(lambda row, x: question(row._one(), x), self, x)
+
+    def quantile(self, alpha: Array) -> Outcome:
+        return self._ask(lambda z, alpha: z.quantile(alpha), alpha)
+
+    def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
+        return self._ask(lambda z, x: z.probability(x, above, inclusive), x)
+
+    def limited_mean(self, x: Array) -> Outcome:
+        return self._ask(lambda z, x: z.limited_mean(x), x)
+
+    def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
+        return self._ask(lambda z, x: z.stop_loss(x), x)
+
+    def central_moment(self, like: Array, order: int) -> Outcome:
+        return self._ask(lambda z, like: z.central_moment(like, order), like)
+
+    def sample(self, size: int, random: np.random.Generator) -> Floats:
+        return self._one().sample(size, random)
+
+    def largest(self) -> Total:
+        raise InputError(NO_LARGEST)
+
+    def curve(self, top: float, grid: Grid) -> Curve:
+        return drawn(self._one()).curve(top, grid)
+
+    def floor(self) -> float:
+        return drawn(self._one()).floor()
+
+    def rough(self, alpha: float) -> float:
+        return drawn(self._one()).rough(alpha)
+
+    def ladder(self) -> Ladder:
+        return drawn(self._one()).ladder()
+
+
+def premium(layer: Total, like: Array, *numbers: Array, rates: Sequence[float]) -> Outcome:
+    """E[ceded] / (1 + the sum of r_k E[C_k] / limit), for the total C of a layer."""
+    terms = Terms(*numbers)
+    start, limit = terms.annual_deductible, terms.limit
+    edges = [start + times(k, limit) for k in range(len(rates) + 1)]
+    parts = areas(layer, [*edges, start + terms.annual_limit], like)
+    paid = combined([(terms.share, part) for part in parts])
+    back = sum(rate * part.value for rate, part in zip(rates, parts, strict=False))
+    factor = 1 / (1 + choose(limit > 0, back / limit, 0.0))
+    return paid._replace(value=paid.value * factor, error=paid.error * factor)

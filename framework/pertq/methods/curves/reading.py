@@ -1,0 +1,301 @@
+"""Answers from ever finer curves of a total, with the error that their differences show."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, cached_property, partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from pertq.errors import AccuracyError
+from pertq.methods.blocks import each_row, where_needed
+from pertq.methods.curves.axis import compound_curve, lowest
+from pertq.methods.curves.curve import SAME, Curve
+from pertq.methods.largest import LargestLoss
+from pertq.methods.outcome import Outcome, exact, gather
+from pertq.methods.problem import ROUGHLY, for_quantile
+from pertq.methods.total import CompoundSum, Total
+from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats
+
+_ROOM = 1.1  # a curve reaches at least this far past the loss that is asked about
+_SHARED = 0.4  # and it serves losses down to this part of its reach
+_KEPT_CURVES = 6
+
+
+class Grid(NamedTuple):
+    """Numbers of points: of a plain lattice, and along the two axes of a joint one."""
+
+    line: int
+    money: int = 0
+    layer: int = 0
+
+    def halved(self) -> "Grid":
+        return Grid(self.line // 2, self.money // 2, self.layer // 2)
+
+
+# Grids in the order to try them, each with the relative error that ends the search there.
+Ladder = Sequence[tuple[Grid, float]]
+FINE: Ladder = [(Grid(2**14), 1e-6), (Grid(2**16), 2e-6), (Grid(2**18), 1e-5), (Grid(2**20), 1e-5)]
+JOINT: Ladder = [
+    (Grid(2**14, 2**11, 32), 3e-4),
+    (Grid(2**15, 2**12, 64), 1e-3),
+    (Grid(2**17, 2**15, 32), 1e-3),  # many small losses
+    (Grid(2**15, 2**12, 256), 1e-3),  # a fine structure in the layer
+    (Grid(2**15, 2**11, 1024), 1e-3),
+]
+
+
+def settled(
+    read: Callable[[Grid], Array],
+    doubt: Callable[[Grid], Array],
+    size: Callable[[Array], Array],
+    ladder: Ladder,
+    subject: str,
+) -> Outcome:
+    """Values on which three grids, each half the last, agree to a small part of their `size`."""
+    value: Array = np.nan
+    error: Array = np.inf
+    read = cache(read)
+    try:
+        for grid, goal in ladder:
+            fine, middle, coarse = read(grid), read(grid.halved()), read(grid.halved().halved())
+            own = doubt(grid) + 2 * np.maximum(abs(fine - middle), abs(middle - coarse) / 4)
+            value, error = np.where(own < error, fine, value), np.fmin(own, error)
+            if np.all(error <= goal * size(value)):
+                break
+    except AccuracyError as why:
+        return Outcome(np.float64(np.nan), np.float64(np.inf), "fft", {0: str(why)})
+    good = error <= ladder[-1][1] * size(value)
+    problems = {
+        int(row): f"the {subject} could not be verified: the best attempt gave "
+        f"{value.flat[row]:.6g} ± {error.flat[row]:.2g}"
+        for row in np.flatnonzero(~good)
+    }
+    return Outcome(np.where(good, value, np.nan)[()], error[()], "fft", problems)
+
+
+class Drawn:
+    """A total that can draw its own curve. All of this is for one model, not a batch."""
+
+    def curve(self, top: float, grid: Grid) -> Curve:
+        """The distribution from 0 to at least `top`."""
+        raise NotImplementedError
+
+    def floor(self) -> float:
+        """A value that the total is all but certain to reach."""
+        return 0.0
+
+    def ceiling(self) -> float:
+        """A value that the total cannot exceed."""
+        return np.inf
+
+    def rough(self, alpha: float) -> float:
+        """The order of magnitude of a quantile."""
+        raise NotImplementedError
+
+    def ladder(self) -> Ladder:
+        return FINE
+
+
+class _Compound(Drawn):
+    def __init__(self, total: CompoundSum) -> None:
+        self._cells = total.cells
+
+    def curve(self, top: float, grid: Grid) -> Curve:
+        return compound_curve(self._cells, top, grid.line)
+
+    def floor(self) -> float:
+        return lowest(self._cells)
+
+    def rough(self, alpha: float) -> float:
+        level = np.float64(alpha)
+        largest = self._cells.largest_loss(level, ROUGHLY)
+        ordinary = TINY < largest < HUGE
+        return float(for_quantile(self._cells, level, largest).x if ordinary else largest)
+
+
+class _Asked(Drawn):
+    """Any other total is asked for its probabilities, point by point."""
+
+    def __init__(self, total: Total) -> None:
+        self._total, self._cheap = total, isinstance(total, LargestLoss)
+
+    def curve(self, top: float, grid: Grid) -> Curve:
+        x = top * np.linspace(0, 1, (grid.line if self._cheap else grid.line // 128) + 1) ** 2
+        tails = self._total.probability(x, True)
+        for row in np.flatnonzero(np.isnan(tails.value)):
+            raise AccuracyError(tails.problems[int(row)])
+        below = 1 - tails.value
+        doubt = tails.error + abs(np.diff(below, 3, prepend=below[:1], append=below[[-1, -1]]))
+        return Curve(x, below - below[0], doubt, x[:1], below[:1])
+
+    def rough(self, alpha: float) -> float:
+        return float(self._total.quantile(np.float64(alpha)).value)
+
+    def ladder(self) -> Ladder:
+        return FINE if self._cheap else JOINT[:2]
+
+
+def drawn(total: Total) -> Drawn:
+    if isinstance(total, Drawn):
+        return total
+    return _Compound(total) if isinstance(total, CompoundSum) else _Asked(total)
+
+
+class Tabulated(Drawn):
+    """Reads quantiles, probabilities and limited means off its curves, row by row in a batch."""
+
+    shape: tuple[int, ...]
+    least_error = 4 * EPS  # relative, of a quantile that is not an atom
+
+    def flat(self, shape: tuple[int, ...]) -> Self:
+        raise NotImplementedError
+
+    def take(self, rows: Array) -> Self:
+        raise NotImplementedError
+
+    def mean(self, like: Array) -> Outcome:
+        raise NotImplementedError
+
+    @cached_property
+    def start(self) -> float:
+        return self.floor()
+
+    @cached_property
+    def _curves(self) -> dict[tuple[float, Grid], Curve]:
+        return {}
+
+    def table(self, top: float, grid: Grid) -> Curve:
+        """A curve, kept for the next question."""
+        known = self._curves.get((top, grid)) or self.curve(top, grid)
+        self._curves = dict([*self._curves.items(), ((top, grid), known)][-_KEPT_CURVES:])
+        return known
+
+    def reach(self, x: float) -> float:
+        """The top of a curve for this loss. Few values occur, so that curves are used again."""
+        width = max(x - self.start, 1e-3 * self.start) or self.rough(0.999) or 1.0
+        return float(self.start + 2 ** (np.ceil(4 * np.log2(_ROOM * width)) / 4))
+
+    def _windows(self, x: Floats) -> Iterator[tuple[Array, float]]:
+        """Rows of like size, and the top of their curve."""
+        left = np.arange(len(x))
+        while len(left):
+            largest = x[left].max()
+            near = x[left] - self.start >= min(
+                _SHARED * (largest - self.start), largest - self.start
+            )
+            yield left[near], self.reach(largest)
+            left = left[~near]
+
+    def _each(self, ask: Callable[[Floats, float], Outcome], x: Array, sizes: Array) -> Outcome:
+        flat = np.atleast_1d(x)
+        parts = []
+        for rows, top in self._windows(np.atleast_1d(sizes)):
+            part = ask(flat[rows], top)
+            if not np.ndim(part.value):  # one failure for them all
+                part = part._replace(problems=dict.fromkeys(range(len(rows)), part.problems[0]))
+            parts.append((rows, part))
+        found = gather(len(flat), parts)
+        return found if np.ndim(x) else found._replace(value=found.value[0], error=found.error[0])
+
+    def _located(self, levels: Floats) -> Floats:
+        """Rough quantiles, from the coarsest curves."""
+        grid, found = self.ladder()[0][0].halved().halved(), np.full(len(levels), np.nan)
+        top = self.reach(min(self.rough(levels.max()), HUGE / 1e3))
+        for _ in range(200):
+            left = np.flatnonzero(np.isnan(found))
+            if not len(left) or not TINY < top < HUGE:
+                break
+            curve = self.table(top, grid)
+            x = curve.quantile(levels[left])
+            if x.max() > top:
+                top = self.reach(self.start + 3 * (top - self.start))
+                continue
+            seen = (x - self.start > 0.1 * (top - self.start)) | (x == 0)
+            seen |= top - self.start < 2e-3 * self.start
+            found[left[seen]] = x[seen]
+            top = self.reach(max(x[~seen].max(initial=0), self.start + (top - self.start) / 100))
+        return found
+
+    def quantile(self, alpha: Array) -> Outcome:
+        if self.shape:
+            return each_row(lambda z, alpha: z.quantile(alpha), self, alpha)
+        try:
+            sizes = self._located(np.atleast_1d(alpha))
+            if np.isnan(sizes).any():
+                raise AccuracyError("the quantile could not be found; try a less extreme level")
+        except AccuracyError as why:
+            return Outcome(0 * alpha, 0 * alpha, "fft", {}).failing(True, str(why))
+        return self._each(self._quantiles, alpha, sizes)
+
+    def _quantiles(self, alpha: Floats, top: float) -> Outcome:
+        table = partial(self.table, top)
+
+        def doubt(grid: Grid) -> Array:
+            curve, coarser = table(grid), table(grid.halved())
+            x = curve.quantile(alpha)
+            # Every grid may land on the same atom, and yet they differ on how likely it is.
+            on_atom = np.isin(x, curve.atoms)
+            gaps = [abs(curve.cdf(x, strict) - coarser.cdf(x, strict)) for strict in (True, False)]
+            slack = 2 * on_atom * np.maximum(*gaps)
+            low, high = (curve.quantile(alpha + side * slack, side) for side in (-1, 1))
+            return np.maximum(high - x, x - low) + np.where(on_atom, 4 * EPS, self.least_error) * x
+
+        return settled(lambda g: table(g).quantile(alpha), doubt, abs, self.ladder(), "quantile")
+
+    def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
+        if self.shape:
+            return each_row(lambda z, x: z.probability(x, above, inclusive), self, x)
+
+        most = min(self.ceiling(), HUGE / 1e3)
+        past = x > most * (1 + SAME) if inclusive else x >= most * (1 - SAME)
+        short = x <= 0 if inclusive else x < 0
+
+        def ask(x: Floats, top: float) -> Outcome:
+            def read(grid: Grid) -> Array:
+                below = self.table(top, grid).cdf(x, inclusive)
+                return (1 - below if above else below).clip(0, 1)
+
+            # As for a plain total, a probability may be ten times less exact than a quantile.
+            ladder = [(grid, min(10 * goal, 1e-3)) for grid, goal in self.ladder()]
+            found = settled(
+                read,
+                lambda grid: self.table(top, grid).doubt_at(x),
+                lambda value: value + 3e-6,
+                ladder,
+                "probability",
+            )
+            return found._replace(value=np.where(found.value < found.error, 0.0, found.value))
+
+        known = exact(1.0 * (short if above else past), "exact")
+        return where_needed(~(past | short), known, lambda z, x: z._each(ask, x, x), self, x)
+
+    def limited_mean(self, x: Array) -> Outcome:
+        if np.all(x == np.inf):
+            return self.mean(x)
+        if self.shape or np.any(x == np.inf):
+            return each_row(lambda z, x: z.limited_mean(x), self, x)
+
+        def ask(x: Floats, top: float) -> Outcome:
+            return settled(
+                lambda grid: self.table(top, grid).integral(x),
+                lambda grid: self.table(top, grid).doubt.min() * x,
+                lambda value: value + 1e-6 * x,
+                self.ladder(),
+                "limited mean",
+            )
+
+        return self._each(ask, x, x)
+
+
+def integral(
+    total: Drawn, edges: Sequence[float], grid: Grid, power: int = 1, centre: float = 0.0
+) -> Array:
+    """The tail against d (x - centre)^power, with a curve of its own between each two edges."""
+    ends = [np.array(edges[i : i + 2]) for i in range(len(edges) - 1)]
+    return sum(np.diff(total.curve(e[1], grid).integral(e, power, centre))[0] for e in ends)
+
+
+def stages(start: float, first: float, end: float) -> list[float]:
+    """Edges from `start` to `end` for `integral`: the second near `first`, then 8 times apart."""
+    count = max(int(np.ceil(np.log(end / first) / np.log(8))), 0) if 0 < first < end else 0
+    return [start, *(edge for edge in end / 8.0 ** np.arange(count, -1, -1) if edge > start)]
