@@ -70,6 +70,7 @@ def test_neither_a_full_path_nor_a_link_leads_out_of_the_folder(tmp_path):
         files.resolved(f"column('{outside}')")
     try:
         (tmp_path / "inner" / "link.csv").symlink_to(outside)
+        (tmp_path / "inner" / "link.csv").lstat()  # Wine makes none, and does not say so
     except OSError:
         pytest.skip("this account may not make links")
     with pytest.raises(pertq.InputError, match="outside the table's folder"):
