@@ -87,7 +87,7 @@ def arguments_of(line):
 
 
 def keeps(old, new):
-    """New arguments go last, and need not be given."""
+    """New arguments go last, and need not be given. An old one may gain a default."""
     (old_head, before), (new_head, after) = arguments_of(old), arguments_of(new)
     if old_head != new_head:
         return False
@@ -96,7 +96,8 @@ def keeps(old, new):
     before = [word for word in before if word and not word.startswith("**")]
     added = after[len(before) :]
     optional = all("=" in word or word[:1] in "*[" for word in added)
-    return after[: len(before)] == before and optional
+    kept = all(was in (now, now.partition("=")[0]) for was, now in zip(before, after, strict=False))
+    return kept and len(after) >= len(before) and optional
 
 
 @pytest.mark.parametrize("release", sorted(ROOT.glob("tests/released/*/")), ids=lambda p: p.name)
@@ -110,6 +111,7 @@ def test_a_changed_or_required_argument_would_be_noticed():
     assert keeps("f(a, b=1)", "f(a, b=1, c=2)")
     assert not keeps("f(a, b=1)", "f(a, c=2, b=1)")
     assert not keeps("f(a)", "f(a, b)")
+    assert keeps("f(a)", "f(a=1)") and not keeps("f(a=1)", "f(a)")
     assert not keeps("$ pertq run TABLE --total", "$ pertq run TABLE")
 
 

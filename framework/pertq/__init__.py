@@ -20,9 +20,11 @@ from pertq.version import __version__
 _LAZY: dict[str, str] = {
     "Fit": "pertq.fitting.result",
     "RunResult": "pertq.tables.batch",
+    "Sensitivities": "pertq.inspection.sensitivities",
     "calibrate": "pertq.fitting.calibration",
     "expand_quantile": "pertq.expansion",
     "fit": "pertq.fitting.fit",
+    "plot": "pertq.plots.exceedance",
     "run": "pertq.tables.run",
 }
 
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
     from pertq.fitting.calibration import calibrate
     from pertq.fitting.fit import fit
     from pertq.fitting.result import Fit
+    from pertq.inspection.sensitivities import Sensitivities
+    from pertq.plots.exceedance import plot
     from pertq.tables.batch import RunResult
     from pertq.tables.run import run
 else:
@@ -60,6 +64,7 @@ __all__ = [
     "Portfolio",
     "Pricing",
     "RunResult",
+    "Sensitivities",
     "Series",
     "Severity",
     "__version__",
@@ -71,6 +76,7 @@ __all__ = [
     "hookimpl",
     "listed",
     "nested",
+    "plot",
     "positive",
     "quantile",
     "real",

@@ -1,17 +1,24 @@
 """Every method side by side, each held against the verified quantile."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pertq.errors import PertqError
-from pertq.methods.catalogue import METHODS, label, quantile_by
+from pertq.errors import AccuracyError, PertqError
+from pertq.methods.catalogue import METHODS, cells_of, label, quantile_by
+from pertq.methods.cells import Cells
+from pertq.methods.outcome import Outcome
+from pertq.methods.simulation.estimators import draws_a_period
 from pertq.methods.total import Total
 from pertq.numerics.arrays import Array
 from pertq.support import html
 from pertq.support.arguments import amount_text
 
+_HEADER = ("method", "quantile", "error", "note")
+_PRECISION = 1e-3  # to which the table shows a simulation's error
+_USUAL_DRAWS, _MOST_DRAWS = 1e7, 3e7  # losses in one simulation, unless `samples` is given
 _SHOWN_ORDERS = {"perturbative": (0, 1, 2, 3, 5), "shifted-argument": (1, 2, 3)}
 
 
@@ -29,22 +36,27 @@ class Comparison(tuple[ComparisonRow, ...]):
 
     __slots__ = ()
 
+    def _lines(self) -> list[tuple[str, float | None, str, str]]:
+        return [(row.method, row.value, _error_text(row), row.note) for row in self]
+
     def __repr__(self) -> str:
-        lines = [("method", "quantile", "error", "note")]
-        for method, value, error, note in self:
-            amount = "-" if value is None else amount_text(value)
-            lines.append((method, amount, "-" if error is None else _error_text(error), note))
+        lines = [_HEADER]
+        for method, value, error, note in self._lines():
+            lines.append((method, "-" if value is None else amount_text(value), error or "-", note))
         first, second, third = (max(len(line[i]) for line in lines) for i in range(3))
         return "\n".join(
             f"{a:{first}}  {b:>{second}}  {c:>{third}}  {d}".rstrip() for a, b, c, d in lines
         )
 
     def _repr_html_(self) -> str:
-        rows = [(m, v, None if e is None else _error_text(e), note) for m, v, e, note in self]
-        return html.table(("method", "quantile", "error", "note"), rows)
+        return html.table(_HEADER, self._lines())
 
 
-def _error_text(error: float) -> str:
+def _error_text(row: ComparisonRow) -> str:
+    if (error := row.relative_error) is None:
+        return ""
+    if row.method in METHODS and METHODS[row.method].simulate:
+        return f"{error:+.1%}"
     if 1e-5 <= abs(error) < 100:
         return f"{error:+.3%}"
     return f"{error:+.1e}" if error else "0"
@@ -69,14 +81,39 @@ def side_by_side(total: Total, alpha: Array, options: Mapping[str, Any]) -> Comp
 def _attempt(
     total: Total, alpha: Array, name: str, order: int | None, options: dict[str, Any]
 ) -> tuple[float | None, str]:
+    def run(**more: Any) -> Outcome:
+        return quantile_by(name, order, total, (), alpha, False, True, options | more)
+
+    simulated = METHODS[name].simulate is not None
     try:
-        value, error, used, problems = quantile_by(
-            name, order, total, (), alpha, False, True, options
-        )
+        if simulated and "samples" not in options:
+            value, error, used, problems = _just_enough(run, cells_of(total, name), alpha, name)
+        else:
+            value, error, used, problems = run()
     except PertqError as why:
         return None, str(why)
     if np.isnan(value):
         return None, problems[0]
-    if METHODS[name].simulate:
-        return float(value), f"95% interval {value - error:.7g} to {value + error:.7g}"
+    if simulated:
+        low, high = (amount_text(_rounded(end, error)) for end in (value - error, value + error))
+        return float(value), f"95% interval {low} to {high}"
     return float(value), f"{used}, within {error:.1g}" if name == "auto" else ""
+
+
+def _just_enough(run: Callable[..., Outcome], cells: Cells, alpha: Array, name: str) -> Outcome:
+    """A small simulation, and then one that reaches the table's precision or spends the budget."""
+    draws = draws_a_period(cells)
+    few = round(20 / min(alpha, 1 - alpha)) if name == "monte-carlo" else 2000 * len(cells.each)
+    if few * draws > _MOST_DRAWS:
+        raise AccuracyError(f"would draw {few * draws:.1e} losses; to run it, set samples={few}")
+    first = run(samples=few)
+    too_wide = first.error / (_PRECISION * first.value) if first.value > 0 else np.inf
+    wanted = min(1.2 * few * too_wide**2, _USUAL_DRAWS / draws)
+    if first.value == 0 or too_wide <= 1 or wanted < 1.5 * few:
+        return first
+    return run(samples=round(wanted))
+
+
+def _rounded(value: float, error: float) -> float:
+    """To the place of the error's second digit."""
+    return round(float(value), 1 - math.floor(math.log10(error))) if 0 < error < np.inf else value

@@ -20,10 +20,13 @@ from pertq.methods.covers import treaty
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, gather
 from pertq.methods.total import Total, limited_mean, mean, shortfall, skewness, stop_loss
 from pertq.numerics.arrays import Array, choose, plain, quietly, shape_of
+from pertq.support import html
 from pertq.support.arguments import check_levels, check_losses, common_shape, read_order
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from pertq.inspection.sensitivities import Sensitivities
 
 MAX_SAMPLE = 10**8
 
@@ -44,6 +47,10 @@ class Estimate:
         """The value less and plus its error. For a simulation, a 95% confidence interval."""
         return self.value - self.error, self.value + self.error
 
+    def _repr_html_(self) -> str:
+        columns = (np.ravel(column).tolist() for column in vars(self).values())
+        return html.table(list(vars(self)), list(zip(*columns, strict=True)))
+
 
 @dataclass(frozen=True)
 class Series:
@@ -58,6 +65,13 @@ class Series:
     terms: Array
     sums: Array
     best_order: Array
+
+    def _repr_html_(self) -> str | None:
+        if np.ndim(self.best_order):
+            return None  # a batch shows as its arrays
+        rows = [(k, *pair) for k, pair in enumerate(zip(self.terms, self.sums, strict=True))]
+        best = html.notes([f"order {self.best_order} is the best"])
+        return html.table(("order", "term", "sum"), rows) + best
 
 
 class Model:
@@ -128,18 +142,56 @@ class Model:
         level = self._one_level(alpha, "compare")
         return side_by_side(self._total, level, catalogue.read_options(options))
 
-    def plot(
-        self, alpha: Any, path: str | os.PathLike[str] | None = None, kind: str = "both"
-    ) -> "Figure":
-        """A matplotlib figure, also saved to `path` if given.
+    def sensitivities(
+        self, alpha: Any, parameters: Any = None, progress: bool = True
+    ) -> "Sensitivities":
+        """The derivative dQ/dθ of the quantile in each parameter θ of the severities and counts.
 
-        `kind` is "orders" for the error of the series by order, "exceedance" for the loss
-        exceedance curve, or "both".
+        The result is a dict by name; it also has `elasticities`, θ/Q × dQ/dθ, and `rows` with
+        estimated errors. A derivative whose error matters comes with an `AccuracyWarning`.
+
+        Args:
+            alpha: One level.
+            parameters: Only those with these names or under them, such as "severity".
+            progress: Whether long work reports on standard error.
+
+        Example:
+            >>> found = pertq.Compound("lognormal(0, 2)", "poisson(100)").sensitivities(0.999)
+            >>> round(found["severity.mu"])
+            5853
+        """
+        level = self._one_level(alpha, "sensitivities")
+        module = import_module("pertq.inspection.sensitivities")
+        found: Sensitivities = module.sensitivities(self, level, parameters, progress)
+        if caution := module.caution(found):
+            warnings.warn(caution, AccuracyWarning, stacklevel=_callers_level())
+        return found
+
+    def plot(
+        self,
+        alpha: Any = None,
+        path: str | os.PathLike[str] | None = None,
+        kind: str = "both",
+        ax: Any = None,
+        label: str | None = None,
+    ) -> "Figure":
+        """A matplotlib figure of the loss exceedance curve, and of the series' error by order.
+
+        Args:
+            alpha: The level to mark. Without one, only the curve is drawn.
+            path: A .png, .svg or .pdf file to save the figure to.
+            kind: "exceedance", "orders", or "both" where the total has a series.
+            ax: The axes to draw on. "both" takes a pair, and draws only the curve on a single one.
+            label: The curve's name in the legend.
         """
         # Plots lie above the models, so this convenience looks its drawing up when it is called.
         draw = import_module("pertq.plots.model").plot
-        figure: Figure = draw(self, self._one_level(alpha, "plot"), path, kind)
+        level = None if alpha is None else self._one_level(alpha, "plot")
+        figure: Figure = draw(self, level, path, kind, ax, label)
         return figure
+
+    def _repr_html_(self) -> str:
+        return str(import_module("pertq.inspection.display").model_html(self))
 
     def shortfall(self, alpha: Any) -> Array:
         """The expected shortfall: the mean of the quantiles above `alpha`. It may be infinite."""

@@ -56,3 +56,12 @@ def test_the_table_prints_and_pickles():
 def test_bad_arguments_are_no_row(alpha, options):
     with pytest.raises(pertq.InputError):
         pertq.Compound("levy", "poisson(5)").compare(alpha, **options)
+
+
+def test_simulations_stop_at_the_tables_precision_or_its_budget():
+    *_, plain, conditional = pertq.Compound("levy", "fixed(10)").compare(0.99)
+    low, high = map(float, conditional.note.split()[2::2])
+    assert 1e-4 < (high - low) / 2 / conditional.value < 1.3e-3
+    assert abs(plain.relative_error) < 0.1
+    rows = {row.method: row for row in pertq.Compound("levy", "poisson(1e5)").compare(0.999)}
+    assert rows["monte-carlo"].note.endswith("set samples=20000")

@@ -29,6 +29,7 @@ from pertq_excel.functions.models import (
 from pertq_excel.functions.specs import PERTFREQ, PERTLIST, PERTSEV
 from pertq_excel.functions.portfolios import PERTALLOC, PERTTOTAL
 from pertq_excel.functions.fits import PERTFIT, PERTPERCENTILES, PERTSCENARIO
+from pertq_excel.functions.sensitivities import PERTSENS
 # isort: on
 
 __all__ = [*DEFINED, "definitions"]

@@ -15,7 +15,16 @@ from pertq.distributions.registry import registry
 from pertq.errors import AccuracyWarning, InputError, PertqError
 from pertq.version import __version__
 
-_COMMANDS = ("quantile", "compare", "run", "fit", "calibrate", "figures", "plugins")
+_COMMANDS = (
+    "quantile",
+    "compare",
+    "sensitivities",
+    "run",
+    "fit",
+    "calibrate",
+    "figures",
+    "plugins",
+)
 
 
 class _Commands(click.Group):

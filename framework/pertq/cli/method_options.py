@@ -14,20 +14,22 @@ def _picture(context: click.Context, option: click.Parameter, path: str | None) 
     return path
 
 
-_SHARED = [
+def picture_option(action: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    text = f"{action} to a .png, .svg or .pdf file."
+    return click.option("--plot", metavar="FILE", callback=_picture, help=text)
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+
+_SHARED: list[Callable[[Any], Any]] = [
     click.argument("alpha"),
     click.argument("sev"),
     click.argument("freq"),
     click.option("--step", metavar="H", help="Round losses to this step in panjer."),
     click.option("--samples", metavar="N", help="Periods to simulate."),
     click.option("--seed", metavar="S", help="Seed of a simulation, by default 0."),
-    click.option(
-        "--plot",
-        metavar="FILE",
-        callback=_picture,
-        help="Draw the error by order and the exceedance curve to a .png, .svg or .pdf file.",
-    ),
-    click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
+    picture_option("Draw the error by order and the exceedance curve"),
+    json_option,
 ]
 
 

@@ -40,6 +40,12 @@ def axes_for(ax: Any, panels: int, path: Any) -> tuple["Figure", list["Axes"]]:
     return given[0].figure.figure, given  # the first may be a subfigure
 
 
+def literal(text: object, longest: int = 60) -> str:
+    """Users' text as a label: matplotlib would read dollar signs as mathematics."""
+    text = " ".join(str(text).split())
+    return (text if len(text) <= longest else text[: longest - 3] + "...").replace("$", r"\$")
+
+
 def picture_format(path: str | os.PathLike[str]) -> str:
     """The format that a file's name asks for. Call it early, to refuse a bad name at once."""
     if not isinstance(path, str | os.PathLike):

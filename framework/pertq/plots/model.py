@@ -1,51 +1,64 @@
 """Pictures of one model: the error of the series by order, and the loss exceedance curve."""
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pertq.errors import AccuracyError, InputError
-from pertq.methods import verified
-from pertq.methods.blocks import in_blocks
-from pertq.methods.catalogue import cells_of
+from pertq.inspection.display import title_of
 from pertq.methods.cells import Cells
+from pertq.methods.total import CompoundSum
 from pertq.methods.truncation import truncated_series
 from pertq.model import Model, total_of
 from pertq.numerics.arrays import EPS, Array, quietly
 from pertq.plots import canvas
-from pertq.support.arguments import amount_text, shown
+from pertq.plots.exceedance import draw_curves
+from pertq.support.arguments import shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_KINDS = ("orders", "exceedance", "both")
 _LAST_ORDER = 10
 
 
-def plot(model: Model, alpha: Array, path: str | os.PathLike[str] | None, kind: str) -> "Figure":
-    cells = cells_of(total_of(model), "plot")
-    kinds = {"orders": [_orders], "exceedance": [_exceedance], "both": [_orders, _exceedance]}
-    if not isinstance(kind, str) or kind not in kinds:
-        raise InputError(f"unknown kind of plot {shown(kind)}; choose from {', '.join(kinds)}")
-    if path is not None:
-        canvas.picture_format(path)
-    figure = canvas.new_figure(1.5 + 4.5 * len(kinds[kind]))
-    truth = in_blocks(verified.quantile, cells, (), alpha)
-    if truth.problems:
-        raise AccuracyError(truth.problems[0])
-    for axes, draw in zip(
-        figure.subplots(1, len(kinds[kind]), squeeze=False)[0], kinds[kind], strict=True
-    ):
-        axes.grid(alpha=0.3)
-        draw(axes, cells, alpha, truth.value, truth.error)
-    sev, freq, _ = cells.each[0]
-    figure.suptitle(
-        f"{sev} × {freq}" if len(cells.each) == 1 else f"{len(cells.each)} cells", wrap=True
-    )
+def plot(
+    model: Model,
+    alpha: Array,
+    path: str | os.PathLike[str] | None,
+    kind: str,
+    ax: Any,
+    label: str | None,
+) -> "Figure":
+    if not isinstance(kind, str) or kind not in _KINDS:
+        raise InputError(f"unknown kind of plot {shown(kind)}; choose from {', '.join(_KINDS)}")
+    if kind == "orders" and alpha is None:
+        raise InputError("the error of the series needs a level; give alpha")
+    cells = _cells_with_series(model)
+    if kind == "orders" and cells is None:
+        raise InputError("the series applies only to a plain sum of independent cells")
+    if kind == "both" and (alpha is None or cells is None or (ax is not None and np.size(ax) == 1)):
+        kind = "exceedance"
+    figure, panels = canvas.axes_for(ax, 1 + (kind == "both"), path)
+    if kind != "exceedance" and cells is not None:
+        truth = model.estimate(alpha)
+        _orders(panels[0], cells, alpha, truth.value, truth.error)
+    if kind != "orders":
+        usual = "verified" if ax is None else title_of(model)
+        draw_curves(panels[-1], [(usual if label is None else label, model)], alpha)
+    if ax is None:
+        figure.suptitle(canvas.literal(title_of(model), 200), wrap=True)
     if path is not None:
         canvas.save(figure, path)
     return figure
+
+
+def _cells_with_series(model: Model) -> Cells | None:
+    total = total_of(model)
+    independent = getattr(model, "dependence", None) is None
+    return total.cells if isinstance(total, CompoundSum) and independent else None
 
 
 def draw_errors(axes: "Axes", x: Array, errors: Array, label: str | None, colour: str) -> None:
@@ -71,6 +84,7 @@ def _say(axes: "Axes", text: str) -> None:
 @quietly
 def _orders(axes: "Axes", cells: Cells, alpha: Array, quantile: float, error: float) -> None:
     axes.set_title(f"Error of the series at {100 * alpha:.12g}%")
+    axes.grid(alpha=0.3)
     sums = []
     for order in range(_LAST_ORDER + 1):
         try:
@@ -85,20 +99,3 @@ def _orders(axes: "Axes", cells: Cells, alpha: Array, quantile: float, error: fl
     draw_errors(axes, orders, errors, None, "C0")
     shade_unresolved(axes, orders, error / quantile + 0 * orders)
     axes.set(xlabel="order (filled: too high, hollow: too low)", ylabel="relative error")
-
-
-@quietly
-def _exceedance(axes: "Axes", cells: Cells, alpha: Array, quantile: float, error: float) -> None:
-    axes.set_title("Loss exceedance curve")
-    any_loss = verified.probability(cells, np.float64(0), above=True).value
-    if not any_loss > 1e-12:
-        _say(axes, "The total is zero.")
-        return
-    tails = np.geomspace(0.9 * any_loss, max(min(1 - alpha, any_loss) / 30, 1e-14), 40)
-    losses = in_blocks(verified.quantile, cells, tails.shape, 1 - tails).value
-    axes.semilogy(losses, tails, label="verified")
-    axes.plot(quantile, 1 - alpha, "o", label=f"{100 * alpha:.12g}%: {amount_text(quantile)}")
-    if quantile > 0 and np.fmax.reduce(losses) > 10 * np.fmin.reduce(losses):
-        axes.set_xscale("log")
-    axes.set(xlabel="total loss x", ylabel="P(total > x)")
-    axes.legend()

@@ -1,6 +1,7 @@
 import sys
 
 import pytest
+from matplotlib.figure import Figure
 from scipy import special
 
 import pertq
@@ -55,3 +56,37 @@ def test_without_matplotlib_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     with pytest.raises(pertq.InputError, match=r"pertq\[plot\]"):
         MODEL.plot(0.99)
+
+
+def test_a_curve_needs_no_level():
+    (axes,) = MODEL.plot().axes
+    losses, tails = axes.lines[0].get_data()
+    assert tails == pytest.approx(special.erf((50 / losses) ** 0.5), 1e-6)
+    assert (tails[0], tails[-1]) == pytest.approx((0.95, 1e-4))
+    with pytest.raises(pertq.InputError, match="needs a level"):
+        MODEL.plot(kind="orders")
+
+
+def test_models_lie_over_each_other_with_their_names_as_text(tmp_path):
+    names = ["_total", r"$1m or $\oops", "batch"]
+    batch = pertq.Compound("levy", pertq.frequency("fixed", [1, 2]))
+    models = dict(zip(names, [MODEL, MODEL.largest(), batch], strict=True))
+    (axes,) = pertq.plot(models, path=tmp_path / "a.png").axes
+    assert len(axes.lines) == len(axes.get_legend().get_texts()) == 4
+    losses, tails = axes.lines[1].get_data()
+    assert tails == pytest.approx(1 - special.erfc((0.5 / losses) ** 0.5) ** 10, 1e-6)
+    with pytest.raises(pertq.InputError, match="models must be"):
+        pertq.plot(["levy"])
+
+
+def test_plots_go_on_the_users_axes():
+    figure = Figure()
+    one, *pair = figure.subplots(1, 3)
+    assert MODEL.plot(0.99, ax=one, label="a") is MODEL.largest().plot(ax=one) is figure
+    assert [len(line.get_xdata()) > 1 for line in one.lines] == [True, False, True]
+    MODEL.plot(0.99, ax=pair)
+    assert "series" in pair[0].get_title() and "exceedance" in pair[1].get_title()
+    fit = pertq.fit([12, 15, 19, 26, 40, 75, 310], "pareto", threshold=10)
+    assert fit.plot(ax=one) is figure and one.get_title() == "Tail plot"
+    with pytest.raises(pertq.InputError, match="ax must be"):
+        MODEL.plot(ax=figure)
