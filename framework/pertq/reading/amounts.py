@@ -4,7 +4,8 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from itertools import filterfalse
+from typing import Any, NamedTuple
 
 from pertq.errors import InputError
 from pertq.reading.grid import NO_STORED_VALUE, RECALCULATE, Entry
@@ -24,6 +25,7 @@ _AMOUNT = re.compile(
 )
 _ACCOUNTING_DASH = re.compile(rf"{_CURRENCY} *-|- *{_CURRENCY}")
 _PLAIN = re.compile(r"\d+(\.(\d{1,2}|\d{4,}))?", re.ASCII)
+_THREE_DECIMALS = re.compile(r"\d{1,50}\.\d{3}", re.ASCII)
 
 
 def _number_with(decimal: str, group: str) -> re.Pattern[str]:
@@ -80,6 +82,21 @@ def _from_text(cell: str) -> Amount | None:
 _SYMBOLS = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD", "kr.": "kr", "Euro": "EUR"}
 
 
+def _all_plain(cells: Sequence[Any]) -> list[float] | None:
+    """A long column is quick to read if every cell is a number, or text that can mean only one."""
+    kinds = set(map(type, cells))
+    if kinds == {str}:
+        unsure = list(filterfalse(_PLAIN.fullmatch, cells))
+        # Three decimals may be a group of thousands, unless another cell shows the point.
+        shows_point = not unsure or any("." in c and _PLAIN.fullmatch(c) for c in cells)
+        if not (shows_point and all(map(_THREE_DECIMALS.fullmatch, unsure))):
+            return None
+    elif not kinds <= {int, float}:
+        return None
+    values = list(map(float, cells))
+    return None if math.inf in values else values
+
+
 def read_amounts(
     cells: Sequence[Entry],
     place: Callable[[int], str],
@@ -88,6 +105,8 @@ def read_amounts(
     notes: list[str],
 ) -> list[float]:
     """The value of each cell, NaN for a blank. `separator` is that of the file's columns."""
+    if decimal != "," and (plain := _all_plain(cells)):
+        return plain
     amounts: list[Amount] = []
     currencies: dict[str, int] = {}
     for row, cell in enumerate(cells):

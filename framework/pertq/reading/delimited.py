@@ -10,35 +10,47 @@ from pertq.reading.grid import MAX_CELL_LENGTH, Entry, Row, clean
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 _GUARDED = tuple(f"'{start}" for start in FORMULA_STARTS)
+_NEEDS_CARE = re.compile("[\"'(\0]")
 _MAY_BE_UNCLOSED = re.compile(r"\((?![^()\n]*\))")
 _OPENS_A_CALL = re.compile(r"\s*[A-Za-z][\w.]*\s?\(")
 
 
 def delimited_rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
     """The rows that are not empty. A faulty quote raises, since it hides where rows end."""
+    lines = iter(lines)
     record: list[str] = []
+    unread: list[str] = []
 
     def recorded() -> Iterator[str]:
-        for line in lines:
+        """The line at hand, and those that the reader of quotes takes to finish its record."""
+        while line := unread.pop() if unread else next(lines, ""):
             record.append(line)
             yield line
 
-    number = 1
+    reader, number = csv.reader(recorded(), delimiter=separator, skipinitialspace=True), 1
+    for line in lines:
+        if line.isascii() and not _NEEDS_CARE.search(line):  # most lines of a file of losses
+            cleaned: list[Entry] = list(map(str.strip, line.split(separator)))
+        else:
+            unread.append(line)
+            cleaned = _next_record(reader, record, separator, number)
+        if any(cleaned):
+            yield Row(number, cleaned)
+        number += len(record) or 1
+        record.clear()
+
+
+def _next_record(
+    reader: Iterator[list[str]], record: list[str], separator: str, number: int
+) -> list[Entry]:
+    """The cells of the reader's next record, whose lines come to be in `record`."""
     try:
-        for cells in csv.reader(recorded(), delimiter=separator, skipinitialspace=True):
-            joined = "\n".join(cells)
-            if len(record) > 1:
-                _check_quotes(record, separator)
-            elif _MAY_BE_UNCLOSED.search(joined):
-                cells = _keeping_calls_whole(record[0], separator) or cells
-            if joined.isascii() and "'" not in joined and "\0" not in joined:
-                cleaned: list[Entry] = list(map(str.strip, cells))
-            else:
-                cleaned = [_unguarded(clean(cell)) for cell in cells]
-            if any(cleaned):
-                yield Row(number, cleaned)
-            number += len(record)
-            record.clear()
+        cells = next(reader)
+        joined = "\n".join(cells)
+        if len(record) > 1:
+            _check_quotes(record, separator)
+        elif _MAY_BE_UNCLOSED.search(joined):
+            cells = _keeping_calls_whole(record[0], separator) or cells
     except csv.Error:
         cause = (
             'a quote (") is not closed; close or remove it'
@@ -46,6 +58,9 @@ def delimited_rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
             else f"a cell has at most {MAX_CELL_LENGTH:,} characters"
         )
         raise InputError(f"row {number}: {cause}") from None
+    if joined.isascii() and "'" not in joined and "\0" not in joined:
+        return list(map(str.strip, cells))
+    return [_unguarded(clean(cell)) for cell in cells]
 
 
 def _check_quotes(record: list[str], separator: str) -> None:

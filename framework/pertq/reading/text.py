@@ -82,7 +82,7 @@ def text_grid(path: Path, encoding: str, find_header: FindHeader) -> Grid | list
 def _lines(path: Path, encoding: str) -> Iterator[str]:
     with path.open(encoding=encoding) as file:
         for line in file:
-            yield "\n" if _DECORATION.fullmatch(line) else line
+            yield "\n" if not line[0].isalnum() and _DECORATION.fullmatch(line) else line
 
 
 def _top_lines(lines: Iterator[str]) -> list[str]:

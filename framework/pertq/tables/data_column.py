@@ -73,8 +73,10 @@ def _cells(table: Table, index: int) -> tuple[list[int], list[Entry], list[int]]
     for row in table:
         if row.problem:
             raise InputError(f"{table.place(row.number)}: {row.problem}")
-        if any(type(cell) is str and _TOTAL_LABEL.fullmatch(cell) for cell in row.cells):
-            labelled.append(len(numbers))
+        for cell in row.cells:
+            if type(cell) is str and cell[:1] in "TtSsGg" and _TOTAL_LABEL.fullmatch(cell):
+                labelled.append(len(numbers))
+                break
         numbers.append(row.number)
         cells.append(row.cells[index])
     return numbers, cells, labelled

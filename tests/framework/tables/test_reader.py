@@ -164,7 +164,7 @@ def test_a_guessed_encoding_is_noted_and_a_stated_one_is_used(saved):
         (b"\xd0\xcf\x11\xe0" + bytes(600), "old .xls workbook or has a password"),
         (b"PK\x03\x04 cut short", "not a readable xlsx"),
         ("Site,Loss\na," + "1" * 40_000, "row 2, column B: a cell has at most 32,767"),
-        ("Site,Loss\na," + "1" * 140_000, "row 2: a cell has at most 32,767"),
+        ("Site,Loss\na," + "1" * 140_000, "row 2, column B: a cell has at most 32,767"),
         ("Site,Loss\n" + "1," * 600_000, "row 2: a line has at most"),
         ("Site,Loss" + ",x" * 1000, "at most 1000 columns"),
     ],
