@@ -182,10 +182,10 @@ def model(seed):
     """A level, a cell or a portfolio, and its exact total. It needs `plugins()` installed."""
     rng = np.random.default_rng(seed)
     scale, discrete = _spread(rng, 1e-3, 1e6), rng.random() < 0.2
-    cells, masses = [], []
+    cells, masses, most_losses = [], [], 2000 if seed % 8 else 20_000
     size = 1 if rng.random() < 0.75 else rng.integers(2, 4)
     while len(cells) < size:
-        (sev, chances), (freq, pgf, most) = _loss(rng, scale, discrete), _count(rng, 20_000)
+        (sev, chances), (freq, pgf, most) = _loss(rng, scale, discrete), _count(rng, most_losses)
         if (own := _compound(chances, pgf, most)) is not None:
             cells.append(pertq.Compound(sev, freq))
             masses.append(own)

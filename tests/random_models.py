@@ -55,7 +55,7 @@ def severity(rng, scale=None, depth=2):
         f"layer({inner}, attachment={low}, limit={high - low})",
         f"mixture({1 - weight}, {inner}, {weight}, {other})",
         f"spliced({inner}, {tail}, threshold={low}, tail={weight})",
-        f"layer(spliced({inner}, {tail}, {low}, {weight}), limit={low * _log_uniform(rng, 2, 500)})",
+        f"layer(spliced({inner}, {tail}, {low}, {weight}), 0, {low * _log_uniform(rng, 2, 500)})",
         f"spliced(empirical({(low * rng.random(40) ** 2).tolist()}), {tail}, {low}, {weight})",
         f"mixture({1 - weight}, {inner}, {weight}, constant({high}))",
         f"scaled({inner}, {_log_uniform(rng, 0.1, 10)})",

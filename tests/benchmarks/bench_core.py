@@ -9,6 +9,7 @@ import subprocess
 import sys
 from functools import partial
 
+import bench_pieces
 import numpy as np
 from baseline import fft_baseline, seconds
 
@@ -172,23 +173,12 @@ def costs():
     cost_table("order", [0, 1, 2, 3, 5, 10, 20], by_order)
     cost_table("λ", [10**k for k in range(7)], by_rate)
     cost_table("batch size", [10**k for k in range(1, 6)], by_size)
-    specs = [
-        "gpd(0.5, 7, 10)",
-        "burr(1.5, 0.8, 5000)",
-        "truncated(lognormal(10, 2.2), lower=20000)",
-        "layer(lognormal(10, 2.2), limit=5e6)",
-        "spliced(lognormal(9, 1.4), pareto(1.3, 1e5), threshold=1e5, tail=0.05)",
-    ]
-    rates = pertq.frequency("poisson", np.linspace(20, 80, 200))
-    rows = (
-        [
-            spec,
-            f"{seconds(lambda s=spec: pertq.quantile(ALPHA, s, 'poisson(50)')) * 1e6:,.0f} µs",
-            f"{seconds(lambda s=spec: pertq.quantile(ALPHA, s, rates), 2) / 200 * 1e6:,.0f} µs",
-        ]
-        for spec in specs
-    )
-    table(["severity", "one", "in a batch of 200"], rows)
+
+
+def pieces():
+    for name, spent, ratio, target in bench_pieces.measured():
+        against(name, ratio, target, at_most=True)
+        yield [name, f"{spent * 1e3:.3g} ms", f"{ratio:.3g}", f"at most {target:.2g}"]
 
 
 SEVERITIES = ["lognormal(0, 2)", "pareto(1.2)"]
@@ -198,6 +188,7 @@ if __name__ == "__main__":
     header = ["model", "FFT", "one", "one, new specs", "batch", "second core", "order 3, batch"]
     table(header, itertools.starmap(speed_ups, pairs))
     table(["measure", "result", "target"], other_targets())
+    table(["model", "time", "in FFTs", "target"], pieces())
     costs()
     print("\nMissed:", *missed or ["nothing"], sep="\n  ")
     sys.exit(bool(missed))

@@ -88,13 +88,25 @@ LIMITED_SPLICE = "layer(spliced(lognormal(9, 1.4), pareto(1.3, 1e5), 1e5, 0.05),
 CASES = [
     ("one limited lognormal", lambda: one_by_one(limited_model, limited(100)), 1),
     ("one splice", lambda: one_by_one(spliced_model, splices(100)), 1),
-    ("a model in a batch of 1,000 splices", lambda: in_a_batch(spliced_model, splices(1000)), 1 / 30),
-    ("a model in a batch of 1,000 limited lognormals", lambda: in_a_batch(limited_model, limited(1000)), 0.1),
-    ("1,000 levels of gpd(0.5, 7, 10) × poisson(10)", lambda: curve("gpd(0.5, 7, 10)", "poisson(10)"), 30),
+    (
+        "a model in a batch of 1,000 splices",
+        lambda: in_a_batch(spliced_model, splices(1000)),
+        1 / 30,
+    ),
+    (
+        "a model in a batch of 1,000 limited lognormals",
+        lambda: in_a_batch(limited_model, limited(1000)),
+        0.1,
+    ),
+    (
+        "1,000 levels of gpd(0.5, 7, 10) × poisson(10)",
+        lambda: curve("gpd(0.5, 7, 10)", "poisson(10)"),
+        30,
+    ),
     ("1,000 levels of a limited splice", lambda: curve(LIMITED_SPLICE, "negbin(4, 0.1)"), 30),
     ("56 limited, spliced cells with contributions", book, 50),
     ("a table of 30,000 events", events, 100),
-]  # fmt: skip
+]
 
 
 def measured():

@@ -36,6 +36,10 @@ class SeverityKernel(Kernel):
     __slots__ = ()
 
     def cdf(self, x: Array) -> Array:
+        if self.is_wrapper() and self.declares_atoms():  # its lowest may be a rounding above x
+            return np.where(x >= self.support()[1], 1.0, smaller(self.composition().cdf(x), 1.0))[
+                ()
+            ]
         return self._anywhere("severity_cdf", x, 1.0)
 
     def pdf(self, x: Array) -> Array:
@@ -45,6 +49,8 @@ class SeverityKernel(Kernel):
         low = self.support()[0]
         if every((x > low) & (x > TINY) & (x < HUGE)):
             return self.sf_inside(x)
+        if self.is_wrapper() and self.declares_atoms():
+            return np.where(x < low * (1 - 1e-12), 1.0, self.composition().sf(x))[()]
         inside = self.sf_inside(np.clip(x, np.maximum(low, TINY), HUGE))
         return np.where(x < low, 1.0, np.where(x == np.inf, 0.0, inside))[()]
 

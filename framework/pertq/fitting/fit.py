@@ -12,7 +12,7 @@ from pertq.fitting.judgement import warnings_on
 from pertq.fitting.loss_file import read_losses
 from pertq.fitting.losses import Losses, from_arrays
 from pertq.fitting.piles import find_piles
-from pertq.fitting.progress import FitProgress, Report, part
+from pertq.fitting.progress import Report, part
 from pertq.fitting.ranking import Ranking
 from pertq.fitting.request import Request, read_request
 from pertq.fitting.result import Fit, Fits
@@ -22,6 +22,7 @@ from pertq.fitting.severities import EMPIRICAL
 from pertq.numerics.arrays import Array
 from pertq.reading.sources import is_table
 from pertq.support.arguments import amount_text
+from pertq.support.progress import Progress
 
 MAX_GROUPS = 1_000
 
@@ -126,7 +127,7 @@ def fit_file(
     progress: bool = True,
 ) -> dict[Any, Fit | PertqError]:
     """Each group's fit, or why it has none. Without groups there is one, named ""."""
-    with closing(FitProgress("reading", progress)) as report:
+    with closing(Progress("reading", progress)) as report:
         losses = read_losses(path, columns | request.per_loss, decimal, sheet, encoding, report)
     return _fit_groups(losses, request, True, progress)
 
@@ -141,7 +142,7 @@ def _fit_groups(
     if len(members) > MAX_GROUPS:
         raise InputError(f"--by gives {len(members):,} groups, and the limit is {MAX_GROUPS:,}")
     fits: dict[Any, Fit | PertqError] = {}
-    with closing(FitProgress("fitting", progress)) as report:
+    with closing(Progress("fitting", progress)) as report:
         for done, (name, rows) in enumerate(members.items()):
             own = part(report, done / len(members), (done + 1) / len(members))
             try:

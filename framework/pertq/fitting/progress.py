@@ -3,17 +3,7 @@
 from collections.abc import Callable
 from typing import TypeAlias
 
-from pertq.support.progress import Progress
-
 Report: TypeAlias = Callable[[float], None]  # takes the share that is done
-
-_PATIENCE = 1.5  # seconds; a fit's steps are long, so the first report may come well after this
-
-
-class FitProgress(Progress):
-    def __init__(self, label: str, shown: bool) -> None:
-        super().__init__(label, shown)
-        self._due = min(self._due, self._start + _PATIENCE)
 
 
 def silent(share: float) -> None:

@@ -30,6 +30,13 @@ class Question(NamedTuple):
             return lambda problem, value: _FOR_TABLES * self.limit(problem, value)
         return self.slow_goal or self.goal
 
+    def is_final(self, problem: Problem, answer: Answer) -> Array:
+        """No further effort removes rounding. A table's grain it may, if that is worth while."""
+        final = answer.rounding > 0.2 * answer.error
+        if problem.cells.have_tables():
+            return final & (answer.error <= _FOR_TABLES * self.limit(problem, answer.value))
+        return final
+
     def informed(self, problem: Problem, answer: Answer) -> Problem:
         """A quantile that missed its goal is still a better start for the next method."""
         if self.subject != "quantile":
@@ -59,6 +66,8 @@ def climb(question: Question, ladder: Sequence[Solver], problem: Problem) -> Out
             value[row] = np.nan
 
     for rung, method in enumerate(ladder):
+        if several and rung == 0 and not method.batches:
+            break  # a ladder that starts one model at a time is climbed so throughout
         if (several and not method.batches) or not method.applies(problem.cells):
             continue
         goal = question.goal_of(method, problem)
@@ -67,8 +76,7 @@ def climb(question: Question, ladder: Sequence[Solver], problem: Problem) -> Out
         value[rows[better]], error[rows[better]] = answer.value[better], answer.error[better]
         used[rows[better]] = rung
         done = error[rows] <= goal(problem, value[rows])
-        if (spent := ~done & (answer.rounding > 0.2 * answer.error)).any():
-            # No further effort removes rounding, so these rows stand or fall as they are.
+        if (spent := ~done & question.is_final(problem, answer)).any():
             refuse(problem.take(spent), rows[spent])
             done |= spent
         left = np.flatnonzero(~done)
@@ -79,7 +87,7 @@ def climb(question: Question, ladder: Sequence[Solver], problem: Problem) -> Out
     if not several:
         refuse(problem, rows)
         return outcome
-    rest = [method for method in ladder if not method.batches]
+    rest = [method for method in ladder if not (method.batches and ladder[0].batches)]
     parts: list[tuple[Array, Outcome]] = [(slice(None), outcome)]
     for i, row in enumerate(rows):
         best = Outcome(value[row], error[row], ladder[used[row]].name, {})
@@ -109,7 +117,7 @@ def _alone(
             problem = question.informed(problem, answer)
         if best.error <= goal(problem, best.value):
             return best
-        if answer.rounding > 0.2 * answer.error:
+        if question.is_final(problem, answer):
             break
     if best.error <= question.limit(problem, best.value):
         return best

@@ -128,7 +128,7 @@ class CompoundSum:
     def limited_mean(self, x: Array) -> Outcome:
         def below(cells: Cells, x: Array) -> Outcome:
             found = verified.stop_loss(cells, x, None, np.float64(0))
-            return found._replace(value=-found.value)
+            return found._replace(value=0.0 - found.value)
 
         known = where_needed(x == np.inf, exact(0 * x, "exact"), verified.mean, self.cells, x)
         return where_needed((x > 0) & (x < np.inf), known, below, self.cells, x)

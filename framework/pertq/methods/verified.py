@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from pertq.distributions.severity_kernel import SeverityKernel
 from pertq.methods.blocks import where_needed
 from pertq.methods.cells import ON_ATOM, Cells
 from pertq.methods.inversion import rules
@@ -65,12 +66,19 @@ def _ladder(cells: Cells, like: Array, method: str = "auto", finer: bool = False
 
     For one model with kinks a longer rule costs hardly more, and saves a second attempt.
     """
-    kinked = any(c.sev.is_wrapper() and not edges_of(c.sev).single for c in cells.each[:1])
-    kinked = kinked or any(cell.sev.is_wrapper() for cell in cells.each[1:])
+    sev, *others = (cell.sev for cell in cells.each)
+    kinked = (sev.is_wrapper() and not edges_of(sev).single) or sev.has_tables()
+    kinked = kinked or any(other.is_wrapper() or other.has_tables() for other in others)
     ladder = _KINKED if kinked else _SMOOTH
     if finer or len(cells.each) > 1 or (kinked and not shape_of(like)):
         ladder = ladder[1:]
+    if all(cell.sev.declares_atoms() and not _has_curves(cell.sev) for cell in cells.each):
+        ladder = [*_SLOW[:2], *(rung for rung in ladder if rung not in _SLOW[:2])]  # exact first
     return ladder if method == "auto" else [rung for rung in ladder if rung.name == method]
+
+
+def _has_curves(sev: SeverityKernel) -> bool:
+    return any(some(edge.mass != edge.jump) for edge in edges_of(sev).each)
 
 
 _QUANTILE = Question(
@@ -154,7 +162,7 @@ def probability(cells: Cells, x: Array, above: bool, inclusive: bool = False) ->
         problem = for_loss(cells, x, level)._replace(inclusive=inclusive)
         tail = climb(_SF if above else _CDF, _ladder(cells, x), problem)
         value = tail.value if above else 1 - tail.value
-        return tail._replace(value=choose(value < tail.error, 0.0, smaller(value, 1.0)))
+        return tail._replace(value=choose(value <= tail.error, 0.0, smaller(value, 1.0)))
 
     needed = _ordinary(x) & ~_at_most_one_loss(cells) & (x <= _most(cells))
     if every(needed):

@@ -3,7 +3,7 @@
 import sys
 from time import monotonic
 
-PATIENCE = 3.0  # seconds
+PATIENCE = 1.5  # seconds
 
 
 class Progress:

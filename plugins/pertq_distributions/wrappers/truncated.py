@@ -8,7 +8,7 @@ from pertq.formulas import Array, Parameters, Piece
 
 def _holds_losses(p: Parameters) -> Array:
     """By S or by F, since far in either tail only one of them has digits."""
-    start = np.where(p.lower > 0, np.nextafter(p.lower, 0), -1.0)  # an atom at the bound is kept
+    start = np.where(p.lower > 0, p.lower * (1 - 1e-14), -1.0)  # an atom at the bound is kept
     by_sf = p.sev.sf(start) - p.sev.sf(p.upper) > 1e-280
     return by_sf if np.all(by_sf) else by_sf | (p.sev.cdf(p.upper) - p.sev.cdf(start) > 1e-280)
 

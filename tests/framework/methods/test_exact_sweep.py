@@ -1,4 +1,4 @@
-"""A short run of tests/benchmarks/sweep_exact.py, and the wrong answers that it would have found."""
+"""A short run of tests/benchmarks/sweep_exact.py, and wrong answers that it would have found."""
 
 import numpy as np
 import pytest
@@ -64,7 +64,7 @@ def test_an_order_that_cannot_be_checked_says_so():
 @pytest.mark.parametrize("r", [None, 0.7, 25.0])
 @pytest.mark.parametrize("c", [0.01, 0.3, 2.0])
 def test_contagion_against_a_quadrature_over_the_common_factor(c, r):
-    """Exponential losses of one scale: the total is a gamma whose shape is the sum of the counts."""
+    """Exponential losses of one scale: the total is a gamma whose shape is the whole count."""
     second = "poisson(6)" if r is None else f"negbin(r={r}, mean=6)"
     sev = pertq.severity("exponential(1)")
     cells = [Cell.of(sev, pertq.frequency(spec)) for spec in ("poisson(9)", second)]

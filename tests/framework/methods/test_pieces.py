@@ -1,4 +1,4 @@
-"""Limits, splices and tables: closed forms, published figures, and every route against the others."""
+"""Limits, splices and tables: closed forms, published figures, and one route against another."""
 
 import csv
 from pathlib import Path
@@ -12,6 +12,7 @@ from scipy import special, stats
 import oracles
 import pertq
 from pertq import Compound
+from pertq.model import total_of
 
 DATA = (Path(__file__).parents[2] / "reference" / "data.csv").read_text().splitlines()
 
@@ -157,7 +158,7 @@ def test_a_long_table_against_a_plain_fft_on_its_own_step():
 
 
 def test_published_discrete_models():
-    """Bahnemann (2015), example 4.1; Loss Data Analytics, 5.3.2, 5.3.3, 5.3.6; Loss Models, 9.11."""
+    """Bahnemann (2015), 4.1; Loss Data Analytics, 5.3.2, 5.3.3, 5.3.6; Loss Models, 9.11."""
     model = Compound("discrete([100, 200, 300], [0.4, 0.5, 0.1])", "counts([0.6, 0.3, 0.1])")
     assert model.cdf([100, 200]) == approx([0.72, 0.886], abs=1e-13)
     model = Compound("discrete([0, 100, 1000], [0.2, 0.7, 0.1])", "counts([0, 0.8, 0.2])")
@@ -182,3 +183,26 @@ def test_published_moments():
     assert sev.mean() / sev.sf(0) == approx(2699.187, abs=5e-4)
     model = Compound("layer(lognormal(7.6, 2.4), limit=2m)", "negbin(mean=1.2, contagion=0.1)")
     assert model.limited_mean(3e6) == approx(33998.59, abs=5e-3)
+
+
+def test_an_atom_stays_where_it_was_typed_after_scaling():
+    sev = pertq.severity("scaled(empirical([100, 200]), 1.1)")  # 1.1 * 100 is not 110 in floats
+    assert (sev.sf([110, 220]).tolist(), sev.cdf([110, 220]).tolist()) == ([0.5, 0], [0.5, 1])
+    assert pertq.severity("scaled(layer(pareto(1), 0, 100), 1.1)").cdf(110) == 1
+
+
+@pytest.mark.parametrize("share_round", [0.0, 0.99])
+def test_round_amounts_in_a_table_are_not_smoothed_over(share_round):
+    rng = np.random.default_rng(5)
+    values = rng.integers(1, 5000, 300)
+    values = np.where(rng.random(300) < share_round, values // 250 * 250, values)
+    chances = np.fft.irfft(np.exp(100 * (np.fft.rfft(np.bincount(values) / 300, 2**20) - 1)))
+    levels = np.linspace(0.5, 0.999, 60)
+    # A trace of a continuous loss keeps the model off the exact lattice.
+    sev = pertq.severity("mixture", 1 - 1e-12, values * np.pi, 1e-12, "lognormal(0, 1)")
+    with np.errstate(all="ignore"):
+        curve = total_of(Compound(sev, "poisson(100)")).quantile(levels)
+    exact = np.pi * np.searchsorted(chances.cumsum(), levels)
+    held = abs(curve.value - exact) <= curve.error
+    assert held.sum() + len(curve.problems) == 60  # a few are refused, and none is wrong
+    assert len(curve.problems) <= (6 if share_round else 0)

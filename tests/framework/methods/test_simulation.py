@@ -110,7 +110,7 @@ def test_a_plugin_needs_no_optional_hook(method):
 def test_the_table_of_losses_follows_the_inverse(spec):
     sev = pertq.severity(spec)
     tails = special.expit(np.random.default_rng(0).uniform(-20, 20, 20_000))
-    np.testing.assert_allclose(sampling._Losses(sev)(tails), sev.isf(tails), rtol=3e-6)
+    np.testing.assert_allclose(sampling._Losses(kernel_of(sev))(tails), sev.isf(tails), rtol=3e-6)
 
 
 @pytest.mark.parametrize(

@@ -52,10 +52,10 @@ class Atom(NamedTuple):
         return self.low
 
     def sf(self, x: Array) -> Array:
-        return self.mass * (x < self.low)
+        return self.mass * (x < self.low * (1 - _ROUNDING))
 
     def cdf(self, x: Array) -> Array:
-        return self.mass * (x >= self.low)
+        return self.mass * (x >= self.low * (1 - _ROUNDING))
 
     def isf(self, q: Array) -> Array:
         return self.low

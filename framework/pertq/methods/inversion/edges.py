@@ -12,16 +12,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from pertq.distributions.pieces.composition import ROUGHLY
 from pertq.distributions.pieces.parts import Atom, Leaf, Range
 from pertq.distributions.severity_kernel import SeverityKernel
 from pertq.methods.inversion.rules import Rule
-from pertq.methods.transforms import expm1
 from pertq.numerics.arrays import Array, choose, every, pick, shape_of, some
 
-_MOST_ATOMS = 256
 _ZERO, _ONE = np.float64(0), np.float64(1)
 
 
@@ -124,46 +121,3 @@ def quadrature_errors(edge: Edge, values: Array, rule: Rule) -> Array:
     errors = rule.influence.dot(abs(rule.residuals.dot(values)))
     errors[0] += rule.nodes[-1] * abs(edge.mass - edge.jump - values[-1])  # below the last node
     return errors
-
-
-def table_transform(part: Range, width: Array, s: Array, biased: bool = False) -> Array:
-    """A table's share of u(s) or, if `biased`, of its derivative. NaN where it is too wide."""
-    first, last, width, weight, factor, shift = np.broadcast_arrays(
-        *map(np.atleast_1d, (*part.rows_of_table(), width, part.weight, part.factor, part.shift))
-    )
-    result = np.full((len(width), len(s)), np.nan, complex)
-    # So many Chebyshev points interpolate exp(-s x) to rounding.
-    needed = np.minimum(0.6 * abs(s[-1]) * (part.high - part.low) / width + 20, last - first)
-    keys = np.where(needed <= _MOST_ATOMS, first * 2**32 + last, -1)
-    for key in np.unique(keys[keys >= 0]):
-        rows = np.flatnonzero(keys == key)
-        values, masses = _few_atoms(part.leaf, *divmod(int(key), 2**32), needed[rows].max())
-        for some_rows in np.array_split(rows, len(rows) * len(s) * len(values) // 10**5 + 1):
-            r = some_rows[:, None]
-            losses = (shift[r] + factor[r] * values) / width[r]
-            waves = expm1(np.multiply.outer(losses, -s))
-            terms = (1 + waves) * losses[..., None] if biased else -waves
-            result[some_rows] = weight[r] * (masses @ terms)
-    return result.T
-
-
-def _few_atoms(leaf: Leaf, first: int, last: int, needed: float) -> tuple[Array, Array]:
-    """Signed atoms on Chebyshev points that give the table's mean of any smooth function."""
-    values, masses = (column[first:last] for column in leaf.table() or ())
-    count = 2 ** int(np.ceil(np.log2(max(needed, 1))))
-    if len(values) <= count:
-        return values, masses
-
-    def compress() -> tuple[Array, Array]:
-        middle, half = (values[-1] + values[0]) / 2, (values[-1] - values[0]) / 2
-        moments = np.zeros(count)
-        for start in range(0, len(values), 8192):
-            rows = slice(start, start + 8192)
-            moments += masses[rows] @ chebyshev.chebvander(
-                (values[rows] - middle) / half, count - 1
-            )
-        points = chebyshev.chebpts1(count)
-        moments[0] /= 2
-        return middle + half * points, chebyshev.chebval(points, moments) * 2 / count
-
-    return leaf.remembered(f"atoms {first} {last} {count}", compress)

@@ -20,11 +20,11 @@ from pertq.methods.inversion.edges import (
     edges_of,
     outer,
     quadrature_errors,
-    table_transform,
     transform,
 )
 from pertq.methods.inversion.local import Local, shared, shares_work, spacing
 from pertq.methods.inversion.rules import Design, Rule, rule_for
+from pertq.methods.inversion.tables import table_transform
 from pertq.methods.problem import NO_ANSWER, Answer, Goal, Problem
 from pertq.methods.transforms import expm1
 from pertq.numerics.arrays import EPS, Array, pick, shape_of, some
@@ -173,7 +173,7 @@ def _sum(problem: Problem, span: _Span, rule: Rule) -> tuple[Local, Array, Array
         starts = np.flatnonzero(np.diff(own, prepend=-1))
         sums[:, own[starts]] += np.add.reduceat(table[:-1], starts, axis=1)
     sums[-2:, counts == 0] = np.inf
-    return Local(span.x, nearest, sums[-2], np.float64(0), sums[:-3]), sums[-3], sums[-1]
+    return Local(span.x, nearest, sums[-2], 0.0, 0.0, sums[:-3]), sums[-3], sums[-1]
 
 
 def _local(problem: Problem, span: _Span, rule: Rule, sharing: bool = True) -> Local:

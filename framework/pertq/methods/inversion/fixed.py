@@ -16,11 +16,11 @@ from pertq.methods.inversion.edges import (
     edges_of,
     outer,
     quadrature_errors,
-    table_transform,
     transform,
 )
 from pertq.methods.inversion.local import Local, shared, shares_work, spacing
 from pertq.methods.inversion.rules import MIDDLE, Design, Rule, rule_for
+from pertq.methods.inversion.tables import table_transform
 from pertq.methods.problem import Answer, Goal, Problem
 from pertq.methods.transforms import expm1
 from pertq.numerics.arrays import EPS, TINY, Array, choose, every, larger, shape_of, smaller, some
@@ -42,6 +42,8 @@ class _Sums(NamedTuple):
     noise: Array  # the rounding in l, where it comes from a bare MGF
     caution: Array  # the error of the sum, over the difference between its two cuts
     hidden: Array  # the probability that may lie in a comb which the sum cannot see
+    scanned: Array  # the same, but for combs of a table that are finer than the grain
+    grain: Array  # in widths
     ripple: Array  # how far a comb of nearly equal losses may move x, in widths
 
 
@@ -61,6 +63,8 @@ def _losses(width: Array, rule: Rule) -> Array:
 def _transform(edges: Edges, width: Array, losses: Array, rule: Rule) -> tuple[Array, Array]:
     """u(s) of one loss, and the errors of its quadrature."""
     u = errors = None
+    if not edges.each:
+        u, errors = outer(rule.s, 0 * width), np.zeros((4, *shape_of(width)))
     for edge in edges.each:
         values = edge.beyond(losses)
         own, error = transform(values, rule), quadrature_errors(edge, values, rule)
@@ -118,16 +122,21 @@ def _sums(problem: Problem, window: _Window, rule: Rule, losses: Array = None) -
     exponent += problem.cells.log_pgf(cells, transforms)
     if contagion := problem.cells.contagion:
         errors, noise = errors * (1 + contagion), noise + 4 * EPS * abs(exponent[0])
-    hidden: Array = 0.0
+    hidden = scanned = grain = np.float64(0)
     if not all(edges.single for edges in all_edges):
         visible = rule.visible * window.width
         parts = list(zip(cells, all_edges, means, strict=True))
-        hidden = ripple.from_edges(parts, problem.cells.contagion, problem.x, visible)
+        where = (problem.cells.contagion, problem.x, visible)
+        hidden = scanned = ripple.from_edges(parts, *where)
+        if problem.cells.have_tables() and some(hidden > 1e-9 * (1 - problem.alpha) + 1e-14):
+            scanned, grain = ripple.from_tables(parts, *where)
     if not problem.cells.have_plain_counts():
         seen = int(np.argmax(abs(rule.doubt)))
-        hidden = hidden + ripple.from_counts(cells, transforms, rule.s, seen, 1 + window.shift)
+        clusters = ripple.from_counts(cells, transforms, rule.s, seen, 1 + window.shift)
+        hidden, scanned = hidden + clusters, scanned + clusters
     noise = noise * rule.amplification
-    return _Sums(cells, transforms, exponent, errors, noise, caution, hidden, comb / window.width)
+    combs = (hidden, scanned, grain / window.width, comb / window.width)
+    return _Sums(cells, transforms, exponent, errors, noise, caution, *combs)
 
 
 def _quadrature_errors(
@@ -163,19 +172,25 @@ def _rounding(first: Array, shift: Array, rule: Rule) -> Array:
 
 
 def _summary(sums: _Sums, window: _Window, rule: Rule) -> list[Array]:
-    """The tail's Taylor coefficients at x; its error; the ripple; the quadrature's errors (3)."""
+    """Taylor coefficients at x; their error and grain; the ripple; the quadrature's errors (3)."""
     *taylor, real, imaginary = expm1(sums.exponent).T.view(float).dot(rule.summary).T
     # The modulus cannot pass through zero by chance, as the real part alone can.
     cut = sums.caution * (real * real + imaginary * imaginary) ** 0.5
     rounding = sums.noise + _rounding(sums.exponent[0].real, window.shift, rule)
-    error = cut + rounding + sums.hidden + rule.aliasing * abs(taylor[0])
-    return [*taylor, error, sums.ripple, *sums.errors]
+    grain = sums.grain / 2 * abs(taylor[1])
+    hidden = smaller(sums.hidden, sums.scanned + grain)
+    error = cut + rounding + hidden + rule.aliasing * abs(taylor[0])
+    return [*taylor, error, smaller(grain, hidden), sums.ripple, *sums.errors]
 
 
 def _assess(problem: Problem, window: _Window, summary: Array) -> Local:
-    taylor, (error, comb) = summary[:-5], summary[-5:-3]
+    taylor, (error, grain, comb) = summary[:-6], summary[-6:-3]
     moved, near = _quadrature_errors(problem, summary[-3:], taylor[0], taylor[1])
-    return Local(problem.x, window.width, error + near, moved + comb, taylor)
+    return Local(problem.x, window.width, error + near, moved + comb, grain, taylor)
+
+
+def _piece(rule: Rule) -> int:
+    return max(_CACHE_NODES // (len(rule.nodes) + 2 * len(rule.s)), 256)
 
 
 def _local(problem: Problem, rule: Rule, sharing: bool) -> Local:
@@ -184,7 +199,7 @@ def _local(problem: Problem, rule: Rule, sharing: bool) -> Local:
         scale = np.floor(np.log2(window.width))
         keys = np.round(problem.x / (spacing(rule) * 2**scale)) + 1j * scale
         return shared(lambda rows: _local(problem.take(rows), rule, False), keys)
-    piece = 2 * _CACHE_NODES // (len(rule.nodes) + 2 * len(rule.s))
+    piece = _piece(rule)
     if np.size(window.width) <= piece:
         return _assess(problem, window, _summary(_sums(problem, window, rule), window, rule))
     losses, parts = _losses(window.width, rule), []
@@ -205,20 +220,22 @@ class FixedInversion:
         self._design = design
 
     def applies(self, cells: Cells) -> bool:
-        return all(not c.sev.has_tables() or edges_of(c.sev).each for c in cells.each)
+        return True
 
     def tail(self, problem: Problem, goal: Goal) -> Answer:
-        return Answer(*_local(problem, rule_for(self._design), True).at(problem.x))
+        local = _local(problem, rule_for(self._design), True)
+        return Answer(*local.at(problem.x), local.grain)
 
     def quantile(self, problem: Problem, goal: Goal, passes: int = _PASSES) -> Answer:
         local = _local(problem, rule_for(self._design), passes > _PASSES - 2)
         step, error, distant = local.root(1 - problem.alpha)
         value = larger(local.x + step * local.width, problem.least)
+        grain = local.grain * local.width / abs(local.taylor[1])
         again = (abs(step) > 0.003) & ~(distant < 0.05 * error)
         error = error * local.width
         again = again & (error > goal(problem, value))
         if passes == 1 or not some(again):
-            return Answer(value, error)
+            return Answer(value, error, grain)
         # Where the sum itself is far from converged, a better start will not help.
         hopeless = local.error > 1e-5 * (1 - problem.alpha)
         again = again & ~(hopeless & ((abs(step) < 0.03) | (passes <= _PASSES - 2)))
@@ -227,13 +244,13 @@ class FixedInversion:
         if some(again):
             rows = np.flatnonzero(again)
             rest = problem.at(value).take(rows)
-            value[rows], error[rows], _ = self.quantile(rest, goal, passes - 1)
-        return Answer(value, error)
+            value[rows], error[rows], grain[rows] = self.quantile(rest, goal, passes - 1)
+        return Answer(value, error, grain)
 
     def stop_loss(self, problem: Problem, goal: Goal) -> Answer:
         """E[max(Z - x, 0)], from its own transform: going through E[min(Z, x)] loses digits."""
         rule, window = rule_for(self._design), _window(problem)
-        piece = 8 * _CACHE_NODES // (len(rule.nodes) + 2 * len(rule.s))
+        piece = 4 * _piece(rule)
         if (count := np.size(window.width)) > piece:
             rows = (slice(start, start + piece) for start in range(0, count, piece))
             parts = [self.stop_loss(problem.take(own), goal)[:2] for own in rows]
@@ -247,7 +264,11 @@ class FixedInversion:
         value, tail = (rule.weights @ terms).real, abs((rule.weights @ tails).real)
         rounding = _rounding(sums.exponent[0].real, window.shift, rule) / 10
         rounding += EPS * rule.amplification * abs(ahead) + sums.noise
-        combs = sums.ripple * tail + sums.hidden * rule.visible
+        combs = (
+            sums.ripple * tail
+            + smaller(sums.scanned, sums.hidden) * rule.visible
+            + sums.grain**2 * sums.hidden
+        )
         error = sums.caution * abs(rule.doubt @ terms) + sums.errors[0] + sums.errors[1]
         error += rounding + combs + 3 * rule.aliasing * abs(value)
         return Answer(value * window.width, error * window.width)

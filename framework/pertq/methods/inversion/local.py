@@ -17,6 +17,7 @@ class Local(NamedTuple):
     width: Array  # the unit of steps from x
     error: Array  # in the tail
     moved: Array  # in position, in widths
+    grain: Array  # the part of the error that is due to a table's finest steps
     taylor: Array  # the coefficients, lowest first
 
     def at(self, x: Array) -> tuple[Array, Array]:
@@ -53,8 +54,8 @@ def shared(evaluate: Callable[[Array], Local], keys: Array) -> Local:
     """One polynomial for all rows with the same key. `evaluate` is given the rows that lead."""
     _, leaders, groups = np.unique(keys, return_index=True, return_inverse=True)
     local = evaluate(leaders)
-    x, width, error, moved = (pick(part, groups) for part in local[:-1])
-    return Local(x, width, error, moved, np.asarray(local.taylor)[:, groups])
+    x, width, error, moved, grain = (pick(part, groups) for part in local[:-1])
+    return Local(x, width, error, moved, grain, np.asarray(local.taylor)[:, groups])
 
 
 def _remainder(taylor: Array, step: Array) -> Array:

@@ -14,6 +14,7 @@ from scipy.special import log1p
 from pertq.distributions.severity_kernel import SeverityKernel
 from pertq.methods.cells import Cell
 from pertq.methods.inversion.edges import Edges
+from pertq.methods.inversion.tables import coherence
 from pertq.methods.profile import Profile
 from pertq.numerics.arrays import EPS, TINY, Array, choose, every, larger, smaller, some
 
@@ -21,6 +22,7 @@ _CUTS = np.linspace(0, 1, 12, endpoint=False)
 _HARMONICS = np.arange(1, 9)
 _PEAKS = 6
 _TILTS = np.array([0.0, 14, 22, 32, 48])  # times 1 / x, for Chernoff's bound
+FINE_ENOUGH = 1e-6  # times x: a table's comb with a shorter period is not looked for
 _SCRAMBLING = 0.35  # a smoothly spread loss of over a quarter period fades a comb by this at least
 
 
@@ -82,11 +84,13 @@ def from_edges(
     x: Array,
     visible: Array,
     below: Array = np.inf,
+    coherences: Sequence[Array] = (),
 ) -> Array:
     """The chance that the total reaches x with all its losses in step with a hidden comb.
 
     A loss is in step if it is small, in a table, or at an edge. Each part is a cell with its edges
-    and about its mean loss. Edges from `below` up are someone else's concern.
+    and about its mean loss. Edges from `below` up are someone else's concern. The tables are
+    wholly in step, unless their `coherences` are given.
     """
     period, below = 0 * x, smaller(below * (1 - 1e-9), 1.2 * x)
     for cell, edges, _ in parts:
@@ -96,7 +100,7 @@ def from_edges(
             period = larger(period, end.max() if cell.members else end)
     if not some(period > 0):
         return 0 * x
-    growths = []
+    growths, coherent = [], iter(coherences)
     for cell, edges, mean in parts:
         quarter, reach = cell.spread(choose(period > 0, period, visible) / 4), cell.spread(below)
         tilt = np.multiply.outer(_TILTS, 1 / cell.spread(x))
@@ -120,9 +124,33 @@ def from_edges(
         for table, own in zip(edges.tables, edges.table_means, strict=True):
             high = larger(smaller(table.high, reach), TINY)
             share = smaller(table.mass, own / high)  # the chord lies above the exponential
-            growth = growth + share * np.expm1(tilt * high)
+            kept = next(coherent, 1.0)
+            growth = growth + kept * share * np.expm1(tilt * high) - (1 - kept) * table.mass
         growths.append(growth - _SCRAMBLING * larger(scrambled, 0.0))
     return choose(period > 0, _chernoff([part[0] for part in parts], growths, contagion), 0.0)
+
+
+def from_tables(
+    parts: Sequence[tuple[Cell, Edges, Array]], contagion: float, x: Array, visible: Array
+) -> tuple[Array, Array]:
+    """`from_edges` after a look at the tables' values, and the period below which it is blind."""
+    # The look is slow, and useless if even the widest spread of the values would not do.
+    at_best = [
+        larger(
+            1 - 12 * table.high * mean / larger(table.mass, TINY) / cell.spread(visible) ** 2, 0.0
+        )
+        for cell, edges, _ in parts
+        for table, mean in zip(edges.tables, edges.table_means, strict=True)
+    ]
+    if not some(from_edges(parts, contagion, x, visible, coherences=at_best) < 1e-7):
+        return 1.0, 0 * x
+    coherences, blind = [], 0 * x
+    for cell, edges, _ in parts:
+        for table in edges.tables:
+            most, grain = coherence(table, cell.spread(visible), cell.spread(FINE_ENOUGH * x))
+            coherences.append(most)
+            blind = larger(blind, grain.max() if cell.members else grain)
+    return from_edges(parts, contagion, x, visible, coherences=coherences), blind
 
 
 def from_counts(cells: Sequence[Cell], u: Sequence[Array], s: Array, seen: int, x: Array) -> Array:

@@ -37,7 +37,7 @@ class _Rounded(Grid):
             )
         step = period * (top - self.start) / size
         # A step up to a third longer or shorter changes the period, which has that much slack.
-        unit = common_unit(cells, top + 4 * step, 1.5 * step, most=30)[0]
+        unit = common_unit(cells, top + 4 * step, 1.5 * step, least=0.02)[0]
         step = float(unit / (floor if tables else round)(unit / step) if unit else step)
         self.moved = 0.0
 

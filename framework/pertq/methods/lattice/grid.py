@@ -14,17 +14,17 @@ ON_GRID = 1e-11  # relatively
 
 
 def common_unit(
-    cells: Cells, top: float, finest: float, most: float = np.inf
+    cells: Cells, top: float, finest: float, least: float = 0.0
 ) -> tuple[float | None, bool]:
     """A length that divides the likeliest atoms up to `top`, and whether it divides them all.
 
-    A table of more than `most` values is passed over.
+    A table is passed over unless some value has the share `least` of it.
     """
     pairs = [np.empty((2, 0))]
     for cell in cells.each:
         for part in cell.sev.composition().parts:
             values, masses = part.listed()
-            if len(values) <= most:
+            if masses.max(initial=0) >= least * masses.sum():
                 pairs.append(np.array([values, masses * cell.freq.usual()]))
     values, rates = np.concatenate(pairs, axis=1)
     wanted = (values > 0) & (values <= top) & (rates > 0)
