@@ -2,9 +2,10 @@
 
 A plugin is a module that implements hooks for one family and is named in the entry-point group
 `pertq`. A severity needs `severity_family`, `severity_cdf` and `severity_pdf`; a frequency needs
-`frequency_family` and `frequency_mgf`. Every other hook has a numerical fallback, so it only adds
-speed and digits, and may return `NotImplemented` where its formula would lose them;
-`pertq.formulas.or_fallback` does so element by element.
+`frequency_family` and `frequency_mgf`; a copula needs `copula_family` and `copula_levels`. Every
+other hook has a numerical fallback, so it only adds speed and digits, and may return
+`NotImplemented` where its formula would lose them; `pertq.formulas.or_fallback` does so element by
+element.
 
 `p` holds the parameters as attributes. Parameters and the other arguments are NumPy arrays or
 scalars that broadcast together, so write hooks with NumPy functions and no `if` on values.
@@ -22,6 +23,7 @@ from pertq.numerics.arrays import Array
 
 if TYPE_CHECKING:
     import click
+    from numpy.random import Generator
 
 hookspec = pluggy.HookspecMarker("pertq")
 hookimpl = pluggy.HookimplMarker("pertq")
@@ -137,6 +139,34 @@ def frequency_cumulants(p: Any) -> tuple[Array, Array, Array]:
 
     A count with a heavy tail needs this hook, since its MGF cannot be differentiated at 0.
     """
+
+
+@hookspec
+def copula_family() -> object:
+    """Required: a `pertq.Family`, with the copula's name and parameters.
+
+    Each parameter is one number, but for one named `corr`. Users may give that as a number or as a
+    matrix, and hooks always receive a valid correlation matrix, in the order of the cells.
+    """
+
+
+@hookspec
+def copula_levels(
+    u: Array, given: Array, uniforms: Array, shared: Array, random: "Generator", p: Any
+) -> Array:
+    """Required: draw every cell's level F_i(Z_i), in years when one cell's level is known.
+
+    `u` is that level and `given` the number of its cell, one of each for a year. `uniforms` has a
+    row for each cell and a column for each year, and so has the result; the given cell's own entry
+    is ignored. `shared` is one more uniform number for each year, for what its cells have in
+    common. These are evenly spread, so they give a narrower interval than the generator `random`,
+    which is for a method that needs further numbers.
+    """
+
+
+@hookspec
+def copula_extreme(p: Any) -> str | None:
+    """Either "independent" or "fully dependent" if these parameters mean just that; else None."""
 
 
 @hookspec

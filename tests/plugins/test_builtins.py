@@ -21,7 +21,7 @@ except ImportError:  # it is public from SciPy 1.15 on
 
 PAGE = (ROOT / "docs" / "families.md").read_text("utf-8")
 SCIPY_CALLS = re.findall(r"^\| `(\w+)\(.*\| `(stats\..*?)` \|", PAGE, re.MULTILINE)
-BUILT_IN = [p.family for p in registry().families() if "pertq_distributions" in p.origin]
+BUILT_IN = [p.family for p in registry().families() if p.built_in and p.kind != "copula"]
 TAILS = np.array([0.999, 0.6, 0.1, 1e-3, 1e-8, 1e-15, 1e-40])
 
 # S(x) for a scale of 1, and shapes from one extreme to the other.

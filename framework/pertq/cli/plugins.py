@@ -7,11 +7,12 @@ from pathlib import Path
 import click
 
 from pertq.distributions.checks.verdicts import check_named
+from pertq.distributions.plugin import Kind
 from pertq.distributions.registry import registry
 from pertq.distributions.scaffold import write_plugin
-from pertq.errors import PertqError
+from pertq.errors import InputError, PertqError
 
-_HEADINGS = {"severity": "Severities", "frequency": "Frequencies"}
+_HEADINGS = {"severity": "Severities", "frequency": "Frequencies", "copula": "Copulas"}
 
 
 @click.group("plugins", invoke_without_command=True)
@@ -21,7 +22,7 @@ def command(context: click.Context) -> None:
     if context.invoked_subcommand:
         return
     plugins = registry().families()
-    claims = Counter(plugin.family.name.lower() for plugin in plugins)
+    claims = Counter(plugin.key for plugin in plugins)
     for kind, members in groupby(plugins, lambda plugin: plugin.kind):
         click.secho(_HEADINGS[kind], bold=True)
         for plugin in members:
@@ -33,13 +34,13 @@ def command(context: click.Context) -> None:
     if displaced := [name for name, own in registry().built_ins().items() if own not in plugins]:
         click.secho("Built in, but giving way to a plugin of the same name", bold=True)
         for name in displaced:
-            holders = [plugin.origin for plugin in plugins if plugin.family.name.lower() == name]
+            holders = [plugin.origin for plugin in plugins if plugin.key == name]
             click.echo(f"  {name}: {' and '.join(holders) or 'a plugin that failed to load'}")
         click.echo()
     if clashes := [name for name, count in claims.items() if count > 1]:
         click.secho("Claimed twice, and unusable until one is uninstalled or renamed", bold=True)
         for name in clashes:
-            rivals = [plugin.origin for plugin in plugins if plugin.family.name.lower() == name]
+            rivals = [plugin.origin for plugin in plugins if plugin.key == name]
             click.echo(f"  {name}: {' and '.join(rivals)}")
         click.echo()
     if registry().failures:
@@ -53,15 +54,19 @@ def command(context: click.Context) -> None:
 @command.command()
 @click.argument("name")
 @click.option("--frequency", is_flag=True, help="Start a frequency, not a severity.")
+@click.option("--copula", is_flag=True, help="Start a copula, not a severity.")
 @click.option(
     "--into",
     type=click.Path(path_type=Path),
     default=".",
     help="The folder to write it in; by default the current one.",
 )
-def new(name: str, frequency: bool, into: Path) -> None:
+def new(name: str, frequency: bool, copula: bool, into: Path) -> None:
     """Write pertq-NAME, an installable plugin package with tests."""
-    folder = write_plugin(name, "frequency" if frequency else "severity", into)
+    if frequency and copula:
+        raise InputError("a plugin defines one family; give --frequency or --copula")
+    kind: Kind = "copula" if copula else "frequency" if frequency else "severity"
+    folder = write_plugin(name, kind, into)
     name = name.lower()
     click.echo(f"Wrote {folder}. Put your formulas in pertq_{name}.py, then:")
     click.echo(f'  python -m pip install -e "{folder.resolve()}[test]"')

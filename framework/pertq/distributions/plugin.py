@@ -13,12 +13,13 @@ from pertq import hookspecs
 from pertq.distributions.family import Family
 from pertq.errors import PluginError
 
-Kind: TypeAlias = Literal["severity", "frequency"]
+Kind: TypeAlias = Literal["severity", "frequency", "copula"]
 Hooks: TypeAlias = Mapping[str, Callable[..., Any]]
 
 _REQUIRED: dict[Kind, tuple[str, ...]] = {
     "severity": ("severity_family", "severity_cdf", "severity_pdf"),
     "frequency": ("frequency_family", "frequency_mgf"),
+    "copula": ("copula_family", "copula_levels"),
 }
 
 
@@ -38,11 +39,20 @@ class Plugin:
     def origin(self) -> str:
         return self.describe()
 
+    @property
+    def key(self) -> str:
+        return key_of(self.family.name, self.kind)
+
     def fault(self, hook: str, what: str) -> PluginError:
         return PluginError(f"plugin {self.family.name!r} ({self.origin}): {hook} {what}")
 
     def __reduce__(self) -> tuple[Callable[..., "Plugin"], tuple[Any, ...]]:
         return self.rebuild
+
+
+def key_of(name: str, kind: Kind | None) -> str:
+    """What two plugins cannot share. Copulas have names of their own: gumbel may be a loss too."""
+    return f"copula {name.lower()}" if kind == "copula" else name.lower()
 
 
 class HookBinder:
@@ -96,11 +106,15 @@ def declared_family(hooks: Hooks) -> tuple[Family, Kind] | None:
     if not kinds:
         return None
     if len(kinds) > 1:
-        raise PluginError("it has severity and frequency hooks; a plugin defines one family")
+        raise PluginError(f"it has {' and '.join(kinds)} hooks; a plugin defines one family")
     kind = kinds[0]
     if missing := [name for name in _REQUIRED[kind] if name not in hooks]:
         raise PluginError(f"a {kind} needs the hook {' and '.join(missing)}")
     family = hooks[f"{kind}_family"]()
     if not isinstance(family, Family):
         raise PluginError(f"{kind}_family must return a Family, not {type(family).__name__}")
+    if kind == "copula" and family.name.lower() == "contagion":
+        raise PluginError("pertq itself uses the name contagion; choose another")
+    if kind == "copula" and (family.repeated or any(d.nested for d in family.parameters.values())):
+        raise PluginError("a copula's parameters are numbers; they cannot be nested or repeated")
     return family, kind

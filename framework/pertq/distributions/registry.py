@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from pertq.distributions.family import Family
 from pertq.distributions.pieces.composition import with_derived_hooks
-from pertq.distributions.plugin import HookBinder, Hooks, Kind, Plugin, declared_family
+from pertq.distributions.plugin import HookBinder, Hooks, Kind, Plugin, declared_family, key_of
 from pertq.distributions.suggestions import suggestion
 from pertq.errors import InputError, PertqError, PluginError
 
@@ -17,6 +17,7 @@ _RESERVED = frozenset(
     "binomial burr fixed gamma gandh gpd layer levy loggamma loglogistic lognormal mixture "  # noqa: SIM905
     "negbin pareto poisson spliced truncated weibull".split()
 )
+_KINDS = ("severity", "frequency", "copula")
 _BUILT_IN = "pertq_distributions."
 _Module = TypeVar("_Module")
 
@@ -103,7 +104,7 @@ class Registry:
             late = source.built_in and family.name not in _RESERVED
             rebuild = (built_in if late else find_plugin, (family.name, kind))
             plugin = Plugin(family, kind, hooks, source.describe, rebuild, None, source.built_in)
-            self._claims.setdefault(family.name.lower(), {})[source] = plugin
+            self._claims.setdefault(plugin.key, {})[source] = plugin
 
     def register(self, module: object) -> None:
         """Takes the place of any plugin of the same name, but for the reserved ones."""
@@ -112,7 +113,7 @@ class Registry:
             hooks, declared = self._bound(module)
         except Exception as error:
             raise PluginError(f"{label} cannot be registered: {error}") from error
-        name = declared[0].name.lower() if declared else label
+        name = key_of(declared[0].name, declared[1]) if declared else label
         if name in _RESERVED:
             raise PluginError(f"the name {name!r} belongs to a built-in family; choose another")
         source = _Source(name, lambda: module, lambda: f"pertq.register, {label}")
@@ -136,9 +137,9 @@ class Registry:
         return others if gives_way and name not in _RESERVED else list(claims.values())
 
     def families(self) -> list[Plugin]:
-        """Severities, then frequencies, by name. A name claimed twice appears twice."""
+        """Severities, frequencies, then copulas, by name. A name claimed twice appears twice."""
         plugins = [plugin for name in self._claims for plugin in self._holders(name)]
-        return sorted(plugins, key=lambda plugin: (plugin.kind != "severity", plugin.family.name))
+        return sorted(plugins, key=lambda plugin: (_KINDS.index(plugin.kind), plugin.family.name))
 
     def built_ins(self) -> dict[str, Plugin]:
         """By name, with those that have given way to another plugin."""
@@ -146,7 +147,9 @@ class Registry:
         return {name: p for name, own in claims for source, p in own.items() if source.built_in}
 
     def find(self, name: str, kind: Kind | None = None) -> Plugin:
-        claims = self._holders(name.lower())
+        claims = self._holders(key_of(name, kind))
+        if not claims and kind is None:
+            claims = self._holders(key_of(name, "copula"))
         if len(claims) > 1:
             rivals = " and ".join(plugin.origin for plugin in claims)
             raise PluginError(f"the name {name!r} is claimed by {rivals}; uninstall or rename one")
@@ -166,7 +169,7 @@ class Registry:
             if failed.lower() == name.lower():
                 return PluginError(f"plugin {failed!r} failed to load: {error}")
         known = [p.family.name for p in self.families() if kind in (None, p.kind)]
-        cure = suggestion(name[:40], known, kind)
+        cure = suggestion(name[:40], known + ["contagion"] * (kind == "copula"), kind)
         if self.failures:
             failed = ", ".join(repr(failed) for failed, _ in self.failures)
             cure += f" (plugin {failed} failed to load: see `pertq plugins`)"
@@ -224,7 +227,7 @@ def register(module: _Module) -> _Module:
 
 
 def find_plugin(name: str, kind: Kind | None = None) -> Plugin:
-    if name[:6].lower() == "scipy.":
+    if name[:6].lower() == "scipy." and kind != "copula":
         from pertq.distributions.from_scipy import plugin_named
 
         return plugin_named(name[6:].lower(), kind)
@@ -233,4 +236,4 @@ def find_plugin(name: str, kind: Kind | None = None) -> Plugin:
 
 def built_in(name: str, kind: Kind) -> Plugin:
     """pertq's own family of this name, even if another plugin holds the name."""
-    return registry().built_ins().get(name) or find_plugin(name, kind)
+    return registry().built_ins().get(key_of(name, kind)) or find_plugin(name, kind)

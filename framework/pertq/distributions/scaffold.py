@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 from string import Template
 
-from pertq.distributions.plugin import Kind
+from pertq.distributions.plugin import Kind, key_of
 from pertq.distributions.registry import is_reserved, registry
 from pertq.errors import InputError
 from pertq.support.arguments import shown
@@ -100,6 +100,36 @@ def frequency_mgf(s, p):
     return p.p / (1 - (1 - p.p) * np.exp(s))
 '''
 
+_COPULA = '''\
+"""The $name copula. It starts as Frank's: put in your own parameters and formulas.
+
+For an Archimedean copula with the generator psi, draw the frailty V given that one cell's level
+is u, and return psi(-log(uniforms) / V).
+"""
+
+import numpy as np
+
+from pertq import Family, between, hookimpl
+
+
+@hookimpl
+def copula_family():
+    return Family(
+        "$name",
+        {"theta": between(0, 30, "(]")},
+        summary="psi(t) = -log(1 - (1 - exp(-theta)) exp(-t)) / theta",
+        example="$name(3)",
+    )
+
+
+@hookimpl
+def copula_levels(u, uniforms, shared, p):
+    frailty = np.ceil(np.log(shared) / np.log(-np.expm1(-p.theta * u)))
+    return -np.log1p(np.expm1(-p.theta) * uniforms ** (1 / frailty)) / p.theta
+'''
+
+_MODULES = {"severity": _SEVERITY, "frequency": _FREQUENCY, "copula": _COPULA}
+
 # Nothing here names a parameter or a value, so the tests hold whatever the formulas become.
 _TESTS = """\
 import pertq_$name
@@ -131,18 +161,23 @@ def test_the_total_is_0_only_without_a_loss():
     due = pertq.frequency(EXAMPLE).mgf(-50)
     assert pertq.Compound("gamma(2, 1)", EXAMPLE).cdf(0) == pytest.approx(due, abs=1e-9)
 """,
+    "copula": """\
+def test_a_cell_without_losses_adds_nothing():
+    cells = {"some": ("pareto(2)", "fixed(1)"), "none": ("pareto(2)", "poisson(1e-20)")}
+    assert pertq.Portfolio(cells, EXAMPLE).quantile(0.99) == pytest.approx(10, rel=5e-3)
+""",
 }
 
 
 def write_plugin(name: str, kind: Kind, parent: Path) -> Path:
     """Write the folder `pertq-NAME` under `parent`, whole or not at all."""
     name = name.lower()
-    _refuse_unusable(name)
+    _refuse_unusable(name, kind)
     folder = parent / f"pertq-{name}"
     files = {
         "pyproject.toml": _PYPROJECT,
         "README.md": _README,
-        f"pertq_{name}.py": _SEVERITY if kind == "severity" else _FREQUENCY,
+        f"pertq_{name}.py": _MODULES[kind],
         f"tests/test_{name}.py": _TESTS.replace("$in_a_model", _IN_A_MODEL[kind]),
     }
     try:
@@ -160,14 +195,14 @@ def write_plugin(name: str, kind: Kind, parent: Path) -> Path:
     return folder
 
 
-def _refuse_unusable(name: str) -> None:
+def _refuse_unusable(name: str, kind: Kind) -> None:
     if not re.fullmatch(r"[a-z]([a-z0-9_]{0,38}[a-z0-9])?", name):
         raise InputError(
             f"{shown(name)} cannot name a family; use up to 40 letters, digits and _, with a "
             "letter first and no _ last"
         )
-    if name in ("distributions", "excel", "inf", "infinity"):
+    if name in ("distributions", "excel", "contagion", "inf", "infinity"):
         raise InputError(f"pertq itself uses the name {name!r}; choose another")
     for plugin in registry().families():
-        if plugin.family.name.lower() == name and (is_reserved(name) or not plugin.built_in):
+        if plugin.key == key_of(name, kind) and (is_reserved(name) or not plugin.built_in):
             raise InputError(f"the name {name!r} is taken by {plugin.origin}; choose another")

@@ -34,6 +34,8 @@ _OTHER_NAMES = {
     "counts": "table pmf discrete empirical",
     "zeromodified": "zerotruncated zeroinflated hurdle zip ztp",
     "mixedpoisson": "mixed cox pig poissonlognormal sichel",
+    "gaussian": "normal gauss norm",
+    "t": "student studentt studentst tcopula",
 }
 _IN_SCIPY = {
     "inversegaussian": "invgauss",
@@ -55,7 +57,7 @@ def suggestion(name: str, known: Sequence[str], kind: Kind | None) -> str:
     plain = name.lower().removeprefix("stats.").replace("_", "").replace(".", "")
     meant = [family for family in known if plain in (family, *_OTHER_NAMES.get(family, "").split())]
     meant = meant or difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.85)
-    if not meant:
+    if not meant and kind != "copula":
         in_scipy = _IN_SCIPY.get(plain, name.lower().removeprefix("stats."))
         meant = [f"scipy.{in_scipy}"] if in_scipy in scipy_names(kind) else []
     meant = meant or difflib.get_close_matches(name.lower(), known, n=1)

@@ -1,7 +1,9 @@
 """Running the checks of a family, for a verdict on each of its hooks."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from pertq.distributions.build import (
     arguments_of,
@@ -12,11 +14,15 @@ from pertq.distributions.build import (
 )
 from pertq.distributions.checks import extremes
 from pertq.distributions.checks.agreement import Mismatch
+from pertq.distributions.checks.copula import CELLS, CopulaChecks
 from pertq.distributions.checks.frequency import FrequencyChecks
 from pertq.distributions.checks.severity import SeverityChecks
+from pertq.distributions.copula import Copula
+from pertq.distributions.dependence import Dependence, copula_of, dependence
 from pertq.distributions.distribution import Kernel, kernel_of
 from pertq.distributions.family import Domain, numbered
 from pertq.distributions.frequency_kernel import FrequencyKernel
+from pertq.distributions.plugin import Plugin
 from pertq.distributions.registry import find_plugin
 from pertq.distributions.severity_kernel import SeverityKernel
 from pertq.distributions.specs import templates
@@ -30,7 +36,7 @@ class Verdict(NamedTuple):
     detail: str = ""
 
 
-_Member = SeverityKernel | FrequencyKernel
+_Member = SeverityKernel | FrequencyKernel | Copula
 
 _NEAR = (0.6, 1.7)  # factors on a parameter, at which every check is made
 _FAR = (0.002, 0.05, 0.98, 40.0, 2000.0)  # values of it, at which overflow is looked for
@@ -45,6 +51,8 @@ def member_named(text: str) -> _Member:
     def build(spec: str, /, **parameters: float) -> _Member:
         if "severity_pieces" in plugin.hooks and not parameters:
             return _wrapper(spec)
+        if plugin.kind == "copula":
+            return _copula(dependence(spec, **parameters))
         if plugin.kind == "severity":
             return kernel_of(severity(spec, **parameters))
         return kernel_of(frequency(spec, **parameters))
@@ -69,6 +77,13 @@ def member_named(text: str) -> _Member:
         ) from None
 
 
+def _copula(chosen: Dependence) -> Copula:
+    size, *_ = np.shape(chosen.parameters.get("corr", 0)) or [CELLS]
+    copula = copula_of(chosen, range(size))
+    assert copula is not None
+    return copula
+
+
 @quietly
 def _wrapper(spec: str) -> SeverityKernel:
     """Built without asking for its support, which wrong pieces would fail before their check."""
@@ -82,9 +97,13 @@ def _wrapper(spec: str) -> SeverityKernel:
 def verdicts(member: _Member) -> list[Verdict]:
     """One verdict for each hook that the plugin implements."""
     plugin = member.plugin
-    suite = (
-        SeverityChecks(member) if isinstance(member, SeverityKernel) else FrequencyChecks(member)
-    )
+    suite: SeverityChecks | FrequencyChecks | CopulaChecks
+    if isinstance(member, Copula):
+        suite = CopulaChecks(member)
+    elif isinstance(member, SeverityKernel):
+        suite = SeverityChecks(member)
+    else:
+        suite = FrequencyChecks(member)
     found = _run(suite.foundations(), member, stop=True)
     if all(verdict.status != "wrong" for verdict in found):
         found += _run(suite.extras(), member, stop=False)
@@ -113,6 +132,8 @@ def verdicts_across(example: _Member) -> list[Verdict]:
 
 
 def _far_verdicts(member: _Member) -> list[Verdict]:
+    if isinstance(member, Copula):
+        return verdicts(member)
     if isinstance(member, SeverityKernel):
         return _run({"severity_cdf": lambda: extremes.check_severity(member)}, member, True)
     return _run({"frequency_mgf": lambda: extremes.check_frequency(member)}, member, True)
@@ -131,11 +152,18 @@ def _spread(example: _Member) -> Iterator[tuple[_Member, bool]]:
         for trial in [*near, *_FAR, *[1e3 * value] * (value >= _AMOUNT)]:
             tried = float(round(trial)) if domains[name].whole and abs(trial) < 1e15 else trial
             try:
-                member = from_parameters(example.plugin, parameters | {name: tried})
+                member = _member(example.plugin, parameters | {name: tried})
             except (InputError, AccuracyError):
                 continue
             if tried != value:
-                yield kernel_of(member), trial in near
+                yield member, trial in near
+
+
+def _member(plugin: Plugin, parameters: Mapping[str, Any]) -> _Member:
+    if plugin.kind == "copula":
+        return _copula(dependence(plugin.family.name, **parameters))
+    member: _Member = kernel_of(from_parameters(plugin, parameters))
+    return member
 
 
 def check_named(text: str) -> tuple[_Member, list[Verdict]]:

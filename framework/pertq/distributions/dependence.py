@@ -1,0 +1,159 @@
+"""How the cells of a portfolio depend on one another: a copula, or contagion of their counts."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pertq.distributions.build import checked_parameters
+from pertq.distributions.copula import Copula
+from pertq.distributions.correlation import Matrix, one_for_all, read_matrix
+from pertq.distributions.family import Family, between, match_arguments
+from pertq.distributions.list_text import short_list, whole_list
+from pertq.distributions.plugin import Plugin
+from pertq.distributions.registry import find_plugin
+from pertq.distributions.specs import parser
+from pertq.distributions.specs.lists import Listed
+from pertq.errors import InputError, PertqError
+from pertq.numerics.arrays import Array, quietly
+from pertq.support.arguments import number_text, shown, to_float
+
+CONTAGION = Family(
+    "contagion",
+    {"c": between(0, math.inf, "[)")},
+    summary="one gamma factor of mean 1 and variance c multiplies every cell's mean count",
+    example="contagion(0.1)",
+)
+_EXAMPLES = "gaussian(0.3), t(0.3, df=4) or contagion(0.1)"
+_BETWEEN_ROWS = re.compile(r"\]\s*([,;])\s*\[")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dependence:
+    """A copula or contagion with its parameters, as `pertq.dependence` makes it. Immutable."""
+
+    _plugin: Plugin | None  # None for contagion
+    _values: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        """The name of the family."""
+        return (self._plugin.family if self._plugin else CONTAGION).name
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The parameters by name. A matrix is whole, and in the order in which it was given."""
+        items = self._values.items()
+        return {k: v.values.copy() if isinstance(v, Matrix) else v.tolist() for k, v in items}
+
+    def __str__(self) -> str:
+        return spec_of(self, whole_list)
+
+    def __repr__(self) -> str:
+        return spec_of(self, short_list)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Dependence) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def _identity(self) -> tuple[object, ...]:
+        return str(self), getattr(self._values.get("corr"), "names", None)
+
+
+def spec_of(chosen: Dependence, list_text: Callable[[Array], str]) -> str:
+    """A matrix is written row by row as one list, without its names."""
+
+    def text(value: Any) -> str:
+        value = value.values if isinstance(value, Matrix) else value
+        return list_text(value.ravel()) if value.ndim else number_text(value)
+
+    return f"{chosen.name}({', '.join(f'{k}={text(v)}' for k, v in chosen._values.items())})"
+
+
+def copula_of(chosen: Dependence, cells: Sequence[object]) -> Copula | None:
+    """For cells of these names; None for contagion."""
+    if chosen._plugin is None:
+        return None
+    values = dict(chosen._values)
+    if isinstance(corr := values.get("corr"), Matrix):
+        values["corr"] = corr.for_cells(cells)
+    elif corr is not None:
+        values["corr"] = one_for_all(corr, len(cells))
+    return Copula(chosen._plugin, values, ())
+
+
+def dependence(spec: Any, /, *args: Any, **parameters: Any) -> Dependence:
+    """How the cells of a `Portfolio` depend on one another.
+
+    Args:
+        spec: A spec, such as "t(0.3, df=4)" or "contagion(0.1)"; or the name of a copula.
+        *args: The parameters of that copula, in order.
+        **parameters: Or by name. `corr` is one correlation for every pair, or a matrix: rows in
+            the order of the cells, or a data frame or a mapping of mappings with their names. One
+            side of it will do, and it may be in percent.
+
+    Example:
+        >>> dependence("t", corr=[[1, 0.3], [0.3, 1]], df=4)
+        t(corr=[1, 0.3, 0.3, 1], df=4)
+    """
+    if args or parameters:
+        if not isinstance(spec, str) or "(" in spec:
+            raise InputError(f"dependence: beside parameters give a name, not {shown(spec)}")
+        return _build(spec.strip(), [*args, *parameters.values()], tuple(parameters))
+    return spec if isinstance(spec, Dependence) else from_spec(spec)
+
+
+def from_spec(spec: Any, corr: Matrix | None = None) -> Dependence:
+    """`corr` takes the place of the number that the spec has for it."""
+    if not isinstance(spec, str) or not spec.strip()[:1].isalpha():
+        matrix = not isinstance(spec, str) and (np.iterable(spec) or hasattr(spec, "shape"))
+        cure = '; for a matrix, write pertq.dependence("gaussian", corr=matrix)' * matrix
+        raise InputError(f"dependence must be a spec such as {_EXAMPLES}, not {shown(spec)}{cure}")
+    if re.search(r"\[\s*\[", spec):  # a matrix with a bracket around each row
+        spec = re.sub(r"\[\s*\[|\]\s*\]", lambda m: m[0][0], _BETWEEN_ROWS.sub(r"\1 ", spec))
+    call = parser.parse_call(spec, "dependence", family_named)
+    args: list[Any] = []
+    for _, node in call.arguments:
+        if isinstance(node, parser.Call):
+            raise InputError(f"dependence: {call.name} takes numbers, not {node.name}(...)")
+        args.append(node.values if isinstance(node, Listed) else to_float(node.text))
+    return _build(call.name, args, tuple(key for key, _ in call.arguments if key), corr)
+
+
+def family_named(name: str) -> Family:
+    return CONTAGION if name.lower() == CONTAGION.name else find_plugin(name, "copula").family
+
+
+@quietly
+def _build(
+    name: str, args: list[Any], keywords: tuple[str, ...], corr: Matrix | None = None
+) -> Dependence:
+    family = family_named(name)
+    plugin = None if family is CONTAGION else find_plugin(name, "copula")
+    form, keys, _ = match_arguments(family, len(args) - len(keywords), keywords)
+    if corr and "corr" not in keys:
+        raise InputError(f"{family.name} takes no matrix; use gaussian or t")
+    for i, key in enumerate(keys):
+        if not np.iterable(args[i]) or isinstance(args[i], str) or form[key].listed:
+            continue
+        if key != "corr":
+            raise InputError(f"{family.name}: {key} takes one number, not a list or a matrix")
+        corr = read_matrix(args[i])
+    if corr:
+        corr.refuse_impossible()
+        # A copula's own domain for a correlation holds for every entry.
+        pairs = corr.values[np.triu_indices(len(corr.values), 1)] if len(corr.values) > 1 else [1.0]
+        form["corr"].check(min(pairs), f"{family.name}: every correlation")
+        args[keys.index("corr")] = max(pairs)
+    try:
+        values = checked_parameters(family, args, keywords)[0]
+    except Exception as error:
+        if isinstance(error, PertqError) or plugin is None:
+            raise
+        raise plugin.fault("its Family", f"raised {type(error).__name__}: {error}") from error
+    return Dependence(plugin, values | {"corr": corr} if corr else values)

@@ -1,0 +1,1 @@
+"""Copulas between the yearly totals of risk cells."""

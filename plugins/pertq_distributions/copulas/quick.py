@@ -1,0 +1,57 @@
+"""Tables for special functions that SciPy computes twenty times too slowly for a simulation."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from pertq.formulas import Array
+
+_FARTHEST = 37.0  # the log-odds of the last level below 1
+
+
+class Curve:
+    """Straight lines between values at even steps from -reach to reach."""
+
+    def __init__(self, reach: float, values: Array) -> None:
+        self.reach, self.values, self._rises = reach, values, np.diff(values, append=values[-1])
+
+    def __call__(self, x: Array) -> Array:
+        place = (x.clip(-self.reach, self.reach) + self.reach) * (
+            len(self.values) // 2 / self.reach
+        )
+        steps = place.astype(np.intp)
+        return self.values.take(steps) + self._rises.take(steps) * (place - steps)
+
+
+_ODDS = np.linspace(-_FARTHEST, _FARTHEST, 8193)
+
+
+@lru_cache(maxsize=8)
+def _log_gamma(shape: float) -> Curve:
+    tails = special.expit(_ODDS[: len(_ODDS) // 2 + 1])
+    halves = special.gammaincinv(shape, tails), special.gammainccinv(shape, tails[-2::-1])
+    return Curve(_FARTHEST, np.log(np.concatenate(halves)))
+
+
+def log_gamma_quantile(shape: float, u: Array) -> Array:
+    """For a shape of 1/2 or more."""
+    return _log_gamma(shape)(np.log(u / (1 - u)))
+
+
+@lru_cache(maxsize=8)
+def _student(df: float) -> tuple[Curve, Curve]:
+    """The log-odds of Student's t against asinh(t), and the reverse."""
+    reach = float(np.arcsinh(-special.stdtrit(df, float(special.expit(-_FARTHEST)))))
+    grid = np.linspace(-reach, reach, 16385)
+    lower = special.logit(special.stdtr(df, np.sinh(grid[: len(grid) // 2 + 1])))
+    odds = np.concatenate([lower, -lower[-2::-1]])
+    return Curve(reach, odds), Curve(_FARTHEST, np.interp(_ODDS, odds, grid))
+
+
+def student_cdf(df: float, t: Array) -> Array:
+    return 1 / (1 + np.exp(-_student(df)[0](np.arcsinh(t))))
+
+
+def student_quantile(df: float, u: Array) -> Array:
+    return np.sinh(_student(df)[1](np.log(u / (1 - u))))
