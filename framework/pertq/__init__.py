@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 from pertq.compound import Compound, quantile
 from pertq.cover import Cover, Pricing
 from pertq.distributions.build import frequency, severity
+from pertq.distributions.correlation import nearest_correlation
+from pertq.distributions.dependence import Dependence, dependence
 from pertq.distributions.family import Family, between, listed, nested, positive, real
 from pertq.distributions.frequency import Frequency
 from pertq.distributions.registry import register
@@ -54,6 +56,7 @@ __all__ = [
     "AccuracyWarning",
     "Compound",
     "Cover",
+    "Dependence",
     "Estimate",
     "Family",
     "Fit",
@@ -70,11 +73,13 @@ __all__ = [
     "__version__",
     "between",
     "calibrate",
+    "dependence",
     "expand_quantile",
     "fit",
     "frequency",
     "hookimpl",
     "listed",
+    "nearest_correlation",
     "nested",
     "plot",
     "positive",

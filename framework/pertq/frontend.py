@@ -1,13 +1,17 @@
 """What a front end, such as the spreadsheet functions, needs beyond the names in `pertq`."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+from pertq.distributions.dependence import Dependence, spec_of
 from pertq.distributions.distribution import Distribution, Kernel, kernel_of
 from pertq.distributions.family import Family
 from pertq.distributions.list_text import saved_list, whole_list
 from pertq.distributions.plugin import Kind
 from pertq.distributions.registry import find_plugin, registry
 from pertq.methods.rows import ModelRows, RowResults
+from pertq.numerics.arrays import Array
 from pertq.support.arguments import MAX_ORDER, read_level, read_number, read_order, shown, tidy
 from pertq.support.files import check_unlocked, write_whole
 
@@ -44,8 +48,13 @@ def failed_plugins() -> list[tuple[str, str]]:
     return list(registry().failures)
 
 
-def spec_within(distribution: Distribution[Any], longest: int) -> str:
+def spec_within(distribution: Distribution[Any] | Dependence, longest: int) -> str:
     """Its spec. If that is over `longest` characters, its lists are saved and referred to."""
-    kernel: Kernel = kernel_of(distribution)
-    spec = kernel.spec(lambda values: whole_list(values[:longest]))  # more would not fit anyway
-    return spec if len(spec) <= longest else kernel.spec(saved_list)
+    write: Callable[[Callable[[Array], str]], str]
+    if isinstance(distribution, Dependence):
+        write = partial(spec_of, distribution)
+    else:
+        kernel: Kernel = kernel_of(distribution)
+        write = kernel.spec
+    spec = write(lambda values: whole_list(values[:longest]))  # more would not fit anyway
+    return spec if len(spec) <= longest else write(saved_list)

@@ -1,51 +1,85 @@
-"""The total loss of several independent risk cells, and who carries how much of it."""
+"""The total loss of several risk cells, and who carries how much of it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
+from pertq.comparison import Comparison
 from pertq.compound import Compound
+from pertq.distributions.dependence import Dependence
+from pertq.distributions.dependence import dependence as read_dependence
 from pertq.errors import AccuracyError, InputError
-from pertq.methods import verified
+from pertq.methods import catalogue, verified
 from pertq.methods.blocks import in_blocks
+from pertq.methods.catalogue import Options
 from pertq.methods.cells import Cell, Cells
+from pertq.methods.dependent import joining
+from pertq.methods.dependent.bounds import quantile_bounds
+from pertq.methods.dependent.total import CopulaSum
+from pertq.methods.outcome import Outcome
 from pertq.methods.total import CompoundSum
-from pertq.model import Model, total_of
+from pertq.model import Model, Series, total_of
 from pertq.numerics.arrays import Array, flatten, pick, plain, quietly
 from pertq.support.arguments import check_levels, common_shape, shown
 
+_SIMULATION_OPTIONS = ("seed", "samples", "progress")
+
 
 class Portfolio(Model):
-    """Z = Z1 + ... + Zn for independent cells, given as a mapping from names to `Compound`s.
+    """Z = Z1 + ... + Zn, the total of several risk cells.
 
-    A pair (severity, frequency) will do in place of a `Compound`.
+    Under a copula the answers are statistical: the same call gives the same number, and an error
+    is half a 95% interval. `quantile` and `estimate` then take `seed`, `samples` and `progress`.
+
+    Args:
+        cells: A mapping from names to totals, such as a `Compound` or one net of a cover. A pair
+            (severity, frequency) will do in place of a `Compound`.
+        dependence: None for independent cells; a spec such as "t(0.3, df=4)" or "contagion(0.1)";
+            or what `pertq.dependence` returns.
+
+    Example:
+        >>> cells = {"a": ("pareto(2)", "fixed(1)"), "b": ("pareto(2)", "fixed(1)")}
+        >>> round(Portfolio(cells, dependence="gaussian(1)").quantile(0.99), 6)
+        20.0
     """
 
-    __slots__ = ("_cells", "_named")
+    __slots__ = ("_dependence", "_joined", "_named")
 
-    def __init__(self, cells: Mapping[str, Any]) -> None:
+    def __init__(self, cells: Mapping[str, Any], dependence: Any = None) -> None:
         if not isinstance(cells, Mapping) or not cells:
             raise InputError(
                 f"cells must map names to at least one Compound, not be {shown(cells)}"
             )
-        self._named = {name: _compound(name, cell) for name, cell in cells.items()}
-        shape = common_shape({f"cell {n!r}": total_of(c).shape for n, c in self._named.items()})
-        self._cells = Cells([Cell.of(c.severity, c.frequency) for c in self._named.values()], shape)
-        self._total = CompoundSum(self._cells)
+        self._named = {name: _model(name, cell) for name, cell in cells.items()}
+        self._dependence = None if dependence is None else read_dependence(dependence)
+        totals = {name: total_of(cell) for name, cell in self._named.items()}
+        shape = common_shape({f"cell {name!r}": total.shape for name, total in totals.items()})
+        self._total, self._joined = joining.join(totals, shape, self._dependence)
 
     @property
-    def cells(self) -> Mapping[str, Compound]:
+    def cells(self) -> Mapping[str, Any]:
         return MappingProxyType(self._named)
 
+    @property
+    def dependence(self) -> Dependence | None:
+        """None for independent cells."""
+        return self._dependence
+
     def standalone(self, alpha: Any) -> dict[str, Array]:
-        """Each cell's own verified quantile."""
+        """Each cell's own verified quantile. Contagion widens a cell's own count too."""
         alpha = check_levels(alpha)
-        if self._shape_with("alpha", alpha):
-            return {name: cell.quantile(alpha) for name, cell in self._named.items()}
+        plain_cells = joining.plain_cells([cell for _, cell in self._joined.cells])
+        if self._shape_with("alpha", alpha) or len(plain_cells or ()) != len(self._named):
+            return {
+                name: _Cell(label, cell).quantile(alpha)
+                for name, (label, cell) in zip(self._named, self._joined.cells, strict=True)
+            }
         names, values = list(self._named), np.empty(len(self._named))
-        for sev, freq, members in self._cells.stacked(()):
+        together = self._total.cells if type(self._total) is CompoundSum else None
+        for sev, freq, members in (together or Cells(plain_cells or [], ())).stacked(()):
             batch = Cells([Cell(sev, freq)], sev.shape)
             outcome = in_blocks(verified.quantile, batch, sev.shape, alpha)
             rows = list(members or [0])
@@ -55,45 +89,147 @@ class Portfolio(Model):
         return dict(zip(names, values.tolist(), strict=True))
 
     def dependent_total(self, alpha: Any) -> Array:
-        """The quantile if the cells were fully dependent: the sum of their own quantiles."""
+        """The quantile if the cells were fully dependent: the sum of their own quantiles.
+
+        That is no upper bound: see `bounds`.
+        """
         return sum(self.standalone(alpha).values())
 
     def diversification(self, alpha: Any) -> Array:
-        """The fully dependent total less the independent one. Infinite means make it negative."""
+        """The fully dependent total less this one. It can be negative, even with finite means."""
         return self.dependent_total(alpha) - self.quantile(alpha)
 
     @quietly
-    def contributions(self, alpha: Any) -> dict[str, Array]:
-        """The Euler contributions E[Zi | Z = quantile], which add up to the quantile."""
+    def contributions(
+        self, alpha: Any, measure: Literal["quantile", "shortfall"] = "quantile"
+    ) -> dict[str, Array]:
+        """Each cell's Euler contribution, by name. They add up to the measure.
+
+        Args:
+            alpha: The level.
+            measure: "quantile" for E[Zi | Z = quantile], or "shortfall" for the mean of Zi over
+                the worst 1 - alpha of periods.
+
+        Example:
+            >>> book = Portfolio({"a": ("gamma(1)", "fixed(1)"), "b": ("gamma(3)", "fixed(1)")})
+            >>> round(book.contributions(0.99, "shortfall")["b"] / book.shortfall(0.99), 4)
+            0.75
+        """
+        if not isinstance(measure, str) or measure not in ("quantile", "shortfall"):
+            raise InputError(f"measure must be 'quantile' or 'shortfall', not {shown(measure)}")
         alpha = check_levels(alpha)
         shape = self._shape_with("alpha", alpha)
-        cells, levels = self._cells.flat(shape), flatten(alpha, shape)
+        total, levels = self._total.flat(shape), flatten(alpha, shape)
         table = np.empty((len(self._named), int(np.prod(shape))))
         for row in range(table.shape[1]):
-            outcome = verified.shares(cells.take(row), pick(levels, row))
-            if outcome.problems:
-                raise AccuracyError(outcome.problems[0])
+            outcome = joining.shares(total.take(row), self._joined, pick(levels, row), measure)
+            self._report(outcome._replace(value=np.sum(outcome.value)), ())
             table[:, row] = outcome.value
         return {n: plain(line.reshape(shape)) for n, line in zip(self._named, table, strict=True)}
 
+    @quietly
+    def bounds(self, alpha: Any) -> tuple[Array, Array]:
+        """The best and the worst quantile that any dependence between these cells can give.
+
+        They come from the rearrangement algorithm, to about three digits.
+
+        Args:
+            alpha: The level.
+
+        Example:
+            >>> cells = dict.fromkeys("ab", ("pareto(2)", "fixed(1)"))
+            >>> [round(bound, 1) for bound in Portfolio(cells).bounds(0.99)]
+            [11.0, 28.3]
+        """
+        alpha = check_levels(alpha)
+        shape = self._shape_with("alpha", alpha)
+        joined, levels = self._joined.flat(shape), flatten(alpha, shape)
+        rows = range(int(np.prod(shape)))
+        found = [quantile_bounds(joined.take(row), pick(levels, row)) for row in rows]
+        best, worst = np.reshape(found, (-1, 2)).T
+        return plain(best.reshape(shape)), plain(worst.reshape(shape))
+
+    def series(self, alpha: Any, order: int = 10) -> Series:
+        """Every term of the series up to `order`, for independent cells."""
+        self._refuse_if_dependent("the series")
+        return super().series(alpha, order)
+
+    def compare(self, alpha: Any, **options: Unpack[Options]) -> Comparison:
+        """Each method's quantile and relative error, for independent cells and one level."""
+        self._refuse_if_dependent("compare")
+        return super().compare(alpha, **options)
+
+    def _refuse_if_dependent(self, what: str) -> None:
+        total = self._total
+        if isinstance(total, CopulaSum) or (type(total) is CompoundSum and total.cells.contagion):
+            under = shown(self._dependence, 40) if self._dependence else "a cell's copula"
+            raise InputError(
+                f"{what} does not apply under {under}: the series and the "
+                "other approximations are derived for independent cells; leave out one of the two"
+            )
+
+    def _quantiles(
+        self, alpha: Any, order: Any, method: str, check: bool, want_error: bool, options: Options
+    ) -> tuple[Outcome, tuple[int, ...]]:
+        if order is not None:
+            self._refuse_if_dependent("order=")
+        simulated = isinstance(self._total, CopulaSum)
+        if simulated and catalogue.read_method(method, None)[0] != "auto":
+            self._refuse_if_dependent(f"method {method!r}")
+        if options and (simulated or self._dependence) and method == "auto":
+            given = catalogue.read_options(options)
+            if given.keys() <= set(_SIMULATION_OPTIONS):
+                total = self._total
+                total = replace(total, **given) if isinstance(total, CopulaSum) else total
+                return _Cell("", total)._quantiles(alpha, order, method, check, want_error, {})
+        return super()._quantiles(alpha, order, method, check, want_error, options)
+
     def __repr__(self) -> str:
-        return f"Portfolio({self._named!r})"
+        chosen = f", dependence={repr(self._dependence)!r}" if self._dependence else ""
+        return f"Portfolio({self._named!r}{chosen})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Portfolio) and self._named == other._named
+        if not isinstance(other, Portfolio):
+            return False
+        same_cells = self._named == other._named and self._dependence == other._dependence
+        # A matrix without names goes by the order of the cells.
+        return same_cells and (not self._dependence or list(self._named) == list(other._named))
 
     def __hash__(self) -> int:
-        return hash(frozenset(self._named.items()))
+        return hash((frozenset(self._named.items()), self._dependence))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._named,)
+        return type(self), (self._named, self._dependence) if self._dependence else (self._named,)
 
 
-def _compound(name: str, cell: Any) -> Compound:
-    if isinstance(cell, Compound):
+class _Cell(Model):
+    """Any total as a model, whose failures name it."""
+
+    __slots__ = ("_label",)
+
+    def __init__(self, label: str, total: Any) -> None:
+        self._label, self._total = label, total
+
+    def _report(self, outcome: Outcome, shape: tuple[int, ...]) -> None:
+        prefix = f"cell {self._label}: " if self._label else ""
+        problems = {row: prefix + problem for row, problem in outcome.problems.items()}
+        super()._report(outcome._replace(problems=problems), shape)
+
+
+def without_progress(book: Portfolio) -> None:
+    """Its long runs will show nothing on standard error."""
+    book._joined.progress = False
+    if isinstance(book._total, CopulaSum):
+        book._total.progress = False
+
+
+def _model(name: str, cell: Any) -> Model:
+    if isinstance(cell, Model):
         return cell
     if not isinstance(cell, tuple | list) or len(cell) != 2:
-        raise InputError(f"cell {name!r} must be a Compound or a pair of specs, not {shown(cell)}")
+        raise InputError(
+            f"cell {name!r} must be a Compound, another total or a pair of specs, not {shown(cell)}"
+        )
     try:
         return Compound(*cell)
     except InputError as error:

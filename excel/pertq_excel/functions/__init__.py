@@ -27,7 +27,14 @@ from pertq_excel.functions.models import (
     PERTTERMS,
 )
 from pertq_excel.functions.specs import PERTFREQ, PERTLIST, PERTSEV
-from pertq_excel.functions.portfolios import PERTALLOC, PERTTOTAL
+from pertq_excel.functions.portfolios import (
+    PERTALLOC,
+    PERTALLOCES,
+    PERTBOUNDS,
+    PERTDEP,
+    PERTNEAREST,
+    PERTTOTAL,
+)
 from pertq_excel.functions.fits import PERTFIT, PERTPERCENTILES, PERTSCENARIO
 from pertq_excel.functions.sensitivities import PERTSENS
 # isort: on

@@ -22,6 +22,7 @@ _COMMANDS = (
     "run",
     "fit",
     "calibrate",
+    "nearest",
     "figures",
     "plugins",
 )

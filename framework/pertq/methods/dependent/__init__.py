@@ -1,0 +1,1 @@
+"""Cells joined by a copula, and the bounds over every dependence."""

@@ -1,0 +1,255 @@
+"""The total of cells whose yearly totals are joined by a copula."""
+
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from typing import NoReturn, Self
+
+import numpy as np
+
+from pertq.distributions.copula import Copula
+from pertq.errors import AccuracyError, InputError
+from pertq.methods import total as totals
+from pertq.methods.blocks import each_row
+from pertq.methods.dependent import estimates
+from pertq.methods.dependent.estimates import GOAL, LOOSE_GOAL, METHOD, RAREST, Effort
+from pertq.methods.dependent.margins import Depth, Margins
+from pertq.methods.dependent.sampler import Sampler
+from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
+from pertq.methods.total import Total
+from pertq.numerics.arrays import HUGE, Array, Floats
+from pertq.numerics.threads import serial_blas
+from pertq.support.progress import Progress
+
+_ZERO = np.float64(0)
+_REMEMBERED = 64  # answers, so that a shortfall and contributions start from the same quantile
+
+
+@dataclass
+class Joined:
+    """Cells with their names. Nothing is known of their dependence."""
+
+    cells: Sequence[tuple[str, Total]]
+    shape: tuple[int, ...]
+    tables: dict[Depth, Margins] = field(default_factory=dict, kw_only=True)
+    progress: bool = field(default=True, kw_only=True)
+
+    def flat(self, shape: tuple[int, ...]) -> Self:
+        if not self.shape:
+            return self
+        cells = [(name, cell.flat(shape)) for name, cell in self.cells]
+        return replace(self, cells=cells, shape=(int(np.prod(shape)),), tables={})
+
+    def take(self, rows: Array) -> Self:
+        if not self.shape:
+            return self
+        cells = [(name, cell.take(rows)) for name, cell in self.cells]
+        shape = np.broadcast_to(False, self.shape)[rows].shape
+        return replace(self, cells=cells, shape=shape, tables={})
+
+    def margins(self, depth: Depth) -> Margins:
+        if depth not in self.tables:
+            with closing(Progress("tabulating the cells", self.progress)) as report:
+                self.tables[depth] = Margins(self.cells, depth, report)
+        return self.tables[depth]
+
+    def own(self, ask: Callable[[Total], Outcome]) -> Outcome:
+        """Each cell's own answer, for one model."""
+        found = [ask(cell) for _, cell in self.cells]
+        for (name, _), outcome in zip(self.cells, found, strict=True):
+            if np.isnan(outcome.value):
+                raise AccuracyError(f"cell {name}: {outcome.problems[0]}")
+        values, errors = np.array([[outcome.value, outcome.error] for outcome in found], float).T
+        return Outcome(values, errors.sum(), "exact", {})
+
+
+@dataclass
+class CopulaSum(Joined):
+    """Every answer is a function of the cells, the copula and the seed alone."""
+
+    copula: Copula
+    seed: int = 0
+    samples: int | None = None
+    _quantiles: dict[float, Outcome] = field(default_factory=dict, init=False)
+
+    def _rows(self, answer: Callable[[Self, Array, Effort], Outcome], argument: Array) -> Outcome:
+        """One model and one level or loss at a time, with failures as entries."""
+        count, done = np.size(argument), 0
+
+        def one(total: Self, value: Array) -> Outcome:
+            nonlocal done
+            effort = Effort(self.samples, lambda share: report((done + share) / count))
+            try:
+                return answer(total, np.float64(value), effort)
+            except AccuracyError as why:
+                return exact(np.float64(np.nan), METHOD).failing(True, str(why))
+            finally:
+                done += 1
+
+        with closing(Progress("copula simulation", self.progress)) as report, serial_blas():
+            return each_row(one, self, argument)
+
+    def _sampler(self, alpha: float, side: int | None = None) -> Sampler:
+        """For the tail beyond that level, on its nearer side unless one is given."""
+        side = side or (1 if alpha >= 0.5 else -1)
+        rare = max(1 - alpha if side > 0 else alpha, RAREST)
+        margins = self.margins(Depth.around(alpha))
+        return Sampler(self.copula, margins, side, rare, self.seed)
+
+    def _level_of(self, x: float) -> float:
+        """Roughly, P(Z <= x)."""
+        margins = self.margins(Depth())
+
+        def tail(side: int) -> float:
+            return estimates.rough_tail(Sampler(self.copula, margins, side, RAREST, self.seed), x)
+
+        if (above := tail(1)) < 0.7:
+            return 1 - min(max(above, RAREST), 0.5)
+        return min(max(tail(-1), 1e-7), 0.49)
+
+    def quantile(self, alpha: Array) -> Outcome:
+        return self._rows(type(self)._quantile, alpha)
+
+    def _quantile(self, alpha: Array, effort: Effort) -> Outcome:
+        if (known := self._quantiles.get(alpha)) is not None:
+            return known
+        if min(alpha, 1 - alpha) < 9 * RAREST:
+            raise AccuracyError("under a copula a level must lie between 1e-9 and 1 - 1e-9")
+        if self.own(lambda cell: cell.probability(_ZERO, True)).value.sum() <= 1 - alpha:
+            return exact(_ZERO, "exact")
+        found = estimates.quantile(self._sampler(alpha), alpha, effort)
+        found = found.failing(not found.value < HUGE / 1e5, OUT_OF_RANGE)
+        if len(self._quantiles) < _REMEMBERED:
+            self._quantiles[alpha] = found
+        return found
+
+    def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
+        def one(total: Self, x: Array, effort: Effort) -> Outcome:
+            if x < 0 or x == np.inf or (x == 0 and inclusive):
+                return exact(np.float64((x <= 0) == above), "exact")
+            sampler = total._sampler(total._level_of(x))
+            found = estimates.tail(sampler, x, inclusive, effort)
+            return found if (sampler.side > 0) == above else found._replace(value=1 - found.value)
+
+        return self._rows(one, x)
+
+    def _capped_excess(
+        self, x: Array, allowed: Callable[[float], float], effort: Effort, subject: str
+    ) -> Outcome:
+        sampler = self._sampler(max(self._level_of(x), 0.5))
+        return estimates.capped_excess(sampler, x, allowed, effort, subject)
+
+    def limited_mean(self, x: Array) -> Outcome:
+        def one(total: Self, x: Array, effort: Effort) -> Outcome:
+            own = total.own(lambda cell: cell.limited_mean(x))
+            most = own.value.sum()
+            if x == np.inf:
+                return own._replace(value=most)
+            found = total._capped_excess(x, lambda v: GOAL * abs(most - v), effort, "limited mean")
+            value = np.clip(most - found.value[0], own.value.max(), x)
+            return found._replace(value=value, error=found.error + own.error)
+
+        return self._rows(one, x)
+
+    def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
+        levels = iter(np.broadcast_to(np.nan if alpha is None else alpha, np.shape(x)).flat)
+
+        def one(total: Self, x: Array, effort: Effort) -> Outcome:
+            own, found = total._excess(x, next(levels), effort)
+            return found._replace(value=own.sum() + found.value[0])
+
+        return self._rows(one, x)
+
+    def _excess(self, x: Array, alpha: Array, effort: Effort) -> tuple[Array, Outcome]:
+        """The cells' own stop-losses, and `capped_excess`. Without a level, `alpha` is NaN."""
+        own = self.own(lambda cell: totals.stop_loss(cell, x))
+        known = own.value.sum()
+        if np.isnan(alpha):
+            found = self._capped_excess(
+                x, lambda v: LOOSE_GOAL * (known + v) + RAREST * x, effort, "stop-loss"
+            )
+        else:
+            found = self._capped_excess(
+                x, lambda v: GOAL * (known + v + (1 - alpha) * x), effort, "excess in the shortfall"
+            )
+        return own.value, found._replace(error=found.error + own.error)
+
+    def central_moment(self, like: Array, order: int) -> Outcome:
+        def one(total: Self, _: Array, effort: Effort) -> Outcome:
+            own = total.own(lambda cell: cell.central_moment(_ZERO, order)).value.sum()
+            if own == np.inf:
+                return exact(own, "exact")
+            if order > 2:
+                raise AccuracyError("the skewness is not computed under a copula; use sample()")
+            means = total.own(lambda cell: totals.mean(cell, _ZERO)).value
+            found = estimates.covariances(total._sampler(1 - 1e-6), means, own, effort)
+            return found._replace(value=max(own + found.value, _ZERO))
+
+        return self._rows(one, like)
+
+    def shares(self, alpha: Array, measure: str) -> Outcome:
+        """E[Z_i | Z = Q], or each cell's mean over the worst years, for one model."""
+        return self._rows(lambda total, alpha, effort: total._shares(alpha, measure, effort), alpha)
+
+    def _shares(self, alpha: Array, measure: str, effort: Effort) -> Outcome:
+        if measure == "shortfall" and totals.mean(self, _ZERO).value == np.inf:
+            raise AccuracyError(
+                "a cell's mean is infinite, and so is the shortfall; use measure='quantile'"
+            )
+        return self._parts(alpha, measure, effort)
+
+    def _parts(self, alpha: Array, measure: str, effort: Effort) -> Outcome:
+        total = self._quantile(alpha, effort)
+        if np.isnan(x := total.value):
+            return total
+        at = exact(np.zeros(len(self.cells)), "exact")
+        if x > 0:
+            at = estimates.fractions(self._sampler(alpha), alpha, x, effort)
+            at = Outcome(at.value * x, at.error * x, METHOD, at.problems | total.problems)
+            if np.isnan(at.value).any():
+                raise AccuracyError("no simulated year has a total near the quantile")
+        if measure == "quantile":
+            return at
+        if x == 0:
+            means = self.own(lambda cell: totals.mean(cell, _ZERO))
+            return means._replace(value=means.value / (1 - alpha))
+        own, found = self._excess(x, alpha, effort)
+        # The years beyond x, and as many of those at x as it takes to make up 1 - alpha.
+        chance, capped = found.value[1], found.value[2:]
+        value = (own + capped + at.value * (1 - alpha - chance)) / (1 - alpha)
+        return Outcome(
+            value.clip(0), found.error / (1 - alpha), METHOD, at.problems | found.problems
+        )
+
+    def sample(self, size: int, random: np.random.Generator) -> Floats:
+        margins, drawn = self.margins(Depth(4, 9)), np.empty(size)
+        for start in range(0, size, 4096):
+            levels = self.copula.draws(len(self.cells), min(4096, size - start), random)
+            drawn[start : start + 4096] = margins.losses(np.log(levels / (1 - levels))).sum(axis=0)
+        return drawn
+
+    def largest(self) -> NoReturn:
+        raise InputError(
+            "a copula joins the cells' yearly totals and says nothing of single losses, so there "
+            "is no largest loss; ask each cell, or use contagion(c)"
+        )
+
+
+class FullyDependentSum(CopulaSum):
+    """All cells are at the same level, so their quantiles and their shortfalls add up."""
+
+    def _quantile(self, alpha: Array, effort: Effort) -> Outcome:
+        own = self.own(lambda cell: cell.quantile(alpha))
+        return Outcome(own.value.sum(), own.error, "sum of the cells' quantiles", {})
+
+    def _parts(self, alpha: Array, measure: str, effort: Effort) -> Outcome:
+        if measure == "quantile":
+            return self.own(lambda cell: cell.quantile(alpha))
+        return self.own(lambda cell: totals.shortfall(cell, alpha))
+
+    def _excess(self, x: Array, alpha: Array, effort: Effort) -> tuple[Array, Outcome]:
+        if np.isnan(alpha):
+            return super()._excess(x, alpha, effort)
+        own = self._parts(alpha, "shortfall", effort)
+        excess = (own.value.sum(keepdims=True) - x) * (1 - alpha)
+        return np.zeros(1), own._replace(value=excess, error=own.error * (1 - alpha))

@@ -1,0 +1,112 @@
+"""A correlation matrix from a labelled CSV or sheet, and a dependence that names such a file."""
+
+import re
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pertq.distributions.correlation import Matrix, is_number, read_matrix
+from pertq.distributions.dependence import Dependence, dependence, from_spec
+from pertq.errors import InputError
+from pertq.reading.reader import NO_STORED_VALUE, RECALCULATE, Entry, column_key, read_table
+
+_QUOTED = r"""'(?:[^']|'')*'|"(?:[^"]|"")*"|‘[^’]*’|“[^”]*”"""
+_SUFFIX = r"\.(?:[ct]sv|txt|dat|xls[xm]?)"
+_FILE = re.compile(
+    rf"([(,;]\s*(?:corr\s*=\s*)?)({_QUOTED}|[^,;()='\"]+{_SUFFIX})\s*(?=[,;)])", re.IGNORECASE
+)
+_OPTION = re.compile(rf"([(,;])\s*(sheet|encoding)\s*=\s*({_QUOTED}|[^,;()]+)\s*", re.IGNORECASE)
+_ONES = re.compile(r"(1|100)([.,]0*)?\s*%?")
+
+
+class ChosenDependence(NamedTuple):
+    dependence: Dependence
+    text: str  # as it was given
+    file: Path | None
+    notes: list[str]
+
+
+def read_dependence(given: Any, table: Path) -> ChosenDependence:
+    """A spec may name a file for `corr`; `sheet=` alone means a sheet of the `table` itself."""
+    if not isinstance(given, str):
+        return ChosenDependence(chosen := dependence(given), repr(chosen), None, [])
+    spec, options = given.strip(), {}
+    if re.search(rf"{_SUFFIX}$", spec, re.IGNORECASE):
+        raise InputError(
+            f"a matrix needs a copula: write \"gaussian('{spec}')\" or \"t('{spec}', df=4)\""
+        )
+
+    def take_option(found: re.Match[str]) -> str:
+        options[found[2].lower()] = _unquoted(found[3])
+        return "(0 " if found[1] == "(" else ""
+
+    spec = _OPTION.sub(take_option, spec)
+    if found := _FILE.search(spec):
+        file, spec = Path(_unquoted(found[2])), f"{spec[: found.end(1)]}0 {spec[found.end() :]}"
+    elif "sheet" in options:
+        file = table
+    else:
+        return ChosenDependence(from_spec(given), given.strip(), None, [])
+    try:
+        matrix, notes = read_matrix_file(file, **options)
+    except InputError as error:
+        raise InputError(_reworded(str(error))) from None
+    notes = [f"{file.name}: {_reworded(note)}" for note in notes]
+    return ChosenDependence(from_spec(spec, matrix), given.strip(), file, notes)
+
+
+def _unquoted(text: str) -> str:
+    text = text.strip()
+    return text[1:-1].replace(2 * text[0], text[0]) if text.startswith(tuple("'\"‘“")) else text
+
+
+def _reworded(message: str) -> str:
+    """The command's own --sheet and --encoding are those of the table."""
+    return re.sub(r"--(sheet|encoding)\b ?", r"\1=", message)
+
+
+def read_matrix_file(
+    path: Path, sheet: str | None = None, encoding: str | None = None
+) -> tuple[Matrix, list[str]]:
+    """The matrix with its names, and what the reader assumed."""
+    wanted = "the cells' names above their correlations"
+    table = read_table(path, _find_header, wanted, sheet=sheet, encoding=encoding)
+    names = set(map(column_key, table.columns))
+    rows: list[list[Entry]] = [[*table.columns]]
+    for row in table:
+        filled = [cell for cell in row.cells if cell != ""]
+        if NO_STORED_VALUE in filled:
+            raise InputError(f"{table.place(row.number)}: a formula has no value; {RECALCULATE}")
+        if column_key(filled[0]) not in names and not any(map(is_number, filled)):
+            continue  # a remark
+        if row.problem or len(rows) > len(table.columns) + 100:
+            cause = row.problem or "the matrix has far more rows than columns"
+            raise InputError(f"{table.place(row.number)}: {cause}")
+        rows.append(row.cells)
+    try:
+        return read_matrix(rows), table.notes
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def labelled_rows(matrix: Matrix) -> list[list[Entry]]:
+    """As `read_matrix_file` reads them."""
+    names = matrix.names or [str(i + 1) for i in range(len(matrix.values))]
+    rows = zip(names, matrix.values.tolist(), strict=True)
+    return [["name", *names], *([name, *row] for name, row in rows)]
+
+
+def _find_header(rows: list[list[Entry]]) -> int | None:
+    """Names, above a row of numbers that has one of those names or a one for the diagonal."""
+    filled = [[cell for cell in row if cell != ""] for row in rows]
+    for index, (top, below) in enumerate(pairwise(filled)):
+        if len(top) < 2 or not all(is_number(cell) or cell == "-" for cell in below[1:]):
+            continue
+        named = column_key(below[0]) in map(column_key, top)
+        if any(map(is_number, top)):  # names that are numbers stand beside a corner that is none
+            corner = rows[index][rows[index + 1].index(below[0]) :][:1]
+            if named and not any(map(is_number, corner)):
+                return index
+        elif named or any(_ONES.fullmatch(str(cell)) for cell in below):
+            return index
+    return None

@@ -1,0 +1,269 @@
+"""Dependent cells against quadrature, closed forms and the reference table."""
+
+import csv
+import pickle
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import integrate, special, stats
+
+import dependent_oracles as oracles
+import pertq
+from pertq.methods.dependent import estimates
+from pertq.support import progress
+
+with (Path(__file__).parents[1] / "reference" / "dependence.csv").open() as file:
+    REFERENCE = list(csv.DictReader(file))
+PAIR = [(1, 0.4, 1.0), (0.3, 0.3, 4.0)]
+CELLS = {"a": ("lognormal(0, 1.5)", "poisson(9)"), "b": ("pareto(2.5, 3)", "negbin(3, 0.5)")}
+
+
+def pair(spec, cells=PAIR):
+    return pertq.Portfolio(oracles.specs(cells), spec)
+
+
+@pytest.mark.parametrize("row", REFERENCE, ids=lambda row: row["dependence"])
+def test_reference(row):
+    specs = zip(row["severity"].split(" + "), row["frequency"].split(" + "), strict=True)
+    book = pertq.Portfolio(dict(enumerate(specs)), row["dependence"])
+    found, due = book.estimate(float(row["alpha"])), float(row["quantile"])
+    if "contagion" in row["dependence"]:
+        assert found.value == pytest.approx(due, rel=1e-6)
+        assert found.error < 1e-7 * due
+    else:
+        assert abs(found.value - due) < 1.5 * found.error + 1e-4 * due  # three standard errors
+        assert found.error <= 0.002 * found.value
+        assert "95%" in found.method
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_pairs_with_rare_cells_and_infinite_means(seed):
+    rng = np.random.default_rng(seed)
+    cells = [(rng.choice([1, 0.4, 0.02]), rng.uniform(0.1, 1.3), rng.uniform(1, 9)) for _ in "ab"]
+    corr, theta, alpha = rng.uniform(-0.9, 0.99), rng.uniform(1, 5), rng.choice([0.99, 0.9999])
+    name, *values = [("gaussian", corr), ("t", corr, theta), ("gumbel", theta), ("clayton", theta)][
+        seed % 4
+    ]
+    found = pair(pertq.dependence(name, *values), cells).estimate(alpha)
+    due = oracles.pair_quantile(cells, oracles.conditional(name, *values), alpha)
+    assert abs(found.value - due) < 2 * found.error <= 0.004 * found.value
+
+
+def test_every_question_of_a_pair():
+    book, tail = pair("t(0.5, df=3)"), oracles.conditional("t", 0.5, 3)
+    x = oracles.pair_quantile(PAIR, tail, 0.99)
+
+    def beyond(x):
+        return np.array([oracles.pair_tail(c, tail, x, lambda z: z) for c in (PAIR, PAIR[::-1])])
+
+    assert book.sf([x, 30 * x]) == pytest.approx(
+        [0.01, oracles.pair_tail(PAIR, tail, 30 * x)], 0.015
+    )
+    assert book.cdf(0.02) == pytest.approx(1 - oracles.pair_tail(PAIR, tail, 0.02), rel=0.015)
+    assert book.quantile(0.05) == pytest.approx(oracles.pair_quantile(PAIR, tail, 0.05), rel=0.003)
+    parts, mean = beyond(x) / 0.01, 1 / 0.6 + 0.3 * 4 / 0.7
+    assert book.shortfall(0.99) == pytest.approx(parts.sum(), rel=0.003)
+    found = list(book.contributions(0.99, measure="shortfall").values())
+    assert found == pytest.approx(parts, abs=0.004 * parts.sum())
+    assert sum(found) == pytest.approx(book.shortfall(0.99), rel=1e-12)
+    at = beyond(0.999 * x) - beyond(1.001 * x)
+    found = list(book.contributions(0.99).values())
+    assert found == pytest.approx(x * at / at.sum(), abs=0.005 * x)
+    assert sum(found) == pytest.approx(book.quantile(0.99), rel=1e-12)
+    assert book.mean() == pytest.approx(mean, rel=1e-12)
+    assert book.stop_loss(x) == pytest.approx(0.01 * (parts.sum() - x), rel=0.015)
+    assert book.limited_mean(x) == pytest.approx(mean - 0.01 * (parts.sum() - x), rel=0.003)
+    assert np.mean(book.sample(100_000) > x) == pytest.approx(0.01, rel=0.12)
+    assert book.sf([-1, np.inf]).tolist() == [1, 0]
+
+
+def test_lognormal_years_have_a_variance_in_closed_form():
+    corr = np.array([[1, 0.6, -0.3], [0.6, 1, 0.2], [-0.3, 0.2, 1]])
+    sigmas = np.array([0.3, 0.6, 1])
+    cells = {s: (f"lognormal(0, {s})", "fixed(1)") for s in sigmas}
+    book, means = pertq.Portfolio(cells, pertq.dependence("gaussian", corr)), np.exp(sigmas**2 / 2)
+    due = means @ np.expm1(corr * np.outer(sigmas, sigmas)) @ means
+    assert book.variance() == pytest.approx(due, rel=0.015)
+
+
+def test_an_infinite_mean_has_no_shortfall():
+    book = pair("gaussian(0.5)", [(1, 1.2, 1), (1, 0.2, 1)])
+    assert book.mean() == book.shortfall(0.99) == book.variance() == np.inf
+    with pytest.raises(pertq.AccuracyError, match="mean is infinite"):
+        book.contributions(0.99, "shortfall")
+
+
+def test_totals_on_atoms():
+    cells = {"a": ("constant(1)", "binomial(1, 0.1)"), "b": ("constant(2)", "binomial(1, 0.1)")}
+    book, z = pertq.Portfolio(cells, "gaussian(0.5)"), special.ndtri(0.1)
+    both = stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]]).cdf([z, z])
+    assert book.quantile([0.7, 0.82, 0.85, 0.95, 0.99]) == pytest.approx([0, 0, 1, 2, 3], rel=1e-9)
+    assert book.sf([0, 2, 3]) == pytest.approx([0.2 - both, both, 0], rel=0.015)
+    assert book.sf(2, inclusive=True) == pytest.approx(0.1, rel=0.015)
+    assert book.contributions(0.95) == pytest.approx({"a": 0, "b": 2}, abs=1e-3)
+    due = {"a": both / 0.05, "b": 2}
+    assert book.contributions(0.95, "shortfall") == pytest.approx(due, abs=0.01)
+
+
+@pytest.mark.parametrize("spec", ["gaussian(0)", "gumbel(1)", "clayton(0)", "contagion(0)"])
+def test_no_dependence_is_the_independent_total(spec):
+    assert pertq.Portfolio(CELLS, spec).estimate(0.999) == pertq.Portfolio(CELLS).estimate(0.999)
+
+
+@pytest.mark.parametrize("spec", ["gaussian(1)", "t(100%, df=3)", "gaussian([[1, 1], [1, 1]])"])
+def test_a_correlation_of_one_is_the_sum(spec):
+    book = pertq.Portfolio(CELLS, spec)
+    assert book.quantile(0.999) == pytest.approx(book.dependent_total(0.999), rel=1e-7)
+    shortfalls = {name: cell.shortfall(0.999) for name, cell in book.cells.items()}
+    assert book.contributions(0.999, "shortfall") == pytest.approx(shortfalls, rel=1e-7)
+    assert book.shortfall(0.999) == pytest.approx(sum(shortfalls.values()), rel=1e-7)
+
+
+def test_singular_matrices():
+    cells = oracles.specs([(1, 0.4, 0.25), (1, 0.4, 0.75), PAIR[1]])
+    chosen = pertq.dependence("gaussian", [[1], [1, 1], [0.5, 0.5, 1]])
+    due = oracles.pair_quantile(PAIR, oracles.conditional("gaussian", 0.5), 0.999)
+    assert pertq.Portfolio(cells, chosen).quantile(0.999) == pytest.approx(due, rel=0.003)
+    opposed = pertq.Portfolio(dict.fromkeys("ab", ("uniform(0, 1)", "fixed(1)")), "gaussian(-1)")
+    assert opposed.quantile(0.99) == pytest.approx(1, rel=3e-4)
+
+
+def test_the_same_call_gives_the_same_number():
+    book = pair("clayton(2)")
+    first = book.quantile(0.99)
+    again = pickle.loads(pickle.dumps(book))
+    assert (again, hash(again)) == (book, hash(book))
+    assert again != pair("clayton(3)")
+    assert again.quantile([0.9999, 0.99])[1] == first != book.quantile(0.99, seed=1)
+    assert eval(repr(book), vars(pertq)) == book
+
+
+def test_parameters_broadcast():
+    cells = {"a": (pertq.severity("gpd", 0.4, [1, 2]), "fixed(1)"), "b": oracles.specs(PAIR)[1]}
+    book, second = pertq.Portfolio(cells, "clayton(2)"), pair("clayton(2)", [(1, 0.4, 2), PAIR[1]])
+    assert book.quantile(0.99)[1] == pytest.approx(second.quantile(0.99), rel=1e-9)
+    assert book.bounds(0.99)[1][1] == pytest.approx(second.bounds(0.99)[1], rel=1e-9)
+
+
+def test_a_long_run_shows_progress_in_steady_memory(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "PATIENCE", 0.0)
+    book, peaks = pair("gaussian(0.3)"), []
+    for samples in (2**19, 2**20):
+        tracemalloc.start()
+        book.estimate(0.99, samples=samples)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.1 * peaks[0]
+    assert "copula simulation: " in capsys.readouterr().err
+    book.estimate(0.99, samples=1000, progress=False)
+    assert not capsys.readouterr().err
+
+
+def test_a_missed_goal_comes_with_a_warning(monkeypatch):
+    monkeypatch.setattr(estimates, "GOAL", 1e-9)
+    monkeypatch.setattr(estimates, "_MOST_NUMBERS", 0)
+    with pytest.warns(pertq.AccuracyWarning, match="known only to ±"):
+        pair("gaussian(0.3)").quantile(0.99)
+
+
+def test_contagion_of_poisson_cells_is_one_negative_binomial():
+    cells = {"a": ("lognormal(0, 2)", "poisson(10)"), "b": ("lognormal(0, 2)", "poisson(30)")}
+    book = pertq.Portfolio(cells, "contagion(0.25)")
+    own, whole = (pertq.Compound("lognormal(0, 2)", f"negbin(r=4, mean={m})") for m in (10, 40))
+    assert book.quantile(0.999) == pytest.approx(whole.quantile(0.999), rel=1e-7)
+    assert book.standalone(0.999)["a"] == pytest.approx(own.quantile(0.999), rel=1e-7)
+    assert book.variance() == pytest.approx(whole.variance(), rel=1e-9)
+    assert book.contributions(0.99, "shortfall")["a"] == pytest.approx(
+        whole.shortfall(0.99) / 4, 1e-5
+    )
+
+
+def test_contagion_of_a_negative_binomial_cell():
+    cells = {"a": ("exponential(1)", "negbin(r=2, mean=3)"), "b": ("exponential(1)", "poisson(2)")}
+    n = np.arange(200)
+
+    def tail(g):
+        counts = np.convolve(stats.nbinom.pmf(n, 2, 2 / (2 + 3 * g)), stats.poisson.pmf(n, 2 * g))
+        return stats.gamma.pdf(g, 5, scale=0.2) * (
+            1 - counts[0] - counts[1:200] @ special.gammainc(n[1:], 20)
+        )
+
+    due = integrate.quad(tail, 0, 12)[0]
+    assert pertq.Portfolio(cells, "contagion(0.2)").sf(20) == pytest.approx(due, rel=1e-6)
+
+
+def test_independent_cells_share_the_shortfall_and_may_be_portfolios():
+    cells = {k: (f"gamma({k}, 1)", "fixed(1)") for k in (1, 2, 5)}
+    inner = pertq.Portfolio({1: cells[1], 2: cells[2]})
+    book, x = pertq.Portfolio({"inner": inner, "last": cells[5]}), stats.gamma.isf(0.01, 8)
+    unit = stats.gamma.sf(x, 9) / 0.01
+    due = {"inner": 3 * unit, "last": 5 * unit}
+    assert book.contributions(0.99, "shortfall") == pytest.approx(due, rel=1e-5)
+    assert book.standalone(0.99)["inner"] == pytest.approx(stats.gamma.isf(0.01, 3), rel=1e-7)
+
+
+def test_a_cell_net_of_a_cover():
+    """Half of a loss is a loss of half the scale."""
+    gross = pertq.Compound("gpd(0.4, 2)", "fixed(1)")
+    cells = oracles.specs(PAIR) | {0: gross.net("cover(annual_limit=1e30, share=0.5)")}
+    due = oracles.pair_quantile(PAIR, oracles.conditional("clayton", 2), 0.99)
+    assert pertq.Portfolio(cells, "clayton(2)").quantile(0.99) == pytest.approx(due, rel=0.003)
+    book, plain = pertq.Portfolio(cells), pair(None)
+    assert book.contributions(0.99) == pytest.approx(plain.contributions(0.99), rel=1e-4)
+
+
+def test_a_dependent_portfolio_as_an_independent_cell():
+    inner = pair("gaussian(1)", [(1, 0.4, 0.25), (1, 0.4, 0.75)])
+    book = pertq.Portfolio(oracles.specs(PAIR) | {0: inner})
+    assert book.quantile(0.99) == pytest.approx(pair(None).quantile(0.99), rel=0.003)
+
+
+def test_published_bounds():
+    """Moscadelli's eight lines, in Embrechts, Puccetti and Rüschendorf (2013)."""
+    xis = [1.19, 1.17, 1.01, 1.39, 1.23, 1.22, 0.85, 0.98]
+    scales = [774, 254, 233, 412, 107, 243, 314, 124]
+    book = pair(None, [(1, xi, scale) for xi, scale in zip(xis, scales, strict=True)])
+    assert book.bounds(0.99) == pytest.approx((1.783e5, 2.556e6), rel=3e-4)
+
+
+def test_bounds_in_closed_form():
+    uniform = pertq.Portfolio(dict.fromkeys("abc", ("uniform(0, 1)", "fixed(1)")))
+    assert uniform.bounds(0.9) == pytest.approx((3 * 0.45, 3 * 0.95), rel=5e-4)
+    book = pertq.Portfolio(dict.fromkeys("ab", ("gamma(30, 1)", "fixed(1)")), "t(0.3, 4)")
+    low, law = np.geomspace(1e-12, 0.5, 4000), stats.gamma(30)
+    due = max(law.ppf(low) + law.ppf(0.99 - low)), 2 * law.ppf(0.995)  # Makarov's bounds
+    assert book.bounds(0.99) == pytest.approx(due, rel=5e-4)
+
+
+def test_diversification_can_be_negative_with_finite_means():
+    book = pertq.Portfolio(dict.fromkeys("ab", ("constant(1)", "binomial(1, 0.007)")))
+    assert book.diversification(0.99) == pytest.approx(-1)
+    assert book.bounds(0.99) == pytest.approx((0, 1))
+
+
+@pytest.mark.parametrize(
+    ("ask", "message"),
+    [
+        (lambda: pair("t(0.3, 4)").quantile(0.99, order=3), "order= does not apply .* independent"),
+        (lambda: pertq.Portfolio(CELLS, "contagion(1)").quantile(0.99, 2), "order= does not apply"),
+        (lambda: pair("gumbel(2)").series(0.99), "the series does not apply"),
+        (lambda: pair("gumbel(2)").quantile(0.99, method="fft"), "method 'fft' does not apply"),
+        (lambda: pair("gumbel(2)").largest(), "says nothing of single losses"),
+        (lambda: pair("contagion(0.1)"), r"cell 0: .* fixed\(n=1\) has a greatest count"),
+        (lambda: pair("contagion(0.1)", PAIR[1:]), "binomial.* has a greatest count"),
+        (lambda: pair("contagion(-1)"), "c must be a finite number of at least 0"),
+        (lambda: pair("gaussian(30)"), r"corr must be a number in \[-1, 1\], not 30"),
+        (lambda: pair("t(0.3)"), "t needs df"),
+        (lambda: pair("student(0.3, 4)"), "unknown copula 'student'; did you mean t"),
+        (lambda: pair("gumbel([1, 2])"), "theta takes one number"),
+        (lambda: pair(np.eye(2)), r"write pertq.dependence\("),
+        (lambda: pair(0.3), r"a spec such as gaussian\(0.3\)"),
+        (lambda: pair("gaussian(-0.6)", PAIR * 2), "smallest eigenvalue -0.8.* -1/3"),
+        (lambda: pair(None).contributions(0.99, "var"), "measure must be"),
+    ],
+)
+def test_refusals_say_why(ask, message):
+    with pytest.raises(pertq.InputError, match=message):
+        ask()
