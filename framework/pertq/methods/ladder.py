@@ -7,7 +7,7 @@ import numpy as np
 
 from pertq.methods.outcome import Outcome, gather
 from pertq.methods.problem import Answer, Goal, Problem, Solver
-from pertq.numerics.arrays import Array, choose, shape_of
+from pertq.numerics.arrays import Array, choose, shape_of, some
 from pertq.numerics.threads import serial_blas
 
 # A table of unround values has steps finer than any lattice, whose error then falls only with the
@@ -31,10 +31,10 @@ class Question(NamedTuple):
         return self.slow_goal or self.goal
 
     def is_final(self, problem: Problem, answer: Answer) -> Array:
-        """No further effort removes rounding. A table's grain it may, if that is worth while."""
+        """No further effort removes rounding. Where there are atoms another method may avoid it."""
         final = answer.rounding > 0.2 * answer.error
-        if problem.cells.have_tables():
-            return final & (answer.error <= _FOR_TABLES * self.limit(problem, answer.value))
+        if some(final) and any(cell.sev.declares_atoms() for cell in problem.cells.each):
+            return final & (answer.error <= self.limit(problem, answer.value))
         return final
 
     def informed(self, problem: Problem, answer: Answer) -> Problem:

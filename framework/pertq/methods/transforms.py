@@ -9,7 +9,11 @@ import numpy as np
 from scipy import special
 
 from pertq.distributions.frequency_kernel import FrequencyKernel
-from pertq.numerics.arrays import EPS, TINY, Array
+from pertq.numerics.arrays import TINY, Array
+
+SLOPE_RADIUS = (
+    0.002  # it leaves an error of its fourth power, and magnifies rounding by its inverse
+)
 
 
 def expm1(z: Array) -> Array:
@@ -39,11 +43,18 @@ def log_pgf_slope(freq: FrequencyKernel, u: Array) -> Array:
     panjer = freq.panjer_class()
     if panjer:
         return panjer[0] / (1 + panjer[0] * panjer[1] * u)
-    # A heavy-tailed count has no generating function beyond u = 0, so the step stays short of it.
-    typical = freq.usual() + np.minimum(freq.variance(), 1e6 * freq.usual() ** 2) ** 0.5
-    step = np.minimum(EPS ** (1 / 3) / (1 + typical), 1e-3 * abs(u) + TINY)
-    ratio = np.exp(freq.log_pgf(u - step) - freq.log_pgf(u + step))  # exp hides the branch
-    return np.nan_to_num(np.log(ratio) / (2 * step), posinf=0.0, neginf=0.0)
+    # Cauchy's integral on four points. The circle stays inside |1 - u| < 1, beyond which a
+    # heavy-tailed count has no generating function, and is small beside 1 / N.
+    usual = freq.usual()
+    typical = 1 + usual + np.minimum(freq.variance(), 1e6 * usual**2) ** 0.5
+    room = (2 * u.real - abs(u) ** 2) / 2
+    radius = SLOPE_RADIUS * np.clip(room, 1e-6 * abs(u) + TINY, 1 / typical)
+    centre = freq.log_pgf(u)
+    turns = (1 + 0j, 1j, -1 + 0j, -1j)
+    # exp hides the logarithm's branch, and is analytic where the generating function vanishes.
+    slope = sum(np.exp(freq.log_pgf(u - radius * turn) - centre) / turn for turn in turns)
+    slope = np.nan_to_num(slope / (4 * radius), posinf=0.0, neginf=0.0)
+    return slope if np.iscomplexobj(u) else slope.real
 
 
 def powers(z: Array, count: int) -> Array:

@@ -52,8 +52,9 @@ _SLOW: list[Solver] = [
     AdaptiveInversion(512),
     AdaptiveInversion(2048),
     AdaptiveInversion(8192),
+    AdaptiveInversion(32768),
     Lattice(),
-    AdaptiveInversion(32768, for_odd_counts=True),
+    AdaptiveInversion(32768, at_any_cost=True),
     Discrete(budget=2e7),
 ]
 _SMOOTH: list[Solver] = [_COARSE, _FINE, _EXPANDED, _LONGEST, *_SLOW]

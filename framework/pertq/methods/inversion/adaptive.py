@@ -4,6 +4,7 @@ It takes over where the constant matrices fall short: spikes and undeclared kink
 panels follow; and extreme levels, since a period of six windows hardly amplifies rounding.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -147,14 +148,29 @@ class AdaptiveInversion:
     name = "inversion"
     batches = False
 
-    def __init__(self, terms: int, for_odd_counts: bool = False) -> None:
-        self._terms, self._for_odd_counts = terms, for_odd_counts
+    def __init__(self, terms: int, at_any_cost: bool = False) -> None:
+        """A long sum is slow unless the losses are small beside the total, and is then skipped.
+
+        With `at_any_cost` it is not, but is kept for the counts that no lattice may resolve.
+        """
+        self._terms, self._at_any_cost = terms, at_any_cost
 
     def applies(self, cells: Cells) -> bool:
-        return not cells.have_tables() and not (self._for_odd_counts and cells.have_plain_counts())
+        return not cells.have_tables() and not (self._at_any_cost and cells.have_plain_counts())
+
+    def _too_slow(self, problem: Problem) -> bool:
+        if self._at_any_cost or self._terms <= 2048:
+            return False
+        reach = np.max(problem.x) * (6000 / self._terms) ** 2
+        return any(cell.sev.sf(reach) > 1e-20 for cell in problem.cells.each)
+
+    def _in_groups(
+        self, problem: Problem, solve: Callable[[Problem], tuple[Array, Answer]]
+    ) -> Answer:
+        return NO_ANSWER if self._too_slow(problem) else in_groups(problem, solve)
 
     def quantile(self, problem: Problem, goal: Goal) -> Answer:
-        return in_groups(problem, self._quantiles)
+        return self._in_groups(problem, self._quantiles)
 
     def _quantiles(self, problem: Problem) -> tuple[Array, Answer]:
         x, least = problem.x[0], np.ravel(problem.least)[0]
@@ -202,7 +218,7 @@ class AdaptiveInversion:
             group, spectrum, y = self._window(problem)
             return group, spectrum.tail_at(y)[0]
 
-        return in_groups(problem, solve)
+        return self._in_groups(problem, solve)
 
     def stop_loss(self, problem: Problem, goal: Goal) -> Answer:
         def solve(problem: Problem) -> tuple[Array, Answer]:
@@ -215,9 +231,11 @@ class AdaptiveInversion:
             error += spectrum.hidden(y) * spectrum.visible / spectrum.width
             return group, Answer(*(part * spectrum.width for part in (value, error, rounding)))
 
-        return in_groups(problem, solve)
+        return self._in_groups(problem, solve)
 
     def shares(self, problem: Problem, goal: Goal, means: Array = None) -> Answer:
+        if self._too_slow(problem):
+            return NO_ANSWER
         spectrum, end = _Spectrum(problem, problem.x, self._terms), np.ones(1)
         (_, (doubt,), _), (density,) = spectrum.tail_at(end)
         biased = spectrum.size_biased()

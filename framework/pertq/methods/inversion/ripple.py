@@ -164,6 +164,7 @@ def from_counts(cells: Sequence[Cell], u: Sequence[Array], s: Array, seen: int, 
         here = log1p(-own[seen])
         turn = np.angle((1 - own[seen]) / (1 - own[seen + 1]))
         size = larger(turn, 0.0) / (s[1] - s[0]).imag  # of the losses that have not faded
+        size = size * (here.real > -15)  # beyond that, the turn is noise
         fade = smaller(here.real + s[0].real * size, 0.0)
         tilt = np.multiply.outer(_TILTS, 1 / cell.spread(x))
         growths.append(np.expm1(0.7 * fade + tilt * size))

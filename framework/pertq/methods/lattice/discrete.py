@@ -185,7 +185,7 @@ class Discrete:
             return NO_ANSWER
         j = stairs.last_left_out(problem.x, problem.inclusive)
         error = stairs.noise.take(j, mode="clip") + beyond
-        return Answer(np.append(stairs.tails, 1.0)[j], error)
+        return _final(np.append(stairs.tails, 1.0)[j], error)
 
     def stop_loss(self, problem: Problem, goal: Goal) -> Answer:
         stairs, beyond = self._up_to(problem)
@@ -196,7 +196,7 @@ class Discrete:
         areas = np.append(0.0, np.cumsum(np.diff(starts) * tails[:-1], dtype=np.longdouble))
         below = areas[j].astype(float) + (problem.x - starts[j]) * tails[j]
         error = stairs.noise[-1] * abs(problem.x - starts[1]) + 8 * EPS * below
-        return Answer(problem.mean - below, error + beyond)
+        return _final(problem.mean - below, error + beyond)
 
     def shares(self, problem: Problem, goal: Goal, means: Array = None) -> Answer:
         stairs, _ = self._up_to(problem)
@@ -204,6 +204,11 @@ class Discrete:
             return NO_ANSWER
         j, lines = stairs.last_left_out(problem.x), stairs.size_biased()
         if means is not None:
-            return Answer(means - lines[:, : j + 1].sum(axis=1), 3 * stairs.noise[j] * problem.x)
+            return _final(means - lines[:, : j + 1].sum(axis=1), 3 * stairs.noise[j] * problem.x)
         chance = lines[:, j].sum() / problem.x
-        return Answer(lines[:, j] / chance, stairs.point_noise * problem.x / abs(chance))
+        return _final(lines[:, j] / chance, stairs.point_noise * problem.x / abs(chance))
+
+
+def _final(value: Array, error: Array) -> Answer:
+    """All of the error is rounding."""
+    return Answer(value, error, error)

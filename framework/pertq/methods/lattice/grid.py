@@ -7,7 +7,7 @@ from math import ceil, floor
 import numpy as np
 
 from pertq.methods.cells import Cell, Cells
-from pertq.methods.transforms import expm1
+from pertq.methods.transforms import SLOPE_RADIUS, expm1
 from pertq.numerics.arrays import EPS, Array
 
 ON_GRID = 1e-11  # relatively
@@ -81,8 +81,8 @@ class Grid:
         spread = EPS * np.linalg.norm(terms) + noise * np.linalg.norm(sizes / abs(self.rise))
         self.noise = blow_up * spread  # in a tail
         # In the chance of one point, as `size_biased` has it; a slope by differences is rougher.
-        rough = noise + (EPS if cells.have_plain_counts() else 0.1 * EPS ** (2 / 3))
-        self.point_noise = blow_up * rough * np.linalg.norm(sizes)
+        rough = noise + (EPS if cells.have_plain_counts() else 0.3 * EPS / SLOPE_RADIUS)
+        self.point_noise = blow_up / 3 * rough * np.linalg.norm(sizes)
 
     def _transform(self, survival: Array) -> Array:
         return self.rise * np.fft.rfft(survival * self.tilt, self.size)
