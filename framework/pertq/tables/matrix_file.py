@@ -77,16 +77,36 @@ def read_matrix_file(
         filled = [cell for cell in row.cells if cell != ""]
         if NO_STORED_VALUE in filled:
             raise InputError(f"{table.place(row.number)}: a formula has no value; {RECALCULATE}")
-        if column_key(filled[0]) not in names and not any(map(is_number, filled)):
+        if not any(column_key(cell) in names or is_number(cell) for cell in filled):
             continue  # a remark
         if row.problem or len(rows) > len(table.columns) + 100:
             cause = row.problem or "the matrix has far more rows than columns"
             raise InputError(f"{table.place(row.number)}: {cause}")
         rows.append(row.cells)
     try:
-        return read_matrix(rows), table.notes
+        return read_matrix(_names_first(rows)), table.notes
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _names_first(rows: list[list[Entry]]) -> list[list[Entry]]:
+    """With the column of the rows' names in front, and without columns of remarks."""
+    titles, columns = set(map(column_key, rows[0])), list(zip(*rows, strict=True))
+
+    def names_in(column: tuple[Entry, ...]) -> int:
+        return sum(
+            cell != "" and column_key(cell) in titles for cell in column[1:] if not is_number(cell)
+        )
+
+    if not names_in(first := max(columns, key=names_in)):
+        return rows
+    names = set(map(column_key, first[1:]))
+    rest = [
+        column
+        for column in columns
+        if column is not first and (column_key(column[0]) in names or any(map(is_number, column)))
+    ]
+    return [list(row) for row in zip(first, *rest, strict=True)]
 
 
 def labelled_rows(matrix: Matrix) -> list[list[Entry]]:
@@ -97,16 +117,21 @@ def labelled_rows(matrix: Matrix) -> list[list[Entry]]:
 
 
 def _find_header(rows: list[list[Entry]]) -> int | None:
-    """Names, above a row of numbers that has one of those names or a one for the diagonal."""
+    """Names, above a row with two of these: one of those names, a diagonal's 1, only numbers."""
     filled = [[cell for cell in row if cell != ""] for row in rows]
     for index, (top, below) in enumerate(pairwise(filled)):
-        if len(top) < 2 or not all(is_number(cell) or cell == "-" for cell in below[1:]):
+        if len(top) < 2 or not below:
             continue
-        named = column_key(below[0]) in map(column_key, top)
+        names = set(map(column_key, top))
+        signs = [
+            named := any(column_key(cell) in names for cell in below),
+            any(_ONES.fullmatch(str(cell)) for cell in below),
+            all(is_number(cell) or cell == "-" for cell in below[1:]),
+        ]
         if any(map(is_number, top)):  # names that are numbers stand beside a corner that is none
             corner = rows[index][rows[index + 1].index(below[0]) :][:1]
-            if named and not any(map(is_number, corner)):
+            if named and signs[2] and not any(map(is_number, corner)):
                 return index
-        elif named or any(_ONES.fullmatch(str(cell)) for cell in below):
+        elif sum(signs) >= 2:
             return index
     return None

@@ -88,6 +88,7 @@ def test_the_nearest_matrix_is_highams_and_is_accepted():
         ",a,b,c\na,1,0.3,-0.2\nb,0.3,1,0\nc,-0.2,0,1\n",
         "Correlations\n\nCell;c;b;a\nc;100%\nb;0%;100%\na;-20%;30,0%;100%\n\nSource: workshop\n",
         "\ta\tb\tc\na\t\t0,3\t-0,2\nb\t\t\t0\nc\n",
+        "c,a,name,b,remark\n-0.2,1,a,0.3,judged\n0,0.3,b,1,\n1,-0.2,c,0,\n",
         "a,b,c\n100,30,-20\n30,100,0\n-20,0,100\n",
     ],
 )
