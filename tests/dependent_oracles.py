@@ -14,6 +14,15 @@ def specs(cells):
     }
 
 
+def random_pair(seed):
+    """Two cells, a copula with its parameters, and a level."""
+    rng = np.random.default_rng(seed)
+    cells = [(rng.choice([1, 0.4, 0.02]), rng.uniform(0.1, 1.3), rng.uniform(1, 9)) for _ in "ab"]
+    corr, theta, alpha = rng.uniform(-0.9, 0.99), rng.uniform(1, 5), rng.choice([0.99, 0.9999])
+    copulas = [("gaussian", corr), ("t", corr, theta), ("gumbel", theta), ("clayton", theta)]
+    return cells, copulas[seed % 4], alpha
+
+
 def sf(cell, x):
     chance, xi, scale = cell
     return np.where(x < 0, 1.0, chance * (1 + xi * np.maximum(x, 0) / scale) ** (-1 / xi))

@@ -1,7 +1,8 @@
-"""Copulas: speed against plain simulation, and how often the 95% interval covers.
+"""Copulas: speed against plain simulation, how often the 95% interval covers, and random pairs.
 
 Run: python tests/benchmarks/bench_dependence.py speed
      python tests/benchmarks/bench_dependence.py coverage [SEEDS]
+     python tests/benchmarks/bench_dependence.py sweep [MODELS]
 """
 
 import sys
@@ -88,6 +89,30 @@ def coverage(seeds):
     return min(rates) >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / seeds)
 
 
+def sweep(count):
+    """Random pairs under every copula, against quadrature. Distances are in stated errors."""
+    distances, shortfalls = [], []
+    for seed in range(count):
+        cells, (name, *values), alpha = oracles.random_pair(seed)
+        book = pertq.Portfolio(oracles.specs(cells), pertq.dependence(name, *values))
+        found, tail = book.estimate(alpha), oracles.conditional(name, *values)
+        due = oracles.pair_quantile(cells, tail, alpha)
+        distances.append(abs(found.value - due) / found.error)
+        if max(xi for _, xi, _ in cells) < 0.85:
+            parts = [oracles.pair_tail(c, tail, due, lambda z: z) for c in (cells, cells[::-1])]
+            shortfalls.append(abs(book.shortfall(alpha) * (1 - alpha) / sum(parts) - 1))
+        if distances[-1] > 2:
+            print(seed, book, alpha, found, due)
+    print(
+        f"quantiles: {np.mean(np.less(distances, 1)):.1%} within their error, the farthest "
+        f"{max(distances):.2f} errors off; shortfalls: at most {max(shortfalls):.2%} off"
+    )
+    return max(distances) < 2.5 and max(shortfalls) < 0.005
+
+
 if __name__ == "__main__":
     task, *rest = sys.argv[1:] or ["speed"]
-    sys.exit(not (speed() if task == "speed" else coverage(int(rest[0]) if rest else 200)))
+    count = int(rest[0]) if rest else 200
+    sys.exit(
+        not (speed() if task == "speed" else {"coverage": coverage, "sweep": sweep}[task](count))
+    )

@@ -40,12 +40,7 @@ def test_reference(row):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_random_pairs_with_rare_cells_and_infinite_means(seed):
-    rng = np.random.default_rng(seed)
-    cells = [(rng.choice([1, 0.4, 0.02]), rng.uniform(0.1, 1.3), rng.uniform(1, 9)) for _ in "ab"]
-    corr, theta, alpha = rng.uniform(-0.9, 0.99), rng.uniform(1, 5), rng.choice([0.99, 0.9999])
-    name, *values = [("gaussian", corr), ("t", corr, theta), ("gumbel", theta), ("clayton", theta)][
-        seed % 4
-    ]
+    cells, (name, *values), alpha = oracles.random_pair(seed)
     found = pair(pertq.dependence(name, *values), cells).estimate(alpha)
     due = oracles.pair_quantile(cells, oracles.conditional(name, *values), alpha)
     assert abs(found.value - due) < 2 * found.error <= 0.004 * found.value
