@@ -4,7 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 from pertq.compound import Compound, quantile
-from pertq.cover import Cover, Pricing
+from pertq.cover import Cover
 from pertq.distributions.build import frequency, severity
 from pertq.distributions.correlation import nearest_correlation
 from pertq.distributions.dependence import Dependence, dependence
@@ -16,6 +16,7 @@ from pertq.errors import AccuracyError, AccuracyWarning, InputError, PertqError,
 from pertq.hookspecs import hookimpl
 from pertq.model import Estimate, Series
 from pertq.portfolio import Portfolio
+from pertq.pricing import Pricing
 from pertq.version import __version__
 
 # These load on first use, so that `import pertq` stays quick.

@@ -1,9 +1,9 @@
-"""The terms of an insurance or reinsurance cover, and the summary of its price."""
+"""The terms of an insurance or reinsurance cover, and their spec."""
 
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -17,7 +17,6 @@ from pertq.errors import InputError
 from pertq.methods.covers.terms import Terms
 from pertq.numerics.arrays import Array, every, plain
 from pertq.support.arguments import (
-    amount_text,
     common_shape,
     digest,
     first_bad,
@@ -222,36 +221,3 @@ def as_tower(value: Any) -> tuple[Cover, ...]:
 
 def terms_of(cover: Cover) -> Terms:
     return cover._terms
-
-
-@dataclass(frozen=True)
-class Pricing:
-    """What `Model.price` finds. For a batch, each is an array of its shape.
-
-    Attributes:
-        expected_loss: The mean of the ceded total.
-        standard_deviation: That of the ceded total.
-        attachment_probability: The chance that the cover pays anything in a year.
-        exhaustion_probability: The chance that it pays its whole annual limit; 0 without one.
-        premium: The pure premium paid up front, which allows for reinstatement premiums.
-        rate_on_line: premium / (share * the lesser of limit and annual limit); 0 without either.
-        gross_quantile: The quantile without the cover.
-        net_quantile: The quantile with it.
-    """
-
-    expected_loss: Array
-    standard_deviation: Array
-    attachment_probability: Array
-    exhaustion_probability: Array
-    premium: Array
-    rate_on_line: Array
-    gross_quantile: Array
-    net_quantile: Array
-
-    def __str__(self) -> str:
-        lines = []
-        for field in fields(self):
-            value = getattr(self, field.name)
-            text = str(value) if np.ndim(value) else amount_text(value)
-            lines.append(f"{field.name.replace('_', ' '):24}{text}")
-        return "\n".join(lines)

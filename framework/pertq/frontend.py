@@ -12,6 +12,7 @@ from pertq.distributions.plugin import Kind
 from pertq.distributions.registry import find_plugin, registry
 from pertq.methods.rows import ModelRows, RowResults
 from pertq.numerics.arrays import Array
+from pertq.net_rows import NetRows
 from pertq.support.arguments import MAX_ORDER, read_level, read_number, read_order, shown, tidy
 from pertq.support.files import check_unlocked, write_whole
 
@@ -19,6 +20,7 @@ __all__ = [
     "MAX_ORDER",
     "Kind",
     "ModelRows",
+    "NetRows",
     "RowResults",
     "check_unlocked",
     "failed_plugins",

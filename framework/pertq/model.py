@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Unpack
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from pertq.comparison import Comparison, side_by_side
-from pertq.cover import Cover, Pricing, as_cover, as_tower, terms_of
+from pertq.cover import Cover, as_cover, as_tower, terms_of
 from pertq.errors import AccuracyError, AccuracyWarning, InputError
 from pertq.methods import catalogue, truncation
 from pertq.methods.blocks import in_blocks, map_blocks
@@ -19,8 +18,10 @@ from pertq.methods.catalogue import Options
 from pertq.methods.covers import treaty
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, gather
 from pertq.methods.total import Total, limited_mean, mean, shortfall, skewness, stop_loss
-from pertq.numerics.arrays import Array, choose, plain, quietly, shape_of
-from pertq.support import html
+from pertq.numerics.arrays import Array, plain, quietly, shape_of
+from pertq.pricing import Pricing, pricing_of
+from pertq.results import Estimate as Estimate
+from pertq.results import Series as Series
 from pertq.support.arguments import check_levels, check_losses, common_shape, read_order
 
 if TYPE_CHECKING:
@@ -29,49 +30,6 @@ if TYPE_CHECKING:
     from pertq.inspection.sensitivities import Sensitivities
 
 MAX_SAMPLE = 10**8
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A quantile, a bound on its absolute error, and the method that gave it.
-
-    For a batch all three are arrays of its shape.
-    """
-
-    value: Array
-    error: Array
-    method: Array
-
-    @property
-    def interval(self) -> tuple[Array, Array]:
-        """The value less and plus its error. For a simulation, a 95% confidence interval."""
-        return self.value - self.error, self.value + self.error
-
-    def _repr_html_(self) -> str:
-        columns = (np.ravel(column).tolist() for column in vars(self).values())
-        return html.table(list(vars(self)), list(zip(*columns, strict=True)))
-
-
-@dataclass(frozen=True)
-class Series:
-    """The series of a quantile. The last axis is the order.
-
-    terms:      Q_k / k!
-    sums:       the partial sums, which are the approximations of each order
-    best_order: the order whose sum is closest to the verified quantile; where that could
-                not be verified, the order of the smallest term, and an `AccuracyWarning` says so
-    """
-
-    terms: Array
-    sums: Array
-    best_order: Array
-
-    def _repr_html_(self) -> str | None:
-        if np.ndim(self.best_order):
-            return None  # a batch shows as its arrays
-        rows = [(k, *pair) for k, pair in enumerate(zip(self.terms, self.sums, strict=True))]
-        best = html.notes([f"order {self.best_order} is the best"])
-        return html.table(("order", "term", "sum"), rows) + best
 
 
 class Model:
@@ -174,6 +132,7 @@ class Model:
         kind: str = "both",
         ax: Any = None,
         label: str | None = None,
+        cover: Cover | str | Sequence[Cover | str] | None = None,
     ) -> "Figure":
         """A matplotlib figure of the loss exceedance curve, and of the series' error by order.
 
@@ -183,11 +142,15 @@ class Model:
             kind: "exceedance", "orders", or "both" where the total has a series.
             ax: The axes to draw on. "both" takes a pair, and draws only the curve on a single one.
             label: The curve's name in the legend.
+            cover: With a cover or a tower, the gross, ceded and net curves are drawn instead.
         """
         # Plots lie above the models, so this convenience looks its drawing up when it is called.
-        draw = import_module("pertq.plots.model").plot
         level = None if alpha is None else self._one_level(alpha, "plot")
-        figure: Figure = draw(self, level, path, kind, ax, label)
+        figure: Figure
+        if cover is None:
+            figure = import_module("pertq.plots.model").plot(self, level, path, kind, ax, label)
+        else:
+            figure = import_module("pertq.plots.cover").plot(self, cover, level, path, ax)
         return figure
 
     def _repr_html_(self) -> str:
@@ -304,21 +267,7 @@ class Model:
             >>> round(model.price("cover(100, 100, reinstatements=[1])").rate_on_line, 3)
             0.247
         """
-        cover = as_cover(cover)
-        ceded, terms, premium = self.ceded(cover), terms_of(cover), self.premium(cover)
-        most = terms.share * terms.annual_limit
-        line = terms.share * np.minimum(terms.limit, terms.annual_limit)
-        figures = [
-            ceded.mean(),
-            np.sqrt(ceded.variance()),
-            ceded.sf(0.0),
-            ceded.sf(choose(most > 0, most, np.inf), inclusive=True),
-            premium,
-            choose((line > 0) & (line < np.inf), premium / line, 0.0),
-            self.quantile(alpha),
-            self.net(cover).quantile(alpha),
-        ]
-        return Pricing(*(plain(figure.copy()) for figure in np.broadcast_arrays(*figures)))
+        return pricing_of(self, as_cover(cover), alpha)
 
     @quietly
     def sample(self, n: int, seed: int = 0) -> Array:

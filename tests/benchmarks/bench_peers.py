@@ -1,17 +1,19 @@
 """pertq beside `aggregate`, `gemact`, a NumPy FFT and plain simulation: error and time.
 
-Run: python tests/benchmarks/bench_peers.py [--plot FILE] [--environment FOLDER]
+Run: python tests/benchmarks/bench_peers.py [--covers] [--plot FILE] [--environment FOLDER]
 
 The peers are installed from PyPI into an environment of their own.
 """
 
 import argparse
+import csv
 import json
 import os
 import subprocess
 import tempfile
 import time
 import venv
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +32,16 @@ MODELS = [
     ("pareto(0.8)", "poisson(100)", 1784213.20938),
     ("levy(1)", "fixed(100)", 100**2 / 2 / special.erfinv(1 - ALPHA) ** 2),
 ]
+# The Sundt example, and Bear and Nemlick's treaty I. Each premium is the limit of aggregate's
+# results on 2^16 and 2^18 points, whose error falls with the square of the step.
+COUNTS = {a: loss * (1 - a) / (40 * (5 ** (1 - a) - 1)) for loss, a in [(360, 0.9), (90, 0.95)]}
+CLASSES = {str(a): (f"pareto({a}, 40)", f"poisson({count})") for a, count in COUNTS.items()}
+COVERS = {
+    "Sundt": lambda: pertq.Compound("lomax(1.2, 100)", "poisson(0.5)").premium(
+        "cover(limit=100, annual_deductible=100, reinstatements=[1, 1])"
+    ),
+    "Bear–Nemlick I": lambda: pertq.Portfolio(CLASSES).premium("cover(40, 160, 360)"),
+}
 DRAWS = {
     "lognormal": lambda rng, n, mu, sigma: rng.lognormal(mu, sigma, n),
     "gpd": lambda rng, n, xi, scale, loc: loc + scale / xi * rng.pareto(1 / xi, n),
@@ -65,11 +77,7 @@ def own_results():
     return {name: [tool(sev, freq) for sev, freq, _ in MODELS] for name, tool in tools.items()}
 
 
-def peer_results(folder):
-    python = folder / ("Scripts" if os.name == "nt" else "bin") / "python"
-    if not folder.exists():
-        venv.create(folder, with_pip=True)
-    subprocess.run([python, "-m", "pip", "install", "-q", "aggregate", "gemact"], check=True)
+def peer_quantiles(folder):
     models = [
         [
             {"name": d.name, "parameters": d.parameters}
@@ -78,9 +86,17 @@ def peer_results(folder):
         + [grid_range(q)]
         for s, f, q in MODELS
     ]
+    return peer_results(folder, json.dumps(models))
+
+
+def peer_results(folder, task):
+    python = folder / ("Scripts" if os.name == "nt" else "bin") / "python"
+    if not folder.exists():
+        venv.create(folder, with_pip=True)
+    subprocess.run([python, "-m", "pip", "install", "-q", "aggregate", "gemact"], check=True)
     with tempfile.TemporaryDirectory() as scratch:
         answers = Path(scratch, "answers.json")
-        command = [python, Path(__file__).with_name("peer_worker.py"), json.dumps(models), answers]
+        command = [python, Path(__file__).with_name("peer_worker.py"), task, answers]
         # aggregate keeps a folder in the user's home.
         home = {"HOME": scratch, "USERPROFILE": scratch}
         done = subprocess.run(command, capture_output=True, text=True, env=os.environ | home)
@@ -93,12 +109,12 @@ def error_and_time(result, exact):
     return abs(result["value"] / exact - 1), result["seconds"]
 
 
-def print_table(results):
-    print(f"| | {' | '.join(f'{sev} × {freq}' for sev, freq, _ in MODELS)} |")
-    print("|---" * (len(MODELS) + 1) + "|")
+def print_table(results, truths):
+    print(f"| | {' | '.join(truths)} |")
+    print("|---" * (len(truths) + 1) + "|")
     for name, row in results.items():
         cells = []
-        for result, (_, _, exact) in zip(row, MODELS, strict=True):
+        for result, exact in zip(row, truths.values(), strict=True):
             if "failure" in result:
                 cells.append(result["failure"])
             else:
@@ -106,6 +122,36 @@ def print_table(results):
                 milliseconds = f"{took * 1e3:,.0f}" if took > 0.01 else f"{took * 1e3:.2g}"
                 cells.append(f"{error:.0e}, {milliseconds} ms")
         print(f"| {name} | {' | '.join(cells)} |")
+
+
+def compare_covers(folder):
+    own, peers = [timed(price) for price in COVERS.values()], peer_results(folder, "covers")
+    coarse, fine = [row for name, row in peers.items() if name.startswith("aggregate")][-2:]
+    limits = [(16 * b["value"] - a["value"]) / 15 for a, b in zip(coarse, fine, strict=True)]
+    print_table({"pertq": own} | peers, dict(zip(COVERS, limits, strict=True)))
+    print()
+    for case, (name, exact) in enumerate(zip(COVERS, limits, strict=True)):
+        for peer in ("aggregate", "gemact"):
+            runs = [error_and_time(r[case], exact) for n, r in peers.items() if n.startswith(peer)]
+            error, took = error_and_time(own[case], exact)
+            as_good = min([t for e, t in runs if e <= error] or [runs[-1][1]])
+            print(
+                f"{name}: {as_good / took:.0f}× faster than {peer} at its nearest accuracy "
+                f"(target 20), {min(t for _, t in runs) / took:.0f}× faster than its quickest run"
+            )
+    with (Path(__file__).parents[1] / "reference/covers.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    fft = seconds(fft_baseline(pertq.Compound(*MODELS[0][:2])))
+    costs = [seconds(partial(net_quantile, row), repeats=2) / fft for row in rows]
+    print(
+        f"A net quantile with both kinds of terms: median {np.median(costs):.0f} FFTs, "
+        f"at most {max(costs):.0f} (target 1,000)"
+    )
+
+
+def net_quantile(row):
+    model = pertq.Compound(row["severity"], row["frequency"])
+    return model.net(row["cover"]).quantile(float(row["alpha"]))
 
 
 def plot(results, path):
@@ -128,8 +174,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plot", help="also draw error against time into this file")
     parser.add_argument("--environment", type=Path, default=Path("build", "peers"))
+    parser.add_argument("--covers", action="store_true", help="price covers, not quantiles")
     options = parser.parse_args()
-    results = own_results() | peer_results(options.environment.absolute())
-    print_table(results)
-    if options.plot:
-        plot(results, options.plot)
+    if options.covers:
+        compare_covers(options.environment.absolute())
+    else:
+        results = own_results() | peer_quantiles(options.environment.absolute())
+        print_table(results, {f"{sev} × {freq}": exact for sev, freq, exact in MODELS})
+        if options.plot:
+            plot(results, options.plot)

@@ -142,12 +142,12 @@ def quantiles(models):
 def measure(compute, *arguments):
     best, value = math.inf, math.nan
     for _ in range(3):
-        start = time.process_time()
+        start = time.perf_counter()
         try:
             value = float(compute(*arguments))
         except Exception as error:
             return {"failure": f"{type(error).__name__}: {error}"[:80]}
-        best = min(best, time.process_time() - start)
+        best = min(best, time.perf_counter() - start)
     return {"value": value, "seconds": best}
 
 

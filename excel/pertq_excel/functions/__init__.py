@@ -37,6 +37,7 @@ from pertq_excel.functions.portfolios import (
 )
 from pertq_excel.functions.fits import PERTFIT, PERTPERCENTILES, PERTSCENARIO
 from pertq_excel.functions.sensitivities import PERTSENS
+from pertq_excel.functions.covers import PERTCOVER, PERTNET, PERTPREMIUM, PERTPRICE
 # isort: on
 
 __all__ = [*DEFINED, "definitions"]

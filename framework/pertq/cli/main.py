@@ -19,6 +19,7 @@ _COMMANDS = (
     "quantile",
     "compare",
     "sensitivities",
+    "cover",
     "run",
     "fit",
     "calibrate",
@@ -63,6 +64,7 @@ def cli() -> None:
     \b
     Examples:
       pertq quantile 0.999 "lognormal(0, 2)" "poisson(100)"
+      pertq cover "pareto(1.5, 100k)" "poisson(8)" "cover(attachment=1m, limit=4m)"
       pertq run models.csv -o report.xlsx --total
       pertq fit losses.csv --threshold 10000
       pertq plugins

@@ -48,6 +48,13 @@ def _details(model: Model, level: float, quantile: float) -> dict[str, float]:
     is_flag=True,
     help="Add the shortfall, the moments, and the limited mean and stop-loss at the quantile.",
 )
+@click.option(
+    "--cover",
+    "covers",
+    metavar="SPEC",
+    multiple=True,
+    help="Give the figures net of this cover. Repeat it for a tower on the same losses.",
+)
 def command(
     alpha: str,
     sev: str,
@@ -56,6 +63,7 @@ def command(
     method: str,
     largest: bool,
     details: bool,
+    covers: tuple[str, ...],
     plot: str | None,
     as_json: bool,
     **options: Any,
@@ -63,7 +71,8 @@ def command(
     """Print the ALPHA quantile of the total loss.
 
     SEV is the size of one loss and FREQ the number of losses; `pertq plugins` lists the families.
-    Without --order or --method the answer is verified.
+    Without --order or --method the answer is verified. Net of a cover with both per-loss and
+    annual terms it is good to 0.1% or better, and --json states the error.
 
     \b
     Examples:
@@ -71,10 +80,13 @@ def command(
       pertq quantile 99.5% "pareto(1.2, 20000)" "negbin(mean=90, variance=900)" --json
       pertq quantile 0.999 "lognormal(0, 2)" "poisson(100)" --order 3 --plot model.png
       pertq quantile 0.999 "lognormal(0, 2)" "poisson(100)" --method panjer --step 1
+      pertq quantile 0.999 "lognormal(0, 2)" "poisson(100)" --cover "cover(1k, 4k)"
       pertq quantile 0.999 "empirical(column('losses.csv', 'amount'))" "poisson(12)"
     """
     level, cell = read_level(alpha), model_from(sev, freq)
-    model = cell.largest() if largest else cell
+    cover = " + ".join(covers) if covers else None
+    model = cell if cover is None else cell.net(cover)
+    model = model.largest() if largest else model
     found = model.estimate(level, None if order is None else read_order(order), method, **options)
     more = _details(model, level, found.value) if details else {}
     if as_json:
@@ -87,5 +99,7 @@ def command(
             click.echo(f"{name.replace('_', ' '):20}{text}")
         if METHODS[method].simulate:  # on standard error, so that the output stays one number
             click.echo("95% interval {} to {}".format(*map(amount_text, found.interval)), err=True)
-    if plot:
+    if plot and largest:
         model.plot(level, plot)
+    elif plot:
+        cell.plot(level, plot, cover=cover)

@@ -49,8 +49,8 @@ def command(
 ) -> int:
     """Compute a TABLE of risk cells: CSV, TSV, xlsx or Parquet.
 
-    Its columns are name, severity, frequency and optionally alpha and order. A bad row keeps its
-    place, with its cause under `problem`, and makes the exit status 1.
+    Its columns are name, severity, frequency and optionally alpha, order and cover. A bad row
+    keeps its place, with its cause under `problem`, and makes the exit status 1.
 
     \b
     Examples:

@@ -106,6 +106,10 @@ class ModelRows:
             lambda total, rows: in_blocks(ask, total, rows.shape, check_losses(pick(losses, rows)))
         )
 
+    def _total(self, gross: CompoundSum, rows: Array) -> Total:
+        """The total that the questions are about."""
+        return gross
+
     def _by_family(self, compute: _Compute, variant: Array = 0) -> RowResults:
         sev, freq = self._severities, self._frequencies
         variants = np.unique(variant, return_inverse=True)[1]
@@ -129,7 +133,8 @@ class ModelRows:
             for message, doubtful in filter(None, [sev.caution(), freq.caution()]):
                 own = rows[np.broadcast_to(doubtful, rows.shape)]
                 self._cautions |= dict.fromkeys(own.tolist(), message)
-            total = CompoundSum(Cells([Cell(sev, freq)], sev.shape or freq.shape))
+            cells = Cells([Cell(sev, freq)], sev.shape or freq.shape)
+            total = self._total(CompoundSum(cells), selection)
             parts.append((rows, compute(total.largest() if self._largest else total, selection)))
         except PertqError as error:
             if len(rows) == 1:

@@ -14,6 +14,7 @@ from pertq.support.progress import Progress
 from pertq.tables.executors import in_order
 from pertq.tables.models import (
     CONTRIBUTION_LEVEL_COLUMN,
+    COVER_COLUMNS,
     LEVEL_COLUMN,
     RESULT_COLUMNS,
     TOTAL_ROWS,
@@ -22,11 +23,15 @@ from pertq.tables.models import (
 )
 
 MAX_TOTAL_CELLS = 5_000
+_PROBLEM = RESULT_COLUMNS.index("problem")
 
 
 @dataclass(frozen=True)
 class TableTotal:
-    """The independent total of a table's rows. `contributions` has one entry a row."""
+    """The independent total of a table's rows. `contributions` has one entry a row.
+
+    If the table has covers, all is net of them but `gross_quantile`, which is otherwise None.
+    """
 
     alpha: float
     quantile: float
@@ -36,6 +41,7 @@ class TableTotal:
     dependent_total: float
     diversification: float
     contributions: list[float]
+    gross_quantile: float | None = None
 
 
 Total = TableTotal  # the name under which version 1 pickled it
@@ -97,7 +103,9 @@ class TableRun:
         self.header += [CONTRIBUTION_LEVEL_COLUMN] * self.levels_differ
         if models.level_column is None:
             self.header.append(LEVEL_COLUMN)
-        self.level_column = -1 if models.level_column is None else models.level_column
+        own = models.level_column
+        self.level_column = len(self.header) - 1 if own is None else own
+        self.header += COVER_COLUMNS * models.has_covers
         self.contribution_column = len(models.columns) + len(RESULT_COLUMNS)
 
     def rows(self) -> Iterator[list[Entry]]:
@@ -124,6 +132,8 @@ class TableRun:
                 row: list[Entry] = [""] * len(self.header)
                 row[first : first + len(values)] = values
                 row[label_column], row[self.level_column] = label, total.alpha
+                if total.gross_quantile is not None and values is whole:
+                    row[-len(COVER_COLUMNS) :] = total.gross_quantile, total.quantile
                 yield row
 
     def table(self) -> Iterator[list[Entry]]:
@@ -137,7 +147,7 @@ class TableRun:
             work = (((rows, job.levels.tolist()), job) for rows, job in self.models.blocks())
             for (rows, levels), results in in_order(compute, work, self._executor):
                 result.count += len(rows)
-                result.failed += sum(values[-1] != "" for values in results)
+                result.failed += sum(values[_PROBLEM] != "" for values in results)
                 yield from map(self.models.joined, rows, results, levels)
                 progress(result.count / len(self.models.table))
         result.notes += self.models.notes
@@ -163,10 +173,9 @@ class TableRun:
         if self.result.failed:
             self.result.notes.append("there is no total while a row has a problem")
             return None
-        jobs = [job for _, job in self.models.blocks()]
-        pairs = [pair for job in jobs for pair in zip(job.severities, job.frequencies, strict=True)]
+        models = self.models
         try:
-            book = Portfolio({str(number): pair for number, pair in enumerate(pairs, 1)})
+            book = Portfolio(models.cells())
             estimate, dependent = book.estimate(alpha), book.dependent_total(alpha)
             return TableTotal(
                 alpha,
@@ -177,6 +186,7 @@ class TableRun:
                 dependent,
                 dependent - estimate.value,
                 list(book.contributions(alpha).values()),
+                Portfolio(models.cells(net=False)).quantile(alpha) if models.has_covers else None,
             )
         except PertqError as error:
             self.result.notes.append(f"there is no total: {error}")

@@ -16,7 +16,7 @@ from pertq.support.files import write_whole
 LIBRARIES = ("pandas", "polars", "pyarrow")
 # These hold numbers even if they are empty throughout, or were read from text such as 99.9%.
 _NUMERIC = {"quantile", "error", "shortfall", "contribution", "contribution alpha", "order"}
-_NUMERIC |= {"alpha", "level", "confidence", "confidence level"}
+_NUMERIC |= {"alpha", "level", "confidence", "confidence level", "gross quantile", "net quantile"}
 
 
 def frame_of(header: Sequence[str], rows: Iterable[Sequence[Any]], library: Any) -> Any:

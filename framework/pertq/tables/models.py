@@ -8,8 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pertq.compound import Compound
 from pertq.errors import InputError
 from pertq.methods.rows import ModelRows
+from pertq.model import Model
+from pertq.net_rows import NetRows
 from pertq.numerics.arrays import Array, Floats
 from pertq.reading.reader import NO_STORED_VALUE, RECALCULATE, Entry, Row, column_key
 from pertq.reading.sources import read_source
@@ -19,6 +22,7 @@ from pertq.tables.data_files import DataFiles
 
 DEFAULT_LEVEL = 0.999
 RESULT_COLUMNS = ["quantile", "error", "shortfall", "method", "problem"]
+COVER_COLUMNS = ["gross quantile", "net quantile"]
 TOTAL_ROWS = ["Total", "Total if fully dependent", "Diversification benefit"]
 LEVEL_COLUMN, CONTRIBUTION_LEVEL_COLUMN = "alpha", "contribution alpha"
 
@@ -28,6 +32,11 @@ _TOTAL_LABEL = re.compile(
     r"( (capital|var|général|general|(of )?all\b.*|at \d.*|\(.*\)))? ?:?|" + "|".join(TOTAL_ROWS),
     re.IGNORECASE,
 )
+# A column called cover may as well hold "Property" or "Cover (partial)".
+_COVER_SPEC = re.compile(
+    r"\s*cover(\(\s*[-+.\d)]|\s*\(\s*(\w+\s*=|[\d.]+ ?[a-z]*[,;]))", re.IGNORECASE
+)
+_NO_COVER = ("none", "no", "-", "n/a")
 # Blocks start small, so that a short table of slow models is still shared among workers. Their
 # sizes never depend on the workers, and so neither do the results.
 _FIRST_BLOCK, _LARGEST_BLOCK = 128, 8192
@@ -42,12 +51,25 @@ class Job(NamedTuple):
     orders: Array  # -1 for none
     problems: dict[int, str]  # found while reading, by position in the block
     lists: tuple[Floats, ...] = ()  # the columns of files, to which the specs refer
+    covers: list[str] | None = None  # if the table has them; "" for none
 
 
 def compute(job: Job) -> list[list[Entry]]:
-    """The result columns of each row."""
+    """The result columns of each row, and then those of a table with covers."""
+    specs = job.severities, job.frequencies
     with stored_lists.holding(job.lists):
-        models = ModelRows(job.severities, job.frequencies)
+        gross = ModelRows(*specs)
+        if job.covers is None:
+            return _results(gross, job)
+        net = NetRows(*specs, job.covers)
+    results, before = _results(net, job), gross.quantile(job.levels, job.orders)
+    for row, (values, value) in enumerate(zip(results, before.value.tolist(), strict=True)):
+        values[-1] = values[-1] or before.problems.get(row, "")
+        values += [value if value == value else "", values[0]]
+    return results
+
+
+def _results(models: ModelRows, job: Job) -> list[list[Entry]]:
     quantiles = models.quantile(job.levels, job.orders)
     shortfalls = models.shortfall(job.levels, quantiles)
     columns = [quantiles.value, quantiles.error, shortfalls.value, quantiles.method]
@@ -64,6 +86,10 @@ def compute(job: Job) -> list[list[Entry]]:
             problem,
         ]
     return results
+
+
+def _cover_spec(cell: Entry) -> str:
+    return "" if str(cell).lower() in _NO_COVER else str(cell)
 
 
 def _rows(count: int) -> str:
@@ -101,6 +127,8 @@ class ModelTable:
         self._severity, self._frequency = table.find(*_SEVERITY), table.find(*_FREQUENCY)
         self._level = table.find("alpha", "level", "confidence", "confidence level")
         self._order = table.find("order")
+        self._cover = self._cover_column()
+        self.has_covers = self._cover is not None
         self._defaulted = self._overridden = 0
         self._hand_totals: list[int] = []
 
@@ -108,12 +136,22 @@ class ModelTable:
         keys = [column_key(name) for name in table.columns]
         self._is_output = set(RESULT_COLUMNS) <= set(keys)
         ours = [*RESULT_COLUMNS, "contribution", CONTRIBUTION_LEVEL_COLUMN]
+        if self.has_covers or (self._is_output and keys[-2:] == COVER_COLUMNS):
+            ours += COVER_COLUMNS
         self._kept = [i for i, key in enumerate(keys) if not (self._is_output and key in ours)]
-        if self._is_output and keys[-1] == LEVEL_COLUMN:
+        last = self._kept[-1]
+        if self._is_output and keys[last] == LEVEL_COLUMN and last > keys.index("problem"):
             self._kept.pop()  # it stays behind the results, where the earlier run put it
         self.columns = [table.columns[i] + " (input)" * (keys[i] in ours) for i in self._kept]
         self.name_column = None if self.name_column is None else self._kept.index(self.name_column)
         self.level_column = next((at for at, i in enumerate(self._kept) if i == self._level), None)
+
+    def _cover_column(self) -> int | None:
+        """The column `cover`, if it holds a spec of one anywhere."""
+        named = [i for i, name in enumerate(self.table.columns) if column_key(name) == "cover"]
+        if named and any(_COVER_SPEC.match(str(row.cells[i])) for row in self.table for i in named):
+            return self.table.find("cover")
+        return None
 
     @property
     def notes(self) -> list[str]:
@@ -125,6 +163,8 @@ class ModelTable:
             notes.append(
                 f"the table's own alpha, not {self.alpha}, holds in {_rows(self._overridden)}"
             )
+        if self.has_covers:
+            notes.append("results are net of the covers, except in the column gross quantile")
         if totals := self._hand_totals:
             listed = ", ".join(map(str, totals[:5])) + ", ..." * (len(totals) > 5)
             notes.append(f"left out as a total, not a model: row{'s' * (len(totals) > 1)} {listed}")
@@ -132,17 +172,22 @@ class ModelTable:
 
     def joined(self, row: Row, results: list[Entry], level: float) -> list[Entry]:
         """A row of the output. It states its level, and where in the input its problem is."""
+        results, of_covers = results[: len(RESULT_COLUMNS)], results[len(RESULT_COLUMNS) :]
         if results[-1] and not (problem := str(results[-1])).startswith("row "):
             subject = problem.removeprefix("unknown ").partition(" ")[0].rstrip(":")
-            index = {"severity": self._severity, "frequency": self._frequency}.get(subject)
-            results[-1] = f"{self._place(row, index)}: {problem}"
+            columns = {
+                "severity": self._severity,
+                "frequency": self._frequency,
+                "cover": self._cover,
+            }
+            results[-1] = f"{self._place(row, columns.get(subject))}: {problem}"
         cells = ([row.cells[i] for i in self._kept] if self._is_output else row.cells) + results
         if self.level_column is None:
             unread = self._level is not None and results[0] == ""
             cells.append(row.cells[self._level or 0] if unread else level)
         elif cells[self.level_column] == "":
             cells[self.level_column] = level
-        return cells
+        return cells + of_covers
 
     def _place(self, row: Row, column: int | None) -> str:
         letters = "" if column is None else f", column {self.table.letters(column)}"
@@ -155,6 +200,16 @@ class ModelTable:
         while block := list(islice(rows, size)):
             yield block, self._job(block)
             size = min(2 * size, _LARGEST_BLOCK)
+
+    def cells(self, net: bool = True) -> dict[str, Model]:
+        """Each row's model, net of its cover, by its place among the rows."""
+        models: list[Model] = []
+        for _, job in self.blocks():
+            covers = job.covers if net and job.covers else [""] * len(job.severities)
+            for sev, freq, cover in zip(job.severities, job.frequencies, covers, strict=True):
+                gross = Compound(sev, freq)
+                models.append(gross.net(cover) if cover else gross)
+        return {str(number): model for number, model in enumerate(models, 1)}
 
     def _is_model(self, row: Row) -> bool:
         """A row of totals has a label that says so, and no word where the specs would be."""
@@ -196,6 +251,7 @@ class ModelTable:
             np.array(column(self._level, _level, np.nan)),
             column(self._order, _order, -1),
         )
+        covers = list(map(str, column(self._cover, _cover_spec, ""))) if self.has_covers else None
         for i, (row, severity, frequency) in enumerate(
             zip(rows, severities, frequencies, strict=True)
         ):
@@ -210,7 +266,7 @@ class ModelTable:
         self._overridden += int((levels != self.alpha).sum()) if self.alpha else 0
         self.files.check_output()
         lists = self.files.lists_in(severities + frequencies)
-        return Job(severities, frequencies, levels, np.array(orders), problems, lists)
+        return Job(severities, frequencies, levels, np.array(orders), problems, lists, covers)
 
     def _spec(self, cell: Entry) -> str:
         spec = str(cell)

@@ -15,7 +15,13 @@ from pertq.reading.grid import Entry
 from pertq.reading.workbook import SHEET_ROWS
 from pertq.support.arguments import read_level
 from pertq.tables.batch import TableRun
-from pertq.tables.models import CONTRIBUTION_LEVEL_COLUMN, DEFAULT_LEVEL, LEVEL_COLUMN, TOTAL_ROWS
+from pertq.tables.models import (
+    CONTRIBUTION_LEVEL_COLUMN,
+    COVER_COLUMNS,
+    DEFAULT_LEVEL,
+    LEVEL_COLUMN,
+    TOTAL_ROWS,
+)
 from pertq.tables.writing import new_workbook, put
 from pertq.version import __version__
 
@@ -45,6 +51,7 @@ class _Styles:
             "contribution": result,
             CONTRIBUTION_LEVEL_COLUMN: None,
             LEVEL_COLUMN: None,
+            **dict.fromkeys(COVER_COLUMNS, result),
         }
 
 
@@ -69,7 +76,7 @@ def write_report(path: Path, run: TableRun) -> None:
 
 
 def _results(sheet: Any, styles: _Styles, run: TableRun) -> list[list[Entry]]:
-    """Returns the name, quantile, level and contribution of the largest rows."""
+    """Returns the name, quantile, level, contribution and gross quantile of the largest rows."""
     first_result, name = len(run.models.columns), run.models.name_column
     column_styles = [None] * first_result + [styles.results[n] for n in run.header[first_result:]]
     for column, title in enumerate(run.header):
@@ -86,6 +93,7 @@ def _results(sheet: Any, styles: _Styles, run: TableRun) -> list[list[Entry]]:
             label = str(row[name]) if name is not None and row[name] != "" else f"cell {number}"
             shown: list[Entry] = [label, quantile, row[run.level_column]]
             shown += row[run.contribution_column :][:1] if run.result.total else []
+            shown += row[-len(COVER_COLUMNS) :][:1] if run.models.has_covers else []
             heapq.heappush(largest, (quantile, -number, shown))
             if len(largest) > _CHARTED:
                 heapq.heappop(largest)
@@ -102,7 +110,7 @@ def _summary(
     result, total = run.result, run.result.total
     sheet.hide_gridlines(2)
     sheet.set_column(0, 0, 36)
-    sheet.set_column(1, 4, 20)
+    sheet.set_column(1, 5, 20)
     put(sheet, 0, 0, "Capital report", styles.title)
     put(sheet, 1, 0, f"{result.count:,} risk cells from {run.models.table.path.name}")
     row = 2
@@ -113,6 +121,9 @@ def _summary(
     if total:
         labels = [f"Total {_at(total.alpha)}", *TOTAL_ROWS[1:], "Expected shortfall"]
         values = [total.quantile, total.dependent_total, total.diversification, total.shortfall]
+        if total.gross_quantile is not None:
+            labels += ["Total gross of covers", "Relief from covers"]
+            values += [total.gross_quantile, total.gross_quantile - total.quantile]
         for label, value in zip(labels, values, strict=True):
             row += 1
             put(sheet, row, 0, label, styles.bold)
@@ -122,18 +133,21 @@ def _summary(
     if not largest:
         return
     titles = ["Largest risk cells", "Own quantile", *["Contribution"] * bool(total)]
+    if run.models.has_covers:
+        titles[1:] = ["Net quantile", *titles[2:], "Gross quantile"]
     level_titles = ["Level of the quantile", *["Level of contribution"] * bool(total)]
     own_levels = [_at(cells[2]) for cells in largest]
     total_level = [_at(total.alpha)] if total else []
     levels = [own_levels[0] if len(set(own_levels)) == 1 else "at each cell's level", *total_level]
+    levels.append(levels[0])
     top = row + 1
     for column, title in enumerate(titles + level_titles):
         put(sheet, top, column, title, styles.number_header if column else styles.header)
-    for row, (name, quantile, level, *contribution) in enumerate(largest, top + 1):
-        for column, cell in enumerate([name, quantile, *contribution, _at(level), *total_level]):
+    for row, (name, quantile, level, *others) in enumerate(largest, top + 1):
+        for column, cell in enumerate([name, quantile, *others, _at(level), *total_level]):
             put(sheet, row, column, cell, styles.amount if column else None)
     chart = book.add_chart({"type": "bar"})
-    for column, colour in zip(range(1, len(titles)), [_NAVY, "#E08E3C"], strict=False):
+    for column, colour in zip(range(1, len(titles)), [_NAVY, "#E08E3C", "#9AA5B1"], strict=False):
         chart.add_series(
             {
                 "name": f"{titles[column]} {levels[column - 1]}",

@@ -20,7 +20,7 @@ from pertq.methods.curves.reading import Drawn, Grid, Ladder, drawn
 from pertq.methods.outcome import Outcome
 from pertq.methods.total import CompoundSum, Total
 from pertq.methods.weighted import combined, times
-from pertq.numerics.arrays import Array, Floats, choose, every, some
+from pertq.numerics.arrays import Array, Floats, choose, every, quietly, some
 
 
 def _cells(gross: Total) -> Cells:
@@ -58,6 +58,7 @@ def _with_shape(total: Total, gross: Total, tower: Sequence[Terms]) -> Total:
     return Bent(total, Bend([np.zeros(shape)], [np.float64(0)], [np.float64(1)]))
 
 
+@quietly
 def net(gross: Total, tower: Sequence[Terms]) -> Total:
     """What is left after covers on the same losses."""
     live = [terms for terms in tower if not every(terms.is_empty())]

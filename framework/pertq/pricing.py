@@ -1,0 +1,64 @@
+"""The summary of a cover's price."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pertq.cover import Cover, terms_of
+from pertq.numerics.arrays import Array, choose, plain
+from pertq.support import html
+from pertq.support.arguments import amount_text
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """What `Model.price` finds. For a batch, each is an array of its shape.
+
+    Attributes:
+        expected_loss: The mean of the ceded total.
+        standard_deviation: That of the ceded total.
+        attachment_probability: The chance that the cover pays anything in a year.
+        exhaustion_probability: The chance that it pays its whole annual limit; 0 without one.
+        premium: The pure premium paid up front, which allows for reinstatement premiums.
+        rate_on_line: premium / (share * the lesser of limit and annual limit); 0 without either.
+        gross_quantile: The quantile without the cover.
+        net_quantile: The quantile with it.
+    """
+
+    expected_loss: Array
+    standard_deviation: Array
+    attachment_probability: Array
+    exhaustion_probability: Array
+    premium: Array
+    rate_on_line: Array
+    gross_quantile: Array
+    net_quantile: Array
+
+    def __str__(self) -> str:
+        lines = []
+        for name, value in vars(self).items():
+            text = str(value) if np.ndim(value) else amount_text(value).replace("inf", "infinite")
+            lines.append(f"{name.replace('_', ' '):24}{text}")
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return html.facts({name.replace("_", " "): value for name, value in vars(self).items()})
+
+
+def pricing_of(model: Any, cover: Cover, alpha: Any) -> Pricing:
+    """`model` is a `Model`, which lies above this module."""
+    ceded, terms, premium = model.ceded(cover), terms_of(cover), model.premium(cover)
+    most = terms.share * terms.annual_limit
+    line = terms.share * np.minimum(terms.limit, terms.annual_limit)
+    figures = [
+        ceded.mean(),
+        np.sqrt(ceded.variance()),
+        ceded.sf(0.0),
+        ceded.sf(choose(most > 0, most, np.inf), inclusive=True),
+        premium,
+        choose((line > 0) & (line < np.inf), premium / line, 0.0),
+        model.quantile(alpha),
+        model.net(cover).quantile(alpha),
+    ]
+    return Pricing(*(plain(figure.copy()) for figure in np.broadcast_arrays(*figures)))
