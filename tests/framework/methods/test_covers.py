@@ -287,3 +287,26 @@ def test_covers_in_turn():
     with pytest.raises(pertq.InputError, match="annual terms"):
         inner.largest()
     assert MODEL.net(Cover(100)).largest().quantile(0.999) == 100
+
+
+@pytest.mark.parametrize("severity", ["lognormal(0, 2)", "gamma(2, 3)", "pareto(3.5, 3)"])
+def test_a_huge_annual_limit_is_as_good_as_none(severity):
+    model = Compound(severity, "poisson(100)")
+    free, huge = Cover(5), Cover(5, annual_limit=1e15)
+    figures = list(vars(model.price(free)).values())
+    figures[5] = figures[4] / 1e15
+    assert list(vars(model.price(huge)).values()) == pytest.approx(figures, rel=1e-6)
+    assert model.net(huge).shortfall(0.99) == pytest.approx(model.net(free).shortfall(0.99))
+
+
+def test_the_variance_under_a_remote_limit():
+    """For one Pareto loss of index 1.5, E[min(L, x)^2] is 4 sqrt(x) - 3."""
+    ceded = Compound("pareto(1.5)", "fixed(1)").ceded(Cover(annual_limit=[1e2, 1e6, 1e12]))
+    x = np.array([1e2, 1e6, 1e12])
+    assert ceded.variance() == pytest.approx(4 * x**0.5 - 3 - (3 - 2 / x**0.5) ** 2, rel=1e-5)
+
+
+def test_a_layer_far_below_the_quantile():
+    """The total of 20 Lévy losses is levy(400), from which the cover takes 0 to 2000."""
+    found = Compound("levy(1)", "fixed(20)").net(Cover(100, 1000, 50, 2000)).estimate(0.999)
+    assert abs(found.value - (stats.levy(scale=400).isf(0.001) - 1000)) <= found.error - 1000

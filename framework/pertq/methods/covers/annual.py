@@ -10,6 +10,7 @@ from pertq.errors import InputError
 from pertq.methods.blocks import each_row
 from pertq.methods.cells import ON_ATOM
 from pertq.methods.covers.areas import areas
+from pertq.methods.covers.remote import split_at
 from pertq.methods.covers.terms import Bend
 from pertq.methods.curves.curve import Curve, merged
 from pertq.methods.curves.reading import Drawn, Grid, Ladder, drawn, settled, stages
@@ -76,6 +77,8 @@ class Bent(Drawn):
         if len(self.bend.starts) == 1:
             moment = self.inner.central_moment(zero, order) if slope else exact(zero, "exact")
             return combined([(slope**order, moment)])
+        if remote := self._with_remote_bend(order):
+            return remote
         means = mean(self, zero)
         if not 0 < means.value < np.inf:
             return means
@@ -96,16 +99,34 @@ class Bent(Drawn):
                 value -= slope**order * np.diff(curve.integral(ends, order, middle))[0]
             return value
 
-        scale = max(height, slope * knot) ** order
+        scale = max(height, slope * knot)
+        usual = min(scale, inner.rough(0.999) or scale)
         spread = self._central_moment(2).value ** 1.5 if order == 3 else 0.0
         found = settled(
             read,
-            lambda _: slope**order * straight.error + 1e-13 * scale,
-            lambda value: abs(value) + spread + 1e-6 * scale,
+            lambda _: slope**order * straight.error + 1e-15 * scale**order,
+            lambda value: abs(value) + spread + 1e-6 * usual**order,
             inner.ladder(),
             "variance" if order == 2 else "skewness",
         )
         return found._replace(value=choose(abs(found.value) < found.error, 0.0, found.value))
+
+    def _with_remote_bend(self, order: int) -> Outcome | None:
+        """For a last bend far above all usual totals, where a curve has only rounding."""
+        zero, (knot, height, slope) = np.float64(0), (column[-1] for column in self.bend)
+        if not (remote := split_at(self.inner, knot)):
+            return None
+        under, over, slip = remote
+        near = Bent(under, Bend(*(column[:-1] for column in self.bend)))
+        moments = [near.central_moment(zero, order), over.central_moment(zero, order)]
+        found = combined([(1.0, moments[0]), (slope**order, moments[1])])
+        if not found.value < np.inf:
+            return found
+        error = found.error + order * knot ** (order - 1) * slip
+        if slope:  # products of the two parts are left out as well
+            lower = mean(over, zero) if order == 2 else over.central_moment(zero, 2)
+            error += order * height * (lower.value + (order - 2) * height * mean(over, zero).value)
+        return found._replace(error=error) if error <= 1e-5 * abs(found.value) else None
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
         values: Floats = self.bend.at(self.inner.sample(size, random))

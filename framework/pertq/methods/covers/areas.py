@@ -8,7 +8,8 @@ import numpy as np
 
 from pertq.methods.blocks import each_row, where_needed
 from pertq.methods.covers.layer import LayerTotal
-from pertq.methods.curves.reading import drawn, integral, settled
+from pertq.methods.covers.remote import split_at
+from pertq.methods.curves.reading import drawn, integral, settled, stages
 from pertq.methods.outcome import Outcome, gather
 from pertq.methods.total import CompoundSum, Total, limited_mean, mean
 from pertq.methods.weighted import combined
@@ -55,6 +56,11 @@ def _by_differences(total: Total, points: Floats) -> list[Outcome]:
     ends = np.where(finite, np.where(x > 0, 0.0, means.value), np.where(x > 0, -means.value, 0.0))
     found = means._replace(value=ends, error=means.error * (x == 0))
     found = where_needed(inside & finite, found, lambda z, x: z.stop_loss(x), many, x)
+    blurred = inside & finite & ~(found.error <= _GOAL * means.value)
+    for row in np.flatnonzero(blurred).tolist():
+        if (remote := split_at(many.take(row), x[row])) and not found.error[row] < remote.slip:
+            found.value[row], found.error[row] = remote.over.cells.mean(), remote.slip
+            found.problems.pop(row, None)
     found = where_needed(
         inside & ~finite, found, lambda z, x: combined([(-1.0, limited_mean(z, x))]), many, x
     )
@@ -75,7 +81,8 @@ def _checked(total: Total, area: Outcome, low: Floats, high: Floats) -> Outcome:
     """A thin layer is a small difference of large numbers; then the tail itself is integrated."""
     if not isinstance(total, CompoundSum):
         return area
-    again = ~(area.error <= _TOLERANCE * (area.value + _FLOOR * (high - low))) & (high < np.inf)
+    floor = _FLOOR * np.minimum(high - low, low)
+    again = ~(area.error <= _TOLERANCE * (area.value + floor)) & (high < np.inf)
     area = area._replace(
         problems={row: why for row, why in area.problems.items() if not again[row]}
     )
@@ -84,10 +91,12 @@ def _checked(total: Total, area: Outcome, low: Floats, high: Floats) -> Outcome:
 
 def _integrated(total: Total, low: float, high: float) -> Outcome:
     curves = drawn(total)
+    usual = curves.rough(0.999) or high
+    edges = stages(low, 4 * max(low, usual), high)
     return settled(
-        lambda grid: integral(curves, [low, high], grid),
-        lambda _: 1e-12 * (high - low),
-        lambda value: abs(value) + _FLOOR * (high - low),
+        lambda grid: integral(curves, edges, grid),
+        lambda _: 1e-14 * (high - low),
+        lambda value: abs(value) + _FLOOR * min(high - low, max(low, usual)),
         curves.ladder(),
         "mean loss to the layer",
     )

@@ -19,6 +19,7 @@ from pertq.errors import InputError
 from pertq.methods.blocks import each_row
 from pertq.methods.cells import Cells
 from pertq.methods.covers.annual import NO_LARGEST, Bent
+from pertq.methods.covers.areas import areas
 from pertq.methods.covers.joint_lattice import Bound, masses_within
 from pertq.methods.covers.losses import bent_losses
 from pertq.methods.covers.terms import Bend, Layer
@@ -74,6 +75,27 @@ class JointNet(Tabulated):
 
     def rough(self, alpha: float) -> float:
         return drawn(CompoundSum(self._sums[int(np.argmax(self._keep.slopes))])).rough(alpha)
+
+    @cached_property
+    def _passing(self) -> float:
+        """The chance that C passes the last bend, at most."""
+        found = CompoundSum(self._in_layer).probability(self._keep.starts[-1], True)
+        return float(np.nan_to_num(found.value + found.error, nan=1.0))
+
+    @cached_property
+    def _unbent(self) -> Total:
+        """The net if there were no last bend."""
+        keep = Bend(*(column[:-1] for column in self._keep))
+        if len(keep.starts) == 1:
+            return CompoundSum(self._sums[0])
+        return JointNet(self._cells, self._others, self._layer, keep)
+
+    def quantile(self, alpha: Array) -> Outcome:
+        # Only a bend above all usual totals is worth the question whether it is ever reached.
+        remote = self._keep.starts[-1] > 3 * drawn(CompoundSum(self._in_layer)).rough(1 - 1e-9)
+        if remote and self._passing < 1e-8 * np.min(np.minimum(alpha, 1 - alpha)):
+            return self._unbent.quantile(alpha)
+        return super().quantile(alpha)
 
     def curve(self, top: float, grid: Grid) -> Curve:
         # A bend at which the net is past `top` already changes nothing below.
@@ -135,6 +157,14 @@ class JointNet(Tabulated):
     def _stop_loss(self, x: float) -> Outcome:
         """The tail's integral, out to where V_last can stand in for the net."""
         tail = max(1 - self.table(self.reach(x), JOINT[0][0]).cdf(x, strict=True), 1e-5)
+        if self._passing < 1e-4 * tail:
+            # Years past so rare a bend add what C pays there, less at most x each.
+            rise = self._keep.slopes[-1] - self._keep.slopes[-2]
+            (beyond,) = areas(CompoundSum(self._in_layer), [self._keep.starts[-1], np.inf], x)
+            found = combined([(1.0, stop_loss(self._unbent, np.float64(x))), (rise, beyond)])
+            error = found.error + self._passing * x
+            if error <= 1e-3 * (found.value + tail * x) < np.inf:
+                return found._replace(error=error)
         rare = max(tail * min(3e-5 * x / self._gap, 1e-2), 1e-9)
         far = self._far(rare)
         end = max(far.value, x)
@@ -156,6 +186,8 @@ class JointNet(Tabulated):
     def _central_moment(self, order: int) -> Outcome:
         """By the curves, and far out as for V_last, whose moments are known."""
         zero, rare, last = np.float64(0), 3e-9, CompoundSum(self._sums[-1])
+        if self._passing < 1e-11 and self._keep.starts[-1] > 10 * self._layer.width:
+            return self._unbent.central_moment(zero, order)  # it takes many losses to get there
         known, far = last.central_moment(zero, order), self._far(rare)
         if not known.value + self._mean.value + far.value < np.inf:
             return combined([(1.0, known), (1.0, self._mean), (1.0, far)])
@@ -170,7 +202,9 @@ class JointNet(Tabulated):
         return settled(
             lambda grid: known.value + upto(self, centre, grid) - upto(last, its_centre, grid),
             lambda _: known.error + rare * order * span ** (order - 1) * self._gap,
-            lambda value: abs(value) + spread + 1e-6 * span**order,
+            lambda value: (
+                abs(value) + spread + 1e-6 * min(span, self.rough(0.999) or span) ** order
+            ),
             JOINT if order == 2 else [*((grid, 5e-5) for grid, _ in JOINT[:-1]), JOINT[-1]],
             "variance" if order == 2 else "skewness",
         )

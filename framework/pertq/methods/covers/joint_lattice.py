@@ -4,11 +4,14 @@ from math import floor
 
 import numpy as np
 
+from pertq.errors import AccuracyError
 from pertq.methods.cells import Cell, Cells
 from pertq.methods.curves.axis import Axis, common_unit, lowest
 from pertq.numerics.arrays import Complexes, Floats
 
 _BLOCK = 2**15  # values of the transform that are worked on at a time, to stay in cache
+_MOST_VALUES = 5e6
+_NOTHING = -50.0  # a logarithm
 
 
 class Bound:
@@ -79,10 +82,16 @@ def masses_within(cells: Cells, axis: Axis, bound: Bound, only_atoms: bool = Fal
     pairs = zip(cells.each, bound.tails, strict=True)
     losses = [_along_money(cell, axis, tails, only_atoms) for cell, tails in pairs]
     shift, tilt = axis.shift(count), across.tilt()
-    transform = np.empty((len(bound.weights), count), complex)
+    transform = np.zeros((len(bound.weights), count), complex)
+    # Many small losses leave nothing of most frequencies, as a bound on the transform shows.
+    least = [moved - tilt[: len(table)] @ abs(table) for moved, table in losses]
+    most = cells.log_pgf(cells.each, [u.clip(0, 1) for u in least])
+    live = np.flatnonzero(~(most + shift.real + across.shift(1).real < _NOTHING))
+    if len(live) * across.size > _MOST_VALUES:
+        raise AccuracyError("the net total could not be verified; try a less extreme level")
     width = max(_BLOCK // across.size, 1)
-    for start in range(0, count, width):
-        block = slice(start, start + width)
+    for start in range(0, len(live), width):
+        block = live[start : start + width]
         u = [
             moved - np.fft.fft(table[:, block].T * tilt[: len(table)], across.size)
             for moved, table in losses

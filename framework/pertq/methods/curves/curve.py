@@ -76,7 +76,7 @@ class Curve(NamedTuple):
             levels = np.column_stack([self.cdf(x, strict=True), self.cdf(x)]).ravel()
             x, doubt = x.repeat(2), self.doubt_at(x).repeat(2)
         levels = levels - side * doubt
-        if side > 0:
+        if side < 0:  # one point that is surely short of the level rules out all before it
             levels = np.minimum.accumulate(levels[::-1])[::-1]
         else:
             levels = np.maximum.accumulate(levels)

@@ -41,6 +41,7 @@ JOINT: Ladder = [
     (Grid(2**17, 2**15, 32), 1e-3),  # many small losses
     (Grid(2**15, 2**12, 256), 1e-3),  # a fine structure in the layer
     (Grid(2**15, 2**11, 1024), 1e-3),
+    (Grid(2**16, 2**13, 1024), 1e-3),  # many losses both in the layer and below it
 ]
 
 
@@ -63,13 +64,14 @@ def settled(
             if np.all(error <= goal * size(value)):
                 break
     except AccuracyError as why:
-        return Outcome(np.float64(np.nan), np.float64(np.inf), "fft", {0: str(why)})
+        if np.all(error == np.inf):
+            return Outcome(np.float64(np.nan), np.float64(np.inf), "fft", {0: str(why)})
     good = error <= ladder[-1][1] * size(value)
-    problems = {
-        int(row): f"the {subject} could not be verified: the best attempt gave "
-        f"{value.flat[row]:.6g} ± {error.flat[row]:.2g}"
-        for row in np.flatnonzero(~good)
-    }
+    problems = {}
+    for row in np.flatnonzero(~good).tolist():
+        best = f"the best attempt gave {value.flat[row]:.6g} ± {error.flat[row]:.2g}"
+        reached = best if error.flat[row] < np.inf else "it lies too far in the tail"
+        problems[row] = f"the {subject} could not be verified: {reached}"
     return Outcome(np.where(good, value, np.nan)[()], error[()], "fft", problems)
 
 
@@ -279,7 +281,7 @@ class Tabulated(Drawn):
             return settled(
                 lambda grid: self.table(top, grid).integral(x),
                 lambda grid: self.table(top, grid).doubt.min() * x,
-                lambda value: value + 1e-6 * x,
+                lambda value: value + 1e-6 * np.minimum(x, self.rough(0.999) or x),
                 self.ladder(),
                 "limited mean",
             )

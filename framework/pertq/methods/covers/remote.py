@@ -1,0 +1,44 @@
+"""Amounts far above all usual totals, such as a limit of 1e15 that stands for none.
+
+The verified methods have only rounding there. But such an amount is reached by one huge loss, if
+at all, so what is asked of the total may as well be asked of each loss.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pertq.methods.covers.losses import bent_losses
+from pertq.methods.covers.terms import Bend, Layer
+from pertq.methods.curves.reading import drawn
+from pertq.methods.total import CompoundSum, Total
+
+_FAR = 300  # times a bad year
+_MOST_CONTAGION = 100  # a count that is more dispersed may get that far by many small losses
+
+
+class Remote(NamedTuple):
+    under: CompoundSum  # the total of the losses, each capped at the amount
+    over: CompoundSum  # that of their excesses over it
+    slip: float  # a bound on the mean of what is misplaced: the other losses of such a year
+
+
+def split_at(total: Total, x: float) -> Remote | None:
+    """For one model, if the amount is remote."""
+    if not isinstance(total, CompoundSum):
+        return None
+    cells = total.cells
+    counts = [cell.freq.panjer_class() for cell in cells.each]
+    if not all(count and count[1] + cells.contagion <= _MOST_CONTAGION for count in counts):
+        return None
+    any_loss, large, huge = (
+        -np.expm1(cells.log_none_above(np.float64(amount))) for amount in (0, x / 8, x / 2)
+    )
+    bad_year = drawn(total).rough(1 - 0.01 * max(any_loss, 1e-10))
+    if not x > _FAR * bad_year:
+        return None
+    under, over = (
+        CompoundSum(bent_losses(cells, Bend.of(0.0, [layer])))
+        for layer in (Layer(np.float64(0), x, 1.0), Layer(np.float64(x), np.inf, 1.0))
+    )
+    return Remote(under, over, huge * max(bad_year, under.cells.mean()) + large * large * x)
