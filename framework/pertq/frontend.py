@@ -11,8 +11,8 @@ from pertq.distributions.list_text import saved_list, whole_list
 from pertq.distributions.plugin import Kind
 from pertq.distributions.registry import find_plugin, registry
 from pertq.methods.rows import ModelRows, RowResults
-from pertq.numerics.arrays import Array
 from pertq.net_rows import NetRows
+from pertq.numerics.arrays import Array
 from pertq.support.arguments import MAX_ORDER, read_level, read_number, read_order, shown, tidy
 from pertq.support.files import check_unlocked, write_whole
 

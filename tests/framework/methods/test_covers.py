@@ -92,8 +92,8 @@ def check_exactly(total, values, chances, rel):
 @pytest.mark.parametrize(
     "cover",
     [
-        Cover(20, 50, 30, reinstatements=[1]),
-        Cover(20, 50, 30, share=0.5),
+        Cover(20, 20, 10, reinstatements=[0]),
+        Cover(20, 20, 30, share=0.5),
         Cover(annual_deductible=60, annual_limit=100),
         Cover(20, 50, share=0.8),
     ],
@@ -310,3 +310,17 @@ def test_a_layer_far_below_the_quantile():
     """The total of 20 Lévy losses is levy(400), from which the cover takes 0 to 2000."""
     found = Compound("levy(1)", "fixed(20)").net(Cover(100, 1000, 50, 2000)).estimate(0.999)
     assert abs(found.value - (stats.levy(scale=400).isf(0.001) - 1000)) <= found.error - 1000
+
+
+def test_covers_on_dependent_cells():
+    """Under contagion, Poisson cells of one severity are one cell with a negbin count."""
+    cells = dict.fromkeys("ab", ("lognormal(4.6, 1.2)", "poisson(2)"))
+    book = pertq.Portfolio(cells, dependence="contagion(0.5)")
+    one, cover = Compound("lognormal(4.6, 1.2)", "negbin(r=2, mean=4)"), Cover(200, 400, 100)
+    assert book.premium(cover) == pytest.approx(one.premium(cover))
+    assert book.net(cover).quantile(0.99) == pytest.approx(one.net(cover).quantile(0.99), rel=1e-3)
+    joined = pertq.Portfolio(cells, dependence="gaussian(1)")
+    gross = 2 * Compound(*cells["a"]).quantile(0.99)
+    assert joined.ceded(Cover(annual_deductible=1000)).quantile(0.99) == pytest.approx(gross - 1000)
+    with pytest.raises(pertq.InputError, match="dependent cells"):
+        joined.net(cover)

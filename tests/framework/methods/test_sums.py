@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from pertq import Compound, Cover
-from pertq.methods.sums import independent_sum
-from pertq.model import Model, total_of
+from pertq import Compound, Cover, Portfolio
 from random_covers import check_average, check_quantiles, check_tail, paid
 
 
 def added(*models):
-    model = Model()
-    model._total = independent_sum([total_of(each) for each in models])
-    return model
+    return Portfolio(dict(zip("ab", models, strict=True)))
+
+
+def shares(book, alpha, measure):
+    return list(book.contributions(alpha, measure=measure).values())
 
 
 def test_a_capped_loss_and_a_plain_one():
@@ -30,8 +30,7 @@ def test_a_capped_loss_and_a_plain_one():
     assert total.variance() == pytest.approx(2 - 2 * np.exp(-1) - np.exp(-2), rel=1e-5)
     # Given a total above 1, X is uniform below 1 with chance 1/2, and else at its cap.
     for measure, whole in [("quantile", x), ("shortfall", x + 1)]:
-        shares = total_of(total).shares(np.float64(0.999), measure)
-        assert shares.value == pytest.approx([0.75, whole - 0.75], rel=1e-5)
+        assert shares(total, 0.999, measure) == pytest.approx([0.75, whole - 0.75], rel=1e-5)
 
 
 def test_atoms_stay_exact():
@@ -42,8 +41,7 @@ def test_atoms_stay_exact():
     assert (total.sf(top), total.sf(top, True)) == pytest.approx((0, chance), rel=1e-5)
     assert total.shortfall(0.99) == pytest.approx(top, rel=1e-6)
     for measure in ("quantile", "shortfall"):
-        shares = total_of(total).shares(np.float64(0.99), measure)
-        assert shares.value == pytest.approx([0.7, np.pi / 3], rel=1e-5)
+        assert shares(total, 0.99, measure) == pytest.approx([0.7, np.pi / 3], rel=1e-5)
 
 
 def test_many_losses_and_a_batch():
@@ -67,5 +65,4 @@ def test_a_net_of_both_kinds_of_terms_among_the_members():
     x = check_quantiles(total, years, [0.99])[0]
     check_tail(total, years, 0.9 * x)
     check_average(total.shortfall(0.99), x + 100 * (years - x).clip(0))
-    shares = total_of(total).shares(np.float64(0.99), "shortfall").value
-    assert shares.sum() == pytest.approx(total.shortfall(0.99), rel=1e-3)
+    assert sum(shares(total, 0.99, "shortfall")) == pytest.approx(total.shortfall(0.99), rel=1e-3)

@@ -35,11 +35,11 @@ from pertq.methods.curves.reading import (
     settled,
     stages,
 )
-from pertq.methods.outcome import Outcome
+from pertq.methods.outcome import OUT_OF_RANGE, Outcome
 from pertq.methods.simulation.sampling import CHUNK, Sampler
 from pertq.methods.total import CompoundSum, Total, by_inversion, mean, stop_loss
 from pertq.methods.weighted import combined
-from pertq.numerics.arrays import Array, Floats
+from pertq.numerics.arrays import HUGE, Array, Floats
 
 _NOISE = 1e-10
 _MOST_DRAWS = 2e8
@@ -146,10 +146,13 @@ class JointNet(Tabulated):
         starts, values, slopes = (np.array(column) for column in self._keep)
         return float(abs(values - slopes[-1] * starts - self._shifts[-1]).max())
 
-    def _far(self, tail: float) -> Outcome:
-        """A loss that the net exceeds with at most this chance."""
-        found = CompoundSum(self._sums[-1]).quantile(np.float64(1 - tail))
-        return found._replace(value=found.value + self._shifts[-1] + self._gap)
+    def _far(self, tail: float) -> float:
+        """A loss that the net exceeds with at most this chance; infinite if none is found."""
+        last = drawn(CompoundSum(self._sums[-1]))
+        top, found = 2 * last.rough(1 - tail) or self._gap, np.inf
+        while found == np.inf and top < HUGE:
+            found, top = float(last.curve(top, Grid(4096)).quantile(1 - tail, side=1)), 4 * top
+        return found + self._shifts[-1] + self._gap
 
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
         return each_row(lambda z, x: z._stop_loss(float(x)), self, x)
@@ -166,11 +169,10 @@ class JointNet(Tabulated):
             if error <= 1e-3 * (found.value + tail * x) < np.inf:
                 return found._replace(error=error)
         rare = max(tail * min(3e-5 * x / self._gap, 1e-2), 1e-9)
-        far = self._far(rare)
-        end = max(far.value, x)
+        end = max(self._far(rare), x)
         beyond = stop_loss(CompoundSum(self._sums[-1]), np.float64(end - self._shifts[-1]))
-        if np.isnan(far.value + beyond.value):
-            return combined([(1.0, far), (1.0, beyond)])
+        if not end + beyond.value < np.inf:
+            return beyond.failing(True, OUT_OF_RANGE)
         edges = stages(x, 2 * x, end)
         return settled(
             lambda grid: beyond.value + integral(self, edges, grid),
@@ -186,13 +188,15 @@ class JointNet(Tabulated):
     def _central_moment(self, order: int) -> Outcome:
         """By the curves, and far out as for V_last, whose moments are known."""
         zero, rare, last = np.float64(0), 3e-9, CompoundSum(self._sums[-1])
-        if self._passing < 1e-11 and self._keep.starts[-1] > 10 * self._layer.width:
+        if self._keep.starts[-1] > 10 * self._layer.width and self._passing < 1e-11:
             return self._unbent.central_moment(zero, order)  # it takes many losses to get there
-        known, far = last.central_moment(zero, order), self._far(rare)
-        if not known.value + self._mean.value + far.value < np.inf:
-            return combined([(1.0, known), (1.0, self._mean), (1.0, far)])
+        known = last.central_moment(zero, order)
+        if not known.value + self._mean.value < np.inf:
+            return combined([(1.0, known), (1.0, self._mean)])
         centre, its_centre = float(self._mean.value), float(mean(last, zero).value)
-        span = far.value - centre + 2 * self._gap
+        span = self._far(rare) - centre + 2 * self._gap
+        if span == np.inf:
+            return known.failing(True, OUT_OF_RANGE)
 
         def upto(total: Total, centre: float, grid: Grid) -> Array:
             edges = stages(0.0, 4 * max(centre, drawn(total).rough(0.9)), centre + span)
