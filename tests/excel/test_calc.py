@@ -69,14 +69,22 @@ def test_each_function_is_in_the_wizard_and_gives_its_example(calc, definition):
     assert summary == definition.summary
     assert arguments == [[argument.name, argument.description] for argument in definition.arguments]
     references = []
-    for letter, value in zip("ABCDEFGH", definition.example, strict=False):
+    for place, value in enumerate(definition.example):
         rows = value if isinstance(value, list) else [[value]]
-        references.append(f"{letter}1:{letter}{len(rows)}" if len(rows) > 1 else f"{letter}1")
+        top = 1 + 100 * place
+        end = f":{'ABCDEFGH'[len(rows[0]) - 1]}{top + len(rows) - 1}"
+        references.append(f"A{top}{end if len(rows) > 1 else ''}")
         calc.fill(references[-1], [[str(cell) for cell in row] for row in rows])
     expected = np.atleast_2d(np.array(definition.call(*definition.example), object))
     area = f"J1:{'JKLMNOP'[expected.shape[1] - 1]}{len(expected)}"
     calc.array_formula(area, f"={definition.name}({';'.join(references)})")
     assert calc.values(area) == approximately(expected.tolist())
+
+
+def test_a_total_takes_a_matrix_with_blanks(calc):
+    calc.fill("A1:C2", [["pareto(2)", "1", ""], ["pareto(2)", "1", "1"]])
+    for dependence in ("B1:C2", 'PERTDEP("t";B1:C2;4)'):
+        assert calc.evaluate(f'=PERTTOTAL(0.99;A1:A2;"fixed(1)";{dependence})') == near(20)
 
 
 def test_the_first_formula(calc):

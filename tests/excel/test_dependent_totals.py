@@ -57,7 +57,7 @@ def test_shortfall_bounds_and_the_nearest_matrix():
     unit = stats.gamma.sf(stats.gamma.isf(0.01, 4), 5) / 0.01
     parts = PERTALLOCES(0.99, ["gamma(1, 1)", "gamma(3, 1)"], "fixed(1)")
     assert parts == pytest.approx([unit, 3 * unit], rel=1e-5)
-    bounds = PERTBOUNDS(0.99, ["pareto(2)"] * 2, "fixed(1)")
+    bounds = np.ravel(PERTBOUNDS(0.99, ["pareto(2)"] * 2, "fixed(1)"))
     assert bounds == pytest.approx([11, 2 * 200**0.5], rel=5e-4)
     first, *_rest = PERTNEAREST([[1, 1, 0], [1, 1, 1], [0, 1, 1]])
     assert first == pytest.approx([1, 0.7607, 0.1573], abs=5e-5)

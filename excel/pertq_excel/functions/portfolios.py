@@ -64,8 +64,8 @@ def PERTALLOCES(alpha: float, sevs: Array, freqs: Array, dependence: Array) -> R
 
 @cell_function(ALPHA, _SEVS, _FREQS, example=(0.999, *_PORTFOLIO), spills=False)
 def PERTBOUNDS(alpha: float, sevs: Array, freqs: Array) -> Result:
-    """The best and the worst PERTTOTAL under any dependence, side by side, to about 3 digits."""
-    return [finite(bound) for bound in _portfolio(sevs, freqs).bounds(alpha)]
+    """The best PERTTOTAL under any dependence and, below it, the worst; to about 3 digits."""
+    return [[finite(bound)] for bound in _portfolio(sevs, freqs).bounds(alpha)]
 
 
 @cell_function(
