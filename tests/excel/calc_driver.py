@@ -72,8 +72,8 @@ class Driver:
     def choices(self, address):
         """What the cell's drop-down list offers."""
         source = self.cells(address).Validation.getFormula1()
-        self.array_formula("Z100", f'=TEXTJOIN(" ";1;{source})')
-        offered = self.shown("Z100").split()
+        self.array_formula("Z100", f'=TEXTJOIN("|";1;{source})')
+        offered = self.shown("Z100").split("|")
         self.array_formula("Z100", "")
         return offered
 

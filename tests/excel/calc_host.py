@@ -106,6 +106,12 @@ class Calc:
         self.fill("Z1", [[formula]])
         return self.value("Z1")
 
+    def failures(self):
+        """In a starter workbook, whose sheet Start shows one on purpose."""
+        sheets = [rows for name, rows in self.contents().items() if name != "Start"]
+        texts = [cell for rows in sheets for row in rows for cell in row if isinstance(cell, str)]
+        return self.error_cells() + [text for text in texts if text.startswith("#")]
+
     def processes(self, marker):
         """The ids of this LibreOffice's live processes whose command line holds `marker`."""
         found = []

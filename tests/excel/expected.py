@@ -38,6 +38,10 @@ def near(value, rel=1e-7):
     return pytest.approx(value, rel=rel)
 
 
+def approximately(rows):
+    return [[near(c, 1e-9) if isinstance(c, int | float) else c for c in row] for row in rows]
+
+
 class Failure:
     """Equal to any failure that holds all these words."""
 

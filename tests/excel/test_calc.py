@@ -1,4 +1,4 @@
-"""The add-in and the starter workbook, recalculated by a real LibreOffice."""
+"""The add-in, in a real LibreOffice."""
 
 import os
 import signal
@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from excel.calc_host import SCOPE, Calc, Profile
-from excel.expected import FREQ, ROW, SEV, VERIFIED, Failure, near, portfolios, reference_row
+from excel.expected import FREQ, ROW, SEV, VERIFIED, Failure, approximately, near, reference_row
 from pertq_excel.functions import definitions
 from pertq_excel.workbook.book import write_workbook
 
@@ -17,39 +17,10 @@ MODEL = f'0.999;"{SEV}";"{FREQ}"'
 ORDER_0 = near(ROW["order0"])
 
 
-@pytest.fixture(scope="module")
-def running(tmp_path_factory):
-    with Calc(Profile(tmp_path_factory.mktemp("calc")).install()) as calc:
-        yield calc
-
-
 @pytest.fixture
 def calc(running):
     running.open()
     return running
-
-
-@pytest.fixture(scope="module")
-def workbook(tmp_path_factory):
-    return write_workbook(tmp_path_factory.mktemp("book") / "starter.xlsx")[0].as_uri()
-
-
-@pytest.fixture
-def book(running, workbook):
-    running.open(workbook)
-    running.recalculate()
-    return running
-
-
-def failures(calc):
-    """The Start sheet shows one on purpose."""
-    sheets = [rows for name, rows in calc.contents().items() if name != "Start"]
-    texts = [cell for rows in sheets for row in rows for cell in row if isinstance(cell, str)]
-    return calc.error_cells() + [text for text in texts if text.startswith("#")]
-
-
-def approximately(rows):
-    return [[near(c, 1e-9) if isinstance(c, float) else c for c in row] for row in rows]
 
 
 def ended(pid):
@@ -204,83 +175,6 @@ def test_the_next_cell_restarts_a_dead_worker(calc):
     assert len(set(calc.processes("pertq_excel.calc.worker")) - {worker}) == 1
 
 
-def test_the_workbook_holds_the_reference_values(book):
-    assert failures(book) == []
-    assert book.value("Start!B10") == near(ROW["order3"], 1e-9)
-    quantile, series, error, shortfall, mean, _ = np.ravel(book.values("Model!J5:J10"))
-    assert (quantile, series) == (VERIFIED, near(ROW["order3"], 1e-9))
-    assert error == pytest.approx(ROW["order3"] / ROW["quantile"] - 1, abs=1e-7)
-    assert (shortfall, mean) == (near(ROW["shortfall"], 1e-6), near(100 * np.e**2))
-    assert book.values("Model!D19:D29") == [[near(ROW[f"order{k}"])] for k in range(11)]
-    curve = dict(row[::2] for row in book.values("Model!H19:J29"))
-    for years in (2, 100, 1000):
-        assert curve[years] == near(reference_row(alpha=1 - 1 / years)["quantile"])
-
-
-def test_the_first_releases_workbook_recalculates_to_its_stored_values(running):
-    running.open((Path(__file__).parents[1] / "released/417e494/calc.xlsx").as_uri())
-    stored = running.contents()
-    running.recalculate()
-    assert failures(running) == []
-    for name in ("Model", "Risk cells"):
-        for now, before in zip(running.contents()[name], stored[name], strict=True):
-            assert now == [
-                pytest.approx(c, rel=1e-6, abs=1e-7) if isinstance(c, float) else c for c in before
-            ]
-    assert running.value("Model!J5") == VERIFIED
-
-
-def test_the_stored_values_are_what_the_formulas_give(running, workbook):
-    running.open(workbook)
-    stored = running.contents()
-    running.recalculate()
-    for name, rows in running.contents().items():
-        assert rows == approximately(stored[name])
-
-
-def test_the_model_follows_its_inputs(book):
-    assert {"lognormal", "pareto", "weibull"} <= set(book.choices("Model!B10"))
-    assert {"binomial", "poisson"} <= set(book.choices("Model!B14"))
-    assert set(book.choices("Model!B10")).isdisjoint(book.choices("Model!B14"))
-    book.fill("Model!B10:D10", [["levy", "2.5", ""]])
-    book.fill("Model!B14:D14", [["negbin", "3", "0.2"]])
-    book.type("Model!C5", "99.5%")
-    row = reference_row("levy(c=2.5)", "negbin(r=3, p=0.2)", 0.995)
-    assert book.values("Model!J5:J6") == [[near(row["quantile"])], [near(row["order3"])]]
-    assert book.values("Model!C13:E13") == [["r", "p", ""]]
-    assert book.value("Model!J8") == book.value("Model!H12") == Failure("mean is infinite")
-    assert book.error_cells() == []
-
-
-def test_a_bad_input_leaves_messages_and_no_error_cell(book):
-    book.type("Model!C10", "")
-    assert book.value("Model!J5") == book.value("Model!H12") == Failure("needs mu")
-    assert book.error_cells() == []
-
-
-def test_the_risk_cells_follow_their_inputs(book):
-    alpha, sevs, freqs, quantile = portfolios()[0]
-    rows = [[sevs[0], freqs[0]], *[["", ""]] * 18, [sevs[1], freqs[1]]]
-    book.fill("Risk cells!C11:D30", rows)
-    book.type("Risk cells!C4", str(alpha))
-    assert failures(book) == []
-    [total], [dependent], [benefit] = book.values("Risk cells!C6:C8")
-    first, *empty, last = book.values("Risk cells!F11:I30")
-    own, _, parts, shares = np.add(first, last)
-    assert empty == [[""] * 4] * 18
-    assert (total, parts, shares) == (near(quantile), near(quantile), near(1))
-    assert (dependent, benefit) == (near(own), near(own - quantile))
-
-
-def test_no_total_while_a_risk_cell_is_bad(book):
-    before = book.values("Risk cells!F12:F17")
-    book.type("Risk cells!C11", "lognormal(10, -2)")
-    assert book.value("Risk cells!F11") == book.value("Risk cells!J11") == Failure("sigma")
-    assert book.values("Risk cells!F12:F17") == approximately(before)
-    assert book.values("Risk cells!C6:C8") == [[Failure()]] * 3
-    assert book.error_cells() == []
-
-
 def test_decimal_commas_and_the_add_in_from_install_to_removal(tmp_path):
     workbook = write_workbook(tmp_path / "starter.xlsx")[0].as_uri()
     profile = Profile(tmp_path, "de-DE").install()
@@ -292,14 +186,15 @@ def test_decimal_commas_and_the_add_in_from_install_to_removal(tmp_path):
         calc.type("Model!D10", "1,5")
         calc.type("Model!C5", "0,99")
         row = reference_row("lognormal(mu=0, sigma=1.5)", FREQ, 0.99)
-        assert calc.values("Model!J5:J6") == [[near(row["quantile"])], [near(row["order3"])]]
-        assert failures(calc) == []
+        assert calc.value("Model!J5") == near(row["quantile"])
+        assert calc.value("Series!I6") == near(row["order3"])
+        assert calc.failures() == []
         calc.type("Model!C14", "1.5.")  # the first of May
         assert calc.value("Model!J5") == Failure("date")
-        calc.type("Model!M1", '=PERTQ("99%"; "lognormal(0; "&D10&")"; "poisson(100)"; M2)')
-        calc.type("Model!M3", '=PERTQ(0,99; "pareto("&D10&")"; "poisson(100)")')
-        assert calc.value("Model!M1") == near(row["quantile"])
-        assert calc.value("Model!M3") == Failure("ambiguous")
+        calc.type("Model!R1", '=PERTQ("99%"; "lognormal(0; "&D10&")"; "poisson(100)"; R2)')
+        calc.type("Model!R3", '=PERTQ(0,99; "pareto("&D10&")"; "poisson(100)")')
+        assert calc.value("Model!R1") == near(row["quantile"])
+        assert calc.value("Model!R3") == Failure("ambiguous")
 
         [worker], [office] = map(calc.processes, ["pertq_excel.calc.worker", "soffice.bin"])
         os.kill(office, signal.SIGKILL)

@@ -22,6 +22,9 @@ from pertq_excel.excel.settings import this_python
 from pertq_excel.functions import definitions
 from pertq_excel.workbook.book import write_workbook
 
+RELEASED_SHEETS = ["Start", "Model", "Risk cells", "Families"]
+ADDED_SHEETS = ["Correlations", "Series", "Fitting", "Scenarios", "Cover", "Workings"]
+
 
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
@@ -40,9 +43,9 @@ def books(tmp_path_factory):
     return [write_workbook(folder / name)[0] for name in ("excel.xlsm", "calc.xlsx")]
 
 
-def formulas(path, sheet):
-    cells = (cell for row in openpyxl.load_workbook(path)[sheet].iter_rows() for cell in row)
-    return {c.coordinate: getattr(c.value, "text", c.value) for c in cells if c.data_type == "f"}
+def formulas(path):
+    cells = (cell for sheet in openpyxl.load_workbook(path) for row in sheet for cell in row)
+    return [getattr(cell.value, "text", cell.value) for cell in cells if cell.data_type == "f"]
 
 
 def test_the_entry_point_loads_nothing_heavy():
@@ -56,19 +59,18 @@ def test_the_entry_point_loads_nothing_heavy():
 
 def test_the_workbook_is_set_up_for_this_python(books):
     book = openpyxl.load_workbook(books[0], data_only=True)
-    assert book.sheetnames == ["Start", "Model", "Risk cells", "Families", "xlwings.conf"]
+    assert book.sheetnames == [*RELEASED_SHEETS, *ADDED_SHEETS, "xlwings.conf"]
     settings = dict(book["xlwings.conf"].iter_rows(max_row=2, values_only=True))
     assert settings == {"Interpreter_Win": this_python(), "UDF Modules": "pertq_excel.udfs"}
     assert book["Model"]["J5"].value == VERIFIED
     with zipfile.ZipFile(books[0]) as made:
         assert b"macroEnabled" in made.read("[Content_Types].xml")
-        assert sum(name.startswith("xl/charts/chart") for name in made.namelist()) == 2
+        assert sum(name.startswith("xl/charts/chart") for name in made.namelist()) == 7
 
 
-@pytest.mark.parametrize("sheet", ["Start", "Model", "Risk cells", "Families"])
-def test_excel_gets_the_formulas_that_calc_is_tested_with(books, sheet):
-    in_excel, in_calc = (formulas(path, sheet).values() for path in books)
-    assert list(in_excel) == [text.replace("pertq.Calc.", "") for text in in_calc]
+def test_excel_gets_the_formulas_that_calc_is_tested_with(books):
+    in_excel, in_calc = map(formulas, books)
+    assert in_excel == [text.replace("pertq.Calc.", "") for text in in_calc]
     assert any("PERT" in text for text in in_excel)
 
 
@@ -98,7 +100,7 @@ def test_inputs_and_results_look_different(books):
     sheet = openpyxl.load_workbook(books[0])["Model"]
     inputs, results = (
         {sheet[cell].fill.fgColor.rgb for cell in cells.split()}
-        for cells in ("C5 C6 B10 C10 C14 H19", "B11 J5 J8 D19 J19")
+        for cells in ("C5 C7 B10 C10 C14 L6", "B11 C6 J5 J8 N6")
     )
     assert len(inputs) == len(results) == 1
     assert inputs != results

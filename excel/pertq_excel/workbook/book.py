@@ -9,12 +9,35 @@ import xlsxwriter
 from pertq import InputError
 from pertq.frontend import write_whole
 from pertq_excel.excel import project
-from pertq_excel.workbook import families, model, risk_cells, start
+from pertq_excel.workbook import (
+    correlations,
+    cover,
+    families,
+    fitting,
+    model,
+    risk_cells,
+    scenarios,
+    series,
+    start,
+    workings,
+)
 from pertq_excel.workbook.hosts import BY_SUFFIX, CALC, EXCEL, EXCEL_BY_IMPORT, Host
-from pertq_excel.workbook.page import FONT, Page
+from pertq_excel.workbook.page import FONT, PINK, RED, Page
 from pertq_excel.workbook.spilling import SpillingSheet
 
-_SHEETS = {"Start": start, "Model": model, "Risk cells": risk_cells, "Families": families}
+# In the order of the tabs. A new sheet goes after the released ones.
+_SHEETS = {
+    "Start": start,
+    "Model": model,
+    "Risk cells": risk_cells,
+    "Families": families,
+    "Correlations": correlations,
+    "Series": series,
+    "Fitting": fitting,
+    "Scenarios": scenarios,
+    "Cover": cover,
+    "Workings": workings,
+}
 
 
 def write_workbook(path: Path, force: bool = False, by_import: bool = False) -> tuple[Path, Host]:
@@ -42,9 +65,21 @@ def _content(host: Host) -> bytes:
     book.set_size(1920, 1200)
     if host is not CALC:
         book.worksheet_class = SpillingSheet
-    for name, sheet in _SHEETS.items():
-        sheet.write(Page(book, name, host, sheet.WIDTHS))
+    _write_sheets({name: Page(book, name, host, sheet.WIDTHS) for name, sheet in _SHEETS.items()})
     if host is not CALC:
         project.add_to(book, functions=host is EXCEL)
     book.close()
     return stream.getvalue()
+
+
+def _write_sheets(pages: dict[str, Page]) -> None:
+    work = workings.Workings(pages["Workings"])
+    start.write(pages["Start"])
+    families.write(pages["Families"])
+    series.write(pages["Series"], work, model.write(pages["Model"], work))
+    risk_cells.write(pages["Risk cells"], work, pages["Correlations"])
+    fitting.write(pages["Fitting"], work)
+    scenarios.write(pages["Scenarios"], work)
+    cover.write(pages["Cover"], work)
+    for page in pages.values():  # last, so that a sheet's own rules come first
+        page.when_failed("A1:Z200", {"font_color": RED, "bg_color": PINK})

@@ -3,7 +3,7 @@
 from pertq_excel.workbook.hosts import CALC
 from pertq_excel.workbook.page import BOLD, NOTE, RESULT, Page, Term
 
-WIDTHS = (13, 11, 28, 70, 64)
+WIDTHS = (15, 11, 28, 70, 72)
 
 
 def write(page: Page) -> None:

@@ -3,18 +3,19 @@
 Viewers, Excel's protected view and Calc all show stored values until something is recalculated.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from xlsxwriter.utility import xl_cell_to_rowcol, xl_range, xl_rowcol_to_cell
+from xlsxwriter.utility import xl_cell_to_rowcol, xl_range
 
 from pertq_excel.functions import definitions
 from pertq_excel.functions.cells import FAILURE
-from pertq_excel.workbook.hosts import Host
+from pertq_excel.workbook.hosts import CALC, Host
 
 Style = dict[str, Any]
 
-NAVY, GREY, LINE = "#1F3864", "#595959", "#D9D9D9"
+NAVY, GREY, LINE, RED, PINK = "#1F3864", "#595959", "#D9D9D9", "#9C0006", "#FFC7CE"
 FONT: Style = {"font_name": "Arial", "font_size": 10}
 
 TITLE: Style = {"font_size": 16, "bold": True, "font_color": NAVY}
@@ -25,8 +26,14 @@ INPUT: Style = {"font_color": "#0000FF", "bg_color": "#FFF9E5", "border": 1, "bo
 RESULT: Style = {"bg_color": "#EEF3FA", "border": 1, "border_color": "#FFFFFF"}
 BOLD: Style = {"bold": True}
 RIGHT: Style = {"align": "right"}
-AMOUNT: Style = {"num_format": "#,##0.00"}
-LEVEL: Style = {"num_format": "0.0###%"}
+WRAP: Style = {"text_wrap": True}
+# A very heavy tail gives amounts that no column is wide enough for, so they shrink.
+AMOUNT: Style = RIGHT | {"num_format": "#,##0.00", "shrink": True}
+WHOLE: Style = AMOUNT | {"num_format": "[>=1000]#,##0;[<0]-#,##0.00;#,##0.00"}
+COUNT: Style = RIGHT | {"num_format": "#,##0"}
+CHANCE: Style = RIGHT | {"num_format": "0.000%"}
+LEVEL: Style = RIGHT | {"num_format": "0.0###%"}
+SPEC: Style = RESULT | {"shrink": True}
 
 
 class Term(NamedTuple):
@@ -47,9 +54,6 @@ class Page:
         self.sheet.set_margins(0.4, 0.4, 0.4, 0.4)
         for column, width in enumerate([2, *widths]):
             self.sheet.set_column(column, column, width)
-        failed = book.add_format({"font_color": "#9C0006", "bg_color": "#FFC7CE"})
-        rule = {"type": "text", "criteria": "begins with", "value": FAILURE, "format": failed}
-        self.sheet.conditional_format("A1:Z200", rule)
 
     def _format(self, style: Style | None) -> Any:
         return self.book.add_format(FONT | {"valign": "vcenter"} | (style or {}))
@@ -101,19 +105,54 @@ class Page:
         return self.put(area.partition(":")[0], value, style)
 
     def named(self, name: str, reference: Term) -> Term:
-        row, column = xl_cell_to_rowcol(reference.text)
-        address = xl_rowcol_to_cell(row, column, row_abs=True, col_abs=True)
-        self.book.define_name(name, f"='{self.name}'!{address}")
+        self.book.define_name(name, f"={self.far(reference).text}")
         return Term(name, reference.value)
 
+    def far(self, reference: Term) -> Term:
+        """A reference to cells of this sheet, as another sheet or a chart writes it."""
+        fixed = re.sub(r"([A-Z]+)(\d+)", r"$\1$\2", reference.text)
+        return Term(f"'{self.name}'!{fixed}", reference.value)
+
+    def labelled(self, label_cell: str, label: Any, cell: str, value: Any, style: Style) -> Term:
+        self.put(label_cell, label, BOLD if "bold" in style else None)
+        return self.put(cell, value, style)
+
+    def offer(self, cell: str, choices: str | list[str]) -> None:
+        """A drop-down list. Anything else may be typed, since a plugin may know it."""
+        self.sheet.data_validation(
+            cell, {"validate": "list", "source": choices, "show_error": False}
+        )
+
+    def when_failed(self, area: str, style: Style) -> None:
+        rule: Style = {"type": "text", "criteria": "begins with", "value": FAILURE}
+        rule |= {"format": self.book.add_format(style), "stop_if_true": True}
+        self.sheet.conditional_format(area, rule)
+
     def call(self, function: str, *arguments: Term) -> Term:
-        texts = ",".join(argument.text for argument in arguments)
         value = definitions()[function].call(*(argument.value for argument in arguments))
-        return Term(f"{self.host.prefix}{function}({texts})", value)
+        return Term(self.formula(function, *arguments), value)
+
+    def formula(self, function: str, *arguments: Term) -> str:
+        """A call without its value, for a branch that the examples do not take."""
+        return f"{self.host.prefix}{function}({','.join(argument.text for argument in arguments)})"
+
+    def _might_go_stale(self, row: int, column: int, term: Term) -> bool:
+        """Calc computes an array formula when it is first shown. Until then it passes no change on,
+        and a plain formula that reads it keeps its stored value.
+
+        So only bare calls and merged cells are plain. They must read nothing but inputs and each
+        other, or store empty text, which Calc takes for no value.
+        """
+        merged = any(area[:2] == [row, column] for area in self.sheet.merge)
+        return self.host is CALC and not merged and not term.text.startswith(CALC.prefix)
 
     def _write(self, row: int, column: int, value: Any, style: Style | None) -> None:
         form = self._format(style)
-        if isinstance(value, Term):
+        if isinstance(value, Term) and self._might_go_stale(row, column, value):
+            self.sheet.write_array_formula(
+                row, column, row, column, f"={value.text}", form, value.value
+            )
+        elif isinstance(value, Term):
             self.sheet.write_formula(row, column, f"={value.text}", form, value.value)
         elif value is None or value == "":
             self.sheet.write_blank(row, column, None, form)
@@ -123,7 +162,28 @@ class Page:
             self.sheet.write(row, column, value, form)
 
 
-def level_input(page: Page, cell: str) -> Term:
+def level_input(page: Page, cell: str, level: float = 0.999) -> Term:
     rule = {"validate": "decimal", "criteria": "between", "minimum": 0, "maximum": 1}
     page.sheet.data_validation(cell, rule | {"error_message": "Type a level such as 99.9%."})
-    return page.put(cell, 0.999, INPUT | LEVEL)
+    return page.put(cell, level, INPUT | LEVEL)
+
+
+def quoted(text: str) -> Term:
+    return Term(f'"{text}"', text)
+
+
+def flat(column: Term) -> list[Any]:
+    return [value for [value] in column.value]
+
+
+def cells_of(column: Term) -> list[Term]:
+    """A reference to each cell of a column."""
+    match = re.fullmatch(r"(.*?)(\d+):[$A-Z]+\d+", column.text)
+    assert match
+    return [Term(f"{match[1]}{row}", v) for row, v in enumerate(flat(column), int(match[2]))]
+
+
+def where(condition: str, term: Term, filled: Term) -> Term:
+    """A column that is empty in the rows where `condition` fails: for now, where `filled` is."""
+    values = [[value if held else ""] for value, held in zip(flat(term), flat(filled), strict=True)]
+    return Term(f'IF({condition},{term.text},"")', values)

@@ -4,14 +4,39 @@ import pertq
 from pertq_excel.functions import definitions
 from pertq_excel.functions.cells import FAILURE
 from pertq_excel.reference import usage
-from pertq_excel.workbook.page import AMOUNT, BOLD, GREY, INPUT, NOTE, RESULT, RIGHT, Page, Term
+from pertq_excel.workbook.page import (
+    AMOUNT,
+    BOLD,
+    FONT,
+    GREY,
+    INPUT,
+    NAVY,
+    NOTE,
+    RED,
+    RESULT,
+    RIGHT,
+    Page,
+    Term,
+)
 
-WIDTHS = (50, 92)
+WIDTHS = (80, 98)
+_SHEETS = {
+    "Model": "One risk: its VaR, TVaR, mean, standard deviation and distribution.",
+    "Risk cells": "Several risks: their total under a dependence, and who carries how much of it.",
+    "Families": "The distributions that are installed.",
+    "Correlations": "Pairs of risk cells that have a correlation of their own.",
+    "Series": "How the orders of the series approach the VaR of the sheet Model.",
+    "Fitting": "From a list of losses to a model, with warnings on the fit.",
+    "Scenarios": "From statements such as 1m once in 10 years to a model.",
+    "Cover": "An insurance or reinsurance layer: its price, and VaR gross and net.",
+    "Workings": "What the charts and lists are made from.",
+}
 
 
 def write(page: Page) -> None:
     host = page.host
     page.title("pertq", "Quantiles of the total of heavy-tailed losses, verified in every cell.")
+    page.sheet.set_portrait()
     page.section("B4", f"Set up {host.name}")
     row = 5
     for number, step in enumerate(host.steps, 1):
@@ -34,12 +59,21 @@ def write(page: Page) -> None:
     page.section(f"B{row}", "Read it")
     legend = [
         ("Input", INPUT, "Yours to change."),
-        ("Result", RESULT, "A formula. See the sheets Model and Risk cells."),
+        ("Result", RESULT, "A formula."),
         (f"{FAILURE} and a cause", RESULT, "No number could be given. SUM would skip this text."),
+        ("n/a", RESULT | {"font_color": RED}, "The same in short. The cause is under the title."),
     ]
     for sample, style, meaning in legend:
         row += 1
         page.put_row(f"B{row}", [sample, meaning], [style | RIGHT, {"indent": 1}])
+
+    row += 2
+    page.section(f"B{row}", "Sheets")
+    link = page.book.add_format(FONT | {"font_color": NAVY, "underline": 1})
+    for name, content in _SHEETS.items():
+        row += 1
+        page.sheet.write_url(f"B{row}", f"internal:'{name}'!A1", link, name)
+        page.put(f"C{row}", content, {"indent": 1})
 
     row += 2
     page.section(f"B{row}", "Functions")

@@ -1,0 +1,304 @@
+"""The starter workbook, recalculated by a real LibreOffice."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+from openpyxl.utils import get_column_letter
+from scipy import stats
+
+from excel.expected import (
+    ROW,
+    VERIFIED,
+    Failure,
+    approximately,
+    near,
+    portfolios,
+    reference_row,
+    table,
+)
+from pertq_excel.workbook.book import write_workbook
+
+MESSAGE = "B3"
+
+
+@pytest.fixture(scope="module")
+def workbook(tmp_path_factory):
+    return write_workbook(tmp_path_factory.mktemp("book") / "starter.xlsx")[0]
+
+
+@pytest.fixture(scope="module")
+def layout(workbook):
+    return openpyxl.load_workbook(workbook)
+
+
+@pytest.fixture
+def book(running, workbook):
+    """Just opened, and not recalculated: an edit alone must bring every figure up to date."""
+    running.open(workbook.as_uri())
+    return running
+
+
+def column(calc, area):
+    return [value for [value] in calc.values(area)]
+
+
+def drawn(calc, sheet):
+    """The points of each line of a sheet's charts. An error cell comes as None."""
+    lines = []
+    for series in (series for chart in sheet._charts for series in chart.series):
+        areas = (re.sub("['$]", "", axis.numRef.f) for axis in (series.xVal, series.yVal))
+        points = zip(*(column(calc, area) for area in areas), strict=True)
+        lines.append([point for point in points if point != (None, None)])
+    return lines
+
+
+def spelt_out(calc, sheet):
+    """The failures that show their text: those that no conditional format abridges."""
+    abridged = [
+        area for area in sheet.conditional_formatting if any(rule.dxf.numFmt for rule in area.rules)
+    ]
+    cells = {
+        f"{get_column_letter(j)}{i}": value
+        for i, row in enumerate(calc.values(f"{sheet.title}!A1:Z40"), 1)
+        for j, value in enumerate(row, 1)
+    }
+    assert None not in cells.values()
+    return {
+        address: value
+        for address, value in cells.items()
+        if value == Failure() and not any(address in area for area in abridged)
+    }
+
+
+def test_the_stored_values_are_what_the_formulas_give(book, workbook):
+    stored = openpyxl.load_workbook(workbook, data_only=True)
+    book.recalculate()
+    assert book.failures() == []
+    for name, rows in book.contents().items():
+        held = stored[name].iter_rows(1, len(rows), 1, len(rows[0]), values_only=True)
+        assert rows == approximately([["" if c is None else c for c in row] for row in held])
+
+
+def test_the_first_releases_workbook_recalculates_to_its_stored_values(running):
+    running.open((Path(__file__).parents[1] / "released/417e494/calc.xlsx").as_uri())
+    stored = running.contents()
+    running.recalculate()
+    assert running.failures() == []
+    for name in ("Model", "Risk cells"):
+        for now, before in zip(running.contents()[name], stored[name], strict=True):
+            assert now == [
+                pytest.approx(c, rel=1e-6, abs=1e-7) if isinstance(c, float) else c for c in before
+            ]
+    assert running.value("Model!J5") == VERIFIED
+
+
+def test_the_model_and_its_series_hold_the_reference_values(book, layout):
+    assert book.value("Start!B10") == near(ROW["order3"], 1e-9)
+    assert book.values("Model!C9:D9") == [["mean of the log", "sd of the log"]]
+    book.type("Model!C7", repr(ROW["quantile"]))
+    figures = [ROW["shortfall"], 100 * np.e**2, 10 * np.e**4, 1, 0.001]
+    assert column(book, "Model!J5:J10") == [VERIFIED, *(near(value, 1e-6) for value in figures)]
+    periods = {years: figures for years, _, *figures in book.values("Model!L6:O16")}
+    for years in (2, 100, 1000):
+        row = reference_row(alpha=1 - 1 / years)
+        assert periods[years] == [near(row["quantile"]), near(row["shortfall"], 1e-6)]
+    _, upright, _, corner = drawn(book, layout["Model"])
+    assert [x for x, _ in upright] == [VERIFIED] * 2
+    assert corner[1] == (VERIFIED, near(0.001))
+
+    error = pytest.approx(ROW["order3"] / ROW["quantile"] - 1, abs=1e-7)
+    assert column(book, "Series!I5:I7") == [VERIFIED, near(ROW["order3"], 1e-9), error]
+    assert column(book, "Series!D12:D22") == [near(ROW[f"order{k}"]) for k in range(11)]
+    assert book.shown("Series!E12").startswith("-13.5")
+
+
+def test_the_model_follows_its_inputs(book, layout):
+    severities, frequencies = (book.choices(f"Model!{cell}") for cell in ("B10", "B14"))
+    assert {"burr", "lognormal", "lognormal by mean and sd", "weibull"} <= set(severities)
+    assert {"binomial", "negbin by mean and variance", "zeromodified"} <= set(frequencies)
+    assert set(severities).isdisjoint(frequencies)
+    book.fill("Model!B10:D10", [["levy", "2.5", ""]])
+    book.fill("Model!B14:D14", [["negbin", "3", "0.2"]])
+    book.type("Model!C5", "99.5%")
+    row = reference_row("levy(c=2.5)", "negbin(r=3, p=0.2)", 0.995)
+    assert book.value("Model!J5") == near(row["quantile"])
+    assert book.value("Series!I6") == near(row["order3"])
+    assert book.values("Model!C13:E13") == [["r", "p", ""]]
+    assert spelt_out(book, layout["Model"]) == {MESSAGE: Failure("mean is infinite")}
+
+    book.fill("Model!B10:D10", [["lognormal by mean and sd", "300", "400"]])
+    book.fill("Model!B14:D14", [["negbin by mean and variance", "4", "9"]])
+    assert book.values("Model!C9:D9") == [["mean of a loss", "sd of a loss"]]
+    assert column(book, "Model!J7:J8") == [near(1200), near(np.hypot(2 * 400, 3 * 300))]
+
+
+def test_the_charts_of_a_rare_risk(book, layout):
+    book.type("Model!B10", "exponential(1000)")
+    book.type("Model!C14", "0.3")
+    counts = np.arange(1, 30)
+
+    def above(loss):
+        return stats.poisson.pmf(counts, 0.3) @ stats.gamma.sf(loss, counts, scale=1000)
+
+    outline, _, curve, _ = drawn(book, layout["Model"])
+    assert len(outline) == 122
+    for (left, height), (right, _) in zip(outline[1:-1:2], outline[2::2], strict=True):
+        assert height == near(above(left) - above(right), 1e-5)
+    assert curve[0][0] == 0
+    assert [above(x) for x, _ in curve if x] == [near(y, 1e-6) for x, y in curve if x]
+    assert book.value("Model!J9") == near(1 - np.exp(-0.3))
+
+    book.type("Model!C14", "0.0005")  # the VaR is 0, and so is every error of the series
+    assert drawn(book, layout["Series"]) == [[]]
+    assert book.value(f"Model!{MESSAGE}") == ""
+
+
+def test_no_logarithmic_axis_gets_a_number_that_it_cannot_show(layout):
+    guarded = 0
+    for chart in (chart for sheet in layout for chart in sheet._charts):
+        for axis, values in ((chart.x_axis, "xVal"), (chart.y_axis, "yVal")):
+            for series in chart.series if axis.scaling.logBase else ():
+                top = re.search(r"!\$(\w+)\$(\d+)", getattr(series, values).numRef.f)
+                formula = layout["Workings"][top[1] + top[2]].value.text
+                plotted = formula.removesuffix(",NA())").rpartition(",")[2]
+                assert f"({plotted}>0)" in formula
+                guarded += 1
+    assert guarded >= 5
+
+
+def test_one_bad_input_shows_one_message_and_draws_nothing(book, layout):
+    for cell, typed, sheets, words in [
+        ("Model!C10", "", ["Model", "Series"], ["needs mu"]),
+        ("Model!C5", "", ["Model", "Series"], ["level must lie"]),
+        ("Fitting!B8", "abc", ["Fitting"], ["cell 3", "abc"]),
+        ("Scenarios!D13", "", ["Scenarios"], ["years is blank"]),
+        ("Cover!C6", "paretto(1.5)", ["Cover"], ["did you mean pareto"]),
+    ]:
+        before = str(book.value(cell))
+        book.type(cell, typed)
+        for sheet in map(layout.__getitem__, sheets):
+            assert spelt_out(book, sheet) == {MESSAGE: Failure(*words)}
+            assert not any(drawn(book, sheet))
+        book.type(cell, before)
+        assert book.value(f"{sheets[0]}!{MESSAGE}") == ""
+
+
+def fill_risk_cells(book, sevs, freqs, alpha):
+    """The first in the top row, and the others after an empty one."""
+    first, *others = map(list, zip(sevs, freqs, strict=True))
+    rows = [first, ["", ""], *others]
+    book.fill("Risk cells!C11:D30", rows + [["", ""]] * (20 - len(rows)))
+    book.type("Risk cells!C4", str(alpha))
+
+
+def test_independent_risk_cells(book):
+    alpha, sevs, freqs, quantile = portfolios()[0]
+    fill_risk_cells(book, sevs, freqs, alpha)
+    total, own, benefit = column(book, "Risk cells!C6:C8")
+    assert (total, benefit) == (near(quantile), near(own - quantile))
+    assert book.values("Risk cells!F31:I31")[0][::2] == [own, near(quantile)]
+    assert book.values("Risk cells!E12:K12") == [[""] * 7]
+
+    # Gammas of one scale add up to a gamma, and share it as their shapes do.
+    fill_risk_cells(book, ["gamma(1, 1)", "gamma(3, 1)"], ["fixed(1)"] * 2, 0.99)
+    var = stats.gamma.isf(0.01, [1, 3, 4])
+    tvar = [1, 3, 4] * stats.gamma.sf(var, [2, 4, 5]) / 0.01
+    totals = [4, var[:2].sum(), tvar[:2].sum(), var[2], 1, tvar[2], 1]
+    assert book.values("Risk cells!E31:K31") == [near(totals, 1e-5)]
+    assert book.values("Risk cells!C6:D6") == [near([var[2], tvar[2]], 1e-5)]
+    [parts] = book.values("Risk cells!H13:K13")
+    assert parts == near(0.75 * np.array([var[2], 1, tvar[2], 1]), 1e-5)
+
+
+def dependent_row(book, dependence):
+    [row] = (row for row in table("dependence") if row["dependence"] == dependence)
+    fill_risk_cells(book, row["severity"].split(" + "), row["frequency"].split(" + "), row["alpha"])
+    return float(row["quantile"])
+
+
+def test_dependent_risk_cells(book):
+    quantile = dependent_row(book, "contagion(0.22)")
+    book.fill("Risk cells!H4:H5", [["contagion"], ["0.22"]])
+    assert book.value("Risk cells!C6") == near(quantile, 1e-6)
+
+    book.type("Risk cells!H4", "independent")
+    quantile = dependent_row(book, "t(0.4, df=6)")
+    # The first cell's pairs have their own correlation, and that of the empty row is not read.
+    book.fill("Correlations!C7:C10", [["-0.9"], ["0.4"], ["0.4"], ["0.4"]])
+    book.fill("Risk cells!H4:H6", [["t"], ["0.4"], ["6"]])
+    assert book.value("Risk cells!C6") == near(quantile, 0.004)
+    book.fill("Correlations!E6:F6", [["0.9", "-0.9"]])
+    assert book.value(f"Risk cells!{MESSAGE}") == Failure("symmetric")
+    book.fill("Correlations!C8:C9", [[""], [""]])
+    assert book.value(f"Risk cells!{MESSAGE}") == Failure("not positive semi-definite")
+
+
+def test_the_risk_cells_chart_and_a_bad_row(book, layout):
+    def bars():
+        [chart] = layout["Risk cells"]._charts
+        areas = [chart.series[0].cat.strRef.f, *(series.val.numRef.f for series in chart.series)]
+        return [column(book, re.sub("['$]", "", area)) for area in areas]
+
+    book.fill("Risk cells!B18:D19", [[name, "lognormal(14, 2)", "poisson(9)"] for name in "AB"])
+    names, own, parts = bars()
+    assert set(names[:2]) == {"A", "B"}
+    assert (names[2], names[-1]) == ("Clients and products", "All others")
+    assert sum(own) == near(book.value("Risk cells!F31"))
+
+    book.fill("Risk cells!B18:D19", [[""] * 3] * 2)
+    before = book.values("Risk cells!F12:F17")
+    book.type("Risk cells!C11", "lognormal(10, -2)")
+    message = Failure("row 11, Internal fraud", "sigma")
+    assert spelt_out(book, layout["Risk cells"]) == {MESSAGE: message}
+    assert book.values("Risk cells!F12:F17") == approximately(before)
+    assert book.values("Risk cells!C6:D8") == [[Failure()] * 2] * 3
+    assert book.values("Risk cells!E31:H31") == [[Failure()] * 4]
+    _, own, parts = bars()
+    assert not any(own + parts)
+
+
+def test_fitting_and_its_warnings(book):
+    assert book.value("Fitting!D17") == "None."
+    # Losses whose logarithms have the mean 0 and the standard deviation 2.
+    scores = stats.zscore(stats.norm.ppf((np.arange(200) + 0.5) / 200))
+    book.fill("Fitting!B6:B205", [[str(loss)] for loss in np.exp(2 * scores)])
+    book.fill("Fitting!E6:E9", [[""], [""], [""], ["2"]])
+    figures = [ROW["quantile"], ROW["shortfall"], 100 * np.e**2, 10 * np.e**4, 200]
+    assert column(book, "Fitting!I5:I9") == near(figures, 1e-5)
+
+    book.fill("Fitting!E5:E6", [["pareto"], ["0.01"]])
+    used = int((np.exp(2 * scores) >= 0.01).sum())
+    assert book.value("Fitting!E13") == f"poisson(lam={used / 2:g})"
+    first, second = column(book, "Fitting!D17:D20")[::3]
+    assert "infinite mean" in first
+    assert "bad fit" in second and "try Tail" in second
+
+    book.type("Fitting!B8", "'12.5")
+    assert book.value(f"Fitting!{MESSAGE}") == Failure("some losses are text")
+    book.type("Fitting!B20006", "12.5")
+    assert book.value("Fitting!I5") == Failure("room for 20,000")
+
+
+def test_scenarios(book):
+    years = [10, 50, 200]
+    losses = np.exp(2 * stats.norm.isf(1 / (100 * np.array(years))))
+    book.fill("Scenarios!C12:D14", [[str(x), str(n)] for x, n in zip(losses, years, strict=True)])
+    book.type("Scenarios!C6", "100")
+    assert column(book, "Scenarios!H5:H6") == near([ROW["quantile"], ROW["shortfall"]], 1e-6)
+    assert column(book, "Scenarios!E12:E15") == [*(near(n, 1e-6) for n in years), ""]
+
+
+def test_a_cover(book):
+    row = table("covers")[3]
+    assert row["cover"].endswith("16000000, annual_deductible=4000000, reinstatements=[1, 0.5])")
+    book.fill("Cover!C5:C7", [[row[name]] for name in ("alpha", "severity", "frequency")])
+    book.fill("Cover!C10:C12", [["8000000"], ["16000000"], ["4000000"]])
+    book.type("Cover!D15", "50%")
+    assert book.value("Cover!C16") == row["cover"]
+    mean, _, _, _, premium, rate, gross, net = column(book, "Cover!I5:I12")
+    assert [mean, premium] == near([float(row["ceded_mean"]), float(row["premium"])], 1e-6)
+    assert (rate, net) == (near(premium / 16e6), near(float(row["net_quantile"]), 1e-3))
+    assert book.values("Cover!B26:E26") == [near([100, 0.01, gross, net], 1e-3)]
