@@ -75,9 +75,10 @@ def _described(definition: Definition) -> dict[str, object]:
 
 
 def _method(definition: Definition) -> str:
+    # The IDL refuses a name such as annual_limit. The wizard's names come from elsewhere.
     parameters = ["[in] com::sun::star::beans::XPropertySet document"] + [
-        f"[in] {'sequence<any>' if argument.repeated else 'any'} {argument.name}"
-        for argument in definition.arguments
+        f"[in] {'sequence<any>' if argument.repeated else 'any'} argument{place}"
+        for place, argument in enumerate(definition.arguments)
     ]
     return f"  sequence< sequence<any> > {definition.name}({', '.join(parameters)});\n"
 
