@@ -232,7 +232,6 @@ class Model:
         total = treaty.net(self._total, [terms_of(each) for each in tower])
         return _Derived(self, "net", (tower[0] if len(tower) == 1 else tower,), total)
 
-    @quietly
     def premium(self, cover: Cover | str) -> Array:
         """The pure premium paid up front: E[ceded] / (1 + sum of r_k E[C_k] / limit).
 
@@ -254,7 +253,6 @@ class Model:
         self._report(outcome, shape)
         return _shaped(outcome, shape)
 
-    @quietly
     def price(self, cover: Cover | str, alpha: Any = 0.999) -> Pricing:
         """A cover's expected loss, spread, chances of use, premium, and effect on the quantile.
 

@@ -51,13 +51,14 @@ def pricing_of(model: Any, cover: Cover, alpha: Any) -> Pricing:
     ceded, terms, premium = model.ceded(cover), terms_of(cover), model.premium(cover)
     most = terms.share * terms.annual_limit
     line = terms.share * np.minimum(terms.limit, terms.annual_limit)
+    bounded = (line > 0) & (line < np.inf)
     figures = [
         ceded.mean(),
         np.sqrt(ceded.variance()),
         ceded.sf(0.0),
         ceded.sf(choose(most > 0, most, np.inf), inclusive=True),
         premium,
-        choose((line > 0) & (line < np.inf), premium / line, 0.0),
+        choose(bounded, premium, 0.0) / choose(bounded, line, 1.0),
         model.quantile(alpha),
         model.net(cover).quantile(alpha),
     ]

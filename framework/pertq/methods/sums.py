@@ -88,6 +88,9 @@ class IndependentSum(Tabulated):
     def ceiling(self) -> float:
         return sum(drawn(term).ceiling() for term in self._terms)
 
+    def is_simulated(self) -> bool:
+        return any(drawn(term).is_simulated() for term in self._terms)
+
     def rough(self, alpha: float) -> float:
         return sum(drawn(term).rough(alpha) for term in self._terms)
 
@@ -117,29 +120,15 @@ class IndependentSum(Tabulated):
         return combined([(1.0, term.central_moment(like, order)) for term in self._terms])
 
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
+        """Each term's own stop-loss, and what adding them up does to the limited mean.
+
+        A lattice misses a term's mean by more than a shortfall can bear, and here that cancels.
+        """
         if self.shape or np.ndim(x):
             return each_row(lambda z, x: z.stop_loss(x), self, x)
-        means, top = self.mean(x), self.reach(x)
-        if np.isnan(means.value):
-            return means
-        tail = 1 - self.table(top, self.ladder()[0][0]).cdf(x, strict=True)
-        if self.ladder() is not FINE:
-            return self._far_stop_loss(x, tail, means)
-        return settled(
-            lambda grid: means.value - self.table(top, grid).integral(x),
-            lambda _: _NOISE * x,
-            lambda value: abs(value) + max(tail, 1e-5) * x,
-            self.ladder(),
-            "shortfall",
-        )
-
-    def _far_stop_loss(self, x: float, tail: float, means: Outcome) -> Outcome:
-        """For terms whose curves miss their means by more than a shortfall can bear.
-
-        What a term's curve misses is measured on the term alone, against its own stop-loss.
-        """
-        top = self.reach(x)
-        starts = [drawn(term).floor() for term in self._terms]
+        if self.is_simulated():
+            return self.limited_mean(x)  # which says why there is no answer
+        top, starts = self.reach(x), [drawn(term).floor() for term in self._terms]
         ends = [np.float64(start + max(x - sum(starts), 1e-6 * x)) for start in starts]
         beyond = [term.stop_loss(end) for term, end in zip(self._terms, ends, strict=True)]
         known = combined([(1.0, part) for part in beyond])
@@ -151,10 +140,11 @@ class IndependentSum(Tabulated):
             own = sum(one.curve().integral(end) for one, end in zip(laid, ends, strict=True))
             return known.value + own - reduce(_Laid.plus, laid).curve().integral(x)
 
-        scale = max(tail, 1e-5) * x
-        return settled(
-            read, lambda _: known.error, lambda v: abs(v) + scale, self.ladder(), "shortfall"
+        tail = max(1 - self.table(top, self.ladder()[0][0]).cdf(x, strict=True), 1e-5)
+        found = settled(
+            read, lambda _: _NOISE * x, lambda v: abs(v) + tail * x, self.ladder(), "shortfall"
         )
+        return found._replace(error=found.error + known.error)
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
         return reduce(np.add, (term.sample(size, random) for term in self._terms))

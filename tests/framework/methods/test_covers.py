@@ -275,6 +275,8 @@ def test_towers_with_annual_terms():
     assert abs(found.value - np.quantile(years, 0.99)) < 5 * found.error < 0.1 * found.value
     with pytest.raises(pertq.AccuracyError, match="no reliable shortfall"):
         tower.shortfall(0.99)
+    with pytest.raises(pertq.AccuracyError, match="simulated tower cannot be added"):
+        pertq.Portfolio({"tower": tower, "other": MODEL}).quantile(0.99)
 
 
 def test_covers_in_turn():
@@ -322,5 +324,9 @@ def test_covers_on_dependent_cells():
     joined = pertq.Portfolio(cells, dependence="gaussian(1)")
     gross = 2 * Compound(*cells["a"]).quantile(0.99)
     assert joined.ceded(Cover(annual_deductible=1000)).quantile(0.99) == pytest.approx(gross - 1000)
+    doubled = Compound("lognormal(4.6, 1.2)", "poisson(2)").ceded(Cover(0, np.inf, 500, 250))
+    with pytest.warns(pertq.AccuracyWarning, match="variance is from .* simulated years"):
+        variance = joined.ceded(Cover(0, np.inf, 1000, 500)).variance()
+    assert variance == pytest.approx(4 * doubled.variance(), rel=0.02)
     with pytest.raises(pertq.InputError, match="dependent cells"):
         joined.net(cover)

@@ -19,6 +19,7 @@ from pertq.methods.total import Total, mean
 from pertq.methods.weighted import combined, times
 from pertq.numerics.arrays import Array, Floats, choose, larger, smaller
 
+_YEARS = 2**18
 NO_LARGEST = (
     "largest: annual terms apply to the year's total and not to a single loss; "
     "ask for the largest loss under the per-loss terms alone"
@@ -89,6 +90,10 @@ class Bent(Drawn):
             straight = _moment_about(self.inner, middle, order)
             if not straight.value < np.inf:
                 return straight
+        if inner.is_simulated():
+            years = self.inner.sample(_YEARS, np.random.default_rng(0))
+            bounded = (self.bend.at(years) - centre) ** order - (slope * (years - middle)) ** order
+            return combined([(slope**order, straight), (1.0, _average(bounded, order))])
         edges = stages(0.0, 8 * inner.rough(0.9), float(knot))
 
         def read(grid: Grid) -> Array:
@@ -147,6 +152,9 @@ class Bent(Drawn):
     def ladder(self) -> Ladder:
         return drawn(self.inner).ladder()
 
+    def is_simulated(self) -> bool:
+        return drawn(self.inner).is_simulated()
+
     def curve(self, top: float, grid: Grid) -> Curve:
         reach = float(self.bend.inverse(np.float64(top)))
         if reach < np.inf:
@@ -171,6 +179,16 @@ class Bent(Drawn):
         last = np.append(y[1:] > y[:-1], True)
         listed = merged(np.concatenate(atoms), np.concatenate(masses))
         return Curve(y[last], below[last], curve.doubt_at(x[last]), *listed)
+
+
+def _average(values: Floats, order: int) -> Outcome:
+    """A part of a moment from simulated years, with a warning that says how rough it is."""
+    subject, error = "variance" if order == 2 else "third moment", 1.96 * values.std() / _YEARS**0.5
+    note = f"the {subject} is from {_YEARS:,} simulated years; its 95% interval is ± {error:.2g}"
+    rare = np.sum(abs(values - np.median(values)) > error) < 100
+    if rare:
+        note = f"too few of {_YEARS:,} simulated years reach the cover's terms to give a {subject}"
+    return Outcome(np.float64(np.nan) if rare else values.mean(), error, "monte-carlo", {0: note})
 
 
 def _moment_about(total: Total, centre: float, order: int) -> Outcome:

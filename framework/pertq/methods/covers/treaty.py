@@ -144,6 +144,9 @@ class _NetByRow(Drawn):
     def ladder(self) -> Ladder:
         return drawn(self._one()).ladder()
 
+    def is_simulated(self) -> bool:
+        return drawn(self._one()).is_simulated()
+
 
 def premium(layer: Total, like: Array, *numbers: Array, rates: Sequence[float]) -> Outcome:
     """E[ceded] / (1 + the sum of r_k E[C_k] / limit), for the total C of a layer."""

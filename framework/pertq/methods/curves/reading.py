@@ -97,6 +97,10 @@ class Drawn:
     def ladder(self) -> Ladder:
         return FINE
 
+    def is_simulated(self) -> bool:
+        """Then it has no curve."""
+        return False
+
 
 class _Compound(Drawn):
     def __init__(self, total: CompoundSum) -> None:
@@ -116,25 +120,26 @@ class _Compound(Drawn):
 
 
 class _Asked(Drawn):
-    """Any other total is asked for its probabilities, point by point."""
+    """A total with exact probabilities is asked for them, point by point."""
 
     def __init__(self, total: Total) -> None:
-        self._total, self._cheap = total, isinstance(total, LargestLoss)
+        self._total = total
 
     def curve(self, top: float, grid: Grid) -> Curve:
-        x = top * np.linspace(0, 1, (grid.line if self._cheap else grid.line // 128) + 1) ** 2
-        tails = self._total.probability(x, True)
-        for row in np.flatnonzero(np.isnan(tails.value)):
-            raise AccuracyError(tails.problems[int(row)])
-        below = 1 - tails.value
-        doubt = tails.error + abs(np.diff(below, 3, prepend=below[:1], append=below[[-1, -1]]))
+        if self.is_simulated():
+            raise AccuracyError(
+                "a simulated tower cannot be added to other cells; add up their sample() instead"
+            )
+        x = top * np.linspace(0, 1, grid.line + 1) ** 2
+        below = self._total.probability(x, above=False).value
+        doubt = abs(np.diff(below, 3, prepend=below[:1], append=below[[-1, -1]]))
         return Curve(x, below - below[0], doubt, x[:1], below[:1])
 
     def rough(self, alpha: float) -> float:
-        return float(self._total.quantile(np.float64(alpha)).value)
+        return 1.0 if self.is_simulated() else float(self._total.quantile(np.float64(alpha)).value)
 
-    def ladder(self) -> Ladder:
-        return FINE if self._cheap else JOINT[:2]
+    def is_simulated(self) -> bool:
+        return not isinstance(self._total, LargestLoss)
 
 
 def drawn(total: Total) -> Drawn:
