@@ -16,6 +16,7 @@ from pertq.fitting.ranking import ALIKE, Fitted
 from pertq.fitting.selection import Used
 from pertq.fitting.severities import SeverityFit
 from pertq.numerics.arrays import Array, quietly
+from pertq.support.arguments import roughly
 
 _KS_CRITICAL, _KS_LARGE = 1.5, 0.03  # the first is over the square root of the number of losses
 _RARE = 5e-4
@@ -35,10 +36,6 @@ def warnings_on(
         warnings += _on_rivals(found)
         warnings += _on_trend(counts, period)
     return warnings
-
-
-def _rough(amount: float) -> str:
-    return f"{float(f'{amount:.3g}'):,.0f}" if 100 <= amount < 1e12 else f"{amount:.3g}"
 
 
 def _on_piles(piles: list[Pile]) -> Iterator[str]:
@@ -125,15 +122,15 @@ def _on_size(
     # With a tail at the edge of an infinite mean, the ratio would be about 1 / (1 - alpha).
     if quantile > max(0.1 / (1 - alpha), 10) * reference * hidden:
         yield (
-            f"the quantile, {_rough(quantile)}, is out of all proportion to losses that total "
-            f"{_rough(amounts.sum())}; try another family or --tail, or cap the losses with "
+            f"the quantile, {roughly(quantile)}, is out of all proportion to losses that total "
+            f"{roughly(amounts.sum())}; try another family or --tail, or cap the losses with "
             "layer(..., limit=)"
         )
     years, above = max(round(period.length), len(totals)), int((totals > quantile).sum())
     if above and (years * (1 - alpha) < 0.1 or bdtrc(above - 1, years, 1 - alpha) < 0.005):
         yield (
-            f"the quantile, {_rough(quantile)}, is below a year that was observed: {which} came "
-            f"to at least {_rough(worst)}; try --tail or a heavier family, and check the largest "
+            f"the quantile, {roughly(quantile)}, is below a year that was observed: {which} came "
+            f"to at least {roughly(worst)}; try --tail or a heavier family, and check the largest "
             "losses and the period"
         )
 
@@ -144,8 +141,8 @@ def _on_rivals(found: list[Fitted]) -> Iterator[str]:
     if alike and alike[-1][0] > _WIDELY * alike[0][0]:
         (low, lightest), (high, heaviest) = alike[0], alike[-1]
         yield (
-            f"families that fit alike differ widely, from {_rough(low)} for {lightest} to "
-            f"{_rough(high)} for {heaviest}; the data cannot choose, so name a --severity, or "
+            f"families that fit alike differ widely, from {roughly(low)} for {lightest} to "
+            f"{roughly(high)} for {heaviest}; the data cannot choose, so name a --severity, or "
             "weigh them against scenarios with pertq calibrate"
         )
 
@@ -165,8 +162,8 @@ def _on_trend(counts: Counts, period: Period) -> Iterator[str]:
     if significant and not 1 / 1.5 < last / first < 1.5:
         end = period.first + period.span - 1
         yield (
-            f"the counts have a trend, from about {_rough(first)} a year in {period.first} to "
-            f"{_rough(last)} in {end}, and the frequency is their average; fit the recent years "
+            f"the counts have a trend, from about {roughly(first)} a year in {period.first} to "
+            f"{roughly(last)} in {end}, and the frequency is their average; fit the recent years "
             "with --since, or try --inflation"
         )
 

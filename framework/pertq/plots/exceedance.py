@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from pertq.errors import AccuracyError, InputError
 from pertq.inspection.display import title_of
 from pertq.methods.catalogue import quantile_by
+from pertq.methods.dependent.total import CopulaSum
 from pertq.model import Model, total_of
 from pertq.numerics.arrays import Array, quietly
 from pertq.plots import canvas
-from pertq.support.arguments import amount_text, read_level, shown
+from pertq.support.arguments import read_level, roughly, shown
 from pertq.support.html import level_text
 
 if TYPE_CHECKING:
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _POINTS = 120
+# Under a copula each point is a simulation of its own, and a line is no finer than 1% anyway.
+_SIMULATED_POINTS, _SIMULATED_YEARS = 24, 2**15
 _RAREST = 1e-4  # the chance at which a curve without a level ends
 _MOST_CURVES = 30
 
@@ -86,15 +90,20 @@ def _draw(axes: "Axes", total: Any, label: str, alpha: float | None) -> None:
         return
     any_loss = np.fmin(any_loss, 1.0)  # a NaN is explained by the quantiles
     rarest = min(_RAREST, any_loss / 100) if alpha is None else min(1 - alpha, any_loss) / 30
-    tails = np.geomspace(0.95 * any_loss, max(rarest, 1e-14), _POINTS)
-    losses = quantile_by("auto", None, total, tails.shape, 1 - tails)
+    points, curve = _POINTS, total
+    if type(total) is CopulaSum:
+        points, curve = _SIMULATED_POINTS, replace(total, samples=_SIMULATED_YEARS)
+    first, last = (tail / (1 - tail) for tail in (0.95 * any_loss, max(rarest, 1e-14)))
+    odds = np.geomspace(first, last, points)  # closer together where the curve turns over
+    tails = odds / (1 + odds)
+    losses = quantile_by("auto", None, curve, tails.shape, 1 - tails)
     if np.isnan(losses.value).all():
         raise AccuracyError(f"{label}: {losses.problems[0]}")
     # A legend passes over labels that begin with an underscore.
     (line,) = axes.semilogy(losses.value, tails, label=" " * label.startswith("_") + label)
     if alpha is not None:
         marked = _quantile(total, alpha, label)
-        text = f"{level_text(alpha)}: {amount_text(marked)}"
+        text = f"{level_text(alpha)}: {roughly(marked)}"
         axes.plot(marked, 1 - alpha, "o", color=line.get_color(), label=text)
 
 

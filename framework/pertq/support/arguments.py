@@ -51,6 +51,11 @@ def amount_text(value: float) -> str:
     return f"{value:.0f}" if 1e7 <= abs(value) < 1e15 else f"{value:.8g}"
 
 
+def roughly(amount: float) -> str:
+    """An amount to three digits, for a warning or a legend."""
+    return f"{float(f'{amount:.3g}'):,.0f}" if 100 <= amount < 1e12 else f"{amount:.3g}"
+
+
 def to_float(text: str) -> float:
     """Read a plain decimal with either mark. %, k, m and bn move the point, so 99.9% == 0.999."""
     text = text.replace(",", ".")

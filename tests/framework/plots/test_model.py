@@ -90,3 +90,11 @@ def test_plots_go_on_the_users_axes():
     assert fit.plot(ax=one) is figure and one.get_title() == "Tail plot"
     with pytest.raises(pertq.InputError, match="ax must be"):
         MODEL.plot(ax=figure)
+
+
+def test_a_curve_under_a_copula_takes_few_runs_and_is_as_fine_as_its_line():
+    cells = dict.fromkeys("ab", ("exponential(1)", "fixed(1)"))
+    (axes,) = pertq.plot(pertq.Portfolio(cells, "gaussian(1e-6)")).axes
+    losses, tails = axes.lines[0].get_data()
+    assert len(losses) < 30
+    assert losses == pytest.approx(special.gammainccinv(2, tails), 0.02)
