@@ -69,3 +69,8 @@ def test_the_readme_lists_every_page():
 def test_ci_runs_the_readmes_test_command():
     (command,) = re.findall(r"^python3 .*pytest.*$", PAGES[0].read_text("utf-8"), re.MULTILINE)
     assert command in (ROOT / ".ci/run").read_text()
+
+
+def test_the_site_lists_every_page():
+    site = (ROOT / ".zensical.toml").read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f'"{page.name}"' not in site] == []
