@@ -8,6 +8,7 @@ import site
 import subprocess
 import sys
 import sysconfig
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,7 @@ from plugin_kit import EXAMPLE, ROOT
 
 venv = pytest.importorskip("venv")  # an embedded Python has none
 
+PYTEST = ["-B", "-m", "pytest", "-p", "no:cacheprovider", "-c", os.devnull]
 MODELS = [("lomax(2, 1000)", "geometric(0.1)"), ("fresh(2, 1000)", "fresh_count(0.1)")]
 SCRIPT = f"""
 import json, sys, pertq
@@ -52,12 +54,25 @@ def home(tmp_path_factory):
         )
         for project in (ROOT, EXAMPLE, *home.glob("pertq-*"))
     ]
-    venv.create(home / "env", with_pip=True, symlinks=os.name != "nt")
-    install = ["-m", "pip", "install", "--no-index", "--no-deps", "--no-compile"]
-    run(program(home, "python"), *install, *wheels, cwd=home)
-    # Third-party packages are borrowed, behind the new ones, so that nothing is downloaded.
-    Path(inside(home, "purelib"), "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+    install(home, *wheels)
     return home
+
+
+def install(home, *packages):
+    """Into a new environment, which borrows pip and all other packages, so nothing is fetched."""
+    venv.create(home / "env", with_pip=not find_spec("pip"), symlinks=os.name != "nt")
+    Path(inside(home, "purelib"), "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed"]
+    run(
+        program(home, "python"),
+        "-m",
+        "pip",
+        "install",
+        *offline,
+        "--no-compile",
+        *packages,
+        cwd=home,
+    )
 
 
 def inside(home, part):
@@ -84,27 +99,37 @@ def test_from_the_command_line(home, due, model):
 
 
 MAIN_JOB = ["quantile", "0.999", "lognormal(0, 2)", "poisson(100)"]
+ANALYSES = ["bank", "reinsurer", "cyber"]
 
 
-def test_the_main_job_from_a_wheel(home):
-    assert run(program(home, "pertq"), *MAIN_JOB, cwd=home) == "5853.0601\n"
-
-
-@pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
-def test_the_main_job_from_a_git_url(home, tmp_path):
-    source = tmp_path / "source"
+def git_url(source):
+    if not shutil.which("git"):
+        pytest.skip("git is not installed")
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "build"))
     author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for step in (["init"], ["add", "."], [*author, "commit", "--no-gpg-sign", "-m", "Source"]):
         run("git", *step, cwd=source)
-    install = ["-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation"]
-    run(program(home, "python"), *install, "--force-reinstall", f"git+{source.as_uri()}", cwd=home)
-    assert run(program(home, "pertq"), *MAIN_JOB, cwd=home) == "5853.0601\n"
+    return f"git+{source.as_uri()}"
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git URL"])
+def test_the_main_job_and_the_worked_analyses(home, tmp_path, origin):
+    """Without the plugins, whose families would join the bank's ranking."""
+    wheel = home / "wheels" / f"pertq-{pertq.__version__}-py3-none-any.whl"
+    install(tmp_path, wheel if origin == "wheel" else git_url(tmp_path / "source"))
+    assert run(program(tmp_path, "pertq"), *MAIN_JOB, cwd=tmp_path) == "5853.0601\n"
+    python = program(tmp_path, "python")
+    origin_of_pertq = "import importlib.util as u; print(u.find_spec('pertq').origin)"
+    found = run(python, "-c", origin_of_pertq, cwd=tmp_path).strip()
+    assert Path(found).samefile(Path(inside(tmp_path, "purelib"), "pertq", "__init__.py"))
+    pages = [f"{ROOT / 'tests/test_docs.py'}::test_examples[{name}.md]" for name in ANALYSES]
+    report = run(python, *PYTEST, "--noconftest", "--basetemp", "pages", *pages, cwd=tmp_path)
+    assert "3 passed" in report
+    assert {picture.stem for picture in tmp_path.glob("pages/*/*.png")} == set(ANALYSES)
 
 
 def test_their_own_tests_pass(home):
     folders = [EXAMPLE / "tests", *home.glob("pertq-*")]
-    pytest_here = ["-B", "-m", "pytest", "-p", "no:cacheprovider", "-c", os.devnull]
-    report = run(program(home, "python"), *pytest_here, *folders, cwd=home)
+    report = run(program(home, "python"), *PYTEST, *folders, cwd=home)
     assert re.search(r"\d+ passed in", report)  # and none was skipped
     assert all(f"test_{name}.py" in report for name in ("example", "fresh_count", "frechet"))
