@@ -1,6 +1,8 @@
 """Runs the examples of the README and the manual, and follows their links."""
 
 import doctest
+import importlib
+import inspect
 import re
 import shlex
 import shutil
@@ -8,10 +10,18 @@ from pathlib import Path
 
 import pytest
 
+import pertq
+import pertq.testing
 from pertq.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SOURCE = Path(pertq.__file__).parent
+WITH_EXAMPLES = [
+    ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts)
+    for path in sorted(SOURCE.rglob("*.py"))
+    if b">>> " in path.read_bytes()
+]
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -53,6 +63,23 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
             run_python(text, namespace, page)
         else:
             run_console(text, capsys)
+
+
+@pytest.mark.parametrize("module", WITH_EXAMPLES)
+def test_docstrings(module):
+    """Each example sees only public names, as a reader of the API reference does."""
+    public = {name: getattr(pertq, name) for name in pertq.__all__}
+    public |= {"pertq": pertq, "check_family": pertq.testing.check_family}
+    found = doctest.testmod(importlib.import_module(module), globs=public, verbose=False)
+    assert not found.failed
+
+
+def test_the_api_reference_has_every_public_name_and_each_function_an_example():
+    listed = re.findall(r"^::: pertq\.(\w+)$", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
+    assert set(pertq.__all__) - set(listed) == {"__version__"}
+    owners = [pertq, pertq.Compound]
+    members = [getattr(o, name) for o in owners for name in dir(o) if not name.startswith("_")]
+    assert [f for f in filter(inspect.isroutine, members) if "Examples:" not in f.__doc__] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

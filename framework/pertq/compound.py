@@ -10,10 +10,11 @@ from pertq.distributions.family import between, listed
 from pertq.distributions.frequency import Frequency
 from pertq.distributions.severity import Severity
 from pertq.errors import AccuracyWarning, InputError
+from pertq.measures import callers_level
 from pertq.methods.catalogue import Options
 from pertq.methods.cells import Cell, Cells
 from pertq.methods.total import CompoundSum
-from pertq.model import Model, _callers_level
+from pertq.model import Model
 from pertq.numerics.arrays import Array
 from pertq.support.arguments import common_shape
 
@@ -21,9 +22,18 @@ _AMOUNTS = listed(between(0, math.inf, "[)"))
 
 
 class Compound(Model):
-    """Z = L1 + ... + LN, with independent losses L of one severity and a count N.
+    """The total Z = L1 + ... + LN of one risk cell. The losses L and their count N are independent.
 
-    Either argument may be a spec: `Compound("lognormal(0, 2)", "poisson(100)")`.
+    Levels, amounts and parameters broadcast as in NumPy; scalars in give a float out.
+
+    Args:
+        severity: The distribution of one loss: a spec, or anything else `pertq.severity` takes.
+        frequency: That of their number in a period, as `pertq.frequency` takes it.
+
+    Examples:
+        >>> model = Compound("lognormal(0, 2)", "poisson(100)")
+        >>> model.quantile([0.99, 0.999]).round().tolist()
+        [2488.0, 5853.0]
     """
 
     __slots__ = ("_parts",)
@@ -33,7 +43,7 @@ class Compound(Model):
         shape = common_shape({"severity": sev.shape, "frequency": freq.shape})
         self._parts, self._total = (sev, freq), CompoundSum(Cells([Cell.of(sev, freq)], shape))
         if caution := kernel_of(sev).caution() or kernel_of(freq).caution():
-            warnings.warn(caution[0], AccuracyWarning, stacklevel=_callers_level())
+            warnings.warn(caution[0], AccuracyWarning, stacklevel=callers_level())
 
     @classmethod
     def from_events(cls, rates: Any, losses: Any) -> Self:
@@ -45,7 +55,7 @@ class Compound(Model):
             rates: How often each event happens in a period, on average.
             losses: What each event costs.
 
-        Example:
+        Examples:
             >>> Compound.from_events(rates=[0.5, 0.25], losses=[100, 400])
             Compound('discrete([100, 400], [0.5, 0.25])', 'poisson(lam=0.75)')
         """
@@ -62,10 +72,12 @@ class Compound(Model):
 
     @property
     def severity(self) -> Severity:
+        """The distribution of one loss."""
         return self._parts[0]
 
     @property
     def frequency(self) -> Frequency:
+        """The distribution of the number of losses."""
         return self._parts[1]
 
     def __repr__(self) -> str:
@@ -94,11 +106,13 @@ def quantile(
 
     Args:
         alpha: The level, or an array of levels.
-        severity, frequency: A spec or an object. Either may also be a list, array or series of
-            them, which broadcasts against the other and against `alpha`.
-        order, method, check, options: As in `Compound.quantile`.
+        severity: A spec or an object; or a list, array or series of them, which broadcasts
+            against the frequency and `alpha`.
+        frequency: Likewise.
+        order: An order of the series, in place of the verified answer.
+        method: As in `Compound.quantile`, and so are `check` and the options.
 
-    Example:
+    Examples:
         >>> round(quantile(0.999, "lognormal(0, 2)", "poisson(100)"), 2)
         5853.06
         >>> quantile(0.999, "lognormal(0, 2)", ["poisson(10)", "poisson(100)"]).round().tolist()
@@ -118,5 +132,5 @@ def quantile(
         one, alpha, severity, frequency, order, check, batched=method == "auto" and not options
     )
     if caution:
-        warnings.warn(caution, AccuracyWarning, stacklevel=_callers_level())
+        warnings.warn(caution, AccuracyWarning, stacklevel=callers_level())
     return values

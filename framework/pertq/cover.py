@@ -57,7 +57,7 @@ class Cover:
         reinstatements: The premium rate of each reinstatement, 1 for 100%. With K rates the
             annual limit is (K + 1) * limit; an empty list allows the limit to be used once.
 
-    Example:
+    Examples:
         >>> Cover("cover(1m, 4m, reinstatements=[1, 0.5])").annual_limit
         12000000.0
     """

@@ -18,4 +18,4 @@ class AccuracyError(PertqError):
 
 
 class AccuracyWarning(UserWarning):
-    """A requested approximation is far from the verified value."""
+    """An answer is doubtful: far from the verified value, unchecked, or short of its aim."""

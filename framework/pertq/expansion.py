@@ -24,11 +24,21 @@ def expand_quantile(
 ) -> Array:
     """The coefficients Q_k / k! of eps^k in the quantile of X + eps Y, for k = 0 ... order.
 
-    `q0` is the quantile of X at the same level, `density(x)` the density of X, and `moment(k, x)`
-    is E[Y^k | X = x]. Both get NumPy arrays of x, and may return NaN outside the support. They are
+    The two functions get NumPy arrays of x, and may return NaN outside the support. They are
     differentiated numerically; where that leaves too few digits, `AccuracyError` says so.
-
     Source: Hernández, Tejero, Suárez and Carrillo-Menéndez (2014), section 2.
+
+    Args:
+        q0: The quantile of X at the same level.
+        density: `density(x)` is the density of X.
+        moment: `moment(k, x)` is E[Y^k | X = x].
+        order: That of the last coefficient.
+
+    Examples:
+        With Y = X the quantile is q0 (1 + eps):
+
+        >>> expand_quantile(3, lambda x: 2 / x**3, lambda k, x: x**k, order=1).round(6).tolist()
+        [3.0, 3.0]
     """
     q0, order = read_number(q0, "q0"), read_order(order)
     peak = float(_values(density, "density", np.array([q0]))[0])

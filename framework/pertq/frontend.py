@@ -42,6 +42,7 @@ def families() -> list[tuple[Family, Kind]]:
 
 
 def find_family(name: str, kind: Kind) -> Family:
+    """The family of that name. If there is none, `InputError` suggests the nearest."""
     return find_plugin(name, kind).family
 
 

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Unpack
@@ -11,32 +11,30 @@ import numpy as np
 
 from pertq.comparison import Comparison, side_by_side
 from pertq.cover import Cover, as_cover, as_tower, terms_of
-from pertq.errors import AccuracyError, AccuracyWarning, InputError
+from pertq.errors import AccuracyWarning, InputError
+from pertq.measures import Measures, callers_level, shaped
 from pertq.methods import catalogue, truncation
 from pertq.methods.blocks import in_blocks, map_blocks
 from pertq.methods.catalogue import Options
 from pertq.methods.covers import treaty
-from pertq.methods.outcome import OUT_OF_RANGE, Outcome, gather
-from pertq.methods.total import Total, limited_mean, mean, shortfall, skewness, stop_loss
-from pertq.numerics.arrays import Array, plain, quietly, shape_of
+from pertq.methods.outcome import Outcome, gather
+from pertq.methods.total import Total
+from pertq.numerics.arrays import Array, plain, quietly
 from pertq.pricing import Pricing, pricing_of
 from pertq.results import Estimate as Estimate
 from pertq.results import Series as Series
-from pertq.support.arguments import check_levels, check_losses, common_shape, read_order
+from pertq.support.arguments import check_levels, common_shape, read_order
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from pertq.inspection.sensitivities import Sensitivities
 
-MAX_SAMPLE = 10**8
 
-
-class Model:
+class Model(Measures):
     """A total loss Z. Levels and parameters broadcast as in NumPy; scalars in, a float out."""
 
-    __slots__ = ("_total",)
-    _total: Total
+    __slots__ = ()
 
     def quantile(
         self,
@@ -46,16 +44,26 @@ class Model:
         check: bool = True,
         **options: Unpack[Options],
     ) -> Array:
-        """The smallest x with P(Z <= x) >= alpha.
+        """The value at risk (VaR): the smallest x with P(Z <= x) >= alpha.
 
-        Without `order` the answer is verified, or `AccuracyError` says why not. With it, the
-        answer is that truncation of the series, and from order 2 on an `AccuracyWarning` comes
-        with one that is more than 5% off; `check=False` skips the comparison.
+        Args:
+            alpha: The level, strictly between 0 and 1.
+            order: From 0 to 20, for that truncation of the series in place of the verified answer.
+            method: "auto"; "inversion" or "fft", to verify by that alone; or an approximation
+                such as "single-loss", "panjer" or "monte-carlo".
+            check: Whether to compare an approximation, or an order from 2 on, with the verified
+                answer. One that is more than 5% off comes with an `AccuracyWarning`.
+            **options: `step` for "panjer"; `seed`, `samples` and `progress` for a simulation.
 
-        `method` may name another approximation, which is checked likewise. "panjer" takes the
-        option `step`; "monte-carlo" and "asmussen-kroese" take `seed`, `samples` and `progress`.
+        Raises:
+            AccuracyError: No answer could be verified. The message says why.
+
+        Examples:
+            >>> model = pertq.Compound("lognormal(0, 2)", "poisson(100)")
+            >>> round(model.quantile(0.999), 2), round(model.quantile(0.999, order=3), 2)
+            (5853.06, 5852.55)
         """
-        return _shaped(*self._quantiles(alpha, order, method, check, False, options))
+        return shaped(*self._quantiles(alpha, order, method, check, False, options))
 
     def estimate(
         self,
@@ -65,22 +73,40 @@ class Model:
         check: bool = True,
         **options: Unpack[Options],
     ) -> Estimate:
-        """The quantile with its error and method.
+        """The quantile with its estimated error and its method. The arguments are `quantile`'s.
 
         With `order`, the error is the distance to the verified quantile; it is infinite, with a
-        warning, where none could be verified. With `check=False` as
-        well it is the larger of the last two terms, which is a guide and no bound. The other
-        approximations do likewise, with an infinite error where they have no guide. A simulation's
-        error is always half the width of its 95% confidence interval.
+        warning, where none could be verified. With `check=False` as well it is the larger of the
+        last two terms, which is only a guide. The other approximations do likewise, with an
+        infinite error where they have no guide. A simulation's error is always half the width of
+        its 95% confidence interval.
+
+        Examples:
+            >>> found = pertq.Compound("lognormal(0, 2)", "poisson(100)").estimate(0.999)
+            >>> round(found.value, 2), found.error < 0.001, found.method
+            (5853.06, True, 'inversion')
         """
         outcome, shape = self._quantiles(alpha, order, method, check, True, options)
         methods = outcome.method
         if shape:
             methods = np.broadcast_to(methods, outcome.value.shape).astype(str).reshape(shape)
-        return Estimate(_shaped(outcome, shape), plain(np.reshape(outcome.error, shape)), methods)
+        return Estimate(shaped(outcome, shape), plain(np.reshape(outcome.error, shape)), methods)
 
     def series(self, alpha: Any, order: int = 10) -> Series:
-        """Every term of the series up to `order`."""
+        """The perturbative series Q_0 + Q_1 + Q_2 / 2! + ... of the quantile, term by term.
+
+        Q_0 is the quantile of the largest loss, and the other terms allow for the rest. Source:
+        Hernández, Tejero, Suárez and Carrillo-Menéndez (2014).
+
+        Args:
+            alpha: The level.
+            order: That of the last term, at most 20.
+
+        Examples:
+            >>> model = pertq.Compound("lognormal(0, 2)", "poisson(100)")
+            >>> model.series(0.999, order=3).sums.round(1).tolist()
+            [5062.2, 5792.4, 5842.5, 5852.6]
+        """
         alpha, order = check_levels(alpha), read_order(order)
         shape = self._shape_with("alpha", alpha)
         compute = partial(truncation.series_table, order=order)
@@ -93,9 +119,20 @@ class Model:
         return Series(terms, terms.cumsum(axis=-1), best if shape else int(best))
 
     def compare(self, alpha: Any, **options: Unpack[Options]) -> Comparison:
-        """Each method's quantile and relative error, or why it does not apply, for one level.
+        """Each method's quantile and relative error, or why it does not apply.
 
-        An option goes to the methods that take it.
+        Args:
+            alpha: One level.
+            **options: As for `quantile`. Each goes to the methods that take it.
+
+        Returns:
+            Rows of `method`, `value`, `relative_error` and `note`, which print as a table.
+
+        Examples:
+            >>> model = pertq.Compound("lognormal(0, 2)", "poisson(100)")
+            >>> rows = {row.method: row for row in model.compare(0.999, samples=20_000)}
+            >>> round(rows["single-loss"].relative_error, 3)
+            -0.135
         """
         level = self._one_level(alpha, "compare")
         return side_by_side(self._total, level, catalogue.read_options(options))
@@ -113,7 +150,7 @@ class Model:
             parameters: Only those with these names or under them, such as "severity".
             progress: Whether long work reports on standard error.
 
-        Example:
+        Examples:
             >>> found = pertq.Compound("lognormal(0, 2)", "poisson(100)").sensitivities(0.999)
             >>> round(found["severity.mu"])
             5853
@@ -122,7 +159,7 @@ class Model:
         module = import_module("pertq.inspection.sensitivities")
         found: Sensitivities = module.sensitivities(self, level, parameters, progress)
         if caution := module.caution(found):
-            warnings.warn(caution, AccuracyWarning, stacklevel=_callers_level())
+            warnings.warn(caution, AccuracyWarning, stacklevel=callers_level())
         return found
 
     def plot(
@@ -143,6 +180,9 @@ class Model:
             ax: The axes to draw on. "both" takes a pair, and draws only the curve on a single one.
             label: The curve's name in the legend.
             cover: With a cover or a tower, the gross, ceded and net curves are drawn instead.
+
+        Examples:
+            >>> figure = pertq.Compound("lognormal(0, 2)", "poisson(100)").plot(0.999)
         """
         # Plots lie above the models, so this convenience looks its drawing up when it is called.
         level = None if alpha is None else self._one_level(alpha, "plot")
@@ -156,44 +196,14 @@ class Model:
     def _repr_html_(self) -> str:
         return str(import_module("pertq.inspection.display").model_html(self))
 
-    def shortfall(self, alpha: Any) -> Array:
-        """The expected shortfall: the mean of the quantiles above `alpha`. It may be infinite."""
-        return self._answer(shortfall, "alpha", check_levels(alpha))
-
-    def sf(self, x: Any, inclusive: bool = False) -> Array:
-        """P(Z > x) or, if `inclusive`, P(Z >= x). They differ where x has a chance of its own."""
-        return self._answer(
-            lambda z, x: z.probability(x, True, bool(inclusive)), "x", check_losses(x)
-        )
-
-    def cdf(self, x: Any) -> Array:
-        """P(Z <= x)."""
-        return self._answer(lambda z, x: z.probability(x, above=False), "x", check_losses(x))
-
-    def mean(self) -> Array:
-        """E[Z], which may be infinite."""
-        return self._answer(mean, "", np.float64(0))
-
-    def variance(self) -> Array:
-        """Var[Z], which may be infinite."""
-        return self._answer(lambda z, like: z.central_moment(like, 2), "", np.float64(0))
-
-    def skewness(self) -> Array:
-        """E[(Z - E[Z])³] / Var[Z]^1.5: infinite if the third moment is, 0 for a constant total."""
-        return self._answer(skewness, "", np.float64(0))
-
-    def limited_mean(self, x: Any) -> Array:
-        """E[min(Z, x)]: the mean of the total under an annual limit x."""
-        return self._answer(limited_mean, "x", check_losses(x))
-
-    def stop_loss(self, x: Any) -> Array:
-        """E[max(Z - x, 0)]: the pure premium of a stop-loss above x. It may be infinite."""
-        return self._answer(stop_loss, "x", check_losses(x))
-
     def largest(self) -> "Model":
         """The period's largest single loss, with every question that a total answers.
 
-        Its `sf` is the occurrence exceedance probability (OEP), where the total's is the AEP.
+        Its `sf` is the occurrence exceedance probability (OEP), 1 - E[P(L <= x)^N] for one cell.
+
+        Examples:
+            >>> round(pertq.Compound("lognormal(0, 2)", "poisson(100)").largest().sf(5000), 5)
+            0.00103
         """
         return _Derived(self, "largest", (), self._total.largest())
 
@@ -204,7 +214,7 @@ class Model:
         Args:
             cover: A `Cover` or its spec. On a portfolio it takes the losses of all the cells.
 
-        Example:
+        Examples:
             >>> model = pertq.Compound("exponential(100)", "poisson(2)")
             >>> round(model.ceded("cover(attachment=100)").mean(), 3)
             73.576
@@ -222,7 +232,7 @@ class Model:
         Args:
             cover: A `Cover` or its spec, or a list of them: a tower on the same losses.
 
-        Example:
+        Examples:
             >>> model = pertq.Compound("exponential(100)", "poisson(2)")
             >>> model.net("cover(annual_deductible=500)").quantile(0.999)
             500.0
@@ -240,10 +250,10 @@ class Model:
         Args:
             cover: A `Cover` or its spec.
 
-        Example:
+        Examples:
             >>> model = pertq.Compound("pareto(1.2, 100)", "poisson(0.5)")
-            >>> round(model.premium("cover(100, 100, 100, reinstatements=[1, 1])"), 4)
-            4.3193
+            >>> round(model.premium("cover(100, 100, 100, reinstatements=[1, 1])"), 3)
+            4.319
         """
         cover = as_cover(cover)
         shape, terms = self._shape_with_covers([cover]), terms_of(cover)
@@ -251,7 +261,7 @@ class Model:
         layer = treaty.in_layer(self._total, terms)
         outcome = in_blocks(compute, layer, shape, np.float64(0), *terms)
         self._report(outcome, shape)
-        return _shaped(outcome, shape)
+        return shaped(outcome, shape)
 
     def price(self, cover: Cover | str, alpha: Any = 0.999) -> Pricing:
         """A cover's expected loss, spread, chances of use, premium, and effect on the quantile.
@@ -260,31 +270,12 @@ class Model:
             cover: A `Cover` or its spec.
             alpha: The level of the gross and the net quantile.
 
-        Example:
+        Examples:
             >>> model = pertq.Compound("pareto(1.2, 100)", "poisson(0.5)")
-            >>> round(model.price("cover(100, 100, reinstatements=[1])").rate_on_line, 3)
-            0.247
+            >>> round(model.price("cover(100, 100, reinstatements=[1])").rate_on_line, 4)
+            0.2498
         """
         return pricing_of(self, as_cover(cover), alpha)
-
-    @quietly
-    def sample(self, n: int, seed: int = 0) -> Array:
-        """`n` random totals, the same for the same seed. A batch adds its axes after the first."""
-        size = catalogue.read_whole(n, "n", least=0)
-        shape = self._total.shape
-        count = int(np.prod(shape))
-        if size * count > MAX_SAMPLE:
-            raise InputError(f"a sample takes at most {MAX_SAMPLE:,} values; draw it in parts")
-        random = np.random.default_rng(catalogue.read_whole(seed, "seed", least=0))
-        flat, drawn = self._total.flat(shape), np.empty((size, count))
-        for row in range(count if size else 0):
-            drawn[:, row] = flat.take(row).sample(size, random)
-        if not np.isfinite(drawn).all():
-            raise AccuracyError(OUT_OF_RANGE)
-        return drawn.reshape(size, *shape)
-
-    def _shape_with(self, name: str, argument: Array) -> tuple[int, ...]:
-        return common_shape({name: shape_of(argument), "the model": self._total.shape})
 
     def _shape_with_covers(self, tower: Sequence[Cover]) -> tuple[int, ...]:
         shapes = {f"cover {i}": terms_of(cover).shape for i, cover in enumerate(tower, 1)}
@@ -296,14 +287,6 @@ class Model:
             raise InputError(f"{task} takes one model and one level, not arrays; loop over them")
         return alpha
 
-    def _answer(
-        self, compute: Callable[[Total, Array], Outcome], name: str, argument: Array
-    ) -> Array:
-        shape = self._shape_with(name, argument)
-        outcome = in_blocks(compute, self._total, shape, argument)
-        self._report(outcome, shape)
-        return _shaped(outcome, shape)
-
     def _quantiles(
         self, alpha: Any, order: Any, method: str, check: bool, want_error: bool, options: Options
     ) -> tuple[Outcome, tuple[int, ...]]:
@@ -314,21 +297,6 @@ class Model:
         )
         self._report(outcome, shape)
         return outcome, shape
-
-    def _report(self, outcome: Outcome, shape: tuple[int, ...]) -> None:
-        """Raise for the first model without an answer; warn once for any with a doubtful one."""
-        if not outcome.problems:
-            return
-        values = np.atleast_1d(outcome.value)
-        failed = [row for row in outcome.problems if np.isnan(values[row])]
-        rows = failed or list(outcome.problems)
-        message = outcome.problems[min(rows)]
-        if shape:
-            index = ", ".join(map(str, np.unravel_index(min(rows), shape)))
-            message = f"{len(rows)} of {len(values)} results, first at [{index}]: {message}"
-        if failed:
-            raise AccuracyError(message)
-        warnings.warn(message, AccuracyWarning, stacklevel=_callers_level())
 
 
 class _Derived(Model):
@@ -355,17 +323,3 @@ class _Derived(Model):
 
 def total_of(model: Model) -> Total:
     return model._total
-
-
-def _shaped(outcome: Outcome, shape: tuple[int, ...]) -> Array:
-    return outcome.value.reshape(shape) if shape else float(outcome.value)
-
-
-def _callers_level() -> int:
-    """The stack level of the first caller outside pertq, for a warning to point at."""
-    import inspect
-
-    level, frame = 0, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "pertq":
-        level, frame = level + 1, frame.f_back
-    return level

@@ -31,6 +31,8 @@ _SIMULATION_OPTIONS = ("seed", "samples", "progress")
 class Portfolio(Model):
     """Z = Z1 + ... + Zn, the total of several risk cells.
 
+    It has every method of a `Compound` that asks about the total, from `quantile` to `net`.
+
     Under a copula the answers are statistical: the same call gives the same number, and an error
     is half a 95% interval. `quantile` and `estimate` then take `seed`, `samples` and `progress`.
 
@@ -40,7 +42,7 @@ class Portfolio(Model):
         dependence: None for independent cells; a spec such as "t(0.3, df=4)" or "contagion(0.1)";
             or what `pertq.dependence` returns.
 
-    Example:
+    Examples:
         >>> cells = {"a": ("pareto(2)", "fixed(1)"), "b": ("pareto(2)", "fixed(1)")}
         >>> round(Portfolio(cells, dependence="gaussian(1)").quantile(0.99), 6)
         20.0
@@ -61,6 +63,7 @@ class Portfolio(Model):
 
     @property
     def cells(self) -> Mapping[str, Any]:
+        """Each cell's model, by name."""
         return MappingProxyType(self._named)
 
     @property
@@ -69,7 +72,16 @@ class Portfolio(Model):
         return self._dependence
 
     def standalone(self, alpha: Any) -> dict[str, Array]:
-        """Each cell's own verified quantile. Contagion widens a cell's own count too."""
+        """Each cell's own verified quantile. Contagion widens a cell's own count too.
+
+        Args:
+            alpha: The level.
+
+        Examples:
+            >>> book = Portfolio(dict.fromkeys("ab", ("pareto(2)", "fixed(1)")))
+            >>> round(book.standalone(0.99)["a"], 6)
+            10.0
+        """
         alpha = check_levels(alpha)
         plain_cells = joining.plain_cells([cell for _, cell in self._joined.cells])
         if self._shape_with("alpha", alpha) or len(plain_cells or ()) != len(self._named):
@@ -92,11 +104,28 @@ class Portfolio(Model):
         """The quantile if the cells were fully dependent: the sum of their own quantiles.
 
         That is no upper bound: see `bounds`.
+
+        Args:
+            alpha: The level.
+
+        Examples:
+            >>> book = Portfolio(dict.fromkeys("ab", ("pareto(2)", "fixed(1)")))
+            >>> round(book.dependent_total(0.99), 6)
+            20.0
         """
         return sum(self.standalone(alpha).values())
 
     def diversification(self, alpha: Any) -> Array:
-        """The fully dependent total less this one. It can be negative, even with finite means."""
+        """The fully dependent total less this one. It can be negative, even with finite means.
+
+        Args:
+            alpha: The level.
+
+        Examples:
+            >>> book = Portfolio(dict.fromkeys("ab", ("pareto(2)", "fixed(1)")))
+            >>> round(book.diversification(0.99), 1)
+            3.9
+        """
         return self.dependent_total(alpha) - self.quantile(alpha)
 
     @quietly
@@ -110,8 +139,9 @@ class Portfolio(Model):
             measure: "quantile" for E[Zi | Z = quantile], or "shortfall" for the mean of Zi over
                 the worst 1 - alpha of periods.
 
-        Example:
-            >>> book = Portfolio({"a": ("gamma(1)", "fixed(1)"), "b": ("gamma(3)", "fixed(1)")})
+        Examples:
+            >>> cells = {"a": ("gamma(1, 10)", "fixed(1)"), "b": ("gamma(3, 10)", "fixed(1)")}
+            >>> book = Portfolio(cells)
             >>> round(book.contributions(0.99, "shortfall")["b"] / book.shortfall(0.99), 4)
             0.75
         """
@@ -136,7 +166,7 @@ class Portfolio(Model):
         Args:
             alpha: The level.
 
-        Example:
+        Examples:
             >>> cells = dict.fromkeys("ab", ("pareto(2)", "fixed(1)"))
             >>> [round(bound, 1) for bound in Portfolio(cells).bounds(0.99)]
             [11.0, 28.3]

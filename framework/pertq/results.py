@@ -10,9 +10,12 @@ from pertq.support import html
 
 @dataclass(frozen=True)
 class Estimate:
-    """A quantile, a bound on its absolute error, and the method that gave it.
+    """A quantile with its error. For a batch, each attribute is an array of its shape.
 
-    For a batch all three are arrays of its shape.
+    Attributes:
+        value: The quantile.
+        error: An estimate of its absolute error.
+        method: The method that gave it.
     """
 
     value: Array
@@ -33,10 +36,11 @@ class Estimate:
 class Series:
     """The series of a quantile. The last axis is the order.
 
-    terms:      Q_k / k!
-    sums:       the partial sums, which are the approximations of each order
-    best_order: the order whose sum is closest to the verified quantile; where that could
-                not be verified, the order of the smallest term, and an `AccuracyWarning` says so
+    Attributes:
+        terms: Q_k / k!
+        sums: The partial sums, which are the approximations of each order.
+        best_order: The order whose sum is closest to the verified quantile. Where that could not
+            be verified it is the order of the smallest term, and an `AccuracyWarning` says so.
     """
 
     terms: Array

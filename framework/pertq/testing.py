@@ -8,8 +8,12 @@ __all__ = ["check_family"]
 def check_family(spec: str) -> None:
     """Raise `AssertionError`, naming each wrong hook, unless a family's hooks agree.
 
-    `spec` is a member such as "lomax(1.5, 1000)", or a family's name for its own example
-    and a spread of parameters around it.
+    Args:
+        spec: A member such as "lomax(1.5, 1000)"; or a family's name, for its own example and a
+            spread of parameters around it.
+
+    Examples:
+        >>> check_family("lomax(1.5, 1000)")
     """
     __tracebackhide__ = True
     member, verdicts = check_named(spec)

@@ -21,7 +21,7 @@ def command(file: str, output: str | None, sheet: str | None, encoding: str | No
     """Give the valid correlation matrix that is nearest to the one in FILE.
 
     \b
-    Example:
+    Examples:
       pertq nearest judged.csv -o correlations.csv
     """
     path = None if output is None else check_output(output, file)

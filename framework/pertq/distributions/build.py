@@ -23,9 +23,17 @@ from pertq.support.arguments import common_shape, index_text, shown
 def severity(spec: Any, /, *args: Any, **parameters: Any) -> Severity:
     """The distribution of one loss.
 
-    Give a spec, `severity("lognormal(0, 2)")`; a family and its parameters, which may be arrays,
-    `severity("lognormal", mu=0, sigma=[1, 2])`; an array of losses, each equally likely; or one of
-    SciPy's continuous distributions.
+    Args:
+        spec: A spec; a family's name; an array of losses, each equally likely; or one of SciPy's
+            continuous distributions.
+        *args: Beside a name, the family's parameters in order. Arrays make a batch.
+        **parameters: Or by name.
+
+    Examples:
+        >>> severity("pareto(2, 10k)")
+        pareto(a=2, scale=10000)
+        >>> severity("pareto", a=[2, 3], scale=10).mean().tolist()
+        [20.0, 15.0]
     """
     return cast(Severity, _distribution("severity", spec, args, parameters))
 
@@ -33,8 +41,16 @@ def severity(spec: Any, /, *args: Any, **parameters: Any) -> Severity:
 def frequency(spec: Any, /, *args: Any, **parameters: Any) -> Frequency:
     """The distribution of the number of losses.
 
-    Give a spec, `frequency("poisson(100)")`; a family and its parameters, which may be arrays,
-    `frequency("poisson", lam=[10, 100])`; or one of SciPy's discrete distributions.
+    Args:
+        spec: A spec; a family's name; or one of SciPy's discrete distributions.
+        *args: Beside a name, the family's parameters in order. Arrays make a batch.
+        **parameters: Or by name.
+
+    Examples:
+        >>> frequency("negbin(mean=90, variance=900)")
+        negbin(r=10, p=0.1)
+        >>> frequency("poisson", lam=[10, 100]).mean().tolist()
+        [10.0, 100.0]
     """
     return cast(Frequency, _distribution("frequency", spec, args, parameters))
 

@@ -234,7 +234,7 @@ def nearest_correlation(matrix: Any) -> Any:
     Returns:
         An array; for a matrix with names, a mapping from each name to its row, by name.
 
-    Example:
+    Examples:
         >>> nearest_correlation([[1, 1, 0], [1, 1, 1], [0, 1, 1]])[0].round(4)
         array([1.    , 0.7607, 0.1573])
     """

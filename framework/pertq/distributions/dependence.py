@@ -97,7 +97,7 @@ def dependence(spec: Any, /, *args: Any, **parameters: Any) -> Dependence:
             the order of the cells, or a data frame or a mapping of mappings with their names. One
             side of it will do, and it may be in percent.
 
-    Example:
+    Examples:
         >>> dependence("t", corr=[[1, 0.3], [0.3, 1]], df=4)
         t(corr=[1, 0.3, 0.3, 1], df=4)
     """

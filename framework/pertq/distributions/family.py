@@ -57,12 +57,28 @@ class Domain:
 
 
 def real(default: float | None = None) -> Domain:
-    """Any finite number."""
+    """Any finite number.
+
+    Args:
+        default: Makes the parameter optional.
+
+    Examples:
+        >>> Family("mine", {"mu": real(default=0)}).signature
+        'mine(mu=0)'
+    """
     return Domain(default=default)
 
 
 def positive(default: float | None = None) -> Domain:
-    """A finite number above zero."""
+    """A finite number above zero.
+
+    Args:
+        default: Makes the parameter optional.
+
+    Examples:
+        >>> print(positive())
+        a positive finite number
+    """
     return Domain(low=0.0, default=default)
 
 
@@ -74,12 +90,32 @@ def between(
     whole: bool = False,
     default: float | None = None,
 ) -> Domain:
-    """A number in an interval; a square bracket includes that end, even an infinite one."""
+    """A number in an interval.
+
+    Args:
+        low: The lower end.
+        high: The upper end.
+        ends: A square bracket includes that end, even an infinite one.
+        whole: Whether only whole numbers will do.
+        default: Makes the parameter optional.
+
+    Examples:
+        >>> print(between(0, 1, "(]"))
+        a number in (0, 1]
+    """
     return Domain(low, high, ends, whole, default)
 
 
 def nested(kind: Literal["severity", "frequency"] = "severity") -> Domain:
-    """Another distribution. Hooks receive it as a `Severity` or a `Frequency`."""
+    """Another distribution. Hooks receive it as a `Severity` or a `Frequency`.
+
+    Args:
+        kind: Which of the two it is.
+
+    Examples:
+        >>> Family("shifted", {"sev": nested(), "by": positive()}).signature
+        'shifted(sev, by)'
+    """
     if kind not in ("severity", "frequency"):
         raise InputError(f"a nested parameter is a 'severity' or a 'frequency', not {kind!r}")
     return Domain(nested=kind)
@@ -94,7 +130,7 @@ def listed(each: Domain) -> Domain:
     Args:
         each: The domain of every number in the list.
 
-    Example:
+    Examples:
         >>> Family("steps", {"heights": listed(positive())}).signature
         'steps([heights])'
     """
@@ -111,18 +147,23 @@ _NAME = re.compile(r"[a-z][a-z0-9_.]*", re.IGNORECASE | re.ASCII)
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """A family of distributions.
+    """A family of distributions, as a plugin declares it.
 
-    name:         what specs call it, in any letter case.
-    parameters:   names and domains, in positional order.
-    summary:      one line for listings.
-    example:      a valid spec, for listings and for `pertq plugins check`.
-    alternatives: other sets of named parameters, each with a function that turns them into
-                  `parameters`.
-    rules:        conditions between parameters: a message, and a function that is true if it holds.
-    repeated:     the parameters come any number of times, and each reaches the hooks as a tuple.
-    lower_end:    the parameter where the support starts; a fit sets it to the threshold.
-    cautions:     likely mistakes: a warning's text, and a function that is true where it is due.
+    Attributes:
+        name: What specs call it, in any letter case.
+        parameters: Names and domains, in positional order.
+        summary: One line for listings.
+        example: A valid spec, for listings and for `pertq plugins check`.
+        alternatives: Other sets of named parameters, each with a function that turns them into
+            `parameters`.
+        rules: Conditions between parameters: a message, and a function that is true if it holds.
+        repeated: The parameters come any number of times, and each reaches the hooks as a tuple.
+        lower_end: The parameter where the support starts; a fit sets it to the threshold.
+        cautions: Likely mistakes: a warning's text, and a function that is true where it is due.
+
+    Examples:
+        >>> Family("frechet", {"shape": positive(), "scale": positive(default=1)}).signature
+        'frechet(shape, scale=1)'
     """
 
     name: str

@@ -12,14 +12,25 @@ from pertq.support.arguments import as_complex, as_floats, first_bad, index_text
 
 
 class Frequency(Distribution[FrequencyKernel]):
-    """The distribution of the number of losses N. Make one with `pertq.frequency`."""
+    """The distribution of the number of losses N. Make one with `pertq.frequency`.
+
+    Examples:
+        >>> freq = pertq.frequency("binomial(10, 0.5)")
+        >>> freq.mean(), freq.variance()
+        (5.0, 2.5)
+    """
 
     __slots__ = ()
     _kernel_type = FrequencyKernel
 
     @quietly
     def mgf(self, s: Any) -> Array:
-        """E[exp(s N)], for real or complex s."""
+        """E[exp(s N)], for real or complex s.
+
+        Examples:
+            >>> round(pertq.frequency("fixed(2)").mgf(-0.5), 4)
+            0.3679
+        """
         s = self._fitting(as_complex(s, "s"), "s")
         if not every(s == s):
             raise InputError(f"s must be a number, not NaN{index_text(s == s)}")
@@ -49,7 +60,7 @@ class Frequency(Distribution[FrequencyKernel]):
         Args:
             u: Real or complex numbers. As in a hook, those with |1 - u| > 1 may give NaN.
 
-        Example:
+        Examples:
             >>> float(pertq.frequency("poisson(3)").log_pgf(0.5))
             -1.5
         """
@@ -57,7 +68,12 @@ class Frequency(Distribution[FrequencyKernel]):
 
     @quietly
     def mgf_inverse(self, value: Any) -> Array:
-        """The s with E[exp(s N)] = value; minus infinity from P(N = 0) down."""
+        """The s with E[exp(s N)] = value; minus infinity from P(N = 0) down.
+
+        Examples:
+            >>> round(pertq.frequency("fixed(2)").mgf_inverse(0.3679), 4)
+            -0.5
+        """
         value = self._fitting(as_floats(value, "value"), "value")
         if not every((value > 0) & (value < 1)):
             raise InputError("value must lie strictly between 0 and 1")
@@ -77,7 +93,7 @@ class Frequency(Distribution[FrequencyKernel]):
     def cumulants(self) -> list[Array]:
         """The mean, the variance and the third central moment, each `inf` where it is infinite.
 
-        Example:
+        Examples:
             >>> pertq.frequency("poisson(3)").cumulants()
             [3.0, 3.0, 3.0]
         """

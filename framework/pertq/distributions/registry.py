@@ -217,7 +217,7 @@ def register(module: _Module) -> _Module:
     Returns:
         The same object, so that this can decorate a class.
 
-    Example:
+    Examples:
         >>> import my_frechet  # doctest: +SKIP
         >>> pertq.register(my_frechet)  # doctest: +SKIP
     """

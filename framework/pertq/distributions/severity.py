@@ -15,7 +15,15 @@ from pertq.support.arguments import as_complex, as_floats, check_losses, read_or
 class Severity(Distribution[SeverityKernel]):
     """The distribution of one loss L. Make one with `pertq.severity`.
 
-    The methods mirror the hooks in `pertq.hookspecs` and take arrays.
+    The methods mirror the hooks of a plugin. An amount `x` or a chance `q` may be an array, which
+    broadcasts with the parameters. `str` gives the spec.
+
+    Examples:
+        >>> sev = pertq.severity("pareto(2, 10)")
+        >>> [round(v, 9) for v in (sev.sf(20), sev.cdf(20), sev.pdf(20), sev.isf(0.25), sev.mean())]
+        [0.25, 0.75, 0.025, 20.0, 20.0]
+        >>> sev.support()
+        (10.0, inf)
     """
 
     __slots__ = ()
@@ -53,7 +61,7 @@ class Severity(Distribution[SeverityKernel]):
     def cumulants(self) -> list[Array]:
         """The mean, the variance and the third central moment, each `inf` where it is infinite.
 
-        Example:
+        Examples:
             >>> [round(k, 9) for k in pertq.severity("gamma(3, 2)").cumulants()]
             [6.0, 12.0, 48.0]
         """
@@ -69,7 +77,7 @@ class Severity(Distribution[SeverityKernel]):
             u: Real or complex numbers. As in a hook, a negative real part gives NaN where the
                 expectation may not exist.
 
-        Example:
+        Examples:
             >>> round(float(pertq.severity("levy(2)").log_laplace(9)), 9)
             -6.0
         """
@@ -84,7 +92,12 @@ class Severity(Distribution[SeverityKernel]):
 
     @quietly
     def atoms(self) -> list[tuple[Array, Array]]:
-        """Pairs (x, P(L = x)) for the values that have a probability of their own."""
+        """Pairs (x, P(L = x)) for the values that have a probability of their own.
+
+        Examples:
+            >>> [(x, round(p, 9)) for x, p in pertq.severity("layer(pareto(1), 10, 90)").atoms()]
+            [(0.0, 0.9), (90.0, 0.01)]
+        """
         return self._kernel.atoms()
 
     @quietly
@@ -94,10 +107,20 @@ class Severity(Distribution[SeverityKernel]):
 
     @quietly
     def censored_moments(self, x: Any, order: int) -> list[Array]:
-        """E[(L/x)^k | L <= x] for k = 1 ... order; zero where no loss is that small."""
+        """E[(L/x)^k | L <= x] for k = 1 ... order; zero where no loss is that small.
+
+        Examples:
+            >>> [round(float(m), 4) for m in pertq.severity("uniform(0, 9)").censored_moments(5, 2)]
+            [0.5, 0.3333]
+        """
         return self._kernel.censored_moments(self._fitting(check_losses(x), "x"), read_order(order))
 
     @quietly
     def pdf_derivatives(self, x: Any, order: int) -> list[Array]:
-        """x^k f^(k)(x) / f(x) for k = 1 ... order; zero where the density is."""
+        """x^k f^(k)(x) / f(x) for k = 1 ... order; zero where the density is.
+
+        Examples:
+            >>> [round(float(d), 9) for d in pertq.severity("pareto(2)").pdf_derivatives(5, 2)]
+            [-3.0, 12.0]
+        """
         return self._kernel.pdf_derivatives(self._fitting(check_losses(x), "x"), read_order(order))

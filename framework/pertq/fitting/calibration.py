@@ -31,13 +31,20 @@ def calibrate(
 ) -> Severity:
     """The member of a family that meets some statements.
 
-    scenarios:   {loss: years}, "a loss above this once in so many years", at this `frequency`.
-                 That is E[N] P(L > loss) = 1 / years.
-    percentiles: {level: loss}, percentiles of the size of one loss.
+    It takes a statement for each free parameter. More are met as well as they can be, with an
+    `AccuracyWarning` if one is missed by over 5%.
 
-    Either may be a list of pairs, and a loss may be text such as "8m". It takes a statement for
-    each free parameter. More are met as well as they can be, with an `AccuracyWarning` if one is
-    missed by over 5%.
+    Args:
+        scenarios: `{loss: years}`, for "a loss above this once in so many years". That is
+            E[N] P(L > loss) = 1 / years. A list of pairs will do, and text such as "8m".
+        frequency: That of all losses, which the scenarios need.
+        severity: The family.
+        percentiles: `{level: loss}` or pairs, for percentiles of the size of one loss.
+
+    Examples:
+        >>> sev = calibrate({"1m": 10, "8m": 100}, "poisson(20)")
+        >>> round(1 / (20 * sev.sf(8e6)), 6)
+        100.0
     """
     losses, chances = _statements(scenarios, frequency, percentiles)
     space = Space(severity, 0.0)

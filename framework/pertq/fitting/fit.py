@@ -79,7 +79,7 @@ def fit(
     Returns:
         A `Fit`, whose `warnings` should be read; with `by`, a dict with one for each group.
 
-    Example:
+    Examples:
         >>> fit([12, 15, 19, 26, 40, 75, 310], "pareto", threshold=10, years=2).frequency
         poisson(lam=3.5)
     """

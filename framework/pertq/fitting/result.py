@@ -46,6 +46,9 @@ class Fit:
     """A severity and a frequency for the losses from the threshold up, and their quantile.
 
     Attributes:
+        severity: The fitted distribution of one loss.
+        used: How many losses were fitted.
+        quantile: That of a year's total, at the level `alpha`.
         frequency: None for bare amounts without dates or `years`, and so is `quantile`.
         interval: The 95% bootstrap interval of the quantile, if replicates were asked for.
         ranking: Each family tried: the one chosen, then the others by AIC.

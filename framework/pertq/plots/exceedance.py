@@ -43,7 +43,7 @@ def plot(
         path: A .png, .svg or .pdf file to save the figure to.
         ax: The matplotlib axes to draw on, in place of a new figure.
 
-    Example:
+    Examples:
         >>> import pertq
         >>> model = pertq.Compound("lognormal(0, 2)", "poisson(100)")
         >>> figure = pertq.plot({"AEP": model, "OEP": model.largest()})

@@ -49,11 +49,14 @@ Total = TableTotal  # the name under which version 1 pickled it
 
 @dataclass
 class RunResult:
-    """rows:   one dict a row of the table, unless they went to a file
-    count:  how many rows there were
-    failed: how many have a problem
-    total:  if it was asked for and could be given
-    notes:  what was assumed or left undone
+    """What `pertq.run` returns.
+
+    Attributes:
+        rows: A dict for each row of the table, unless they went to a file.
+        count: How many rows there were.
+        failed: How many have a problem.
+        total: The totals, if they were asked for and could be given.
+        notes: What was assumed or left undone.
     """
 
     rows: list[dict[str, Entry]] = field(default_factory=list)

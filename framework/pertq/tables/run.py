@@ -76,7 +76,8 @@ def run(
         alpha: The level of the total, and of the rows that give none.
         total: Whether to add the total and each row's contribution to it.
         executor: Blocks of rows go through it, if there is one.
-        sheet, encoding: Of the input, where the file leaves them open.
+        sheet: The input's sheet, where several hold a table.
+        encoding: The input's code page, where the file does not show it.
         progress: Whether a long run reports on standard error.
         like_input: Whether text is written with the input's own separator and decimal mark.
 
@@ -84,7 +85,7 @@ def run(
         A `RunResult`. A frame without `output` gives a frame of the same library instead, with
         the rows and columns that a CSV file would get; its notes come as warnings.
 
-    Example:
+    Examples:
         >>> cells = [{"name": "Fraud", "severity": "lognormal(0, 2)", "frequency": "poisson(100)"}]
         >>> round(run(cells).rows[0]["quantile"])
         5853

@@ -1,0 +1,182 @@
+"""The measures of a total that need no choice of method, and how their failures reach the user."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pertq.errors import AccuracyError, AccuracyWarning, InputError
+from pertq.methods import catalogue
+from pertq.methods.blocks import in_blocks
+from pertq.methods.outcome import OUT_OF_RANGE, Outcome
+from pertq.methods.total import Total, limited_mean, mean, shortfall, skewness, stop_loss
+from pertq.numerics.arrays import Array, quietly, shape_of
+from pertq.support.arguments import check_levels, check_losses, common_shape
+
+MAX_SAMPLE = 10**8
+
+
+class Measures:
+    """The base of `Model`, which adds quantiles, covers and plots."""
+
+    __slots__ = ("_total",)
+    _total: Total
+
+    def shortfall(self, alpha: Any) -> Array:
+        """The expected shortfall (TVaR): the mean of the quantiles above `alpha`.
+
+        With the quantile Q it is Q + E[max(Z - Q, 0)] / (1 - alpha), and infinite if the mean is.
+
+        Args:
+            alpha: The level, strictly between 0 and 1.
+
+        Examples:
+            >>> round(pertq.Compound("lognormal(0, 2)", "poisson(100)").shortfall(0.999), 1)
+            9470.7
+        """
+        return self._answer(shortfall, "alpha", check_levels(alpha))
+
+    def sf(self, x: Any, inclusive: bool = False) -> Array:
+        """P(Z > x), the aggregate exceedance probability (AEP).
+
+        Args:
+            x: An amount.
+            inclusive: Gives P(Z >= x), which differs where x has a chance of its own.
+
+        Examples:
+            >>> model = pertq.Compound("constant(10)", "binomial(2, 0.5)")
+            >>> round(model.sf(10), 9), round(model.sf(10, inclusive=True), 9)
+            (0.25, 0.75)
+        """
+        return self._answer(
+            lambda z, x: z.probability(x, True, bool(inclusive)), "x", check_losses(x)
+        )
+
+    def cdf(self, x: Any) -> Array:
+        """P(Z <= x).
+
+        Args:
+            x: An amount.
+
+        Examples:
+            >>> round(pertq.Compound("constant(10)", "binomial(2, 0.5)").cdf(10), 9)
+            0.75
+        """
+        return self._answer(lambda z, x: z.probability(x, above=False), "x", check_losses(x))
+
+    def mean(self) -> Array:
+        """E[Z], which may be infinite. For one cell it is E[N] E[L].
+
+        Examples:
+            >>> pertq.Compound("exponential(100)", "poisson(2)").mean()
+            200.0
+        """
+        return self._answer(mean, "", np.float64(0))
+
+    def variance(self) -> Array:
+        """Var[Z], which may be infinite. For one cell it is E[N] Var[L] + Var[N] E[L]².
+
+        Examples:
+            >>> round(pertq.Compound("exponential(100)", "poisson(2)").variance())
+            40000
+        """
+        return self._answer(lambda z, like: z.central_moment(like, 2), "", np.float64(0))
+
+    def skewness(self) -> Array:
+        """E[(Z - E[Z])³] / Var[Z]^1.5: infinite if the third moment is, 0 for a constant total.
+
+        Examples:
+            >>> round(pertq.Compound("exponential(100)", "poisson(2)").skewness(), 6)
+            1.5
+        """
+        return self._answer(skewness, "", np.float64(0))
+
+    def limited_mean(self, x: Any) -> Array:
+        """E[min(Z, x)]: the mean of the total under an annual limit.
+
+        Args:
+            x: That limit.
+
+        Examples:
+            >>> round(pertq.Compound("constant(10)", "binomial(2, 0.5)").limited_mean(10), 6)
+            7.5
+        """
+        return self._answer(limited_mean, "x", check_losses(x))
+
+    def stop_loss(self, x: Any) -> Array:
+        """E[max(Z - x, 0)]: the pure premium of a stop-loss. It may be infinite.
+
+        Args:
+            x: The part of the total that is kept.
+
+        Examples:
+            >>> round(pertq.Compound("constant(10)", "binomial(2, 0.5)").stop_loss(10), 6)
+            2.5
+        """
+        return self._answer(stop_loss, "x", check_losses(x))
+
+    @quietly
+    def sample(self, n: int, seed: int = 0) -> Array:
+        """Random totals. A batch adds its axes after the first.
+
+        Args:
+            n: How many.
+            seed: The same seed gives the same totals.
+
+        Examples:
+            >>> pertq.Compound("exponential(100)", "poisson(2)").sample(1000, seed=1).shape
+            (1000,)
+        """
+        size = catalogue.read_whole(n, "n", least=0)
+        shape = self._total.shape
+        count = int(np.prod(shape))
+        if size * count > MAX_SAMPLE:
+            raise InputError(f"a sample takes at most {MAX_SAMPLE:,} values; draw it in parts")
+        random = np.random.default_rng(catalogue.read_whole(seed, "seed", least=0))
+        flat, drawn = self._total.flat(shape), np.empty((size, count))
+        for row in range(count if size else 0):
+            drawn[:, row] = flat.take(row).sample(size, random)
+        if not np.isfinite(drawn).all():
+            raise AccuracyError(OUT_OF_RANGE)
+        return drawn.reshape(size, *shape)
+
+    def _shape_with(self, name: str, argument: Array) -> tuple[int, ...]:
+        return common_shape({name: shape_of(argument), "the model": self._total.shape})
+
+    def _answer(
+        self, compute: Callable[[Total, Array], Outcome], name: str, argument: Array
+    ) -> Array:
+        shape = self._shape_with(name, argument)
+        outcome = in_blocks(compute, self._total, shape, argument)
+        self._report(outcome, shape)
+        return shaped(outcome, shape)
+
+    def _report(self, outcome: Outcome, shape: tuple[int, ...]) -> None:
+        """Raise for the first model without an answer; warn once for any with a doubtful one."""
+        if not outcome.problems:
+            return
+        values = np.atleast_1d(outcome.value)
+        failed = [row for row in outcome.problems if np.isnan(values[row])]
+        rows = failed or list(outcome.problems)
+        message = outcome.problems[min(rows)]
+        if shape:
+            index = ", ".join(map(str, np.unravel_index(min(rows), shape)))
+            message = f"{len(rows)} of {len(values)} results, first at [{index}]: {message}"
+        if failed:
+            raise AccuracyError(message)
+        warnings.warn(message, AccuracyWarning, stacklevel=callers_level())
+
+
+def shaped(outcome: Outcome, shape: tuple[int, ...]) -> Array:
+    return outcome.value.reshape(shape) if shape else float(outcome.value)
+
+
+def callers_level() -> int:
+    """The stack level of the first caller outside pertq, for a warning to point at."""
+    import inspect
+
+    level, frame = 0, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "pertq":
+        level, frame = level + 1, frame.f_back
+    return level
