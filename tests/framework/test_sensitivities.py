@@ -179,3 +179,26 @@ def test_on_the_command_line_and_in_a_cell(capsys, tmp_path):
 def test_net_of_a_cover():
     net = pertq.Compound("exponential(2)", "fixed(1)").net("cover(1, 3)")  # Q = 2 log(1000) - 3
     assert_within_errors(net.sensitivities(ALPHA), {"severity.mean": log(1000)})
+
+
+def test_a_table_on_the_command_line(capsys, tmp_path):
+    table = tmp_path / "cells.csv"
+    table.write_text(
+        "name;sev;freq\na;pareto(2);fixed(1)\nb;pareto(2, 3);fixed(1)\nb;levy;fixed(0)\n"
+    )
+    words = ["sensitivities", "0.99", str(table), "--json", "--only", "b row 3.severity.scale"]
+    assert (
+        main([*words, "--dependence", "gaussian(1)", "--cover", "cover(0, inf, 0, inf, 0.5)"]) == 0
+    )
+    (row,) = json.loads(capsys.readouterr().out)
+    assert (row["derivative"], row["elasticity"]) == approx((5, 0.75), rel=1e-3)
+    table.write_text("sev;freq\npareto(-2);fixed(1)\n")
+    assert main(words) == 2 and "cells.csv, row 2: pareto" in capsys.readouterr().err
+    assert main(["sensitivities", "0.99", "levy(1)"]) == 2
+
+
+def test_contagion_is_held_fixed():
+    """One cell's count is then negative binomial with that contagion."""
+    book = pertq.Portfolio({"a": ("lognormal(0, 1)", "poisson(20)")}, "contagion(0.25)")
+    alone = of("lognormal(0, 1)", "negbin(mean=20, contagion=0.25)")
+    assert book.sensitivities(ALPHA)["a.severity.sigma"] == approx(alone["severity.sigma"], 1e-4)

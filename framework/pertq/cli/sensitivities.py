@@ -1,11 +1,17 @@
 """`pertq sensitivities`."""
 
 import json
+from collections import Counter
+from pathlib import Path
 
 import click
 
+from pertq.cli import terminal
 from pertq.cli.method_options import json_option, picture_option
 from pertq.cli.quantile import model_from
+from pertq.errors import InputError
+from pertq.model import Model
+from pertq.portfolio import Portfolio
 from pertq.support.arguments import read_level
 
 
@@ -13,22 +19,76 @@ from pertq.support.arguments import read_level
 @click.command("sensitivities", context_settings={"ignore_unknown_options": True})
 @click.argument("alpha")
 @click.argument("sev")
-@click.argument("freq")
+@click.argument("freq", required=False)
+@click.option("--only", metavar="NAME", multiple=True, help="This parameter, or those under it.")
+@click.option("--cover", metavar="SPEC", multiple=True, help="Take the total net of this cover.")
+@click.option("--dependence", metavar="SPEC", help="Between the cells of a table.")
 @picture_option("Draw a tornado chart")
 @json_option
-def command(alpha: str, sev: str, freq: str, plot: str | None, as_json: bool) -> None:
+@terminal.sheet_option
+@terminal.encoding_option
+def command(
+    alpha: str,
+    sev: str,
+    freq: str | None,
+    only: tuple[str, ...],
+    cover: tuple[str, ...],
+    dependence: str | None,
+    plot: str | None,
+    as_json: bool,
+    sheet: str | None,
+    encoding: str | None,
+) -> None:
     """Show how the ALPHA quantile answers to each parameter.
 
     The derivative is the change in the quantile for each unit of the parameter. The elasticity is
-    its change in percent when the parameter grows by 1%. For the total of a table of cells, see
-    `pertq run --validate`.
+    its change in percent when the parameter grows by 1%. In place of SEV and FREQ, a table as for
+    `pertq run` stands for the total of its cells.
 
     \b
     Examples:
       pertq sensitivities 0.999 "lognormal(0, 2)" "poisson(100)"
       pertq sensitivities 99.5% "layer(pareto(1.2, 20k), limit=5m)" "poisson(12)" --json
+      pertq sensitivities 0.999 models.csv --only "Internal fraud" --plot tornado.png
     """
-    found = model_from(sev, freq).sensitivities(read_level(alpha))
-    click.echo(json.dumps([row._asdict() for row in found.rows]) if as_json else found)
+    level = read_level(alpha)
+    model: Model
+    if freq is None:
+        model = _total_of_table(sev, dependence, sheet, encoding)
+    elif dependence or sheet or encoding:
+        raise InputError("--dependence, --sheet and --encoding are for a table, not for one cell")
+    else:
+        model = model_from(sev, freq)
+    found = (model.net(" + ".join(cover)) if cover else model).sensitivities(level, only or None)
+    if as_json:
+        click.echo(json.dumps([row._asdict() for row in found.rows]))
+        terminal.show_notes(found.notes)
+    else:
+        click.echo("\n".join(map(terminal.printable, str(found).split("\n"))))
     if plot:
         found.plot(plot)
+
+
+def _total_of_table(
+    file: str, dependence: str | None, sheet: str | None, encoding: str | None
+) -> Portfolio:
+    # The readers would slow the start for one cell.
+    from pertq.tables.matrix_file import read_dependence
+    from pertq.tables.models import ModelTable, compute
+
+    if file.endswith(")") and not Path(file).exists():
+        raise InputError('a severity needs a frequency after it, such as "poisson(100)"')
+    table, names = ModelTable(file, None, sheet, encoding), []
+    column = table.table.find("name")
+    for rows, job in table.blocks():
+        for row, (quantile, _, _, _, problem, *_) in zip(rows, compute(job), strict=True):
+            if quantile == "":
+                cause = str(problem).removeprefix(f"row {row.number}").lstrip(",: ")
+                raise InputError(f"{table.table.place(row.number)}: {cause}")
+            names.append((row.number, "" if column is None else str(row.cells[column])))
+    uses = Counter(name for _, name in names)
+    labels = [name if name and uses[name] == 1 else f"{name} row {n}".strip() for n, name in names]
+    chosen = None if dependence is None else read_dependence(dependence, Path(file))
+    terminal.show_notes([*table.table.notes, *table.files.notes, *(chosen.notes if chosen else [])])
+    cells = dict(zip(labels, table.cells().values(), strict=True))
+    return Portfolio(cells, chosen and chosen.dependence)
