@@ -64,8 +64,9 @@ class Atom(NamedTuple):
         return np.array([self.low]), np.array([self.mass])
 
     def within(self, lower: Array, upper: Array, closed: bool) -> "Atom":
-        above = self.low >= lower if closed else self.low > lower
-        return Atom(self.low, self.mass * (above & (self.low <= upper)))
+        least, most = self.low * (1 - _ROUNDING), self.low * (1 + _ROUNDING)  # 1.1 * 100 is 110
+        above = most >= lower if closed else least > lower
+        return Atom(self.low, self.mass * (above & (least <= upper)))
 
     def moved(self, weight: Array, factor: Array, shift: Array) -> "Atom":
         return Atom(shift + factor * self.low, weight * self.mass)
@@ -152,12 +153,13 @@ class Range(NamedTuple):
         leaf = self.leaf
         # An end cuts nothing off by touching the range, unless an atom may lie there.
         touching = not leaf.lacks_atoms()
-        if every((lower > self.high) | (lower == np.inf)) or every(
-            upper < self.low if touching else upper <= self.low
+        least, most = self.low * (1 - _ROUNDING), self.high * (1 + _ROUNDING * touching)
+        if every((lower > most) | (lower == np.inf)) or every(
+            upper < least if touching else upper <= self.low
         ):
             return self._replace(weight=np.float64(0))
         start, from_start, end, beyond = self.lower, self.from_lower, self.upper, self.beyond
-        if some(lower >= self.low if touching else lower > self.low):
+        if some(lower >= least if touching else lower > self.low):
             start = larger(start, self._inner(lower, -1.0 if closed else 1.0))
             from_start = leaf.sf(start)
         if some(upper < self.high):
