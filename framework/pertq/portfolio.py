@@ -9,7 +9,7 @@ import numpy as np
 
 from pertq.comparison import Comparison
 from pertq.compound import Compound
-from pertq.distributions.dependence import Dependence
+from pertq.distributions.dependence import Dependence, in_order_of
 from pertq.distributions.dependence import dependence as read_dependence
 from pertq.errors import AccuracyError, InputError
 from pertq.methods import catalogue, verified
@@ -215,8 +215,10 @@ class Portfolio(Model):
         return super()._quantiles(alpha, order, method, check, want_error, options)
 
     def __repr__(self) -> str:
-        chosen = f", dependence={repr(self._dependence)!r}" if self._dependence else ""
-        return f"Portfolio({self._named!r}{chosen})"
+        if not self._dependence:
+            return f"Portfolio({self._named!r})"
+        chosen = in_order_of(self._dependence, list(self._named))
+        return f"Portfolio({self._named!r}, dependence={repr(chosen)!r})"
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Portfolio):

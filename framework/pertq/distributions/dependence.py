@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -73,6 +73,13 @@ def spec_of(chosen: Dependence, list_text: Callable[[Array], str]) -> str:
         return list_text(value.ravel()) if value.ndim else number_text(value)
 
     return f"{chosen.name}({', '.join(f'{k}={text(v)}' for k, v in chosen._values.items())})"
+
+
+def in_order_of(chosen: Dependence, cells: Sequence[object]) -> Dependence:
+    """With a named matrix in the order of these cells, so that its spec needs no names."""
+    if not isinstance(corr := chosen._values.get("corr"), Matrix):
+        return chosen
+    return replace(chosen, _values=chosen._values | {"corr": Matrix(corr.for_cells(cells), None)})
 
 
 def copula_of(chosen: Dependence, cells: Sequence[object]) -> Copula | None:
