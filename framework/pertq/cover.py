@@ -15,7 +15,7 @@ from pertq.distributions.specs import parser
 from pertq.distributions.specs.lists import Listed
 from pertq.errors import InputError
 from pertq.methods.covers.terms import Terms
-from pertq.numerics.arrays import Array, every, plain
+from pertq.numerics.arrays import Array, every, plain, quietly
 from pertq.support.arguments import (
     common_shape,
     digest,
@@ -163,6 +163,7 @@ def _rates(given: Any) -> tuple[float, ...] | None:
     return tuple(_RATES.check(given, "cover: reinstatements").tolist()) if len(given) else ()
 
 
+@quietly
 def _reinstated(terms: Terms, count: int) -> Terms:
     if not every(limited := terms.limit < np.inf):
         raise InputError(f"cover: reinstatements need a limit to reinstate{index_text(limited)}")

@@ -149,6 +149,7 @@ class Measures:
     ) -> Array:
         shape = self._shape_with(name, argument)
         outcome = in_blocks(compute, self._total, shape, argument)
+        outcome = outcome.failing(np.isnan(outcome.value), "this model has no verified answer here")
         self._report(outcome, shape)
         return shaped(outcome, shape)
 

@@ -145,8 +145,8 @@ class Cells:
         """E[Z]. No losses make a total of zero, even where their mean is infinite."""
         total: Array = np.float64(0)
         for cell in self.stacked(self.shape):
-            count = cell.freq.mean()
-            total = total + cell.total(choose(count > 0, count * cell.sev.mean(), 0.0))
+            count, size = cell.freq.mean(), cell.sev.mean()
+            total = total + cell.total(choose((count == 0) | (size == 0), 0.0, count * size))
         return total
 
     def log_none_above(self, x: Array, inclusive: bool = False) -> Array:

@@ -1,11 +1,13 @@
 """The largest loss of a period, as a total of its own: the occurrence exceedance curve."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import comb
 from typing import Self
 
 import numpy as np
 
+from pertq.errors import AccuracyError
 from pertq.methods.blocks import each_row
 from pertq.methods.cells import Cells
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
@@ -14,6 +16,10 @@ from pertq.numerics.quadrature import integrate, log_edges
 
 _RARE = 1e-13  # a loss as rare as this comes alone
 _ACCURACY = 1e-11
+_CHUNK = 1000  # panels at a time
+_NARROW = 1e-3  # a panel's width in the log of the loss
+_GAUSS = 0.5 - 12**-0.5, 0.5 + 12**-0.5
+_NO_MOMENTS = "the largest loss has no verified moments if the count's mean is infinite"
 
 
 @dataclass(slots=True)
@@ -49,11 +55,16 @@ class LargestLoss:
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
         return each_row(lambda z, x: _measured(z._area(x, np.inf, 1)), self, x)
 
+    def layer_mean(self, low: float, high: float) -> Outcome:
+        return _measured(self._area(low, high, 1))
+
     def central_moment(self, like: Array, order: int) -> Outcome:
         def one(total: Self, _: Array) -> Outcome:
-            raw = [1.0, *(total._area(0.0, np.inf, k) for k in range(1, order + 1))]
-            if raw[-1] == np.inf:
-                return exact(np.inf, "exact")
+            # Moments about the least value that occurs keep the digits of a narrow spread.
+            least = min(float(total.cells.largest_loss(np.float64(1e-40))), HUGE)
+            raw = [1.0, *(total._area(least, np.inf, k) for k in range(1, order + 1))]
+            if not raw[-1] < np.inf:
+                return _measured(raw[-1])
             terms = [comb(order, k) * raw[k] * (-raw[1]) ** (order - k) for k in range(order + 1)]
             value, error = sum(terms), 1e-2 * _ACCURACY * raw[-1]
             return Outcome(choose(abs(value) <= error, 0.0, value), error, "exact", {})
@@ -65,9 +76,11 @@ class LargestLoss:
         return drawn
 
     def _area(self, start: float, end: float, power: int) -> Array:
-        """The integral of the tail against d(x^power), for one model."""
+        """The integral of the tail against d (x - start)^power, for one model."""
         cells = [cell for cell in self.cells.each if cell.freq.mean() > 0]
         fars = [c.sev.isf(np.minimum(_RARE / c.freq.mean(), 1.0)) for c in cells]
+        if end == np.inf and np.inf in fars and any(c.freq.mean() == np.inf for c in cells):
+            raise AccuracyError(_NO_MOMENTS)
         top = min(max([start, *fars]) if end == np.inf else end, HUGE)
         area: Array = np.float64(0)
         if top > start:
@@ -77,20 +90,36 @@ class LargestLoss:
             edges = np.unique(np.concatenate([edges, cuts.clip(edges[0], edges[-1])]))
 
             def integrand(y: Array, _: Array) -> Array:
-                x = start + np.exp(y)
-                return -np.expm1(self.cells.log_none_above(x)) * np.exp(y) * x ** (power - 1)
+                return -np.expm1(self.cells.log_none_above(start + np.exp(y))) * np.exp(power * y)
 
-            for first in range(0, len(edges) - 1, 1000):
-                area += power * integrate(integrand, edges[first : first + 1001, None])[0]
+            area += power * _over_panels(integrand, edges)
         if end == np.inf:
             top, endless = np.float64(top), np.float64(np.inf)
             for cell in cells:
                 for whole in cell.sev.composition().parts:
                     part = whole.within(top, endless, closed=False)
-                    beyond = part.moments(endless, np.float64(1), power, 1e3)[-1]
-                    area += cell.freq.mean() * (beyond - part.mass * top**power)
+                    if part.mass > 0:
+                        part = part.moved(1.0, 1.0, -start)
+                        beyond = part.moments(endless, np.float64(1), power, 1e3)[-1]
+                        area += cell.freq.mean() * (beyond - part.mass * (top - start) ** power)
         return area
 
 
+def _over_panels(integrand: Callable[[Array, Array], Array], edges: Floats) -> Array:
+    """Between the close values of a long table the integrand is all but straight."""
+    if len(edges) <= _CHUNK:
+        return integrate(integrand, edges[:, None])[0]
+    ends = np.array([edges[:-1], edges[1:]])
+    narrow = np.diff(edges) < _NARROW
+    (left, right), wide = ends[:, narrow], ends[:, ~narrow]
+    area = sum(
+        integrand(left + node * (right - left), None) @ (right - left) / 2 for node in _GAUSS
+    )
+    for first in range(0, wide.shape[1], _CHUNK):
+        area += integrate(integrand, wide[:, first : first + _CHUNK]).sum()
+    return area
+
+
 def _measured(value: Array) -> Outcome:
-    return Outcome(value, choose(value < np.inf, _ACCURACY * value, 0.0), "exact", {})
+    outcome = Outcome(value, choose(value < np.inf, _ACCURACY * value, 0.0), "exact", {})
+    return outcome.failing(np.isnan(value), OUT_OF_RANGE)

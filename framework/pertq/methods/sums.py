@@ -10,6 +10,7 @@ import numpy as np
 from pertq.errors import InputError
 from pertq.methods.blocks import each_row
 from pertq.methods.cells import Cells
+from pertq.methods.covers.areas import areas
 from pertq.methods.curves.curve import Curve, merged
 from pertq.methods.curves.reading import FINE, Grid, Ladder, Tabulated, drawn, settled
 from pertq.methods.outcome import Outcome, exact
@@ -19,6 +20,7 @@ from pertq.numerics.arrays import EPS, Array, Floats, quietly
 
 _MOST_ATOMS = 1024  # of each of two terms; the less likely ones are spread over the lattice
 _NOISE = 5e3 * EPS
+_REMOTE = 1e-7  # a chance
 
 
 class _Laid(NamedTuple):
@@ -127,7 +129,9 @@ class IndependentSum(Tabulated):
         if self.shape or np.ndim(x):
             return each_row(lambda z, x: z.stop_loss(x), self, x)
         if self.is_simulated():
-            return self.limited_mean(x)  # which says why there is no answer
+            return self.quantile(np.float64(0.5))  # which says why there is no answer
+        if remote := self._by_one_term(x, x, np.inf):
+            return remote
         top, starts = self.reach(x), [drawn(term).floor() for term in self._terms]
         ends = [np.float64(start + max(x - sum(starts), 1e-6 * x)) for start in starts]
         beyond = [term.stop_loss(end) for term, end in zip(self._terms, ends, strict=True)]
@@ -146,12 +150,32 @@ class IndependentSum(Tabulated):
         )
         return found._replace(error=found.error + known.error)
 
+    def _by_its_excess(self, x: Array) -> Outcome | None:
+        return self._by_one_term(x, 0.0, x) or super()._by_its_excess(x)
+
+    def _by_one_term(self, x: Array, low: Array, high: Array) -> Outcome | None:
+        """The area under the tail above or below an x so remote that one term gets there alone.
+
+        A year past x has a term past x / n, and only what the others add to it is misplaced.
+        """
+        if not self.is_far(x):
+            return None
+        tails = [term.probability(x / len(self._terms), True) for term in self._terms]
+        chance = sum(tail.value + tail.error for tail in tails)
+        if not chance < _REMOTE:
+            return None
+        found = combined([(1.0, areas(term, [low, high], x)[0]) for term in self._terms])
+        others = self.mean(x).value if low else found.value
+        return None if found.problems else found._replace(error=found.error + chance * others)
+
     def sample(self, size: int, random: np.random.Generator) -> Floats:
         return reduce(np.add, (term.sample(size, random) for term in self._terms))
 
     def largest(self) -> Total:
         if len(self._terms) > 1:
-            raise InputError("largest: a cell with annual terms has no single losses to compare")
+            raise InputError(
+                "largest: cannot compare a cell that has annual terms or a dependence of its own"
+            )
         return self._terms[0].largest()
 
     @quietly

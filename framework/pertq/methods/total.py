@@ -13,7 +13,9 @@ from pertq.methods.closed_forms import cumulants
 from pertq.methods.largest import LargestLoss
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
 from pertq.methods.simulation import sampling
-from pertq.numerics.arrays import Array, Floats, choose, larger
+from pertq.numerics.arrays import Array, Floats, choose, larger, some
+
+_LEAST_MEAN = 1e-90  # below this, a third moment may underflow
 
 
 class Total(Batch, Protocol):
@@ -71,7 +73,12 @@ def skewness(total: Total, like: Array) -> Outcome:
     scale = choose(second.value > second.error, second.value**-1.5, 0.0)
     value = choose(third.value == np.inf, np.inf, third.value * scale) + 0 * (scale > 0)
     outcome = Outcome(value, third.error * scale, third.method, third.problems | second.problems)
-    lost = np.isnan(second.value) | (outcome.error > 1e-4 * (1 + abs(value)))
+    if some(faint := abs(third.value) < _LEAST_MEAN**3):
+        size = mean(total, like).value
+        outcome = outcome.failing(faint & (size > 0) & (size < _LEAST_MEAN), verified.TOO_SMALL)
+    # A lattice has judged its own error, and a simulation states its interval.
+    rounded = (third.method == "exact") & (outcome.error > 1e-4 * (1 + abs(value)))
+    lost = np.isnan(second.value) | rounded
     return outcome.failing(lost, "the total is too nearly constant for its skewness to have digits")
 
 

@@ -40,7 +40,7 @@ SHORTFALL_GOAL = 1e-6
 PROBABILITY_FLOOR = 1e-12  # the absolute error that a probability aims for, if that is larger
 
 _LARGEST = HUGE / 1e3
-_TOO_SMALL = "the result is too small for a float; measure losses in smaller units"
+TOO_SMALL = "the result is too small for a float; measure losses in smaller units"
 
 _COARSE, _FINE, _LONG, _LONGEST = map(
     FixedInversion, (rules.COARSE, rules.FINE, rules.LONG, rules.LONGEST)
@@ -111,7 +111,7 @@ def quantile(cells: Cells, alpha: Array, method: str = "auto") -> Outcome:
         return solve(cells, alpha, q0)
     # The total is zero just when its largest loss is, and equals it if there is only one.
     known = Outcome(q0, 1e3 * EPS * q0, "exact", {}).failing(q0 >= _LARGEST, OUT_OF_RANGE)
-    known = known.failing((q0 > 0) & (q0 <= TINY), _TOO_SMALL)
+    known = known.failing((q0 > 0) & (q0 <= TINY), TOO_SMALL)
     return where_needed(needed, known, solve, cells, alpha, q0)
 
 

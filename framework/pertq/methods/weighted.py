@@ -25,4 +25,8 @@ def combined(parts: Sequence[tuple[Array, Outcome]]) -> Outcome:
                 why = part.problems.get(row if np.ndim(part.value) else 0)
                 if why and (failed[row] or row not in problems):
                     problems[row] = why
-    return Outcome(value, error, parts[-1][1].method, problems)
+    method = parts[-1][1].method
+    for _, part in parts:  # the sum is exact only if every part is
+        if isinstance(method, str) and method == "exact":
+            method = part.method
+    return Outcome(value, error, method, problems)

@@ -14,12 +14,13 @@ from pertq.methods.covers.remote import split_at
 from pertq.methods.covers.terms import Bend
 from pertq.methods.curves.curve import Curve, merged
 from pertq.methods.curves.reading import Drawn, Grid, Ladder, drawn, settled, stages
-from pertq.methods.outcome import Outcome, exact
+from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
 from pertq.methods.total import Total, mean
 from pertq.methods.weighted import combined, times
 from pertq.numerics.arrays import Array, Floats, choose, larger, smaller
 
 _YEARS = 2**18
+_ROUGH, _NOTICEABLE = 1e-2, 2e-5  # a verified quantile is never off by the latter
 NO_LARGEST = (
     "largest: annual terms apply to the year's total and not to a single loss; "
     "ask for the largest loss under the per-loss terms alone"
@@ -47,7 +48,15 @@ class Bent(Drawn):
             value = choose(abs(found.value - start) < ON_ATOM * start, height, value)
         error = larger(high - value, value - low)
         rounding = (value == 0) & (error <= 10 * ON_ATOM * found.value)
-        return found._replace(value=value, error=choose(rounding, 0.0, error))
+        error = choose(rounding, 0.0, error)
+        # Terms can take off all but a sliver of the inner quantile, and none of its error.
+        rough = (error > _ROUGH * value) & (error > _NOTICEABLE * found.value)
+        notes = {
+            row: f"under these annual terms the quantile is known only as "
+            f"{np.ravel(value)[row]:.4g} ± {np.ravel(error)[row]:.2g}"
+            for row in np.flatnonzero(rough).tolist()
+        }
+        return Outcome(value, error, found.method, notes | found.problems)
 
     def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
         return self.inner.probability(self.bend.inverse(x, least=inclusive), above, inclusive)
@@ -68,6 +77,9 @@ class Bent(Drawn):
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
         return self._between(self.bend.inverse(x), np.inf, x)
 
+    def layer_mean(self, low: float, high: float) -> Outcome:
+        return self._between(self.bend.inverse(low), self.bend.inverse(high, least=True), low)
+
     def central_moment(self, like: Array, order: int) -> Outcome:
         return each_row(lambda z, _: z._central_moment(order), self, like)
 
@@ -83,13 +95,15 @@ class Bent(Drawn):
         means = mean(self, zero)
         if not 0 < means.value < np.inf:
             return means
-        centre, straight, middle = float(means.value), exact(zero, "exact"), 0.0
+        centre, straight, middle = np.float64(means.value), exact(zero, "exact"), 0.0
         if slope:
             # Z has this mean where the last stretch, drawn on backwards, has the value `centre`.
             middle = knot + (centre - height) / slope
             straight = _moment_about(self.inner, middle, order)
             if not straight.value < np.inf:
                 return straight
+        if max(centre, height, knot) ** order == np.inf:
+            return means.failing(True, OUT_OF_RANGE)
         if inner.is_simulated():
             years = self.inner.sample(_YEARS, np.random.default_rng(0))
             bounded = (self.bend.at(years) - centre) ** order - (slope * (years - middle)) ** order

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -15,8 +16,15 @@ from pertq.methods.total import CompoundSum, Total, limited_mean, mean
 from pertq.methods.weighted import combined
 from pertq.numerics.arrays import Array, Floats, pick
 
-_GOAL, _TOLERANCE = 1e-7, 1e-5
+_GOAL, _TOLERANCE, _SIMULATED = 1e-7, 1e-5, 1e-2
 _FLOOR = 1e-5  # an area's digits are not sought below this part of its greatest possible value
+
+
+@runtime_checkable
+class Layered(Protocol):
+    """A total with its own way to the area between two finite amounts, for one model."""
+
+    def layer_mean(self, low: float, high: float) -> Outcome: ...
 
 
 def areas(total: Total, edges: Sequence[Array], like: Array) -> list[Outcome]:
@@ -79,10 +87,14 @@ def _rows(outcome: Outcome, rows: Array) -> Outcome:
 
 def _checked(total: Total, area: Outcome, low: Floats, high: Floats) -> Outcome:
     """A thin layer is a small difference of large numbers; then the tail itself is integrated."""
+    tolerance = _TOLERANCE
     if not isinstance(total, CompoundSum):
-        return area
+        first = drawn(total.take(0))
+        if first.is_simulated() and not isinstance(total, Layered):
+            return area  # it comes with its interval
+        tolerance = _SIMULATED if first.is_simulated() else first.ladder()[-1][1]
     floor = _FLOOR * np.minimum(high - low, low)
-    again = ~(area.error <= _TOLERANCE * (area.value + floor)) & (high < np.inf)
+    again = ~(area.error <= tolerance * (area.value + floor)) & (high < np.inf)
     area = area._replace(
         problems={row: why for row, why in area.problems.items() if not again[row]}
     )
@@ -90,6 +102,8 @@ def _checked(total: Total, area: Outcome, low: Floats, high: Floats) -> Outcome:
 
 
 def _integrated(total: Total, low: float, high: float) -> Outcome:
+    if isinstance(total, Layered):
+        return total.layer_mean(low, high)
     curves = drawn(total)
     usual = curves.rough(0.999) or high
     edges = stages(low, 4 * max(low, usual), high)

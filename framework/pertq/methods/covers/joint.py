@@ -170,7 +170,8 @@ class JointNet(Tabulated):
                 return found._replace(error=error)
         rare = max(tail * min(3e-5 * x / self._gap, 1e-2), 1e-9)
         end = max(self._far(rare), x)
-        beyond = stop_loss(CompoundSum(self._sums[-1]), np.float64(end - self._shifts[-1]))
+        last, start = CompoundSum(self._sums[-1]), np.float64(end - self._shifts[-1])
+        beyond = areas(last, [start, np.inf], x)[0] if self.is_far(x) else stop_loss(last, start)
         if not end + beyond.value < np.inf:
             return beyond.failing(True, OUT_OF_RANGE)
         edges = stages(x, 2 * x, end)
@@ -183,7 +184,13 @@ class JointNet(Tabulated):
         )
 
     def central_moment(self, like: Array, order: int) -> Outcome:
-        return each_row(lambda z, _: z._central_moment(order), self, like)
+        return each_row(
+            lambda z, _: z._variance if order == 2 else z._central_moment(order), self, like
+        )
+
+    @cached_property
+    def _variance(self) -> Outcome:
+        return self._central_moment(2)
 
     def _central_moment(self, order: int) -> Outcome:
         """By the curves, and far out as for V_last, whose moments are known."""
@@ -193,7 +200,7 @@ class JointNet(Tabulated):
         known = last.central_moment(zero, order)
         if not known.value + self._mean.value < np.inf:
             return combined([(1.0, known), (1.0, self._mean)])
-        centre, its_centre = float(self._mean.value), float(mean(last, zero).value)
+        centre, its_centre = np.float64(self._mean.value), np.float64(mean(last, zero).value)
         span = self._far(rare) - centre + 2 * self._gap
         if span == np.inf:
             return known.failing(True, OUT_OF_RANGE)
@@ -202,14 +209,14 @@ class JointNet(Tabulated):
             edges = stages(0.0, 4 * max(centre, drawn(total).rough(0.9)), centre + span)
             return (-centre) ** order + integral(drawn(total), edges, grid, order, centre)
 
-        spread = self._central_moment(2).value ** 1.5 if order == 3 else 0.0
+        spread = self._variance.value**1.5 if order == 3 else 0.0
         return settled(
             lambda grid: known.value + upto(self, centre, grid) - upto(last, its_centre, grid),
             lambda _: known.error + rare * order * span ** (order - 1) * self._gap,
             lambda value: (
                 abs(value) + spread + 1e-6 * min(span, self.rough(0.999) or span) ** order
             ),
-            JOINT if order == 2 else [*((grid, 5e-5) for grid, _ in JOINT[:-1]), JOINT[-1]],
+            JOINT,
             "variance" if order == 2 else "skewness",
         )
 

@@ -17,6 +17,7 @@ from pertq.methods.covers.terms import Bend, Layer, Terms
 from pertq.methods.covers.towers import SimulatedNet, refuse_overlap
 from pertq.methods.curves.curve import Curve
 from pertq.methods.curves.reading import Drawn, Grid, Ladder, drawn
+from pertq.methods.largest import LargestLoss
 from pertq.methods.outcome import Outcome
 from pertq.methods.total import CompoundSum, Total
 from pertq.methods.weighted import combined, times
@@ -24,6 +25,11 @@ from pertq.numerics.arrays import Array, Floats, choose, every, quietly, some
 
 
 def _cells(gross: Total) -> Cells:
+    if isinstance(gross, LargestLoss):
+        raise InputError(
+            "cover: put attachment and limit on the losses first, and then take the largest: "
+            "model.ceded(cover).largest()"
+        )
     if not isinstance(gross, CompoundSum):
         raise InputError(
             "cover: attachment and limit apply to single losses, and this total has none to "

@@ -9,16 +9,18 @@ import numpy as np
 from pertq.errors import AccuracyError
 from pertq.methods.blocks import each_row, where_needed
 from pertq.methods.curves.axis import compound_curve, lowest
-from pertq.methods.curves.curve import SAME, Curve
+from pertq.methods.curves.curve import SAME, Curve, merged
 from pertq.methods.largest import LargestLoss
 from pertq.methods.outcome import Outcome, exact, gather
 from pertq.methods.problem import ROUGHLY, for_quantile
 from pertq.methods.total import CompoundSum, Total
+from pertq.methods.weighted import combined
 from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats
 
 _ROOM = 1.1  # a curve reaches at least this far past the loss that is asked about
 _SHARED = 0.4  # and it serves losses down to this part of its reach
 _KEPT_CURVES = 6
+_FAR = 30  # times a bad year
 
 
 class Grid(NamedTuple):
@@ -119,33 +121,49 @@ class _Compound(Drawn):
         return float(for_quantile(self._cells, level, largest).x if ordinary else largest)
 
 
-class _Asked(Drawn):
-    """A total with exact probabilities is asked for them, point by point."""
+class _Largest(Drawn):
+    """Its probabilities are exact, and its atoms are those of the severities."""
 
-    def __init__(self, total: Total) -> None:
-        self._total = total
+    def __init__(self, total: LargestLoss) -> None:
+        self._cells = total.cells
 
     def curve(self, top: float, grid: Grid) -> Curve:
-        if self.is_simulated():
-            raise AccuracyError(
-                "a simulated tower cannot be added to other cells; add up their sample() instead"
-            )
+        cells = self._cells
+        values = np.concatenate([[0.0], *(cell.sev.listed()[0] for cell in cells.each)])
+        values = values[values <= top * (1 + SAME)]
+        atoms, _ = merged(values, values)
+        upto = np.exp(cells.log_none_above(atoms * (1 + SAME)))
+        before = np.exp(cells.log_none_above(atoms, inclusive=True))
+        masses = upto - np.maximum(before, np.append(0.0, upto[:-1]))
         x = top * np.linspace(0, 1, grid.line + 1) ** 2
-        below = self._total.probability(x, above=False).value
+        jumps = Curve(x, 0 * x, 0 * x, atoms, masses)
+        below = np.exp(cells.log_none_above(x * (1 + SAME))) - jumps.atoms_to(x)
         doubt = abs(np.diff(below, 3, prepend=below[:1], append=below[[-1, -1]]))
-        return Curve(x, below - below[0], doubt, x[:1], below[:1])
+        return jumps._replace(below=below, doubt=doubt + 4 * EPS)
 
     def rough(self, alpha: float) -> float:
-        return 1.0 if self.is_simulated() else float(self._total.quantile(np.float64(alpha)).value)
+        return float(self._cells.largest_loss(np.float64(alpha)))
+
+
+class _Simulated(Drawn):
+    def curve(self, top: float, grid: Grid) -> Curve:
+        raise AccuracyError(
+            "a simulated tower cannot be added to other cells; add up their sample() instead"
+        )
+
+    def rough(self, alpha: float) -> float:
+        return 1.0
 
     def is_simulated(self) -> bool:
-        return not isinstance(self._total, LargestLoss)
+        return True
 
 
 def drawn(total: Total) -> Drawn:
     if isinstance(total, Drawn):
         return total
-    return _Compound(total) if isinstance(total, CompoundSum) else _Asked(total)
+    if isinstance(total, CompoundSum):
+        return _Compound(total)
+    return _Largest(total) if isinstance(total, LargestLoss) else _Simulated()
 
 
 class Tabulated(Drawn):
@@ -276,11 +294,31 @@ class Tabulated(Drawn):
         known = exact(1.0 * (short if above else past), "exact")
         return where_needed(~(past | short), known, lambda z, x: z._each(ask, x, x), self, x)
 
+    def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
+        raise NotImplementedError
+
+    def is_far(self, x: Array) -> Array:
+        """Whether a curve up to x has too few points among the usual totals."""
+        return x > _FAR * (self.rough(0.999) or self.rough(1 - 1e-9))
+
+    def _by_its_excess(self, x: Array) -> Outcome | None:
+        whole = self.mean(x)
+        if not whole.value < np.inf:
+            return None
+        found = combined([(1.0, whole), (-1.0, self.stop_loss(x))])
+        found = found._replace(value=np.minimum(found.value, whole.value))
+        return found if found.error <= self.ladder()[-1][1] * found.value else None
+
     def limited_mean(self, x: Array) -> Outcome:
         if np.all(x == np.inf):
             return self.mean(x)
         if self.shape or np.any(x == np.inf):
             return each_row(lambda z, x: z.limited_mean(x), self, x)
+        if np.any(self.is_far(x)):
+            if np.ndim(x):
+                return each_row(lambda z, x: z.limited_mean(x), self, x)
+            if found := self._by_its_excess(x):
+                return found
 
         def ask(x: Floats, top: float) -> Outcome:
             return settled(

@@ -25,6 +25,7 @@ _SHIFTS = 32
 _STUDENT = 2.15
 _FIRST_POINTS = 2048  # of each shift
 _MOST_NUMBERS = 2**29  # years times cells: about a minute
+_UNSEEN_ODDS = 28.0  # log-odds: no run is likely to draw a year beyond the level 1 - 1e-12
 _SAME = 1e-11  # totals this close, relatively, are one atom
 _WINDOW = 1.2  # contributions average the years whose tail is within this factor of the quantile's
 
@@ -209,6 +210,18 @@ def capped_excess(
     return _mean_of(sampler, excess, allowed, effort, subject, parts)
 
 
+def layer_mean(sampler: Sampler, low: float, high: float, effort: Effort) -> Outcome:
+    """E[min(max(Z - low, 0), high - low)]."""
+    outcome = _mean_of(
+        sampler,
+        lambda years: (years.totals - low).clip(0, high - low),
+        lambda value: LOOSE_GOAL * value + RAREST * (high - low),
+        effort,
+        "mean loss to the layer",
+    )
+    return outcome._replace(value=outcome.value[0])
+
+
 def covariances(sampler: Sampler, means: Array, own: float, effort: Effort) -> Outcome:
     """The variance of the total, less the sum `own` of the cells' variances."""
 
@@ -217,7 +230,23 @@ def covariances(sampler: Sampler, means: Array, own: float, effort: Effort) -> O
         return 2 * (centred[1:] * np.cumsum(centred[:-1], axis=0)).sum(axis=0)
 
     outcome = _mean_of(sampler, products, lambda v: LOOSE_GOAL * abs(own + v), effort, "variance")
-    return outcome._replace(value=outcome.value[0])
+    value, unseen = outcome.value[0], _unseen_covariance(sampler, own)
+    if unseen > LOOSE_GOAL * abs(own + value):
+        outcome.problems[0] = (
+            f"the variance under this copula may be too low by up to {unseen:.2g}: the tails are "
+            "so heavy that part of it lies in years too rare to simulate"
+        )
+    return outcome._replace(value=value, error=outcome.error + unseen)
+
+
+def _unseen_covariance(sampler: Sampler, own: float) -> float:
+    """The most that the rarest years can add: their losses coincide, and follow a power law."""
+    odds = np.tile([_UNSEEN_ODDS - 1, _UNSEEN_ODDS], (sampler.cells, 1))
+    nearer, far = sampler.margins.losses(odds).T
+    growth = np.log(np.where(nearer > 0, far / nearer, 1.0))  # the reciprocal of the tail index
+    squares = math.exp(-_UNSEEN_ODDS) * far**2 / np.maximum(1 - 2 * growth, TINY)
+    roots = np.minimum(squares, own) ** 0.5
+    return float(roots.sum() ** 2 - roots @ roots)
 
 
 def fractions(sampler: Sampler, alpha: float, x: float, effort: Effort) -> Outcome:

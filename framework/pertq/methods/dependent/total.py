@@ -57,7 +57,7 @@ class Joined:
         """Each cell's own answer, for one model."""
         found = [ask(cell) for _, cell in self.cells]
         for (name, _), outcome in zip(self.cells, found, strict=True):
-            if np.isnan(outcome.value):
+            if outcome.problems:  # a warning counts too, or it would be lost
                 raise AccuracyError(f"cell {name}: {outcome.problems[0]}")
         values, errors = np.array([[outcome.value, outcome.error] for outcome in found], float).T
         return Outcome(values, errors.sum(), "exact", {})
@@ -127,6 +127,8 @@ class CopulaSum(Joined):
         def one(total: Self, x: Array, effort: Effort) -> Outcome:
             if x < 0 or x == np.inf or (x == 0 and inclusive):
                 return exact(np.float64((x <= 0) == above), "exact")
+            if x == 0 and total.own(lambda cell: cell.probability(x, False)).value.min() < 1e-15:
+                return exact(np.float64(above), "exact")  # some cell always has a loss
             sampler = total._sampler(total._level_of(x))
             found = estimates.tail(sampler, x, inclusive, effort)
             return found if (sampler.side > 0) == above else found._replace(value=1 - found.value)
@@ -173,6 +175,13 @@ class CopulaSum(Joined):
                 x, lambda v: GOAL * (known + v + (1 - alpha) * x), effort, "excess in the shortfall"
             )
         return own.value, found._replace(error=found.error + own.error)
+
+    def layer_mean(self, low: float, high: float) -> Outcome:
+        def one(total: Self, low: Array, effort: Effort) -> Outcome:
+            sampler = total._sampler(max(total._level_of(low), 0.5))
+            return estimates.layer_mean(sampler, low, high, effort)
+
+        return self._rows(one, low)
 
     def central_moment(self, like: Array, order: int) -> Outcome:
         def one(total: Self, _: Array, effort: Effort) -> Outcome:
