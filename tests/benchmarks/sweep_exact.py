@@ -19,16 +19,20 @@ if __name__ == "__main__":
     worst, wrong, refused = {}, 0, 0
     for seed in range(first, first + (count or 20_000)):
         start = time.process_time()
+        if seed % 1000 == 0:
+            print("seed", seed, flush=True)
         try:
             errors = exact_models.errors(seed)
         except pertq.AccuracyError as error:
             refused += 1
             print(seed, *exact_models.model(seed)[:2], error, flush=True)
             continue
+        except Exception as error:  # a crash is a wrong answer, and must not end the sweep
+            errors = {repr(error): float("inf")}
         worst |= {name: max(worst.get(name, 0), error) for name, error in errors.items()}
         off = {name: error for name, error in errors.items() if not error <= 1e-5}
         wrong += bool(off)
-        if off or errors["beyond the stated error"] > 1e-9 or time.process_time() > start + 1:
+        if off or errors["beyond the stated error"] > 1e-9 or time.process_time() > start + 5:
             print(
                 seed,
                 *exact_models.model(seed)[:2],
