@@ -104,7 +104,8 @@ def for_quantile(cells: Cells, alpha: Array, q0: Array) -> Problem:
     centre, first_order, spread, bound = _outline(cells, q0)
     z, mixing = ndtri(alpha), larger(first_order - centre, 0.0)
     # A dispersed count skews the bell like a gamma distribution; Q1 holds a part of that already.
-    skew = (0.31 * z * z - 1.3) * mixing * (mixing / (spread + TINY)) * (centre / (spread + TINY))
+    scale = spread + 1e-13 * centre + TINY
+    skew = (0.31 * z * z - 1.3) * mixing * (mixing / scale) * (centre / scale)
     bell = z * spread + skew
     ratio = larger(bell, 0.0) / q0
     guess = first_order + q0 * (1 + ratio**3) ** (1 / 3) + smaller(bell, 0.0)

@@ -125,14 +125,14 @@ def _at_most_one_loss(cells: Cells) -> Array:
 
 
 def _most(cells: Cells) -> Array:
-    """A loss that the total cannot reach, if its counts and its losses are bounded."""
+    """The largest possible total, which is finite if the counts and the losses are bounded."""
     most: Array = 0.0
     for sev, freq, _ in cells.each:
         panjer = freq.panjer_class()
         if not (panjer and some(panjer[1] < 0)):
             return np.inf
         most = most + choose(panjer[1] < 0, -sev.support()[1] / panjer[1], np.inf)
-    return most * (1 + ON_ATOM)
+    return most
 
 
 def _probability(size: Callable[[Array], Array]) -> Question:
@@ -165,7 +165,8 @@ def probability(cells: Cells, x: Array, above: bool, inclusive: bool = False) ->
         value = tail.value if above else 1 - tail.value
         return tail._replace(value=choose(value <= tail.error, 0.0, smaller(value, 1.0)))
 
-    needed = _ordinary(x) & ~_at_most_one_loss(cells) & (x <= _most(cells))
+    top = _most(cells) * (1 + ON_ATOM if inclusive else 1 - ON_ATOM)
+    needed = _ordinary(x) & ~_at_most_one_loss(cells) & (x < top)
     if every(needed):
         return solve(cells, x)
     # There the total and its largest loss have the same distribution.

@@ -206,3 +206,15 @@ def test_round_amounts_in_a_table_are_not_smoothed_over(share_round):
     held = abs(curve.value - exact) <= curve.error
     assert held.sum() + len(curve.problems) == 60  # a few are refused, and none is wrong
     assert len(curve.problems) <= (6 if share_round else 0)
+
+
+@pytest.mark.parametrize("n", [2, 976])
+@pytest.mark.parametrize(
+    "sev", ["constant(369300)", "empirical([369300])", "layer(pareto(1, 1m), 0, 369300)"]
+)
+def test_a_total_that_does_not_vary(sev, n):
+    model, x = Compound(sev, f"fixed({n})"), 369300.0 * n
+    assert model.quantile([0.001, 0.5, 0.9997]).tolist() == [x] * 3
+    assert (model.quantile(0.9997), model.shortfall(0.9)) == approx((x, x), rel=1e-12)
+    assert model.sf([x / 2, x - 1e3, x, 2 * x]) == approx([1, 1, 0, 0], abs=1e-10)
+    assert model.sf(x, inclusive=True) == approx(1)
