@@ -11,13 +11,13 @@ from pertq.fitting import column_names
 from pertq.fitting.columns import Column, amount_column, date_columns, find_header, listed, survey
 from pertq.fitting.losses import NO_GROUP, Losses, Remarks, date_array
 from pertq.fitting.progress import Report, silent
-from pertq.fitting.sums import Suspect, rows_of_sums, sum_label
 from pertq.numerics.arrays import Array
 from pertq.reading.amounts import amount_in, read_amounts
 from pertq.reading.date_column import read_dates
 from pertq.reading.dates import is_blank, meanings
 from pertq.reading.reader import Entry, Table, column_key
 from pertq.reading.sources import read_source
+from pertq.reading.sums import Suspect, ends_in_sum, false_sum, rows_of_sums, sum_label
 from pertq.support.arguments import shown
 
 _NO_LIMIT = {"unlimited", "no limit", "inf", "infinity", "unbegrenzt", "illimité"}
@@ -115,9 +115,8 @@ class _Rows:
         self.cells: dict[int, list[Entry]] = {c.index: [] for c in (amount, *dated, *more)}
         self._numbers: list[int] = []
         suspects = self._collect(amount.index, [column.index for column in dated], report)
-        amounts, keep = self.numbers(amount), np.ones(len(self._numbers), bool)
-        if len(amounts):
-            keep[rows_of_sums(amounts, suspects, self._numbers[-1], self.remarks)] = False
+        amounts = self.numbers(amount)
+        keep = self._without_sums(amounts, suspects)
         self.amounts, self._numbers = amounts[keep], list(compress(self._numbers, keep))
         self.cells = {index: list(compress(cells, keep)) for index, cells in self.cells.items()}
 
@@ -145,6 +144,23 @@ class _Rows:
             if len(self._numbers) % 4096 == 0:
                 report(0.7 * len(self._numbers) / len(self._table))
         return suspects
+
+    def _without_sums(self, amounts: Array, suspects: dict[int, Suspect]) -> Array:
+        notes, keep = self.remarks.notes, np.ones(len(amounts), bool)
+        sums = rows_of_sums(amounts, suspects)
+        keep[sums] = False
+        notes += [f"{suspects[row]} was taken for a sum and left out" for row in sums[:5]]
+        if len(sums) > 5:
+            notes.append(f"{len(sums) - 5:,} more rows were taken for sums and left out")
+        if odd := false_sum(suspects, sums):
+            self.remarks.warnings.append(
+                f"{odd} is not the sum of other rows and was taken for a loss; "
+                "delete it if it is none"
+            )
+        if ends_in_sum(amounts[keep]) and keep[-1]:
+            notes.append(f"row {self._numbers[-1]} is the sum of the others and was left out")
+            keep[-1] = False
+        return keep
 
     def _place(self, column: Column, row: int) -> str:
         return self._table.place(self._numbers[row], column.index)

@@ -1,9 +1,7 @@
 """One column of a file as a list of amounts, none of them negative or missing."""
 
 import math
-import re
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +11,8 @@ from pertq.numerics.arrays import Floats
 from pertq.reading.amounts import amount_in, read_amounts
 from pertq.reading.reader import Entry, Table, column_key
 from pertq.reading.sources import read_source
+from pertq.reading.sums import Suspect, ends_in_sum, false_sum, rows_of_sums, sum_label
 from pertq.support.arguments import MAX_LIST, shown
-
-_TOTAL_LABEL = re.compile(r"(grand |sub ?)?(totals?|sum|summe|gesamt(summe)?) ?:?", re.IGNORECASE)
 
 
 def read_column(
@@ -34,13 +31,16 @@ def read_column(
     if len(table) > 2 * MAX_LIST:
         raise InputError(f"{path} has {len(table)} rows, and a list at most {MAX_LIST} values")
     notes = list(table.notes)
-    numbers, cells, labelled = _cells(table, index)
+    numbers, cells, suspects = _cells(table, index)
 
     def place(position: int) -> str:
         return table.place(numbers[position], index)
 
     values = np.array(read_amounts(cells, place, decimal, table.separator, notes))
-    if totals := _totals(values, labelled):
+    totals = rows_of_sums(values, suspects)
+    if odd := false_sum(suspects, totals):
+        notes.append(f"{odd} is not the sum of other rows, and counts; delete it if it is no value")
+    if totals:
         listed = ", ".join(str(numbers[at]) for at in totals[:5]) + ", ..." * (len(totals) > 5)
         notes.append(f"left out as a total: row{'s' * (len(totals) > 1)} {listed}")
         values, numbers = np.delete(values, totals), np.delete(numbers, totals).tolist()
@@ -52,7 +52,7 @@ def read_column(
         first = int(np.argmin(good))
         cause = "the value is missing" if math.isnan(values[first]) else "the value is negative"
         raise InputError(f"{place(first)}: {cause}; correct it or delete its row")
-    if len(values) > 3 and values[-1] > 0 and math.isclose(values[-1], values[:-1].sum()):
+    if ends_in_sum(values):
         notes.append(f"row {numbers[len(values) - 1]} is the sum of the others, yet counts too")
     return values, notes
 
@@ -66,31 +66,15 @@ def _find_header(name: str | None, rows: list[list[Entry]]) -> int | None:
     return first - 1 if first else None
 
 
-def _cells(table: Table, index: int) -> tuple[list[int], list[Entry], list[int]]:
+def _cells(table: Table, index: int) -> tuple[list[int], list[Entry], dict[int, Suspect]]:
     """The numbers of the rows, their cells in this column, and which of them say "Total"."""
     numbers: list[int] = []
-    cells, labelled = [], []
+    cells, suspects = [], {}
     for row in table:
         if row.problem:
             raise InputError(f"{table.place(row.number)}: {row.problem}")
-        for cell in row.cells:
-            if type(cell) is str and cell[:1] in "TtSsGg" and _TOTAL_LABEL.fullmatch(cell):
-                labelled.append(len(numbers))
-                break
+        if label := sum_label(row.cells):
+            suspects[len(numbers)] = Suspect(row.number, label)
         numbers.append(row.number)
         cells.append(row.cells[index])
-    return numbers, cells, labelled
-
-
-def _totals(values: Floats, labelled: list[int]) -> list[int]:
-    """Those that add up the rows above them, or end the file. "Total" can also describe a loss."""
-    found: list[int] = []
-    since = whole = 0.0
-    for start, at in pairwise([-1, *labelled]):
-        part = float(np.nansum(values[start + (start in (-1, *found[-1:])) : at]))
-        since, whole = since + part, whole + part
-        adds_up = any(math.isclose(values[at], total, rel_tol=1e-3) for total in (since, whole))
-        if adds_up or math.isnan(values[at]) or labelled == [len(values) - 1]:
-            found.append(at)
-            since = 0.0
-    return found
+    return numbers, cells, suspects

@@ -32,11 +32,11 @@ def test_files_as_people_save_them(tmp_path, text, arguments):
 
 def test_totals_are_left_out_but_a_total_loss_is_not(tmp_path):
     text = "kind,loss\na,1\nTotal,50\nb,2\nSubtotal,53\nc,7\nSubtotal,7\nGrand total,60\n"
-    assert values_of(tmp_path, text) == (
-        [1, 50, 2, 7],
-        ["d.csv: left out as a total: rows 5, 7, 8"],
-    )
+    values, notes = values_of(tmp_path, text)
+    assert (values, notes[1:]) == ([1, 50, 2, 7], ["d.csv: left out as a total: rows 5, 7, 8"])
+    assert "row 3, 'Total', is not the sum" in notes[0]
     assert "sum of the others" in values_of(tmp_path, "loss\n1\n5\n9\n15\n")[1][0]
+    assert values_of(tmp_path, "kind,loss\na,1\nb,2\nFire Total,3\nc,9\n")[0] == [1, 2, 9]
 
 
 @pytest.mark.parametrize(
