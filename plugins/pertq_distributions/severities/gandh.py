@@ -22,21 +22,36 @@ def _score(x: Array, p: Parameters) -> Array:
     """The z that gives x, by Newton's method on log |shape| in log |z|, kept inside a bracket."""
     y = (x - p.a) / p.b
     target, g = np.log(np.clip(abs(y), 1e-200, 1e308)), np.sign(y) * p.g
-    high = np.full(np.broadcast(y, g, p.h).shape, np.log(_FARTHEST))
+    high: Array = np.full(np.broadcast(y, g, p.h).shape, np.log(_FARTHEST))
     # A target out of reach would be approached only by slow bisection.
     target = np.minimum(target, np.log(_shape(_FARTHEST - 1, SimpleNamespace(g=g, h=p.h))))
-    low, t = np.minimum(target, 0) - abs(g) - p.h - 1, np.minimum(target, 1.0)
+    low = np.minimum(target, 0) - abs(g) - p.h - 1
+    # The start is the z for h = 0, or that at which h alone would reach the target.
+    skewed = np.where(g == 0, target, np.log(np.log1p(g * np.exp(target)) / g))
+    t = np.fmin(np.fmin(skewed, np.log(2 * np.maximum(target, 1) / p.h) / 2), 1.0 + (g > 0))
+    t = np.maximum(t, low)
+    shape, scores = high.shape, np.empty(high.size)
+    g, h, target, low, high, t = (
+        a.ravel() for a in np.broadcast_arrays(g, p.h, target, low, high, t)
+    )
+    rows = np.arange(high.size)
     for _ in range(100):
         z = np.exp(t)
-        miss = t + np.log(special.exprel(g * z)) + p.h * z * z / 2 - target
+        skew, tail = g * z + 1e-300, h * z * z
+        growth = np.expm1(skew) / skew
+        miss = t + np.log(growth) + tail / 2 - target
         low, high = np.where(miss < 0, t, low), np.where(miss < 0, high, t)
-        newton = t - miss / (1 / special.exprel(-g * z) + p.h * z * z)
+        newton = t - miss / (tail - skew / np.expm1(-skew))
         inside = (newton >= low - 1e-12) & (newton <= high + 1e-12)
-        settled = np.where(inside, abs(newton - t) < 1e-9, high - low < 1e-9)
-        t = np.where(inside, newton, (low + high) / 2)
-        if settled.all():
+        unsettled = ~np.where(inside, abs(newton - t) < 1e-9, high - low < 1e-9)
+        scores[rows] = t = np.where(inside, newton, (low + high) / 2)
+        if not (left := np.count_nonzero(unsettled)):
             break
-    return np.sign(y) * np.exp(t)
+        if 2 * left < len(t) > 200:  # a few values take many more steps than the rest
+            rows, g, h, target, low, high, t = (
+                a[unsettled] for a in (rows, g, h, target, low, high, t)
+            )
+    return np.sign(y) * np.exp(scores.reshape(shape))
 
 
 @once
