@@ -5,28 +5,58 @@ Each model is then asked for its quantile at the chance that its law has there, 
 laid through that point. So every round is one batch of quantiles, the quickest question there is.
 """
 
+from functools import partial
+
 import numpy as np
 
 from pertq.fitting.progress import Report, part
-from pertq.methods.blocks import in_blocks
-from pertq.methods.total import Total
+from pertq.methods.blocks import in_blocks, where_needed
+from pertq.methods.inversion import rules
+from pertq.methods.inversion.fixed import FixedInversion
+from pertq.methods.outcome import Outcome
+from pertq.methods.problem import ROUGHLY, for_quantile
+from pertq.methods.total import CompoundSum, Total
 from pertq.numerics.arrays import Array
 
 _AT_ONCE = 2000  # models between two reports of progress
 _FARTHER = 50.0  # a chance so many times below the target adds too little to need checking
 _CLOSE = 1e-2  # a round that moves the answer by less leaves an error near the square of that
 _MOST_ROUNDS = 10
+_ENOUGH = 1e-3  # for a replicate, since the choice of replicates moves the results by far more
 
 
-def quantiles_of(total: Total, levels: Array, report: Report) -> Array:
-    """For each model of a flat batch; NaN where it is not verified."""
+def quantiles_of(total: Total, levels: Array, report: Report, enough: float = _ENOUGH) -> Array:
+    """For each model of a flat batch; NaN where the relative error is not verified as `enough`."""
     (size,), answers = total.shape, [np.empty(0)]
+    solve = partial(_roughly, enough=enough)
     for start in range(0, size, _AT_ONCE):
         rows = np.arange(start, min(start + _AT_ONCE, size))
         own = levels[rows] if np.ndim(levels) else np.float64(levels)
-        answers.append(in_blocks(type(total).quantile, total.take(rows), rows.shape, own).value)
+        answers.append(in_blocks(solve, total.take(rows), rows.shape, own).value)
         report((rows[-1] + 1) / size)
     return np.concatenate(answers)
+
+
+def _roughly(total: Total, alpha: Array, enough: float) -> Outcome:
+    """The batched methods' answers where their errors allow, which spares most slow ones."""
+    if not isinstance(total, CompoundSum):
+        return total.quantile(alpha)
+    largest = total.cells.largest_loss(alpha, ROUGHLY)
+    if not ((largest > 1e-100) & (largest < 1e100)).all():
+        return total.quantile(alpha)
+    problem = for_quantile(total.cells, alpha, largest)
+    values, errors = np.full((2, *total.shape), np.nan)
+    rows = np.arange(len(values))
+    for design in (rules.COARSE, rules.LONG, rules.LONGEST):
+        # A goal well inside the bound makes the method finish its search for the root.
+        found = FixedInversion(design).quantile(problem, lambda _, x: 1e-6 * x)
+        good = found.error <= enough * found.value
+        values[rows[good]], errors[rows[good]] = found.value[good], found.error[good]
+        if good.all():
+            break
+        rows, problem = rows[~good], problem.take(np.flatnonzero(~good))
+    rough = Outcome(values, errors, FixedInversion.name, {})
+    return where_needed(np.isnan(values), rough, type(total).quantile, total, alpha)
 
 
 def predictive_quantile(
@@ -40,7 +70,7 @@ def predictive_quantile(
     if ceiling.mean() <= target:
         return 0.0
     floor = np.minimum(target, ceiling) / _FARTHER
-    far = quantiles_of(total, 1 - floor, part(report, 0, 0.4))
+    far = quantiles_of(total, 1 - floor, part(report, 0, 0.4), _CLOSE)  # only for a guess
     slopes = _slopes(quantiles, target, far, floor, 1.0)
     positive = quantiles > 0
     losses: Array = np.where(positive, quantiles, far)

@@ -10,7 +10,7 @@ from scipy import optimize, special, stats
 
 import pertq
 from pertq.cli.main import main
-from pertq.fitting.predictive import predictive_quantile
+from pertq.fitting.predictive import predictive_quantile, quantiles_of
 from pertq.fitting.progress import silent
 from pertq.model import total_of
 from pertq_excel.functions import PERTFIT
@@ -206,6 +206,16 @@ def test_the_predictive_quantile_is_that_of_the_mean_tail(alpha, rate):
     with np.errstate(all="ignore"):
         x = predictive_quantile(total_of(models), models.quantile(alpha), alpha, silent)
     assert models.sf(x).mean() == approx(1 - alpha, rel=3e-3)
+
+
+@pytest.mark.parametrize("rate", [0.0005, 2, 50])
+def test_the_replicates_quantiles_have_three_digits(rate):
+    body = pertq.severity("pareto", 0.7, 10)
+    tails = pertq.severity("gpd", np.linspace(-0.6, 1.2, 19), 140, 150)
+    severities = pertq.severity("spliced", body, tails, threshold=150, tail=0.05)
+    models = pertq.Compound(severities, pertq.frequency("poisson", rate))
+    rough = quantiles_of(total_of(models), 0.999, silent)
+    assert rough == approx(models.quantile(0.999), rel=1e-3)
 
 
 @pytest.mark.parametrize(("size", "options"), [(150, []), (4000, []), (900, ["--inflation", "5%"])])
