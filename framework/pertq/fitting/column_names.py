@@ -7,11 +7,11 @@ German compounds and names such as CLAIMAMT need.
 import re
 import unicodedata
 
-from pertq.reading.words import CURRENCY_SIGNS
+from pertq.reading.words import CURRENCY_SIGNS, MAGNITUDES
 
 _QUALIFIER = re.compile(
     r"\b(net of|gross of|after|before|less|excl\w*|incl\w*|above|over|nach|vor|apres|hors)\b.+"
-    r"|\bto date\b"
+    r"|\b(due to|caused by)\b.+|\bto date\b|\b(per|this) year\b"
 )
 
 
@@ -29,23 +29,38 @@ def _any_of(stems: str, whole_words: str) -> re.Pattern[str]:
 
 # A name that says "the amount of a loss".
 LOSS = _any_of(
-    r"(?<!g)loss amount amt paid incurred payment payout cost cst damage dmg indemnit settlement "
+    r"(?<!g)loss amount amt paid incurred payment payout cost cst damage(?!d) dmg settlement "
     r"ultimate compensation penalt betrag schaden(s?(hohe|hoehe|summe)|\b) aufwand kost verlust "
-    r"zahlung montant perte dommage indemni perdida bedrag utbetal udbetal claim.?(size|value)",
-    "fines? awards? stolen lost couts? importe importo monto danos? danni danno schade belopp "
-    "beløb beløp erstatning kwota",
+    r"zahlung entschadig montant perte dommage degat reglement indemni indeniz perdida prejuizo "
+    r"bedrag schadelast uitkering utbetal udbetal erstatning ersattning korvau odszkodow "
+    r"wartosc.szkod ущерб убыт выплат claim.?(size|value)",
+    "fines? awards? stolen lost couts? importe importo monto pagado pagato liquidato danos? danni "
+    "danno perdas? custos? schade belopp beløb beløp kwota",
 )
 # A name that may say so, if the values look like losses.
 MAYBE_LOSS = _any_of(
-    r"claim(?!ant) severity impact",
-    "size total totals gross net brutto netto clm sinistres? siniestros? charges? skade",
+    r"claim(?!ant) severity impact", "clm dam sinistres? siniestros? sinistros? charges? skade"
+)
+_CURRENCY = (
+    r"dollars? euros? [kmt]?(eur|usd|gbp|chf|jpy|cad|aud|dkk|sek|nok|pln|czk|zar|inr|cny|brl|mxn)"
 )
 # A name that says no more than "money".
-MONEY = _any_of(
-    f"[{CURRENCY_SIGNS}]",
-    "values? sum summe wert valeur valor valore dollars? euros? "
-    "[kmt]?(eur|usd|gbp|chf|jpy|cad|aud|dkk|sek|nok|pln|czk|zar|inr|cny)",
-)
+MONEY = _any_of(f"[{CURRENCY_SIGNS}]", f"values? sum summe wert valeur valor valore {_CURRENCY}")
+TOTAL = _any_of("gesamt", "total[es]? totaal all")
+VAGUE = _any_of("", "size total[es]? totaal gesamt gross net brutto netto")
+_FILLER = _any_of(r"\d", " ".join(["in us estimated est", *MAGNITUDES]))
+
+
+def is_only_vague(text: str) -> bool:
+    """Whether a name says no more than "Total (EUR)" does. "Total floor" is something else."""
+    rest = _FILLER.sub("", MONEY.sub("", VAGUE.sub("", text)))
+    return bool(VAGUE.search(text)) and not rest.strip()
+
+
+# Whole numbers under such a name are a count of claims, unless a currency says otherwise.
+CLAIMS = _any_of("", "claims sinistres siniestros sinistros")
+# A column that holds the K or M of each amount.
+UNIT = _any_of(r"exp\b multipl", "units? magnitude scale exponent suffix einheit unite unidad")
 IDENTIFIER = _any_of(
     r"# (?<!pa)id\b \bid(?=pol|cl) (?<!an)num(ber|mer|ero)?\b nr\b \bnum (claim|loss|case)no\b",
     "no nb nbr ref reference index code key serial rownames row unnamed zip postcode phone",
@@ -57,23 +72,40 @@ OTHER_NUMBER = _any_of(
     r"coverage limit insured.(value|amount|sum) (sum|amount|value|total).(insured|assured) "
     r"versicherungssumme (property|building|contents|vehicle|veh|car|asset|market).value "
     r"(loan|credit|policy|invoice).(amount|amt|size|value) (company|firm|file|fleet|family).size "
-    r"\b(log|ln)(?=\b|loss|claim|amount|paid) (clm|driv|veh)age cost.cent kostenstelle",
+    r"\b(log|ln)(?=\b|loss|claim|amount|paid) (clm|driv|veh)age cost.cent kostenstelle "
+    r"verzekerd assicurat segurad \bassure forsikringssum forsakringsbelopp deducible "
+    r"coaseguro franqui eigen.risico sjalvrisk egenandel riserva reserva subven skladka "
+    r"affected total.injured \bold.?claim (lives|days|workdays|hours|time).lost "
+    r"lost.(lives|days|work|hours|time) capital.(loss|gain) loss.(location|state|month) "
+    r"commiss?ion",
     "n cnt age alter ratio rate pct share factor score rating rank grade level band scale class "
     "type category cause status flag indicator probability likelihood exp prime excess "
     "attachment fees? legal alae lae tax vat price balance deaths? fatalities injuries "
     "lat lon latitude longitude area weight duration delay lag previous prior past average avg "
-    "mean cumulative date time years? months? weeks? days? hours? quarter",
+    "mean cumulative date time years? months? weeks? days? hours? quarter prima antall? aantal "
+    "nombre sales barrels? bbls? gallons? acres? hectares? tonnes? tons? mwh kwh",
 )
 
 YEAR = _any_of(
-    r"year\b year(?=of|mo) jahr\b", "yr yyyy fy ay uy uwy season annee exercice ano anno jaar ar"
+    r"year\b year(?=of|mo) jahr\b",
+    "yr yyyy fy ay uy uwy season annee exercice ano anno jaar ar vuosi rok год",
 )
-DATE = _any_of(r"date datum fecha", "data dato dt dol day when period month quarter occurred")
+DATE = _any_of(
+    r"date datum fecha timestamp", "data dato dt dol day when period month quarter occurred"
+)
 PART_OF_YEAR = _any_of("monat", "months? mois mes weeks? days? tag jour quarter qtr hour")
 # The date on which a loss happened, as against those on which it was reported or paid.
 OCCURRENCE = _any_of(
-    "loss occur accident incident event schaden ereignis unfall survenance sinistre siniestro",
-    "dol ay acc begin start onset",
+    "loss occur accident incident event schade skade ereignis unfall survenance sinistr siniestro "
+    "ocurr ocorr accadimento szkod",
+    "dol ay acc onset alarm",
+)
+# Whatever starts, it may be a policy as well as a storm.
+START = _any_of("", "begin bgn start first")
+END = _any_of("", "end ended finish last entry entered")
+REPORT = _any_of(
+    "report notif discover receiv settle closed? payment meld declar denuncia",
+    "paid filed pago booking accounting",
 )
 # Dates that do not tell when any loss happened.
 OTHER_DATE = _any_of(

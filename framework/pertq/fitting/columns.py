@@ -9,9 +9,9 @@ from pertq.errors import InputError
 from pertq.fitting import column_names as names
 from pertq.reading.amounts import amount_in
 from pertq.reading.date_column import are_close_years
-from pertq.reading.dates import SERIALS, is_blank, meanings
+from pertq.reading.dates import SERIALS, TIMESTAMPS, is_blank, meanings
 from pertq.reading.reader import NO_STORED_VALUE, Entry, Table, column_key
-from pertq.reading.words import CURRENCY_CODES
+from pertq.reading.words import CURRENCY_CODES, UNIT_POWERS
 from pertq.support.arguments import shown
 
 _SAMPLE_CELLS = 500  # of each column
@@ -34,6 +34,7 @@ def find_header(rows: list[list[Entry]], named: list[str]) -> int | None:
         if not has_value[index] and (any(has_value[index + 1 : index + 3]) or len(rows) == 1):
             text = " ".join(keys)
             telling = bool(names.LOSS.search(text) or names.MAYBE_LOSS.search(text))
+            telling = telling or any(map(names.is_only_vague, keys))
             dated = bool(names.DATE.search(text) or names.YEAR.search(text))
             merits[index] = (
                 len(set(named) & set(keys)),
@@ -47,9 +48,10 @@ def find_header(rows: list[list[Entry]], named: list[str]) -> int | None:
 
 
 class Column:
-    """A name, and the first cells under it that are neither blank nor zero."""
+    """A name, and the first cells under it that are neither blank nor zero, found in `rows`."""
 
-    def __init__(self, index: int, name: str, cells: list[Entry]) -> None:
+    def __init__(self, index: int, name: str, cells: list[Entry], rows: int) -> None:
+        self.filled = len(cells) / max(rows, 1)
         self.index, self.name, self.cells, self.words = index, name, cells, names.words(name)
         amounts = [amount for amount in map(amount_in, cells) if amount]
         values = np.array([abs(a.point or a.comma or 0.0) for a in amounts])
@@ -63,6 +65,10 @@ class Column:
 
     def _within(self, low: float, high: float) -> bool:
         return self._mostly(int(((self.values >= low) & (self.values <= high)).sum()))
+
+    @property
+    def usual(self) -> float:
+        return float(np.median(self.values)) if len(self.values) else 0.0
 
     @property
     def is_counting(self) -> bool:
@@ -88,6 +94,16 @@ class Column:
         return self.is_numeric and not (other or self.is_counting or self.holds_dates)
 
     @property
+    def may_count_claims(self) -> bool:
+        money = self.has_currency or names.MONEY.search(self.words)
+        return self.is_whole and not money and bool(names.CLAIMS.search(self.words))
+
+    @property
+    def holds_units(self) -> bool:
+        units = sum(str(cell).casefold() in UNIT_POWERS for cell in self.cells)
+        return bool(names.UNIT.search(self.words)) and self._mostly(units)
+
+    @property
     def looks_dated(self) -> bool:
         if not self._mostly(sum(any(meanings(cell)) for cell in self.cells)):
             return False
@@ -109,7 +125,9 @@ class Column:
             return bool(by_year or by_date or not names.IDENTIFIER.search(self.words))
         if self._has_calendar_numbers:
             return bool(by_year or by_date)
-        if self._within(SERIALS.start, SERIALS.stop):
+        if by_year and self._within(1800, date.today().year + 2):  # with a fraction, as 2019.37
+            return not self.is_like_losses
+        if any(self._within(span.start, span.stop) for span in (SERIALS, *TIMESTAMPS)):
             return bool(by_date) and not self.is_like_losses
         if by_year:
             return self._within(1, 99) and not self.is_part_of_year
@@ -127,15 +145,16 @@ class Column:
 
 def survey(table: Table) -> list[Column]:
     samples: list[list[Entry]] = [[] for _ in table.columns]
-    hungry = list(range(len(samples)))
+    hungry, rows = list(range(len(samples))), [0] * len(samples)
     for row in islice(table, _MOST_CELLS // len(samples)):
         for index in hungry:
+            rows[index] += 1
             if (cell := row.cells[index]) not in (0, "0", "0.0", "0.00") and not is_blank(cell):
                 samples[index].append(cell)
         hungry = [index for index in hungry if len(samples[index]) < _SAMPLE_CELLS]
         if not hungry:
             break
-    return [Column(index, name, samples[index]) for index, name in enumerate(table.columns)]
+    return [Column(i, name, samples[i], rows[i]) for i, name in enumerate(table.columns)]
 
 
 def listed(columns: list[Column]) -> str:
@@ -147,16 +166,22 @@ def amount_column(table: Table, columns: list[Column]) -> Column:
     possible = [column for column in columns if column.may_be_amounts]
     alike = [column for column in possible if column.is_like_losses]
     named = [column for column in possible if names.LOSS.search(column.words)]
-    hinted = [column for column in alike if names.MAYBE_LOSS.search(column.words)]
+    hinted = [c for c in alike if names.MAYBE_LOSS.search(c.words) or names.is_only_vague(c.words)]
     money = [column for column in alike if column.has_currency or names.MONEY.search(column.words)]
     if any(column in alike for column in named):
-        evident = candidates = [c for c in possible if c in named or c in hinted]
+        usual = max(column.usual for column in named if column in alike)
+        rivals = [c for c in alike if c in hinted or names.VAGUE.search(c.words)]
+        rivals = [c for c in rivals if not (c.may_count_claims and c.usual < usual / 5)]
+        evident = candidates = [c for c in possible if c in named or c in rivals]
     else:  # on weaker evidence, any column that looks like losses is a rival
         evident = named + hinted + money
         rivals = possible if any(column.is_scale for column in named) else alike
         candidates = [column for column in possible if column in named or column in rivals]
     if len(candidates) == 1 and evident:
         return candidates[0]
+    for column in candidates:
+        if column in evident and _adds_up(table, column, candidates):
+            return column
     if len(candidates) > 1:
         raise InputError(
             f"{table.path}: the amounts may be in {listed(candidates)}; choose one with --amount"
@@ -169,7 +194,39 @@ def amount_column(table: Table, columns: list[Column]) -> Column:
     )
 
 
+def _adds_up(table: Table, total: Column, candidates: list[Column]) -> bool:
+    """Whether a column is called the total and is, row by row, the sum of all its rivals."""
+    if len(candidates) < 3 or not names.TOTAL.search(total.words):
+        return False
+    signs = [-1 if column is total else 1 for column in candidates]
+    rows = [
+        [amount_in(row.cells[column.index]) for column in candidates]
+        for row in islice(table, _SAMPLE_CELLS)
+    ]
+    for mark in (0, 1):  # a decimal point, or a comma
+        values = np.nan_to_num([[(a and a[mark]) or 0.0 for a in row] for row in rows])
+        values = values[values.any(axis=1)]
+        if len(values) > 2 and np.mean(abs(values @ signs) < 0.005 * abs(values).sum(axis=1)) > 0.9:
+            return True
+    return False
+
+
+def unit_column(amount: Column, columns: list[Column]) -> Column | None:
+    """The one that says whether each amount is in thousands or millions. It follows the amounts."""
+    units = [column for column in columns if column.holds_units]
+    beside = [column for column in units if column.index == amount.index + 1]
+    general = [column for column in units if names.UNIT.fullmatch(column.words)]
+    return next(iter(beside + general), None)
+
+
 def date_columns(columns: list[Column]) -> list[Column]:
     """Those that may tell when the losses happened."""
     dated = [c for c in columns if c.holds_dates and not names.OTHER_DATE.search(c.words)]
-    return [column for column in dated if names.OCCURRENCE.search(column.words)] or dated
+    fullest = max((column.filled for column in dated), default=0.0)
+    early = [column for column in dated if not names.END.search(column.words)]
+    best = [c for c in early if names.OCCURRENCE.search(c.words)]
+    best = [column for column in best if not names.REPORT.search(column.words)]
+    if not best and any(names.START.search(column.words) for column in early):
+        best = early
+    # A column that is mostly empty says little about the period.
+    return [column for column in best if column.filled > fullest / 2] or dated

@@ -4,6 +4,7 @@ Every test is set so that losses which do come from the fitted model fail it in 
 samples, and asks for a flaw that is large as well as significant.
 """
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -40,7 +41,13 @@ def warnings_on(
 
 def _on_piles(piles: list[Pile]) -> Iterator[str]:
     for pile in piles:
-        if pile.is_largest:
+        if pile.is_largest and re.fullmatch(r"9{5,}(\.9+)?", f"{pile.amount:.15g}"):
+            yield (
+                f"{pile.size:,} losses are exactly {pile.amount:.15g}, which looks like a code for "
+                f"an unknown amount; clear those cells, or give --limit {pile.amount:.15g} if it "
+                "is a cap"
+            )
+        elif pile.is_largest:
             yield (
                 f"{pile.size:,} losses are exactly {pile.amount:.10g}, the largest amount, which "
                 f"looks like a cap; if it is one, give --limit {pile.amount:.10g}"

@@ -1,5 +1,7 @@
 """Reading the amounts, dates, groups, thresholds and limits from a file of losses."""
 
+from bisect import bisect_left
+from collections.abc import Sequence
 from functools import partial
 from itertools import compress
 from typing import Any
@@ -8,7 +10,15 @@ import numpy as np
 
 from pertq.errors import InputError
 from pertq.fitting import column_names
-from pertq.fitting.columns import Column, amount_column, date_columns, find_header, listed, survey
+from pertq.fitting.columns import (
+    Column,
+    amount_column,
+    date_columns,
+    find_header,
+    listed,
+    survey,
+    unit_column,
+)
 from pertq.fitting.losses import NO_GROUP, Losses, Remarks, date_array
 from pertq.fitting.progress import Report, silent
 from pertq.numerics.arrays import Array
@@ -18,6 +28,7 @@ from pertq.reading.dates import is_blank, meanings
 from pertq.reading.reader import Entry, Table, column_key
 from pertq.reading.sources import read_source
 from pertq.reading.sums import Suspect, ends_in_sum, false_sum, rows_of_sums, sum_label
+from pertq.reading.words import UNIT_POWERS
 from pertq.support.arguments import shown
 
 _NO_LIMIT = {"unlimited", "no limit", "inf", "infinity", "unbegrenzt", "illimité"}
@@ -52,7 +63,10 @@ def read_losses(
     others = [c for c in columns if c is not amount and (c in free or c is given.get("by"))]
     dated = [given["date"]] if "date" in given else date_columns(others)
 
-    rows = _Rows(table, amount, dated, list(given.values()), decimal, report)
+    unit = unit_column(amount, others)
+    rows = _Rows(table, amount, dated, [*given.values(), *filter(None, [unit])], decimal, report)
+    if unit:
+        rows.apply_units(unit)
     losses = Losses(rows.amounts, np.zeros((len(rows.amounts), 3), int), remarks=rows.remarks)
     losses.library = source.library
     taken = f"amounts are from the column {shown(amount.name)}"
@@ -99,6 +113,14 @@ def _check_currency(amount: Column, others: list[Column], remarks: Remarks) -> N
             )
 
 
+def _is_footnote(cells: Sequence[Entry]) -> bool:
+    """Words alone in the first of several columns, such as "Source: annual report"."""
+    first = cells[0]
+    if not (len(cells) > 1 and cells[1] == "" and isinstance(first, str) and " " in first):
+        return False
+    return cells.count("") == len(cells) - 1 and not (amount_in(first) or any(meanings(first)))
+
+
 class _Rows:
     """The cells of the columns that matter, without the rows that are sums."""
 
@@ -122,7 +144,12 @@ class _Rows:
 
     def _collect(self, amount: int, dated: list[int], report: Report) -> dict[int, Suspect]:
         suspects = {}
+        footnotes: list[int] = []
         for row in self._table:
+            if _is_footnote(row.cells):
+                footnotes.append(row.number)
+            else:
+                footnotes.clear()
             if not any(any(meanings(row.cells[index])) for index in dated):
                 suspect, cell = Suspect(row.number, sum_label(row.cells)), row.cells[amount]
                 if suspect.is_plainly_labelled and (
@@ -143,7 +170,34 @@ class _Rows:
                 cells.append(row.cells[index])
             if len(self._numbers) % 4096 == 0:
                 report(0.7 * len(self._numbers) / len(self._table))
+        if footnotes and len(footnotes) < len(self._numbers):
+            suspects = self._cut_from(footnotes[0], suspects)
         return suspects
+
+    def _cut_from(self, number: int, suspects: dict[int, Suspect]) -> dict[int, Suspect]:
+        end = bisect_left(self._numbers, number)
+        del self._numbers[end:]
+        for cells in self.cells.values():
+            del cells[end:]
+        self.remarks.notes.append(f"the text from row {number} on was taken for a footnote")
+        return {row: suspect for row, suspect in suspects.items() if row < end}
+
+    def apply_units(self, unit: Column) -> None:
+        """Amounts that all have one unit stay in it, as they do under a name such as Loss (m)."""
+        rows = np.flatnonzero(np.nan_to_num(self.amounts))
+        cells = [self.cells[unit.index][row] for row in rows]
+        powers = {c: UNIT_POWERS.get(str(c).casefold(), 0 if is_blank(c) else None) for c in cells}
+        for cell, power in powers.items():
+            if power is None:
+                raise InputError(
+                    f"{self._place(unit, rows[cells.index(cell)])}: {shown(cell)} is not a unit "
+                    "such as K or M; correct or clear it"
+                )
+        if len(set(powers.values())) > 1:
+            self.amounts[rows] *= 10.0 ** np.array([powers[cell] for cell in cells], float)
+            self.remarks.notes.append(f"amounts were multiplied by their {shown(unit.name)}")
+        elif any(powers.values()):
+            self.remarks.notes.append(f"amounts and results are in units of {shown(cells[0])}")
 
     def _without_sums(self, amounts: Array, suspects: dict[int, Suspect]) -> Array:
         notes, keep = self.remarks.notes, np.ones(len(amounts), bool)

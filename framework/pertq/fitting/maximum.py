@@ -127,10 +127,16 @@ def _check_enough(space: Space, observed: Observed) -> None:
 
 def _cure(observed: Observed) -> str:
     amounts = observed.amounts[~observed.censored]
-    if (capped := int((amounts == observed.amounts[-1]).sum())) > 2:
+    capped, piled = (int((amounts == end).sum()) for end in (observed.amounts[-1], observed.start))
+    if capped > max(2, piled):
         return f"{capped} losses are exactly {amounts[-1]:.10g}, so try --limit"
-    if (piled := int((amounts == observed.start).sum())) > 0.1 * len(amounts):
-        return f"{piled} losses are exactly {observed.start:.10g}, so try starting just above that"
+    if piled > 0.1 * len(amounts):
+        # Rounded amounts stand for all those nearest to them, so a clean cut lies between two.
+        between = (observed.start + observed.amounts[observed.amounts > observed.start][0]) / 2
+        return (
+            f"{piled} losses are exactly {observed.start:.10g}, so try starting just above that, "
+            f"at {between:.10g}"
+        )
     return "try another family, or none to rank them all"
 
 

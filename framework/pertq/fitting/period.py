@@ -14,6 +14,7 @@ from pertq.numerics.arrays import Array
 
 _SHORTEST_GAP = 35 / 365  # losses are often dated to the first of a month
 _CHANCE_GAP = 0.002  # a gap that is less likely than this was not observed
+_MANY_YEARS = 10
 
 
 class Period(NamedTuple):
@@ -87,6 +88,11 @@ def observed_period(dates: Array, request: Request, remarks: Remarks) -> Period 
     if length < 1 / 12:
         raise InputError("the losses span less than a month; give the period with --years")
     _check_unbroken(counts, first, remarks)
+    if len(counts) >= _MANY_YEARS and (counts == 1).all():
+        remarks.warnings.append(
+            "every year has exactly one row, as yearly totals or maxima do, and they were taken "
+            "for single losses; if they are totals, read the quantile from the severity alone"
+        )
     return Period(float(length), first, len(counts), (room[0], room[1]), stated=False)
 
 

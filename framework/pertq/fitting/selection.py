@@ -14,6 +14,7 @@ from pertq.numerics.arrays import Array
 from pertq.support.arguments import amount_text, first_bad
 
 _FEWEST, _FEW = 5, 30
+_TURN_SIGNS = "if losses are booked with a minus sign, turn the signs round"
 
 
 class Used(NamedTuple):
@@ -138,12 +139,11 @@ class Selection:
             remarks.notes.append(f"amounts left out: {listed}")
         if size < _FEWEST:
             others = f" (left out: {listed})" if listed else ""
+            if left_out["negative"] >= _FEWEST:
+                others += f"; {_TURN_SIGNS}"
             raise InputError(f"too few losses: a fit needs at least {_FEWEST}, not {size}{others}")
         if size < _FEW:
             remarks.notes.append(f"{size} losses are too few to say much about the tail")
         if left_out["negative"] > size + left_out["below the threshold"]:
-            remarks.warnings.append(
-                "most amounts are negative and were left out; if losses are booked with a minus "
-                "sign, turn the signs round"
-            )
+            remarks.warnings.append(f"most amounts are negative and were left out; {_TURN_SIGNS}")
         return left_out, rows[kept]

@@ -14,7 +14,7 @@ from pertq.support.arguments import amount_text, shown, tidy
 
 _CURRENCY = (
     rf"(?:[A-Z]{{0,2}}[{CURRENCY_SIGNS}]|{'|'.join(sorted(CURRENCY_CODES))}"
-    r"|[kK]r\.?|Fr\.?|Rs\.?|zł|Kč|[Ee]uros?)"
+    r"|[kK]r\.?|Fr\.?|Rs\.?|zł|Kč|[Ee]uros?|R(?= )|RM|Rp\.?|TL|Ft|lei|руб\.?|元|円)"
 )
 _AMOUNT = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+])? ?(?P<before>{_CURRENCY})? ?(?P<inner>[-+(])? ?"
@@ -24,6 +24,7 @@ _AMOUNT = re.compile(
     re.ASCII,
 )
 _ACCOUNTING_DASH = re.compile(rf"{_CURRENCY} *-|- *{_CURRENCY}")
+_FOOTNOTE_MARKS = re.compile(r"(?<=\w) ?(\[\w{1,3}\]|\*)+$")
 _PLAIN = re.compile(r"\d+(\.(\d{1,2}|\d{4,}))?", re.ASCII)
 _THREE_DECIMALS = re.compile(r"\d{1,50}\.\d{3}", re.ASCII)
 
@@ -59,7 +60,7 @@ def amount_in(cell: Entry) -> Amount | None:
 
 @lru_cache(maxsize=4096)
 def _from_text(cell: str) -> Amount | None:
-    text = tidy(cell).removeprefix("'")
+    text = _FOOTNOTE_MARKS.sub("", tidy(cell).removeprefix("'"))
     if text.casefold() in BLANKS or _ACCOUNTING_DASH.fullmatch(text):
         return Amount(math.nan, math.nan)
     match = _AMOUNT.fullmatch(text) if len(text) < 60 else None

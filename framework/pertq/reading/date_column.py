@@ -11,7 +11,7 @@ from pertq.reading.grid import Entry
 from pertq.support.arguments import shown
 
 # What databases store for "no date": zeros, or the first or last year that they can hold.
-_NO_DATE = re.compile(r"[0\W]+|(.*\D)?(0001|1753|1900|2999|3000|9999)(\D.*)?|9{6,8}|-1|-9+")
+_NO_DATE = re.compile(r"[0\W]+|(.*\D)?(0001|1753|1900|2999|3000|9999)(\D.*)?|9{6,}|-1|-9+")
 # The years in which the calendars of common programs start or end.
 _EPOCHS = {1800, 1899, 1900, 1901, 1904, 1960, 1969, 1970, 1980, 2000}
 _MONTH_AND_TWO_DIGITS = re.compile(r"[^\W\d]+\W+(\d\d)")
@@ -25,8 +25,10 @@ def read_dates(
     for row, cell in enumerate(cells):
         first_rows.setdefault(cell, row)
     filled = [cell for cell in first_rows if not is_blank(cell)]
-    placeholders = list(filter(_is_no_date, filled))
-    distinct = [cell for cell in filled if not _is_no_date(cell)]
+    # Next to the year 1 or 99, a zero is a year as well.
+    years = {0, "0"} if first_rows.keys() & {1, "1", 99, "99"} else set()
+    placeholders = [cell for cell in filled if cell not in years and _is_no_date(cell)]
+    distinct = [cell for cell in filled if cell in years or not _is_no_date(cell)]
 
     def refuse(cell: Entry, cause: str) -> InputError:
         return InputError(f"{place(first_rows[cell])}: {cause.format(shown(cell))}")

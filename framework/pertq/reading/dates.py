@@ -12,6 +12,8 @@ from pertq.reading.words import BLANKS
 from pertq.support.arguments import tidy
 
 SERIALS = range(10_000, 80_000)  # a spreadsheet's dates that have lost their format
+# Seconds and milliseconds since 1970. Larger numbers may be a date and an hour, as 1998033114.
+TIMESTAMPS = range(3 * 10**8, 19 * 10**8), range(3 * 10**11, 19 * 10**11)
 
 _EARLIEST, _LATEST = 1800, 2200
 _SERIAL_ZERO = date(1899, 12, 30)
@@ -23,6 +25,8 @@ _FILLER = re.compile(
     r"(?<=\d)(st|nd|rd|th|er)\b|\b(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b"
     r"|\b(of|de)\b|^(fy|ay|cy|uy|py|gj)"
 )
+# The "-5" of "March 3-5, 2020" and "3-5 March 2020". A dash that is not ASCII has become "?".
+_LAST_DAY = re.compile(r"(?<=\d)[-?]\d\d?(?=, \d{4}$| [a-z]+ \d{4}$)")
 # In English, German, French, Spanish, Italian, Dutch, Portuguese and Scandinavian, unaccented.
 _MONTHS = (
     "january januari janvier janner janeiro enero gennaio",
@@ -79,6 +83,11 @@ def _from_number(number: float) -> When | None:
     if int(number) in SERIALS:
         return _when(*(_SERIAL_ZERO + timedelta(int(number))).timetuple()[:3])
     whole = int(number)
+    for span, in_a_day in zip(TIMESTAMPS, (86_400, 86_400_000), strict=True):
+        if whole in span and set(str(whole)) != {"9"}:  # nines stand for "no date"
+            return _when(*(date(1970, 1, 1) + timedelta(whole // in_a_day)).timetuple()[:3])
+    if _EARLIEST <= whole <= _LATEST:  # its fraction may be a part of the year, or a month
+        return When(whole)
     if whole != number or whole < 0:
         return None
     if whole > 10**7:
@@ -90,19 +99,19 @@ def _from_number(number: float) -> When | None:
 def meanings(cell: Entry) -> Meanings:
     if isinstance(cell, datetime):
         return _in_any_order(_when(cell.year, cell.month, cell.day) if cell.year > 99 else None)
-    if isinstance(cell, int | float) and not isinstance(cell, bool) and abs(cell) < 1e9:
+    if isinstance(cell, int | float) and not isinstance(cell, bool) and abs(cell) < 1e13:
         return _in_any_order(_from_number(cell))
     if not isinstance(cell, str) or len(cell) > 60:
         return _in_any_order(None)
     text = unicodedata.normalize("NFD", tidy(cell).casefold()).encode("ascii", "replace").decode()
     text = _FILLER.sub(" ", _TIME.sub(" ", re.sub(r"(?<=[a-z])\?", "", text))).strip(" '")
-    if re.fullmatch(r"\d{1,8}([.,]0+)?|\d{5}[.,]\d+", text):
+    if re.fullmatch(r"\d{1,13}([.,]0+)?|\d{5}[.,]\d+|\d{4}[.,](1[3-9]|[2-9]\d|\d{3,})", text):
         return _in_any_order(_from_number(float(text.replace(",", "."))))
     if quarter := re.fullmatch(r"(\d{4})\W?q([1-4])|q([1-4])\W?(\d{4})", text):
         year, part = int(quarter[1] or quarter[4]), int(quarter[2] or quarter[3])
         first, last = _when(year, 3 * part - 2), _when(year, 3 * part)
         return _in_any_order(first and last and first._replace(last=last.last))
-    parts = re.findall(r"\d+|[a-z]+", text)
+    parts = re.findall(r"\d+|[a-z]+", _LAST_DAY.sub("", text))
     words = [part for part in parts if part.isalpha()]
     if len(words) > 1 or len(parts) not in (2, 3):
         return _in_any_order(None)

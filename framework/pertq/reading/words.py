@@ -4,6 +4,7 @@ _MISSING = (
     "|-|--|---|—|.|..|...|?|??|???|na|n/a|n.a.|n.a|#n/a|#nv|<na>|nan|nat|null|\\n|none|nil|blank|"
     "(blank)|(null)|(empty)|missing|unknown|unk|not known|not available|unavailable|not applicable|"
     "not reported|not recorded|not disclosed|undisclosed|not specified|unspecified|no data|"
+    "not estimated|confidential|withheld|"
     "undetermined|pending|tba|tbc|tbd|unbekannt|k.a.|k. a.|keine angabe|n.v.|inconnu|inconnue|"
     "n.c.|nd|n/d|n.d.|desconocido|sconosciuto|onbekend|n.v.t.|ukendt|ukjent|okänd"
 )
@@ -34,3 +35,5 @@ MAGNITUDES = {
     }.items()
     for word in words.split()
 }
+# The same in a column of their own, where H is a hundred.
+UNIT_POWERS = MAGNITUDES | {"h": 2}

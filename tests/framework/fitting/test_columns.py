@@ -133,6 +133,8 @@ def test_not_any_letters_are_a_currency(losses, cell):
         ("1999-00 2000-01 FY2001/2002 FY02/03", [1999, 2000, 2001, 2002]),
         ("2021-03-01 1900-01-01 2022-05-06 9999-12-31", [2021, 0, 2022, 0]),
         ("2021-03-01 0000-00-00 2022-05-06 1899-12-30", [2021, 0, 2022, 0]),
+        ("98 99 0 1", [1998, 1999, 2000, 2001]),
+        ("2021 0 2022 2023", [2021, 0, 2022, 2023]),
         ("1970-01-01 1971-04-05 1973-05-06 1974-01-01", [1970, 1971, 1973, 1974]),
     ],
 )
@@ -156,3 +158,102 @@ def test_sums_must_add_up(losses):
 
 def test_a_column_of_currencies_is_noticed(losses):
     assert "EUR and JPY" in losses("loss,ccy|10,EUR|5000,JPY|70,EUR").remarks.warnings[0]
+
+
+def table(**columns):
+    rows = [list(columns), *zip(*columns.values(), strict=True)]
+    return "|".join(";".join(map(str, row)) for row in rows)
+
+
+SKEWED = [int(x) for x in np.random.default_rng(6).lognormal(6, 1.2, 40) + 1]
+
+
+@pytest.mark.parametrize(
+    ("name", "decoy"),
+    [
+        ("Schadelast", "Verzekerd bedrag"),
+        ("Pagado", "Monto asegurado"),
+        ("Importo liquidato", "Importo riservato"),
+        ("Total Damages ('000 US$)", "Total Affected"),
+        ("All Costs", "Net Loss (Barrels)"),
+        ("Cost", "Lives lost"),
+        ("Economic losses per year", "Homes damaged"),
+        ("Total (EUR m)", "Net sales"),
+    ],
+)
+def test_counts_and_sums_insured_are_no_rivals(losses, name, decoy):
+    assert losses(table(**{decoy: SKEWED, name: AMOUNTS})).amounts.tolist() == AMOUNTS
+
+
+@pytest.mark.parametrize("name", ["Verzekerd bedrag", "Net sales", "Total floor", "Homes damaged"])
+def test_a_vague_word_does_not_make_something_else_a_loss(losses, name):
+    with pytest.raises(pertq.InputError, match="--amount"):
+        losses(table(**{name: AMOUNTS}))
+
+
+def test_claims_may_be_counts_or_amounts(losses):
+    few = [count // 20 + 1 for count in SKEWED]
+    assert losses(table(Claims=few, Payment=AMOUNTS)).amounts.tolist() == AMOUNTS
+    for name in ("Claims", "Total outlay"):
+        with pytest.raises(pertq.InputError, match="--amount"):
+            losses(table(**{name: AMOUNTS, "Handling cost": SKEWED}))
+
+
+def test_a_total_is_taken_if_its_rivals_add_up_to_it(losses):
+    parts = {"repair cost": AMOUNTS, "other cost": SKEWED}
+    whole = np.add(AMOUNTS, SKEWED).tolist()
+    assert losses(table(**parts, **{"total cost": whole})).amounts.tolist() == whole
+    with pytest.raises(pertq.InputError, match="--amount"):
+        losses(table(**parts, **{"total cost": whole[::-1]}))
+
+
+def test_units_in_a_column_of_their_own(losses):
+    text = "PROPDMG,PROPDMGEXP,sex|25,K,M|2.5,M,M|0,?,M|1.5,b,M|70,,M"
+    assert losses(text).amounts.tolist() == [25e3, 2.5e6, 0, 1.5e9, 70]
+    with pytest.raises(pertq.InputError, match=r"row 7, column B: '\+' is not a unit"):
+        losses(text + "|3,K,M".replace("K", "+") + "|4,K,M" * 5)
+    same = losses("loss,unit|25,million|2.5,million|700,million")
+    assert same.amounts.tolist() == [25, 2.5, 700]
+    assert "units of 'million'" in same.remarks.notes[-1]
+
+
+def test_the_start_of_an_event_goes_before_its_end(losses):
+    ends = [day + timedelta(200) for day in DAYS]
+    found = losses(table(EventEnd=ends, EventStart=DAYS, loss=AMOUNTS))
+    assert found.dates[:, 0].tolist() == [day.year for day in DAYS]
+
+
+def test_a_start_may_be_that_of_the_cover(losses):
+    starts = [day - timedelta(500) for day in DAYS]
+    assert "--date" in losses(table(StartDate=starts, ClaimDate=DAYS, loss=AMOUNTS)).undated
+
+
+def test_a_mostly_empty_date_of_loss_is_a_question(losses):
+    few = [day if i % 10 == 0 else "" for i, day in enumerate(DAYS)]
+    assert "--date" in losses(table(incident_date=few, filed=DAYS, loss=AMOUNTS)).undated
+
+
+@pytest.mark.parametrize(
+    ("name", "spell"),
+    [
+        ("date", lambda day: f"{day:%B} 3–5, {day.year}"),
+        ("timestamp", lambda day: (day - date(1970, 1, 1)).days * 86_400),
+        ("date", lambda day: (day - date(1970, 1, 1)).days * 86_400_000),
+        ("year", lambda day: round(day.year + day.timetuple().tm_yday / 367, 3)),
+    ],
+)
+def test_unusual_dates(losses, name, spell):
+    found = losses(table(**{name: map(spell, DAYS)}, loss=AMOUNTS))
+    assert found.dates[:, 0].tolist() == [day.year for day in DAYS]
+
+
+def test_footnotes(losses):
+    found = losses("loss,year|R 10,2020|R 250[1],2021|R 7*,2021||Source: annual report")
+    assert found.amounts.tolist() == [10, 250, 7]
+    with pytest.raises(pertq.InputError, match="not an amount"):
+        losses("loss,year|10,2020|see below|250,2021|7,2021|8,2021")
+
+
+def test_yearly_totals_and_codes_for_unknown_get_a_warning():
+    assert "one row" in pertq.fit(AMOUNTS, "lognormal", date=range(1980, 2020)).warnings[0]
+    assert "a code" in pertq.fit(AMOUNTS + [9_999_999] * 3, "lognormal").warnings[0]

@@ -92,7 +92,7 @@ def test_warnings_reach_the_terminal_the_json_the_table_and_a_cell(tmp_path, cap
 
 
 def test_a_long_fit_shows_progress(monkeypatch, capsys):
-    monkeypatch.setattr("pertq.fitting.progress._PATIENCE", 0)
+    monkeypatch.setattr("pertq.support.progress.PATIENCE", 0)
     pertq.fit(LOGNORMAL, "gamma", years=1, bootstrap=20, progress=False)
     assert capsys.readouterr().err == ""
     pertq.fit(LOGNORMAL, "gamma", years=1, bootstrap=20)
