@@ -212,11 +212,12 @@ def _adds_up(table: Table, total: Column, candidates: list[Column]) -> bool:
 
 
 def unit_column(amount: Column, columns: list[Column]) -> Column | None:
-    """The one that says whether each amount is in thousands or millions. It follows the amounts."""
+    """The one that says whether each amount is in thousands or millions."""
     units = [column for column in columns if column.holds_units]
+    alike = [column for column in units if column.words.startswith(amount.words)]
     beside = [column for column in units if column.index == amount.index + 1]
     general = [column for column in units if names.UNIT.fullmatch(column.words)]
-    return next(iter(beside + general), None)
+    return next(iter(alike + beside + general), None)
 
 
 def date_columns(columns: list[Column]) -> list[Column]:

@@ -212,6 +212,7 @@ def test_units_in_a_column_of_their_own(losses):
     assert losses(text).amounts.tolist() == [25e3, 2.5e6, 0, 1.5e9, 70]
     with pytest.raises(pertq.InputError, match=r"row 7, column B: '\+' is not a unit"):
         losses(text + "|3,K,M".replace("K", "+") + "|4,K,M" * 5)
+    assert losses("DMGEXP,DMG|K,25|M,2.5|K,700").amounts.tolist() == [25e3, 2.5e6, 7e5]
     same = losses("loss,unit|25,million|2.5,million|700,million")
     assert same.amounts.tolist() == [25, 2.5, 700]
     assert "units of 'million'" in same.remarks.notes[-1]
