@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pertq.errors import AccuracyError, InputError
-from pertq.methods.cells import Cells
+from pertq.methods.cells import ON_ATOM, Cells
 from pertq.methods.simulation.sampling import Sampler
 from pertq.numerics.arrays import HUGE, TINY, Array
 from pertq.numerics.roots import first_crossing
@@ -110,7 +110,8 @@ def asmussen_kroese(
             beats = drawn.rarest
             if i != own:
                 largest = np.where(beats < 1, sampler.losses(beats), 0.0)
-                beats = active[own].sev.sf(largest if i < own else np.nextafter(largest, -1))
+                just_below = largest * (1 - ON_ATOM) - TINY
+                beats = active[own].sev.sf(largest if i < own else just_below)
             totals, chance = totals + drawn.totals, np.minimum(chance, beats)
         done += size
         settings.report(done / samples)
