@@ -137,3 +137,29 @@ def test_a_portfolio_prints_a_named_matrix_in_the_order_of_its_cells():
     book = Portfolio(dict.fromkeys("cba", PLAIN), pertq.dependence("gaussian", corr=matrix))
     again = eval(repr(book), vars(pertq))
     assert again.dependence.parameters["corr"][0].tolist() == [1, 0.2, 0.1]
+
+
+def test_a_cover_that_no_loss_reaches_leaves_the_model_exact():
+    assert Compound("constant(2)", "fixed(2)").net("cover(2, 3, 6, 20)").variance() == 0
+    assert Compound("pareto(3)", "poisson(0)").net("cover(2, 3, 6)").variance() == 0
+
+
+def test_samples_under_contagion():
+    cells = {
+        "a": ("constant(1)", "negbin(mean=2, contagion=0.5)"),
+        "b": ("constant(3)", "poisson(1)"),
+    }
+    book, size = Portfolio(cells, "contagion(0.5)"), 100_000
+    drawn = book.sample(size)
+    # Given G, the mean is 5 G and the variance 11 G + 2 G².
+    assert [drawn.mean(), drawn.var()] == approx([5, 11 + 2 * 1.5 + 25 * 0.5], rel=0.03)
+    some_b = 1 - 1.5**-2
+    assert np.mean(book.largest().sample(size) == 3) == approx(some_b, abs=0.01)
+    assert book.net("cover(1, 2, 0, 2)").sample(size).mean() == approx(5 - 2 * some_b, rel=0.02)
+    tower = book.net(["cover(1, 1, 0, 1)", "cover(2, 1, 0, 1)"])
+    assert tower.sample(size).mean() == approx(5 - 2 * some_b, rel=0.02)
+
+
+def test_a_sample_of_a_joint_net_with_a_heavy_count():
+    model = Compound("exponential(1)", "mixedpoisson(pareto(1.5))")
+    assert np.isfinite(model.net("cover(1, 1, annual_limit=3)").sample(3)).all()

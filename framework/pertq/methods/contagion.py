@@ -6,6 +6,7 @@ Given G, a Poisson or negative binomial cell has the generating function (1 + k 
 import numpy as np
 from scipy import special
 
+from pertq.formulas import log1p
 from pertq.numerics.arrays import Array
 
 _CHUNK = 200_000
@@ -49,18 +50,19 @@ def _along_ray(
         pull = (rates / (1 + own * rates * saddle[:, None])).sum(axis=-1)
         saddle = np.sqrt(saddle / (1 + c * pull))
     g = np.exp(logs)[:, None] * saddle
-    bent = own * rates * g[..., None]
     exponent = (np.log(saddle) + np.exp(logs)[:, None] * (1 - saddle)) / c
-    exponent = exponent - (special.log1p(bent) / own).sum(axis=-1)
+    curved = own.max(axis=0) > 1e-50  # a Poisson cell needs no logarithm
+    exponent = exponent - g * rates[:, ~curved].sum(axis=-1)
+    exponent -= (log1p((own * rates)[:, curved] * g[..., None]) / own[:, curved]).sum(axis=-1)
     log_weights = (logs - np.expm1(logs))[:, None] / c - np.log(weights.sum())
     peak = (exponent.real + log_weights).max(axis=0)
     terms = np.exp(exponent + log_weights - peak)
     total = terms.sum(axis=0)
     # Close to u = 0 the value is close to 0, and only expm1 keeps its digits.
-    small = (weights / weights.sum()) @ special.expm1(np.where(abs(pull) < 0.01, exponent, 0))
-    value = np.where(
-        (abs(pull) < 0.01) & (abs(small) < 0.1), special.log1p(small), np.log(total) + peak
-    )
+    near, small = abs(pull) < 0.01, np.ones_like(total)
+    small[near] = (weights / weights.sum()) @ special.expm1(exponent[:, near])
+    value = np.where(abs(small) < 0.1, special.log1p(small), np.log(total) + peak)
     if not slopes:
         return value, mean
+    bent = own * rates * g[..., None]
     return value, mean * ((terms * g)[..., None] / (1 + bent)).sum(axis=0) / total[:, None]

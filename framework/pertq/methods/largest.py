@@ -11,6 +11,7 @@ from pertq.errors import AccuracyError
 from pertq.methods.blocks import each_row
 from pertq.methods.cells import Cells
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
+from pertq.methods.simulation.sampling import contagious_counts
 from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats, choose
 from pertq.numerics.quadrature import integrate, log_edges
 
@@ -72,7 +73,13 @@ class LargestLoss:
         return each_row(one, self, like)
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
-        drawn: Floats = self.cells.largest_loss(random.random(size).clip(TINY))
+        drawn: Floats = np.zeros(size)
+        if self.cells.contagion and (counts := contagious_counts(self.cells, size, random)):
+            for cell, own in zip(self.cells.each, counts, strict=True):
+                tails = -np.expm1(-random.standard_exponential(size) / np.maximum(own, 1))
+                drawn = np.maximum(drawn, np.where(own > 0, cell.sev.isf(tails), 0.0))
+        else:
+            drawn += self.cells.largest_loss(random.random(size).clip(TINY))
         return drawn
 
     def _area(self, start: float, end: float, power: int) -> Array:

@@ -147,9 +147,13 @@ class CompoundSum:
         return cumulants.of_total(self.cells, like, order)
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
-        if self.cells.contagion:
-            return by_inversion(self, size, random)
         drawn = np.zeros(size)
+        if self.cells.contagion:
+            if not (counts := sampling.contagious_counts(self.cells, size, random)):
+                return by_inversion(self, size, random)
+            for (sev, freq, _), own in zip(self.cells.each, counts, strict=True):
+                drawn += sampling.Sampler(sev, freq).with_counts(random, own).totals
+            return drawn
         for cell in self.cells.each:
             direct = sampling.totals(cell.sev, cell.freq, size, random)
             alone = CompoundSum(Cells([cell], ()))

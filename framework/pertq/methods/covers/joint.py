@@ -15,7 +15,7 @@ from typing import Self
 
 import numpy as np
 
-from pertq.errors import InputError
+from pertq.errors import AccuracyError, InputError
 from pertq.methods.blocks import each_row
 from pertq.methods.cells import Cells
 from pertq.methods.covers.annual import NO_LARGEST, Bent
@@ -36,7 +36,7 @@ from pertq.methods.curves.reading import (
     stages,
 )
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome
-from pertq.methods.simulation.sampling import CHUNK, Sampler
+from pertq.methods.simulation.sampling import CHUNK, Sampler, contagious_counts
 from pertq.methods.total import CompoundSum, Total, by_inversion, mean, stop_loss
 from pertq.methods.weighted import combined
 from pertq.numerics.arrays import HUGE, Array, Floats
@@ -222,10 +222,13 @@ class JointNet(Tabulated):
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
         count = sum(cell.freq.mean() for cell in self._cells.each)
-        if size * count > _MOST_DRAWS or self._cells.contagion:
+        if size * count > _MOST_DRAWS:
             return by_inversion(self, size, random)
         rest = Bend.of(1.0, [*self._others, self._layer._replace(weight=-1.0)])
-        sums = simulated(self._cells, [rest, Bend.of(0.0, [self._layer])], size, random)
+        try:
+            sums = simulated(self._cells, [rest, Bend.of(0.0, [self._layer])], size, random)
+        except AccuracyError:  # some years have too many losses
+            return by_inversion(self, size, random)
         values: Floats = sums[0] + self._keep.at(sums[1])
         return values
 
@@ -238,9 +241,12 @@ def simulated(
 ) -> Floats:
     """For each of these parts of a loss, its total in the same random years."""
     sums, parts = np.zeros((len(parts), size)), [part.tidied() for part in parts]
-    for sev, freq, _ in cells.each:
+    shared = contagious_counts(cells, size, random) if cells.contagion else None
+    if cells.contagion and not shared:
+        raise AccuracyError("under this contagion some years have too many losses to simulate")
+    for i, (sev, freq, _) in enumerate(cells.each):
         sampler = Sampler(sev, freq)
-        counts = sampler.counts(random, size, False)
+        counts = shared[i] if shared else sampler.counts(random, size, False)
         width = max(int(4 * CHUNK / (1 + freq.mean())), 1)
         for start in range(0, size, width):
             own = counts[start : start + width]

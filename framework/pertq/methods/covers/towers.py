@@ -65,8 +65,6 @@ class SimulatedNet:
         return self
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
-        if self._cells.contagion:
-            raise InputError(f"cover: {_REFUSAL}, which cannot be done under contagion")
         parts = [self._rest, *(Bend.of(0.0, [layer]) for layer in self._keeps)]
         values, *layers = simulated(self._cells, parts, size, random)
         for keep, total in zip(self._keeps.values(), layers, strict=True):

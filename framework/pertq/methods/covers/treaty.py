@@ -89,6 +89,8 @@ def _net(gross: Total, tower: Sequence[Terms]) -> Total:
     if len(bends) > 1:
         return SimulatedNet(cells, others, bends)
     layer, keep = bends.popitem()
+    if cells.log_none_above(layer.start) == 0:  # no loss reaches the layer
+        return CompoundSum(bent_losses(cells, Bend.of(1.0, others)))
     if len(slopes := keep.tidied().slopes) == 1:  # annual layers that join up to a plain share
         return CompoundSum(
             bent_losses(cells, Bend.of(1.0, [*others, layer._replace(weight=slopes[0] - 1)]))

@@ -1,5 +1,6 @@
 """Random periods of one cell, for any plugin: both the count and the loss come from tables."""
 
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from scipy.special import expit
 from pertq.distributions.frequency_kernel import FrequencyKernel
 from pertq.distributions.severity_kernel import SeverityKernel
 from pertq.errors import AccuracyError
+from pertq.methods.cells import Cells
 from pertq.numerics.arrays import EPS, Array, Floats
 
 CHUNK = 2**15  # losses drawn at a time, which keeps them in cache
@@ -78,7 +80,11 @@ class Periods(NamedTuple):
 class Sampler:
     def __init__(self, sev: SeverityKernel, freq: FrequencyKernel) -> None:
         self.losses = _Losses(sev)
-        self._masses = count_masses(freq)
+        self._freq = freq
+
+    @cached_property
+    def _masses(self) -> Floats:
+        return count_masses(self._freq)
 
     def counts(self, random: np.random.Generator, size: int, companions: bool) -> Array:
         """Draws of N or, with `companions`, of how many other losses come with a given one."""
@@ -88,8 +94,10 @@ class Sampler:
         return random.choice(len(masses), size, p=masses / masses.sum())
 
     def periods(self, random: np.random.Generator, size: int, companions: bool = False) -> Periods:
-        counts = self.counts(random, size, companions)
-        totals, rarest = np.zeros(size), np.ones(size)
+        return self.with_counts(random, self.counts(random, size, companions))
+
+    def with_counts(self, random: np.random.Generator, counts: Array) -> Periods:
+        totals, rarest = np.zeros(len(counts)), np.ones(len(counts))
         busy = np.flatnonzero(counts)
         ends = counts[busy].cumsum()
         starts = ends - counts[busy]
@@ -100,6 +108,20 @@ class Sampler:
             totals[rows] = np.add.reduceat(self.losses(tails), offsets)
             rarest[rows] = np.minimum.reduceat(tails, offsets)
         return Periods(totals, rarest)
+
+
+def contagious_counts(cells: Cells, size: int, random: np.random.Generator) -> list[Array] | None:
+    """Each cell's counts in the same random periods, unless they are too many to draw singly."""
+
+    def factor(variance: float) -> Array:
+        return random.gamma(1 / variance, variance, size) if variance > 1e-30 else np.ones(size)
+
+    shared = factor(cells.contagion)
+    classes = [cell.freq.panjer_class() or (0.0, 0.0) for cell in cells.each]
+    rates = [mean * shared * factor(own) for mean, own in classes]
+    if any(rate.max() > _MAX_COUNT / 8 or rate.sum() > max(1e7, 1000 * size) for rate in rates):
+        return None
+    return [random.poisson(rate) for rate in rates]
 
 
 def totals(
