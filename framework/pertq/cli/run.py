@@ -14,7 +14,7 @@ from pertq.reading.grid import Entry
 from pertq.tables.batch import TableRun
 from pertq.tables.executors import chosen_executor
 from pertq.tables.models import ModelTable
-from pertq.tables.run import output_dialect, write_run
+from pertq.tables.run import check_validate, output_dialect, write_run
 from pertq.tables.writing import check_output, write_delimited
 
 _ROWS_ON_SCREEN = 500
@@ -34,6 +34,11 @@ _ROWS_ON_SCREEN = 500
 @click.option("--workers", metavar="N", type=click.IntRange(1), help="Use N local processes.")
 @click.option("--scheduler", metavar="ADDRESS", help="Use the Dask cluster at this address.")
 @click.option("--like-input", is_flag=True, help="Write the input's separator and decimal mark.")
+@click.option(
+    "--validate/--no-validate",
+    default=None,
+    help="Give a report all of a validator's sheets, or none [up to 100 rows: the quick ones].",
+)
 @terminal.sheet_option
 @terminal.encoding_option
 def command(
@@ -44,6 +49,7 @@ def command(
     workers: int | None,
     scheduler: str | None,
     like_input: bool,
+    validate: bool | None,
     sheet: str | None,
     encoding: str | None,
 ) -> int:
@@ -59,11 +65,12 @@ def command(
       pertq run million.csv --workers 4 -o results.csv
     """
     path = None if output is None else check_output(output, table)
+    check_validate(path, validate)
     models = ModelTable(table, alpha, sheet, encoding)
     with chosen_executor(workers, scheduler) as executor:
         run = TableRun(models, total, executor, progress=True)
         if path:
-            write_run(path, run, like_input)
+            write_run(path, run, like_input, validate)
         elif sys.stdout.isatty():
             computed = run.rows()
             rows, hidden = list(islice(computed, _ROWS_ON_SCREEN)), sum(1 for _ in computed)

@@ -97,7 +97,8 @@ class TableRun:
         progress: bool,
     ) -> None:
         self.models, self.result = models, RunResult()
-        self._executor, self._progress = executor, progress
+        self.book: Portfolio | None = None  # the total, once there is one
+        self._executor, self.progress = executor, progress
         self._row_levels = self._levels_of_rows() if total else set()
         self._total_level = self._level_of_total() if total else None
         # A contribution is at the total's level, which needs a column where it is not the row's.
@@ -123,6 +124,10 @@ class TableRun:
             added: list[Entry] = [total.contributions[index], total.alpha] if total else ["", ""]
             yield [*row[:at], *added[: 1 + self.levels_differ], *row[at:]]
 
+    def label(self, row: list[Entry], number: int) -> str:
+        name = "" if self.models.name_column is None else row[self.models.name_column]
+        return str(name) or f"cell {number}"
+
     def total_rows(self) -> Iterator[list[Entry]]:
         if total := self.result.total:
             whole: list[Entry] = [total.quantile, total.error, total.shortfall, total.method]
@@ -146,7 +151,7 @@ class TableRun:
 
     def _computed(self) -> Iterator[list[Entry]]:
         result = self.result
-        with closing(Progress("rows", self._progress)) as progress:
+        with closing(Progress("rows", self.progress)) as progress:
             work = (((rows, job.levels.tolist()), job) for rows, job in self.models.blocks())
             for (rows, levels), results in in_order(compute, work, self._executor):
                 result.count += len(rows)
@@ -178,7 +183,7 @@ class TableRun:
             return None
         models = self.models
         try:
-            book = Portfolio(models.cells())
+            self.book = book = Portfolio(models.cells())
             estimate, dependent = book.estimate(alpha), book.dependent_total(alpha)
             return TableTotal(
                 alpha,

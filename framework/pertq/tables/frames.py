@@ -32,7 +32,7 @@ def frame_of(header: Sequence[str], rows: Iterable[Sequence[Any]], library: Any)
             values, kind = _typed(name, cells)
             if kind == nw.String and nw.Implementation.from_backend(library).is_pandas_like():
                 kind = None  # before version 3, pandas would turn None into the text "None"
-            named[name] = nw.new_series(name, values, kind, backend=library)
+            named[name] = nw.new_series(name, values, kind, backend=library).to_native()
     except ImportError:
         raise InputError(f"{library} is not installed: pip install {library}") from None
     return nw.from_dict(named, backend=library)
@@ -78,7 +78,9 @@ def _typed(name: str, cells: Sequence[Entry]) -> tuple[list[Any], Any]:
     if kinds and kinds <= {int, float} and all(v is None or v == float(v) for v in values):
         return [None if value is None else float(value) for value in values], nw.Float64
     if kinds and all(issubclass(kind, datetime) for kind in kinds):
-        return values, None
+        zones = {value.tzinfo for value in values if value}
+        if len(zones) == 1:
+            return values, nw.Datetime("us") if zones == {None} else None
     return [None if value is None else str(value) for value in values], nw.String
 
 

@@ -2,6 +2,7 @@
 
 import heapq
 import platform
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -16,68 +17,54 @@ from pertq.reading.workbook import SHEET_ROWS
 from pertq.support.arguments import read_level
 from pertq.tables.batch import TableRun
 from pertq.tables.models import (
-    CONTRIBUTION_LEVEL_COLUMN,
     COVER_COLUMNS,
     DEFAULT_LEVEL,
-    LEVEL_COLUMN,
     TOTAL_ROWS,
 )
+from pertq.tables.styles import AMOUNT, NAVY, ORANGE, Styles
 from pertq.tables.writing import new_workbook, put
 from pertq.version import __version__
 
 _CHARTED = 15
-_NAVY = "#1F3864"
-_AMOUNT = "[>=1000]#,##0;[<=-1000]-#,##0;General"
+_STUDIED_UNASKED, _MOST_STUDIED = 100, 5_000  # rows
 _WIDTHS = {"severity": 44, "frequency": 34, "name": 28, "problem": 70, "error": 10, "method": 12}
-
-
-class _Styles:
-    def __init__(self, book: Any) -> None:
-        self.title = book.add_format({"bold": True, "font_size": 16, "font_color": _NAVY})
-        header = {"bold": True, "bg_color": _NAVY, "font_color": "white"}
-        self.header = book.add_format(header)
-        self.number_header = book.add_format(header | {"align": "right"})
-        self.bold = book.add_format({"bold": True})
-        self.amount = book.add_format({"num_format": _AMOUNT, "align": "right"})
-        self.problem = book.add_format({"font_color": "#C00000"})
-        shaded = {"bg_color": "#EAF0F7"}
-        result = book.add_format(shaded | {"num_format": _AMOUNT, "align": "right"})
-        self.results = {
-            "quantile": result,
-            "error": book.add_format(shaded | {"num_format": "0.0E+00"}),
-            "shortfall": result,
-            "method": book.add_format(shaded | {"indent": 1}),
-            "problem": self.problem,
-            "contribution": result,
-            CONTRIBUTION_LEVEL_COLUMN: None,
-            LEVEL_COLUMN: None,
-            **dict.fromkeys(COVER_COLUMNS, result),
-        }
 
 
 def _at(level: Entry) -> str:
     return f"at {read_level(level) * 100:.15g}%"
 
 
-def write_report(path: Path, run: TableRun) -> None:
+def write_report(path: Path, run: TableRun, validate: bool | None) -> None:
+    """`validate` asks for all the validator's sheets; None, for the quick ones of a small table."""
+    if validate and len(run.models.table) > _MOST_STUDIED:
+        raise InputError(f"--validate takes at most {_MOST_STUDIED:,} rows; leave it out")
+    studied = len(run.models.table) <= _STUDIED_UNASKED if validate is None else validate
     if len(run.models.table) >= SHEET_ROWS:
         raise InputError(f"a sheet holds {SHEET_ROWS - 1:,} rows of results; write to .csv instead")
     with new_workbook(path) as book:
         sheets, styles = (
             [book.add_worksheet(n) for n in ("Summary", "Results", "About")],
-            _Styles(book),
+            Styles(book),
         )
         for sheet in sheets:
             sheet.set_landscape()
             sheet.fit_to_pages(1, 0)
-        largest = _results(sheets[1], styles, run)
+        rows = list(run.rows()) if studied else []
+        largest = _results(sheets[1], styles, run, rows if studied else run.rows())
         _summary(book, sheets[0], styles, run, largest)
         _about(sheets[2], styles, run)
+        if studied:
+            from pertq.tables.validation.sheets import write_sheets
+            from pertq.tables.validation.study import study_of
+
+            write_sheets(book, styles, study_of(run, rows, bool(validate)), run.progress)
 
 
-def _results(sheet: Any, styles: _Styles, run: TableRun) -> list[list[Entry]]:
+def _results(
+    sheet: Any, styles: Styles, run: TableRun, rows: Iterable[list[Entry]]
+) -> list[list[Entry]]:
     """Returns the name, quantile, level, contribution and gross quantile of the largest rows."""
-    first_result, name = len(run.models.columns), run.models.name_column
+    first_result = len(run.models.columns)
     column_styles = [None] * first_result + [styles.results[n] for n in run.header[first_result:]]
     for column, title in enumerate(run.header):
         numeric = column >= first_result and title not in ("method", "problem")
@@ -86,12 +73,11 @@ def _results(sheet: Any, styles: _Styles, run: TableRun) -> list[list[Entry]]:
         put(sheet, 0, column, title, styles.number_header if numeric else styles.header)
     sheet.freeze_panes(1, 0)
     largest: list[tuple[float, int, list[Entry]]] = []
-    for number, row in enumerate(run.rows(), 1):
+    for number, row in enumerate(rows, 1):
         for column, cell in enumerate(row):
             put(sheet, number, column, cell, column_styles[column])
         if isinstance(quantile := row[first_result], float):
-            label = str(row[name]) if name is not None and row[name] != "" else f"cell {number}"
-            shown: list[Entry] = [label, quantile, row[run.level_column]]
+            shown: list[Entry] = [run.label(row, number), quantile, row[run.level_column]]
             shown += row[run.contribution_column :][:1] if run.result.total else []
             shown += row[-len(COVER_COLUMNS) :][:1] if run.models.has_covers else []
             heapq.heappush(largest, (quantile, -number, shown))
@@ -105,7 +91,7 @@ def _results(sheet: Any, styles: _Styles, run: TableRun) -> list[list[Entry]]:
 
 
 def _summary(
-    book: Any, sheet: Any, styles: _Styles, run: TableRun, largest: list[list[Entry]]
+    book: Any, sheet: Any, styles: Styles, run: TableRun, largest: list[list[Entry]]
 ) -> None:
     result, total = run.result, run.result.total
     sheet.hide_gridlines(2)
@@ -147,7 +133,7 @@ def _summary(
         for column, cell in enumerate([name, quantile, *others, _at(level), *total_level]):
             put(sheet, row, column, cell, styles.amount if column else None)
     chart = book.add_chart({"type": "bar"})
-    for column, colour in zip(range(1, len(titles)), [_NAVY, "#E08E3C", "#9AA5B1"], strict=False):
+    for column, colour in zip(range(1, len(titles)), [NAVY, ORANGE, "#9AA5B1"], strict=False):
         chart.add_series(
             {
                 "name": f"{titles[column]} {levels[column - 1]}",
@@ -157,17 +143,17 @@ def _summary(
                 "gap": 60,
             }
         )
-    chart.set_title({"name": titles[0], "name_font": {"size": 12, "color": _NAVY}})
+    chart.set_title({"name": titles[0], "name_font": {"size": 12, "color": NAVY}})
     chart.set_y_axis({"reverse": True})
     chart.set_x_axis(
-        {"num_format": _AMOUNT, "min": 0, "label_position": "high", "num_font": {"size": 8}}
+        {"num_format": AMOUNT, "min": 0, "label_position": "high", "num_font": {"size": 8}}
     )
     chart.set_legend({"position": "bottom"})
     chart.set_size({"width": 760, "height": 170 + 26 * len(largest)})
     sheet.insert_chart(row + 2, 0, chart)
 
 
-def _about(sheet: Any, styles: _Styles, run: TableRun) -> None:
+def _about(sheet: Any, styles: Styles, run: TableRun) -> None:
     table = run.models.table
     packages = sorted({plugin.origin.partition(",")[0] for plugin in registry().families()})
     facts: list[tuple[str, Entry]] = [

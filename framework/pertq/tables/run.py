@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any, TypedDict, Unpack, overload
 
+from pertq.errors import InputError
 from pertq.reading.sources import file_name
 from pertq.tables import writing
 from pertq.tables.batch import RunResult, TableRun
@@ -23,12 +24,17 @@ def output_dialect(job: TableRun, like_input: bool) -> Dialect:
     return dialect
 
 
-def write_run(path: Path, job: TableRun, like_input: bool) -> None:
+def check_validate(path: Path | None, validate: bool | None) -> None:
+    if validate and not (path and writing.is_workbook(path)):
+        raise InputError("--validate adds sheets to a report; write the output to an .xlsx file")
+
+
+def write_run(path: Path, job: TableRun, like_input: bool, validate: bool | None) -> None:
     job.models.files.output = path
     if writing.is_workbook(path):
         from pertq.tables.report import write_report  # its libraries are slow to load
 
-        write_report(path, job)
+        write_report(path, job, validate)
     elif writing.is_parquet(path):
         from pertq.tables.frames import write_parquet
 
@@ -47,6 +53,7 @@ class _Options(TypedDict, total=False):
     encoding: str | None
     progress: bool
     like_input: bool
+    validate: bool | None
 
 
 @overload
@@ -64,6 +71,7 @@ def run(
     encoding: str | None = None,
     progress: bool = True,
     like_input: bool = False,
+    validate: bool | None = None,
 ) -> Any:
     """Compute a table of risk cells, which has the columns name, severity and frequency.
 
@@ -80,6 +88,8 @@ def run(
         encoding: The input's code page, where the file does not show it.
         progress: Whether a long run reports on standard error.
         like_input: Whether text is written with the input's own separator and decimal mark.
+        validate: True gives an .xlsx report all the validator's sheets, and False none. By default
+            a table of up to 100 rows gets all but the sensitivities.
 
     Returns:
         A `RunResult`. A frame without `output` gives a frame of the same library instead, with
@@ -91,9 +101,10 @@ def run(
         5853
     """
     path = None if output is None else writing.check_output(output, file_name(table))
+    check_validate(path, validate)
     job = TableRun(ModelTable(table, alpha, sheet, encoding), total, executor, progress)
     if path:
-        write_run(path, job, like_input)
+        write_run(path, job, like_input, validate)
     elif job.models.source.frame is not None:
         return _as_frame(table, job)
     else:

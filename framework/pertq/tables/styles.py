@@ -1,0 +1,32 @@
+"""The colours and formats of a report."""
+
+from typing import Any
+
+from pertq.tables.models import CONTRIBUTION_LEVEL_COLUMN, COVER_COLUMNS, LEVEL_COLUMN
+
+NAVY, ORANGE = "#1F3864", "#E08E3C"
+AMOUNT = "[>=1000]#,##0;[<=-1000]-#,##0;General"
+
+
+class Styles:
+    def __init__(self, book: Any) -> None:
+        self.title = book.add_format({"bold": True, "font_size": 16, "font_color": NAVY})
+        header = {"bold": True, "bg_color": NAVY, "font_color": "white"}
+        self.header = book.add_format(header)
+        self.number_header = book.add_format(header | {"align": "right"})
+        self.bold = book.add_format({"bold": True})
+        self.amount = book.add_format({"num_format": AMOUNT, "align": "right"})
+        self.problem = book.add_format({"font_color": "#C00000"})
+        shaded = {"bg_color": "#EAF0F7"}
+        result = book.add_format(shaded | {"num_format": AMOUNT, "align": "right"})
+        self.results = {
+            "quantile": result,
+            "error": book.add_format(shaded | {"num_format": "0.0E+00"}),
+            "shortfall": result,
+            "method": book.add_format(shaded | {"indent": 1}),
+            "problem": self.problem,
+            "contribution": result,
+            CONTRIBUTION_LEVEL_COLUMN: None,
+            LEVEL_COLUMN: None,
+            **dict.fromkeys(COVER_COLUMNS, result),
+        }
