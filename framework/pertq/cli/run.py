@@ -30,7 +30,12 @@ _ROWS_ON_SCREEN = 500
     metavar="A",
     help="Level of rows that give none [0.999], and of the total [the rows' common level].",
 )
-@click.option("--total", is_flag=True, help="Add the independent total and the contributions.")
+@click.option("--total", is_flag=True, help="Add the total and the contributions.")
+@click.option(
+    "--dependence",
+    metavar="SPEC",
+    help='Join the rows of the total: "t(0.3, df=4)", "gaussian(matrix.csv)", "contagion(0.1)".',
+)
 @click.option("--workers", metavar="N", type=click.IntRange(1), help="Use N local processes.")
 @click.option("--scheduler", metavar="ADDRESS", help="Use the Dask cluster at this address.")
 @click.option("--like-input", is_flag=True, help="Write the input's separator and decimal mark.")
@@ -46,6 +51,7 @@ def command(
     output: str | None,
     alpha: str | None,
     total: bool,
+    dependence: str | None,
     workers: int | None,
     scheduler: str | None,
     like_input: bool,
@@ -62,13 +68,14 @@ def command(
     Examples:
       pertq run models.csv
       pertq run models.xlsx --total -o report.xlsx
+      pertq run models.csv --total --dependence "t(correlations.csv, df=4)"
       pertq run million.csv --workers 4 -o results.csv
     """
     path = None if output is None else check_output(output, table)
     check_validate(path, validate)
     models = ModelTable(table, alpha, sheet, encoding)
     with chosen_executor(workers, scheduler) as executor:
-        run = TableRun(models, total, executor, progress=True)
+        run = TableRun(models, total, executor, progress=True, dependence=dependence)
         if path:
             write_run(path, run, like_input, validate)
         elif sys.stdout.isatty():
@@ -85,7 +92,7 @@ def command(
     if result.failed:
         result.notes.insert(0, f"{result.failed:,} of {result.count:,} rows have a problem")
     terminal.show_notes(result.notes)
-    return int(bool(result.failed) or (total and not result.total))
+    return int(bool(result.failed) or (bool(total or dependence) and not result.total))
 
 
 def _prepare_standard_output(is_ascii: bool) -> None:

@@ -32,7 +32,7 @@ class Matrix(NamedTuple):
                     f"the correlation matrix is {size} by {size}, but there are {len(cells)} cells"
                 )
             return self.values
-        order = _order(self.names, [_label(cell) for cell in cells], "the cells")
+        order = _order(self.names, [label_of(cell) for cell in cells], "the cells")
         return self.values[np.ix_(order, order)]
 
     def refuse_impossible(self) -> None:
@@ -86,7 +86,7 @@ def _parts(given: Any) -> tuple[list[list[Any]], list[str] | None, list[str] | N
     if hasattr(given, "columns") and hasattr(given, "to_numpy"):
         rows = given.to_numpy().tolist()
         down, across = (
-            None if list(axis) == list(range(len(axis))) else list(map(_label, axis))
+            None if list(axis) == list(range(len(axis))) else list(map(label_of, axis))
             for axis in (getattr(given, "index", ()), given.columns)
         )
         if not down and across and len(across) == len(rows) + 1:  # the names are its first column
@@ -95,7 +95,7 @@ def _parts(given: Any) -> tuple[list[list[Any]], list[str] | None, list[str] | N
     if isinstance(given, Mapping) and all(isinstance(row, Mapping) for row in given.values()):
         keys = list(dict.fromkeys([*given, *(key for row in given.values() for key in row)]))
         rows = [[given.get(a, {}).get(b) for b in keys] for a in keys]
-        return rows, list(map(_label, keys)), None
+        return rows, list(map(label_of, keys)), None
     given = given.tolist() if isinstance(given, np.ndarray) else given
     if not isinstance(given, list | tuple):
         raise InputError(f"corr must be a number or a matrix, not {shown(given)}")
@@ -121,8 +121,8 @@ def _unlabelled(
             has_top = has_side = True
     if has_top and not has_side and _is_blank(rows[0][0]):
         has_side = True
-    across = list(map(_label, rows[0][has_side:])) if has_top else None
-    down = [_label(row[0]) for row in rows[has_top:]] if has_side else None
+    across = list(map(label_of, rows[0][has_side:])) if has_top else None
+    down = [label_of(row[0]) for row in rows[has_top:]] if has_side else None
     return [row[has_side:] for row in rows[has_top:]], down, across
 
 
@@ -149,7 +149,7 @@ def _number(value: Any) -> float:
     return read_number(value.replace(",", ".") if isinstance(value, str) else value, "it")
 
 
-def _label(value: object) -> str:
+def label_of(value: object) -> str:
     whole = isinstance(value, float) and value.is_integer()
     return "" if value is None else " ".join((f"{value:.0f}" if whole else str(value)).split())
 

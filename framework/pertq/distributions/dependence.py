@@ -82,6 +82,14 @@ def in_order_of(chosen: Dependence, cells: Sequence[object]) -> Dependence:
     return replace(chosen, _values=chosen._values | {"corr": Matrix(corr.for_cells(cells), None)})
 
 
+def matrix_of(chosen: Dependence) -> Matrix | None:
+    return corr if isinstance(corr := chosen._values.get("corr"), Matrix) else None
+
+
+def with_matrix(chosen: Dependence, corr: Matrix) -> Dependence:
+    return Dependence(chosen._plugin, chosen._values | {"corr": corr})
+
+
 def copula_of(chosen: Dependence, cells: Sequence[object]) -> Copula | None:
     """For cells of these names; None for contagion."""
     if chosen._plugin is None:

@@ -7,14 +7,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pertq.errors import InputError, PertqError
-from pertq.portfolio import Portfolio
+from pertq.portfolio import Portfolio, without_progress
 from pertq.reading.grid import Entry
 from pertq.support import html
 from pertq.support.progress import Progress
+from pertq.tables.dependent import RowDependence
 from pertq.tables.executors import in_order
 from pertq.tables.models import (
     CONTRIBUTION_LEVEL_COLUMN,
     COVER_COLUMNS,
+    DEPENDENCE_ROWS,
     LEVEL_COLUMN,
     RESULT_COLUMNS,
     TOTAL_ROWS,
@@ -28,7 +30,10 @@ _PROBLEM = RESULT_COLUMNS.index("problem")
 
 @dataclass(frozen=True)
 class TableTotal:
-    """The independent total of a table's rows. `contributions` has one entry a row.
+    """The total of a table's rows. `contributions` has one entry a row.
+
+    The rows are independent unless there is a `dependence`. With one come the `independent_total`,
+    and the `best_total` and `worst_total` under any dependence.
 
     If the table has covers, all is net of them but `gross_quantile`, which is otherwise None.
     """
@@ -42,6 +47,10 @@ class TableTotal:
     diversification: float
     contributions: list[float]
     gross_quantile: float | None = None
+    dependence: str | None = None
+    independent_total: float | None = None
+    best_total: float | None = None
+    worst_total: float | None = None
 
 
 Total = TableTotal  # the name under which version 1 pickled it
@@ -95,12 +104,15 @@ class TableRun:
         total: bool,
         executor: Executor | None,
         progress: bool,
+        dependence: Any = None,
     ) -> None:
+        total = total or dependence is not None
         self.models, self.result = models, RunResult()
         self.book: Portfolio | None = None  # the total, once there is one
         self._executor, self.progress = executor, progress
         self._row_levels = self._levels_of_rows() if total else set()
         self._total_level = self._level_of_total() if total else None
+        self.dependence = None if dependence is None else RowDependence(dependence, models)
         # A contribution is at the total's level, which needs a column where it is not the row's.
         self.levels_differ = bool(self._row_levels - {self._total_level})
         self.header = [*models.columns, *RESULT_COLUMNS, *["contribution"] * total]
@@ -118,6 +130,7 @@ class TableRun:
             return
         rows, at = list(self._computed()), self.contribution_column
         self.result.total = total = self._total(self._total_level)
+        self.result.notes += self.dependence.notes if self.dependence else []
         if total and self.levels_differ:
             self.result.notes.append(f"the totals and all contributions are at {total.alpha}")
         for index, row in enumerate(rows):
@@ -136,7 +149,11 @@ class TableRun:
             first = len(self.models.columns)
             places = [self.models.name_column, *range(first)]
             label_column = next(at for at in places if at not in (None, self.level_column)) or 0
-            for label, values in zip(TOTAL_ROWS, results, strict=True):
+            lines = list(zip(TOTAL_ROWS, results, strict=True))
+            beside = total.independent_total, total.best_total, total.worst_total
+            for label, value in zip(DEPENDENCE_ROWS, beside, strict=True):
+                lines += [] if value is None else [(label, [value])]
+            for label, values in lines:
                 row: list[Entry] = [""] * len(self.header)
                 row[first : first + len(values)] = values
                 row[label_column], row[self.level_column] = label, total.alpha
@@ -177,13 +194,20 @@ class TableRun:
             raise InputError(f"the rows have different levels ({listed}); give the total's --alpha")
         return self.models.alpha or next(iter(levels), 0.5)
 
+    def _portfolio(self, net: bool) -> Portfolio:
+        cells = self.models.cells(net)
+        book = self.dependence.portfolio(cells) if self.dependence else Portfolio(cells)
+        if not self.progress:
+            without_progress(book)
+        return book
+
     def _total(self, alpha: float) -> TableTotal | None:
         if self.result.failed:
             self.result.notes.append("there is no total while a row has a problem")
             return None
         models = self.models
         try:
-            self.book = book = Portfolio(models.cells())
+            self.book = book = self._portfolio(net=True)
             estimate, dependent = book.estimate(alpha), book.dependent_total(alpha)
             return TableTotal(
                 alpha,
@@ -194,7 +218,8 @@ class TableRun:
                 dependent,
                 dependent - estimate.value,
                 list(book.contributions(alpha).values()),
-                Portfolio(models.cells(net=False)).quantile(alpha) if models.has_covers else None,
+                self._portfolio(net=False).quantile(alpha) if models.has_covers else None,
+                **self.dependence.beside(book, alpha, estimate.method) if self.dependence else {},
             )
         except PertqError as error:
             self.result.notes.append(f"there is no total: {error}")

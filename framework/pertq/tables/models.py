@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pertq.compound import Compound
+from pertq.distributions.correlation import label_of
 from pertq.errors import InputError
 from pertq.methods.rows import ModelRows
 from pertq.model import Model
@@ -24,12 +25,14 @@ DEFAULT_LEVEL = 0.999
 RESULT_COLUMNS = ["quantile", "error", "shortfall", "method", "problem"]
 COVER_COLUMNS = ["gross quantile", "net quantile"]
 TOTAL_ROWS = ["Total", "Total if fully dependent", "Diversification benefit"]
+DEPENDENCE_ROWS = ["Total if independent", "Total at best", "Total at worst"]
 LEVEL_COLUMN, CONTRIBUTION_LEVEL_COLUMN = "alpha", "contribution alpha"
 
 _SEVERITY, _FREQUENCY = ("severity", "sev"), ("frequency", "freq")
 _TOTAL_LABEL = re.compile(
     r"(grand |sub ?)?(total[es]?|totaal|sum|summe|suma|somme|gesamt(summe)?)"
-    r"( (capital|var|général|general|(of )?all\b.*|at \d.*|\(.*\)))? ?:?|" + "|".join(TOTAL_ROWS),
+    r"( (capital|var|général|general|(of )?all\b.*|at \d.*|\(.*\)))? ?:?|"
+    + "|".join(TOTAL_ROWS + DEPENDENCE_ROWS),
     re.IGNORECASE,
 )
 # A column called cover may as well hold "Property" or "Cover (partial)".
@@ -211,6 +214,13 @@ class ModelTable:
                 models.append(gross.net(cover) if cover else gross)
         return {str(number): model for number, model in enumerate(models, 1)}
 
+    def names(self) -> list[str]:
+        """Of the rows that are models. Without the column, their places."""
+        rows = [row for row in self.table if self._is_model(row)]
+        if self.name_column is None:
+            return [str(place) for place in range(1, len(rows) + 1)]
+        return [label_of(row.cells[self._kept[self.name_column]]) for row in rows]
+
     def _is_model(self, row: Row) -> bool:
         """A row of totals has a label that says so, and no word where the specs would be."""
         specs = str(row.cells[self._severity or 0]), str(row.cells[self._frequency or 0])
@@ -220,7 +230,9 @@ class ModelTable:
                 return True
         if not any(_TOTAL_LABEL.fullmatch(str(cell)) for cell in row.cells):
             return True
-        if not (self._is_output and any(label in row.cells for label in TOTAL_ROWS)):
+        if not (
+            self._is_output and any(label in row.cells for label in TOTAL_ROWS + DEPENDENCE_ROWS)
+        ):
             self._hand_totals.append(row.number)
         return False
 

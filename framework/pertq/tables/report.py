@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 import scipy
 
+from pertq.distributions.correlation import Matrix
 from pertq.distributions.registry import registry
 from pertq.errors import InputError
+from pertq.methods.dependent.estimates import METHOD as SIMULATED
 from pertq.reading.grid import Entry
 from pertq.reading.workbook import SHEET_ROWS
 from pertq.support.arguments import read_level
-from pertq.tables.batch import TableRun
+from pertq.tables.batch import TableRun, TableTotal
+from pertq.tables.matrix_file import labelled_rows
 from pertq.tables.models import (
     COVER_COLUMNS,
     DEFAULT_LEVEL,
@@ -58,6 +61,8 @@ def write_report(path: Path, run: TableRun, validate: bool | None) -> None:
             from pertq.tables.validation.study import study_of
 
             write_sheets(book, styles, study_of(run, rows, bool(validate)), run.progress)
+        if run.dependence and run.dependence.matrix:
+            _correlations(book.add_worksheet("Correlations"), styles, run.dependence.matrix)
 
 
 def _results(
@@ -116,6 +121,8 @@ def _summary(
             put(sheet, row, 1, value, styles.amount)
             put(sheet, row, 2, _at(total.alpha), styles.amount)
         row += 1
+        if total.dependence:
+            row = _side_by_side(sheet, styles, total, row + 1)
     if not largest:
         return
     titles = ["Largest risk cells", "Own quantile", *["Contribution"] * bool(total)]
@@ -153,6 +160,37 @@ def _summary(
     sheet.insert_chart(row + 2, 0, chart)
 
 
+def _side_by_side(sheet: Any, styles: Styles, total: TableTotal, top: int) -> int:
+    """Returns the first free row."""
+    totals = {
+        "Independent": total.independent_total,
+        "Chosen": total.quantile,
+        "Fully dependent": total.dependent_total,
+        "Worst": total.worst_total,
+        "Best": total.best_total,
+    }
+    lines: list[list[Entry]] = [
+        ["Dependence", *totals],
+        [f"Total {_at(total.alpha)}", *("" if v is None else v for v in totals.values())],
+        [f"Chosen: {total.dependence}"],
+    ]
+    if total.method == SIMULATED:
+        lines.insert(2, ["Half the 95% interval", "", total.error])
+    for row, line in enumerate(lines, top):
+        first, rest = (styles.header, styles.number_header) if row == top else (None, styles.amount)
+        for column, cell in enumerate(line):
+            put(sheet, row, column, cell, rest if column else first)
+    return top + len(lines)
+
+
+def _correlations(sheet: Any, styles: Styles, matrix: Matrix) -> None:
+    sheet.set_column(0, len(matrix.values), 16)
+    sheet.freeze_panes(1, 1)
+    for row, line in enumerate(labelled_rows(matrix)):
+        for column, cell in enumerate(line):
+            put(sheet, row, column, cell, None if row and column else styles.header)
+
+
 def _about(sheet: Any, styles: Styles, run: TableRun) -> None:
     table = run.models.table
     packages = sorted({plugin.origin.partition(",")[0] for plugin in registry().families()})
@@ -168,6 +206,9 @@ def _about(sheet: Any, styles: Styles, run: TableRun) -> None:
         ("SciPy", scipy.__version__),
         ("To reproduce", "Run pertq on this workbook: the sheet Results holds the inputs."),
     ]
+    if run.dependence:
+        where = ", with the matrix on the sheet Correlations" * bool(run.dependence.matrix)
+        facts.append(("Dependence", run.dependence.text + where))
     sheet.hide_gridlines(2)
     sheet.set_column(0, 0, 30)
     sheet.set_column(1, 1, 72)

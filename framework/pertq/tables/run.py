@@ -31,6 +31,8 @@ def check_validate(path: Path | None, validate: bool | None) -> None:
 
 def write_run(path: Path, job: TableRun, like_input: bool, validate: bool | None) -> None:
     job.models.files.output = path
+    if job.dependence and job.dependence.file:
+        writing.check_output(path, job.dependence.file)
     if writing.is_workbook(path):
         from pertq.tables.report import write_report  # its libraries are slow to load
 
@@ -54,6 +56,7 @@ class _Options(TypedDict, total=False):
     progress: bool
     like_input: bool
     validate: bool | None
+    dependence: Any
 
 
 @overload
@@ -72,6 +75,7 @@ def run(
     progress: bool = True,
     like_input: bool = False,
     validate: bool | None = None,
+    dependence: Any = None,
 ) -> Any:
     """Compute a table of risk cells, which has the columns name, severity and frequency.
 
@@ -90,6 +94,8 @@ def run(
         like_input: Whether text is written with the input's own separator and decimal mark.
         validate: True gives an .xlsx report all the validator's sheets, and False none. By default
             a table of up to 100 rows gets all but the sensitivities.
+        dependence: Between the rows, which implies `total`: what a `Portfolio` takes, or a spec
+            that names a labelled matrix, such as "t('correlations.csv', df=4)".
 
     Returns:
         A `RunResult`. A frame without `output` gives a frame of the same library instead, with
@@ -102,7 +108,7 @@ def run(
     """
     path = None if output is None else writing.check_output(output, file_name(table))
     check_validate(path, validate)
-    job = TableRun(ModelTable(table, alpha, sheet, encoding), total, executor, progress)
+    job = TableRun(ModelTable(table, alpha, sheet, encoding), total, executor, progress, dependence)
     if path:
         write_run(path, job, like_input, validate)
     elif job.models.source.frame is not None:
