@@ -124,13 +124,13 @@ def _find_header(rows: list[list[Entry]]) -> int | None:
             continue
         names = set(map(column_key, top))
         signs = [
-            named := any(column_key(cell) in names for cell in below),
+            any(column_key(cell) in names for cell in below),
             any(_ONES.fullmatch(str(cell)) for cell in below),
             all(is_number(cell) or cell == "-" for cell in below[1:]),
         ]
         if any(map(is_number, top)):  # names that are numbers stand beside a corner that is none
             corner = rows[index][rows[index + 1].index(below[0]) :][:1]
-            if named and signs[2] and not any(map(is_number, corner)):
+            if column_key(below[0]) in names and signs[2] and not any(map(is_number, corner)):
                 return index
         elif sum(signs) >= 2:
             return index
