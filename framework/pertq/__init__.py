@@ -3,41 +3,51 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-from pertq.compound import Compound, quantile
-from pertq.cover import Cover
 from pertq.distributions.build import frequency, severity
-from pertq.distributions.correlation import nearest_correlation
-from pertq.distributions.dependence import Dependence, dependence
 from pertq.distributions.family import Family, between, listed, nested, positive, real
 from pertq.distributions.frequency import Frequency
 from pertq.distributions.registry import register
 from pertq.distributions.severity import Severity
 from pertq.errors import AccuracyError, AccuracyWarning, InputError, PertqError, PluginError
 from pertq.hookspecs import hookimpl
-from pertq.model import Estimate, Series
-from pertq.portfolio import Portfolio
-from pertq.pricing import Pricing
 from pertq.version import __version__
 
 # These load on first use, so that `import pertq` stays quick.
 _LAZY: dict[str, str] = {
+    "Compound": "pertq.compound",
+    "Cover": "pertq.cover",
+    "Dependence": "pertq.distributions.dependence",
+    "Estimate": "pertq.results",
     "Fit": "pertq.fitting.result",
+    "Portfolio": "pertq.portfolio",
+    "Pricing": "pertq.pricing",
     "RunResult": "pertq.tables.batch",
     "Sensitivities": "pertq.inspection.sensitivities",
+    "Series": "pertq.results",
     "calibrate": "pertq.fitting.calibration",
+    "dependence": "pertq.distributions.dependence",
     "expand_quantile": "pertq.expansion",
     "fit": "pertq.fitting.fit",
+    "nearest_correlation": "pertq.distributions.correlation",
     "plot": "pertq.plots.exceedance",
+    "quantile": "pertq.compound",
     "run": "pertq.tables.run",
 }
 
 if TYPE_CHECKING:
+    from pertq.compound import Compound, quantile
+    from pertq.cover import Cover
+    from pertq.distributions.correlation import nearest_correlation
+    from pertq.distributions.dependence import Dependence, dependence
     from pertq.expansion import expand_quantile
     from pertq.fitting.calibration import calibrate
     from pertq.fitting.fit import fit
     from pertq.fitting.result import Fit
     from pertq.inspection.sensitivities import Sensitivities
     from pertq.plots.exceedance import plot
+    from pertq.portfolio import Portfolio
+    from pertq.pricing import Pricing
+    from pertq.results import Estimate, Series
     from pertq.tables.batch import RunResult
     from pertq.tables.run import run
 else:
@@ -45,7 +55,8 @@ else:
     def __getattr__(name: str) -> object:
         if name not in _LAZY:
             raise AttributeError(f"module 'pertq' has no attribute {name!r}")
-        return getattr(_import_module(_LAZY[name]), name)
+        globals()[name] = value = getattr(_import_module(_LAZY[name]), name)
+        return value
 
 
 def __dir__() -> list[str]:

@@ -16,7 +16,6 @@ from pertq.measures import Measures, callers_level, shaped
 from pertq.methods import catalogue, truncation
 from pertq.methods.blocks import in_blocks, map_blocks
 from pertq.methods.catalogue import Options
-from pertq.methods.covers import treaty
 from pertq.methods.outcome import Outcome, gather
 from pertq.methods.total import Total
 from pertq.numerics.arrays import Array, plain, quietly
@@ -219,6 +218,8 @@ class Model(Measures):
             >>> round(model.ceded("cover(attachment=100)").mean(), 3)
             73.576
         """
+        from pertq.methods.covers import treaty  # late, to keep a first quantile quick
+
         cover = as_cover(cover)
         self._shape_with_covers([cover])
         return _Derived(self, "ceded", (cover,), treaty.ceded(self._total, terms_of(cover)))
@@ -237,6 +238,8 @@ class Model(Measures):
             >>> model.net("cover(annual_deductible=500)").quantile(0.999)
             500.0
         """
+        from pertq.methods.covers import treaty
+
         tower = as_tower(cover)
         self._shape_with_covers(tower)
         total = treaty.net(self._total, [terms_of(each) for each in tower])
@@ -255,6 +258,8 @@ class Model(Measures):
             >>> round(model.premium("cover(100, 100, 100, reinstatements=[1, 1])"), 3)
             4.319
         """
+        from pertq.methods.covers import treaty
+
         cover = as_cover(cover)
         shape, terms = self._shape_with_covers([cover]), terms_of(cover)
         compute = partial(treaty.premium, rates=cover.reinstatements or ())

@@ -21,6 +21,7 @@ def test_a_spec_from_cells():
         ["cover(attachment=0.3333333333333333, limit=2)"],
         ["#PERTQ! cover: attachment must be a number of at least 0, not -1"],
     ]
+    assert "not their number" in f.PERTCOVER(1, 2, None, None, None, 2)
     assert "need a limit" in f.PERTCOVER(1, None, None, None, None, 1)
     assert "position 1 is missing" in f.PERTCOVER(1, 2, None, None, None, [None, 1])
 

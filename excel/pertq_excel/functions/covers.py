@@ -53,6 +53,11 @@ def PERTCOVER(
     For a tower on the same losses, join specs with a plus: `=TEXTJOIN(" + ", TRUE, G2:G4)`.
     """
     rates = cells.numbers(reinstatements, "reinstatements") or None
+    if rates and len(rates) == 1 and rates[0] and rates[0] >= 2 and rates[0] % 1 == 0:
+        raise pertq.InputError(
+            f"reinstatements takes their rates, not their number; for {rates[0]:g} of them give a "
+            f"range of as many rates, and for one at {rates[0]:.0%} type the spec itself"
+        )
     return each(partial(_spec, rates), attachment, limit, annual_deductible, annual_limit, share)
 
 
