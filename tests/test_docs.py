@@ -13,6 +13,7 @@ import pytest
 import pertq
 import pertq.testing
 from pertq.cli.main import main
+from plugin_kit import installed
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -63,6 +64,13 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
             run_python(text, namespace, page)
         else:
             run_console(text, capsys)
+
+
+@pytest.fixture(autouse=True)
+def _own_registry():
+    """What an example registers must not outlast it."""
+    with installed():
+        yield
 
 
 @pytest.mark.parametrize("module", WITH_EXAMPLES)

@@ -13,12 +13,17 @@ class Progress:
         self._label, self._stream = label, sys.stderr if shown else None
         self._start = monotonic()
         self._due, self._width = self._start + PATIENCE, 0
+        self._first = self._start, 0.0
 
     def __call__(self, share: float) -> None:
         now = monotonic()
+        if not self._first[1] and share > 0:
+            self._first = now, share
         if self._stream is None or now < self._due or not 0 < share < 1:
             return
-        left = (now - self._start) * (1 - share) / share
+        # The pace since the first report leaves out the time that it took to get started.
+        since, done = self._first if share > self._first[1] else (self._start, 0.0)
+        left = (now - since) * (1 - share) / (share - done)
         line = f"{self._label}: {share:.0%} done, about {left:.0f} s left"
         if self._stream.isatty():
             self._stream.write("\r" + line.ljust(self._width))

@@ -17,7 +17,7 @@ from pertq.model import total_of
 DATA = (Path(__file__).parents[2] / "reference" / "data.csv").read_text().splitlines()
 
 
-@pytest.mark.parametrize("row", csv.DictReader(DATA), ids=lambda row: row["frequency"])
+@pytest.mark.parametrize("row", list(csv.DictReader(DATA)), ids=lambda row: row["frequency"])
 def test_an_empirical_body_under_a_gpd_tail(row):
     estimate = Compound(row["severity"], row["frequency"]).estimate(float(row["alpha"]))
     assert estimate.value == approx(float(row["quantile"]), rel=1e-6)
