@@ -4,7 +4,9 @@ A cell is (chance, xi, scale): with that chance the year has one generalised Par
 """
 
 import numpy as np
-from scipy import fft, integrate, optimize, special, stats
+from scipy import fft, optimize, special, stats
+
+from oracles import tanhsinh
 
 
 def specs(cells):
@@ -70,7 +72,7 @@ def pair_tail(cells, tail, x, weight=lambda loss: 1.0):
 
     cuts = -special.logit([min(first[0], 1 - 1e-9), float(sf(first, x))])
     with np.errstate(all="ignore"):
-        return integrate.tanhsinh(integrand, [-30, *cuts], [*cuts, 200], rtol=1e-8).integral.sum()
+        return tanhsinh(integrand, [-30, *cuts], [*cuts, 200], rtol=1e-8).integral.sum()
 
 
 def pair_quantile(cells, tail, alpha):

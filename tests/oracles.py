@@ -3,6 +3,11 @@
 import numpy as np
 from scipy import optimize, special, stats
 
+try:
+    from scipy.integrate import tanhsinh
+except ImportError:  # it is public from SciPy 1.15 on
+    from scipy.integrate._tanhsinh import _tanhsinh as tanhsinh  # noqa: F401
+
 
 def counts(freq):
     """The SciPy distribution of a built-in frequency."""

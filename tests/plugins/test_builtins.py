@@ -10,14 +10,10 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import pertq
+from oracles import tanhsinh
 from pertq.distributions.checks.verdicts import check_named
 from pertq.distributions.registry import find_plugin, registry
 from plugin_kit import ROOT
-
-try:
-    from scipy.integrate import tanhsinh
-except ImportError:  # it is public from SciPy 1.15 on
-    from scipy.integrate._tanhsinh import _tanhsinh as tanhsinh
 
 PAGE = (ROOT / "docs" / "families.md").read_text("utf-8")
 SCIPY_CALLS = re.findall(r"^\| `(\w+)\(.*\| `(stats\..*?)` \|", PAGE, re.MULTILINE)
