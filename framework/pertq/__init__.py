@@ -1,6 +1,7 @@
 """Quantiles of sums of heavy-tailed losses: verified, fast, and with nothing to tune."""
 
 from importlib import import_module as _import_module
+from sys import modules as _modules
 from typing import TYPE_CHECKING
 
 from pertq.distributions.build import frequency, severity
@@ -55,8 +56,11 @@ else:
     def __getattr__(name: str) -> object:
         if name not in _LAZY:
             raise AttributeError(f"module 'pertq' has no attribute {name!r}")
-        globals()[name] = value = getattr(_import_module(_LAZY[name]), name)
-        return value
+        _import_module(_LAZY[name])
+        for late, module in _LAZY.items():  # whatever came with it is a plain name from now on
+            if hasattr(_modules.get(module), late):
+                globals()[late] = getattr(_modules[module], late)
+        return globals()[name]
 
 
 def __dir__() -> list[str]:

@@ -70,7 +70,9 @@ def _transform(edges: Edges, width: Array, losses: Array, rule: Rule) -> tuple[A
         own, error = transform(values, rule), quadrature_errors(edge, values, rule)
         if some(edge.delay > 0):
             delay = edge.delay / width
-            own += expm1(outer(rule.s, -delay)) * (own - edge.mass)
+            lag = expm1(outer(rule.s, -delay))
+            lag *= own - edge.mass
+            own += lag
             if not edges.single:  # a small excess over a late edge is no small loss
                 error[1] += error[0] * (delay > 0.02)
                 error[2] = choose(delay > MIDDLE / 2, error[3], error[2])
