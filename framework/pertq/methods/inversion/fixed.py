@@ -4,7 +4,7 @@ The total is shifted so that its bulk lies near the start of a window and x at t
 where the sum converges fastest, and it keeps the number of terms the same at any frequency.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -173,7 +173,7 @@ def _rounding(first: Array, shift: Array, rule: Rule) -> Array:
     return EPS * rule.amplification * (abs(1 - size) + size * (abs(first) + damping * shift))
 
 
-def _summary(sums: _Sums, window: _Window, rule: Rule) -> list[Array]:
+def _summary(_: Problem, sums: _Sums, window: _Window, rule: Rule) -> list[Array]:
     """Taylor coefficients at x; their error and grain; the ripple; the quadrature's errors (3)."""
     *taylor, real, imaginary = expm1(sums.exponent).T.view(float).dot(rule.summary).T
     # The modulus cannot pass through zero by chance, as the real part alone can.
@@ -191,8 +191,36 @@ def _assess(problem: Problem, window: _Window, summary: Array) -> Local:
     return Local(problem.x, window.width, error + near, moved + comb, grain, taylor)
 
 
-def _piece(rule: Rule) -> int:
-    return max(_CACHE_NODES // (len(rule.nodes) + 2 * len(rule.s)), 256)
+def _stop_loss(problem: Problem, sums: _Sums, window: _Window, rule: Rule) -> list[Array]:
+    """E[max(Z - x, 0)], from its own transform: going through E[min(Z, x)] loses digits."""
+    ahead = problem.mean / window.width - window.shift
+    s, weights, doubt = rule.s, rule.weights, rule.doubt
+    tail, area, cut = np.array([weights / s, weights / s**2, doubt / s**2]) @ expm1(sums.exponent)
+    # The constant has an exact inverse; through the sum, it takes its aliasing away with it.
+    value = (area + ahead * (weights / s).sum()).real
+    rounding = _rounding(sums.exponent[0].real, window.shift, rule) / 10
+    rounding += EPS * rule.amplification * abs(ahead) + sums.noise
+    combs = sums.ripple * abs(tail.real) + smaller(sums.scanned, sums.hidden) * rule.visible
+    error = sums.caution * abs(cut + ahead * (doubt / s).sum()) + sums.errors[0] + sums.errors[1]
+    error += rounding + combs + sums.grain**2 * sums.hidden + 3 * rule.aliasing * abs(value)
+    return [value * window.width, error * window.width]
+
+
+def _in_pieces(
+    summarise: Callable[[Problem, _Sums, _Window, Rule], list[Array]],
+    problem: Problem,
+    window: _Window,
+    rule: Rule,
+) -> Array:
+    piece = max(_CACHE_NODES // (len(rule.nodes) + 2 * len(rule.s)), 256)
+    if np.size(window.width) <= piece:
+        return summarise(problem, _sums(problem, window, rule), window, rule)
+    losses, parts = _losses(window.width, rule), []
+    for start in range(0, len(window.width), piece):
+        rows = slice(start, start + piece)
+        part, own = problem.take(rows), _Window(window.width[rows], window.shift[rows])
+        parts.append(summarise(part, _sums(part, own, rule, losses[:, rows]), own, rule))
+    return np.concatenate(parts, axis=1)
 
 
 def _local(problem: Problem, rule: Rule, sharing: bool) -> Local:
@@ -201,15 +229,7 @@ def _local(problem: Problem, rule: Rule, sharing: bool) -> Local:
         scale = np.floor(np.log2(window.width))
         keys = np.round(problem.x / (spacing(rule) * 2**scale)) + 1j * scale
         return shared(lambda rows: _local(problem.take(rows), rule, False), keys)
-    piece = _piece(rule)
-    if np.size(window.width) <= piece:
-        return _assess(problem, window, _summary(_sums(problem, window, rule), window, rule))
-    losses, parts = _losses(window.width, rule), []
-    for start in range(0, len(window.width), piece):
-        rows = slice(start, start + piece)
-        own = _Window(window.width[rows], window.shift[rows])
-        parts.append(_summary(_sums(problem.take(rows), own, rule, losses[:, rows]), own, rule))
-    return _assess(problem, window, np.concatenate(parts, axis=1))
+    return _assess(problem, window, _in_pieces(_summary, problem, window, rule))
 
 
 class FixedInversion:
@@ -250,30 +270,7 @@ class FixedInversion:
         return Answer(value, error, grain)
 
     def stop_loss(self, problem: Problem, goal: Goal) -> Answer:
-        """E[max(Z - x, 0)], from its own transform: going through E[min(Z, x)] loses digits."""
-        rule, window = rule_for(self._design), _window(problem)
-        piece = 4 * _piece(rule)
-        if (count := np.size(window.width)) > piece:
-            rows = (slice(start, start + piece) for start in range(0, count, piece))
-            parts = [self.stop_loss(problem.take(own), goal)[:2] for own in rows]
-            return Answer(*np.concatenate(parts, axis=1))
-        sums = _sums(problem, window, rule)
-        ahead = problem.mean / window.width - window.shift
-        s = rule.s.reshape(-1, *[1] * len(shape_of(ahead)))
-        tails = -expm1(sums.exponent) / s
-        # The constant has an exact inverse; through the sum, it takes its aliasing away with it.
-        terms = (ahead - tails) / s
-        value, tail = (rule.weights @ terms).real, abs((rule.weights @ tails).real)
-        rounding = _rounding(sums.exponent[0].real, window.shift, rule) / 10
-        rounding += EPS * rule.amplification * abs(ahead) + sums.noise
-        combs = (
-            sums.ripple * tail
-            + smaller(sums.scanned, sums.hidden) * rule.visible
-            + sums.grain**2 * sums.hidden
-        )
-        error = sums.caution * abs(rule.doubt @ terms) + sums.errors[0] + sums.errors[1]
-        error += rounding + combs + 3 * rule.aliasing * abs(value)
-        return Answer(value * window.width, error * window.width)
+        return Answer(*_in_pieces(_stop_loss, problem, _window(problem), rule_for(self._design)))
 
     def shares(self, problem: Problem, goal: Goal, means: Array = None) -> Answer:
         rule, window = rule_for(self._design), _window(problem)
@@ -284,7 +281,7 @@ class FixedInversion:
             own = _size_biased(edges_of(cell.sev), cell.spread(window.width), rule)
             biased[:, cell.members] = slope * own
         biased *= np.exp(sums.exponent)[:, None] * window.width
-        local = _assess(problem, window, _summary(sums, window, rule))
+        local = _assess(problem, window, _summary(problem, sums, window, rule))
         density = abs(local.taylor[1])
         doubt = local.error + local.moved * density
         if means is not None:
