@@ -10,7 +10,8 @@ from pertq.fitting import column_names as names
 from pertq.reading.amounts import amount_in
 from pertq.reading.date_column import are_close_years
 from pertq.reading.dates import SERIALS, TIMESTAMPS, is_blank, meanings
-from pertq.reading.reader import NO_STORED_VALUE, Entry, Table, column_key
+from pertq.reading.grid import NO_STORED_VALUE, Entry
+from pertq.reading.reader import Table, column_key
 from pertq.reading.words import CURRENCY_CODES, UNIT_POWERS
 from pertq.support.arguments import shown
 

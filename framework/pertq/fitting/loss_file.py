@@ -25,7 +25,8 @@ from pertq.numerics.arrays import Array
 from pertq.reading.amounts import amount_in, read_amounts
 from pertq.reading.date_column import read_dates
 from pertq.reading.dates import is_blank, meanings
-from pertq.reading.reader import Entry, Table, column_key
+from pertq.reading.grid import Entry
+from pertq.reading.reader import Table, column_key
 from pertq.reading.sources import read_source
 from pertq.reading.sums import Suspect, ends_in_sum, false_sum, rows_of_sums, sum_label
 from pertq.reading.words import UNIT_POWERS

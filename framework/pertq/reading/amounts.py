@@ -26,6 +26,7 @@ _AMOUNT = re.compile(
 _ACCOUNTING_DASH = re.compile(rf"{_CURRENCY} *-|- *{_CURRENCY}")
 _FOOTNOTE_MARKS = re.compile(r"(?<=\w) ?(\[\w{1,3}\]|\*)+$")
 _PLAIN = re.compile(r"\d+(\.(\d{1,2}|\d{4,}))?", re.ASCII)
+_DIGITS_AS_NINES = str.maketrans("012345678", "9" * 9)
 _THREE_DECIMALS = re.compile(r"\d{1,50}\.\d{3}", re.ASCII)
 
 
@@ -83,14 +84,21 @@ def _from_text(cell: str) -> Amount | None:
 _SYMBOLS = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD", "kr.": "kr", "Euro": "EUR"}
 
 
+def check_decimal(mark: str | None) -> None:
+    if mark not in (None, ".", ","):
+        raise InputError(f"decimal must be '.' or ',', not {shown(mark)}")
+
+
 def _all_plain(cells: Sequence[Any]) -> list[float] | None:
     """A long column is quick to read if every cell is a number, or text that can mean only one."""
     kinds = set(map(type, cells))
     if kinds == {str}:
-        unsure = list(filterfalse(_PLAIN.fullmatch, cells))
+        shapes = "\n".join(cells).translate(_DIGITS_AS_NINES).split("\n")
+        unsure = set(filterfalse(_PLAIN.fullmatch, distinct := set(shapes)))
         # Three decimals may be a group of thousands, unless another cell shows the point.
-        shows_point = not unsure or any("." in c and _PLAIN.fullmatch(c) for c in cells)
-        if not (shows_point and all(map(_THREE_DECIMALS.fullmatch, unsure))):
+        shows_point = not unsure or any("." in shape for shape in distinct - unsure)
+        one_each = len(shapes) == len(cells)
+        if not (one_each and shows_point and all(map(_THREE_DECIMALS.fullmatch, unsure))):
             return None
     elif not kinds <= {int, float}:
         return None

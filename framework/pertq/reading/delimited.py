@@ -3,74 +3,88 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain, count, repeat
+from operator import itemgetter
 
 from pertq.errors import InputError
-from pertq.reading.grid import MAX_CELL_LENGTH, Entry, Row, clean
+from pertq.reading.grid import MAX_CELL_LENGTH, Entry, Row, blocks_of, clean
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 _GUARDED = tuple(f"'{start}" for start in FORMULA_STARTS)
-_NEEDS_CARE = re.compile("[\"'(\0]")
 _MAY_BE_UNCLOSED = re.compile(r"\((?![^()\n]*\))")
 _OPENS_A_CALL = re.compile(r"\s*[A-Za-z][\w.]*\s?\(")
+_new_row = partial(tuple.__new__, Row)  # as Row(*fields), in a third of the time
 
 
 def delimited_rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
     """The rows that are not empty. A faulty quote raises, since it hides where rows end."""
-    lines = iter(lines)
-    record: list[str] = []
-    unread: list[str] = []
-
-    def recorded() -> Iterator[str]:
-        """The line at hand, and those that the reader of quotes takes to finish its record."""
-        while line := unread.pop() if unread else next(lines, ""):
-            record.append(line)
-            yield line
-
-    reader, number = csv.reader(recorded(), delimiter=separator, skipinitialspace=True), 1
-    for line in lines:
-        if line.isascii() and not _NEEDS_CARE.search(line):  # most lines of a file of losses
-            cleaned: list[Entry] = list(map(str.strip, line.split(separator)))
-        else:
-            unread.append(line)
-            cleaned = _next_record(reader, record, separator, number)
-        if any(cleaned):
-            yield Row(number, cleaned)
-        number += len(record) or 1
-        record.clear()
+    lines, number = iter(lines), 1
+    for block in blocks_of(lines):
+        if records := _plain_records(block, separator):
+            yield from map(_new_row, filter(itemgetter(1), zip(count(number), records, repeat(""))))
+            number += len(block)
+            continue
+        unread = iter(block)
+        for line in unread:
+            cells, length = _record(chain([line], unread, lines), separator, number)
+            if any(cells):
+                yield Row(number, cells)
+            number += length
 
 
-def _next_record(
-    reader: Iterator[list[str]], record: list[str], separator: str, number: int
-) -> list[Entry]:
-    """The cells of the reader's next record, whose lines come to be in `record`."""
+def _plain_records(lines: list[str], separator: str) -> list[list[str]] | None:
+    """The cells of each line, and none for an empty one; None if any line needs `_record`."""
     try:
-        cells = next(reader)
-        joined = "\n".join(cells)
-        if len(record) > 1:
-            _check_quotes(record, separator)
-        elif _MAY_BE_UNCLOSED.search(joined):
-            cells = _keeping_calls_whole(record[0], separator) or cells
+        records = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
     except csv.Error:
+        return None
+    cells = list(chain.from_iterable(records))
+    text = "\n".join(cells)
+    if (
+        text.count("\n") >= len(cells)  # a cell runs over several lines
+        or _MAY_BE_UNCLOSED.search(text)
+        or any(guard in text for guard in _GUARDED)
+        or clean(text) != text.strip()
+    ):
+        return None
+    if "" in cells or list(map(str.strip, cells)) != cells:
+        stripped = (list(map(str.strip, record)) for record in records)
+        return [record if any(record) else [] for record in stripped]
+    return records
+
+
+def _record(lines: Iterator[str], separator: str, number: int) -> tuple[list[Entry], int]:
+    """The cells of the record that begins with the first line, and how many lines it takes."""
+    taken: list[str] = []
+
+    def taking(line: str) -> str:
+        taken.append(line)
+        return line
+
+    try:
+        cells = next(csv.reader(map(taking, lines), delimiter=separator, skipinitialspace=True))
+        if len(taken) > 1:
+            _check_quotes(taken, separator)
+        elif _MAY_BE_UNCLOSED.search("\n".join(cells)):
+            cells = _keeping_calls_whole(taken[0], separator) or cells
+    except csv.Error:
+        if '"' not in taken[0]:  # a cell is too long, and the table's own check will say which
+            return [*taken[0].split(separator)], 1
         cause = (
             'a quote (") is not closed; close or remove it'
-            if len(record) > 1
+            if len(taken) > 1
             else f"a cell has at most {MAX_CELL_LENGTH:,} characters"
         )
         raise InputError(f"row {number}: {cause}") from None
-    if joined.isascii() and "'" not in joined and "\0" not in joined:
-        return list(map(str.strip, cells))
-    return [_unguarded(clean(cell)) for cell in cells]
+    # An apostrophe that only keeps a spreadsheet from taking text for a formula is dropped.
+    return [c[1:] if c.startswith(_GUARDED) else c for c in map(clean, cells)], len(taken)
 
 
 def _check_quotes(record: list[str], separator: str) -> None:
     lines = [re.sub(f'" +(?={re.escape(separator)}|$)', '"', line) for line in record]
     list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
-
-
-def _unguarded(text: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from taking text for a formula."""
-    return text[1:] if text.startswith(_GUARDED) else text
 
 
 def _keeping_calls_whole(line: str, separator: str) -> list[str] | None:

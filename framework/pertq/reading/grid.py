@@ -1,10 +1,10 @@
 """What the readers of text and of workbooks share: cells, rows and the limits on them."""
 
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, time, timedelta
 from itertools import islice
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 1_000
@@ -21,6 +21,7 @@ RECALCULATE = "open the workbook in Excel or LibreOffice, recalculate it and sav
 Entry: TypeAlias = str | int | float | bool | datetime | time | timedelta
 FindHeader: TypeAlias = Callable[[list[list[Entry]]], int | None]
 
+_Item = TypeVar("_Item")
 _INVISIBLE = {0: None, 0x200B: None, 0xFEFF: None, 0xA0: " ", 0x202F: " "}
 
 
@@ -54,8 +55,16 @@ def filled_width(cells: list[Entry]) -> int:
     return width
 
 
-def top_rows(rows: Iterable[Row]) -> list[Row]:
-    return list(islice(rows, TOP_ROWS))
+def blocks_of(items: Iterable[_Item]) -> Iterator[list[_Item]]:
+    """Checking a block of rows at once is far quicker than checking each."""
+    items = iter(items)
+    return iter(lambda: list(islice(items, 128)), [])
+
+
+def rows_text(numbers: list[int]) -> str:
+    """For a message: "row 7", or "rows 7, 9", naming at most five."""
+    listed = ", ".join(map(str, numbers[:5])) + ", ..." * (len(numbers) > 5)
+    return f"row{'s' * (len(numbers) > 1)} {listed}"
 
 
 def column_letters(index: int) -> str:

@@ -1,13 +1,5 @@
 """Reading a table as people save it: CSV, TSV, space-aligned text or xlsx.
 
-    def find_header(rows):
-        return next((i for i, row in enumerate(rows) if "loss" in map(column_key, row)), None)
-
-    table = read_table("losses.xlsx", find_header, "a column named loss")
-    loss = table.find("loss")
-    for row in table:
-        print(table.place(row.number, loss), row.cells[loss], row.problem)
-
 The reader settles the format, encoding, separator, sheet and position. It interprets no value:
 cells of text files are trimmed text, and those of workbooks may also be numbers, booleans and
 dates. An empty cell is "", a spreadsheet error is its text, and a formula that was never
@@ -31,13 +23,12 @@ from pertq.reading.grid import (
     FindHeader,
     Grid,
     Row,
+    blocks_of,
     column_letters,
     filled_width,
 )
 from pertq.reading.text import text_grid
 from pertq.support.arguments import shown, tidy
-
-__all__ = ["NO_STORED_VALUE", "RECALCULATE", "Entry", "Row", "Table", "column_key", "read_table"]
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -63,7 +54,7 @@ class Table:
         self.sheet, self.separator = grid.sheet, grid.separator
         self.header_row = grid.header.number
         names = [str(name) for name in grid.header.cells]
-        self._count, self.is_ascii = 0, "".join(names).isascii()
+        self._count, self.is_ascii = 0, True
         self._positions = self._survey(names)
         self.columns = [names[at] if at < len(names) else "" for at in self._positions]
 
@@ -71,19 +62,24 @@ class Table:
         return self._count
 
     def __iter__(self) -> Iterator[Row]:
-        positions, width = self._positions, self._positions[-1] + 1
-        gapless = len(positions) == width
-        for row in self._rows():
-            if gapless and len(row.cells) == width:
-                yield row
-                continue
-            cells, problem = row.cells + [""] * (width - len(row.cells)), row.problem
-            if not problem and (last := filled_width(cells)) > width:
-                problem = (
-                    f"column {column_letters(last - 1)} holds {shown(cells[last - 1])} but has no "
-                    f"name; put quotes around any value that contains {self.separator!r}"
-                )
-            yield Row(row.number, [cells[at] for at in positions], problem)
+        width = len(self._positions)
+        gapless = self._positions[-1] == width - 1
+        for block in self._blocks():
+            if gapless and {len(row.cells) for row in block} == {width}:
+                yield from block
+            else:
+                yield from map(self._fitted, block)
+
+    def _fitted(self, row: Row) -> Row:
+        """With one cell for each column."""
+        width = self._positions[-1] + 1
+        cells, problem = row.cells + [""] * (width - len(row.cells)), row.problem
+        if not problem and (last := filled_width(cells)) > width:
+            problem = (
+                f"column {column_letters(last - 1)} holds {shown(cells[last - 1])} but has no "
+                f"name; put quotes around any value that contains {self.separator!r}"
+            )
+        return Row(row.number, [cells[at] for at in self._positions], problem)
 
     def find(self, *names: str) -> int | None:
         """The index of the column with one of these names, in any letter case. Two are an error."""
@@ -106,34 +102,38 @@ class Table:
         cell = "" if column is None else f", column {self.letters(column)}"
         return f"{self.path}{sheet}, row {row}{cell}"
 
-    def _rows(self) -> Iterator[Row]:
+    def _blocks(self) -> Iterator[list[Row]]:
         header = self._grid.header.cells
-        return (row for row in self._grid.below() if row.cells != header)
+        for block in blocks_of(self._grid.below()):
+            yield [row for row in block if row.cells != header]
 
     def _survey(self, names: list[str]) -> list[int]:
         """Count and check all rows before any is used. Returns the positions of the columns."""
         # In text, a value beyond the header is the sign of a stray separator.
         width = len(names) if self.sheet is None else MAX_COLUMNS
         unused = {at for at in range(width) if at >= len(names) or not names[at]}
-        self._check(self._grid.header)
-        for row in self._rows():
-            self._count += 1
-            self._check(row)
-            if unused:
+        self._check([self._grid.header])
+        for block in self._blocks():
+            self._count += len(block)
+            self._check(block)
+            for row in block if unused else ():
                 unused.difference_update(at for at, cell in enumerate(row.cells) if cell != "")
         return [at for at in range(width) if at not in unused]
 
-    def _check(self, row: Row) -> None:
-        text = "".join(map(str, row.cells))
-        self.is_ascii &= text.isascii()
-        if len(row.cells) > MAX_COLUMNS and filled_width(row.cells) > MAX_COLUMNS:
-            raise InputError(f"{self.place(row.number)}: a table has at most {MAX_COLUMNS} columns")
-        for at, cell in enumerate(row.cells if len(text) > MAX_CELL_LENGTH else ()):
-            if len(str(cell)) > MAX_CELL_LENGTH:
-                raise InputError(
-                    f"{self.place(row.number)}, column {column_letters(at)}: "
-                    f"a cell has at most {MAX_CELL_LENGTH:,} characters"
-                )
+    def _check(self, rows: list[Row]) -> None:
+        texts = [str(cell) for row in rows for cell in row.cells]
+        self.is_ascii &= "".join(texts).isascii()
+        for row in rows if len(texts) > MAX_COLUMNS else ():
+            if len(row.cells) > MAX_COLUMNS and filled_width(row.cells) > MAX_COLUMNS:
+                place = self.place(row.number)
+                raise InputError(f"{place}: a table has at most {MAX_COLUMNS} columns")
+        for row in rows if max(map(len, texts), default=0) > MAX_CELL_LENGTH else ():
+            for at, cell in enumerate(row.cells):
+                if len(str(cell)) > MAX_CELL_LENGTH:
+                    raise InputError(
+                        f"{self.place(row.number)}, column {column_letters(at)}: "
+                        f"a cell has at most {MAX_CELL_LENGTH:,} characters"
+                    )
 
 
 def read_table(

@@ -2,19 +2,20 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from pertq.numerics.arrays import Array
-from pertq.reading.grid import Entry
+from pertq.reading.grid import Entry, Row
 from pertq.support.arguments import shown
 
 _SUM = r"(grand |sub[- ]?|zwischen|gesamt)?(total[ets]?|totaal|sum|summe|somme|gesamt|ergebnis)"
 _MENTIONS_SUM = re.compile(rf"\b{_SUM}\b|^(average|mean|median)$", re.IGNORECASE)
 _ONLY_SUM = re.compile(rf"[\W\d]*({_SUM}|average|mean|median)[\W\d]*", re.IGNORECASE)
+_WITHOUT_DIGITS = str.maketrans("", "", "0123456789")
 _LONGEST_LABEL = 60
 _ROUNDING = 1e-3  # the parts of a sum are often shown with fewer digits than they have
 
@@ -33,12 +34,14 @@ class Suspect(NamedTuple):
         return f"row {self.number}" + (f", {shown(self.label)}," if self.label else "")
 
 
-def sum_label(cells: Sequence[Entry]) -> str:
-    for cell in cells:
-        # Numbers and dates have no letters that could change their case.
-        if type(cell) is str and (cell.islower() or cell != cell.lower()) and _mentions_sum(cell):
-            return cell
-    return ""
+def sum_label(cells: Iterable[Entry]) -> str:
+    return next((cell for cell in cells if type(cell) is str and _mentions_sum(cell)), "")
+
+
+def may_have_sum_labels(rows: list[Row]) -> bool:
+    """A quick look at many rows: without their digits, few of the cells differ."""
+    text = "\n".join([cell for row in rows for cell in row.cells if type(cell) is str])
+    return bool(sum_label(set(text.translate(_WITHOUT_DIGITS).split("\n"))))
 
 
 @lru_cache(maxsize=4096)

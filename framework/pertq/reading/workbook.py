@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from functools import cache
-from itertools import repeat
+from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +18,13 @@ from pertq.reading.grid import (
     MAX_COLUMNS,
     MAX_UNPACKED_BYTES,
     NO_STORED_VALUE,
+    TOP_ROWS,
     Entry,
     FindHeader,
     Grid,
     Row,
     clean,
     filled_width,
-    top_rows,
 )
 from pertq.support.arguments import shown
 
@@ -45,7 +45,7 @@ def workbook_grid(path: Path, sheet: str | None, find_header: FindHeader) -> Gri
         seen: list[Row] = []
         headers: dict[str, Row] = {}
         for name in book.candidates(sheet):
-            top = _guarded(path, lambda: top_rows(book.rows(name)))  # noqa: B023
+            top = _guarded(path, lambda: list(islice(book.rows(name), TOP_ROWS)))  # noqa: B023
             index = find_header([row.cells for row in top]) if top else None
             seen += top
             if index is not None:

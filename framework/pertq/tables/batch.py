@@ -16,8 +16,10 @@ from pertq.tables.executors import in_order
 from pertq.tables.models import (
     CONTRIBUTION_LEVEL_COLUMN,
     COVER_COLUMNS,
+    DEFAULT_LEVEL,
     DEPENDENCE_ROWS,
     LEVEL_COLUMN,
+    PROBLEM,
     RESULT_COLUMNS,
     TOTAL_ROWS,
     ModelTable,
@@ -25,7 +27,6 @@ from pertq.tables.models import (
 )
 
 MAX_TOTAL_CELLS = 5_000
-_PROBLEM = RESULT_COLUMNS.index("problem")
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class TableTotal:
     worst_total: float | None = None
 
 
-Total = TableTotal  # the name under which version 1 pickled it
+Total = TableTotal  # the name under which release 0.1 pickled it
 
 
 @dataclass
@@ -117,10 +118,8 @@ class TableRun:
         self.levels_differ = bool(self._row_levels - {self._total_level})
         self.header = [*models.columns, *RESULT_COLUMNS, *["contribution"] * total]
         self.header += [CONTRIBUTION_LEVEL_COLUMN] * self.levels_differ
-        if models.level_column is None:
-            self.header.append(LEVEL_COLUMN)
-        own = models.level_column
-        self.level_column = len(self.header) - 1 if own is None else own
+        self.level_column = len(self.header) if models.level_column is None else models.level_column
+        self.header += [LEVEL_COLUMN] * (models.level_column is None)
         self.header += COVER_COLUMNS * models.has_covers
         self.contribution_column = len(models.columns) + len(RESULT_COLUMNS)
 
@@ -142,24 +141,25 @@ class TableRun:
         return str(name) or f"cell {number}"
 
     def total_rows(self) -> Iterator[list[Entry]]:
-        if total := self.result.total:
-            whole: list[Entry] = [total.quantile, total.error, total.shortfall, total.method]
-            whole += ["", total.quantile, *[total.alpha] * self.levels_differ]
-            results: list[list[Entry]] = [whole, [total.dependent_total], [total.diversification]]
-            first = len(self.models.columns)
-            places = [self.models.name_column, *range(first)]
-            label_column = next(at for at in places if at not in (None, self.level_column)) or 0
-            lines = list(zip(TOTAL_ROWS, results, strict=True))
-            beside = total.independent_total, total.best_total, total.worst_total
-            for label, value in zip(DEPENDENCE_ROWS, beside, strict=True):
-                lines += [] if value is None else [(label, [value])]
-            for label, values in lines:
-                row: list[Entry] = [""] * len(self.header)
-                row[first : first + len(values)] = values
-                row[label_column], row[self.level_column] = label, total.alpha
-                if total.gross_quantile is not None and values is whole:
-                    row[-len(COVER_COLUMNS) :] = total.gross_quantile, total.quantile
-                yield row
+        if not (total := self.result.total):
+            return
+        first = len(self.models.columns)
+        places = [self.models.name_column, *range(first)]
+        label_column = next(at for at in places if at is not None and at != self.level_column)
+        values = [total.quantile, total.dependent_total, total.diversification]
+        beside = [total.independent_total, total.best_total, total.worst_total]
+        for label, value in zip(TOTAL_ROWS + DEPENDENCE_ROWS, values + beside, strict=True):
+            if value is None:
+                continue
+            row: list[Entry] = [""] * len(self.header)
+            row[label_column], row[self.level_column], row[first] = label, total.alpha, value
+            if label == TOTAL_ROWS[0]:
+                results: list[Entry] = [value, total.error, total.shortfall, total.method, ""]
+                results += [value, total.alpha] if self.levels_differ else [value]  # contribution
+                row[first : first + len(results)] = results
+                if total.gross_quantile is not None:
+                    row[-len(COVER_COLUMNS) :] = total.gross_quantile, value
+            yield row
 
     def table(self) -> Iterator[list[Entry]]:
         yield [*self.header]
@@ -172,7 +172,7 @@ class TableRun:
             work = (((rows, job.levels.tolist()), job) for rows, job in self.models.blocks())
             for (rows, levels), results in in_order(compute, work, self._executor):
                 result.count += len(rows)
-                result.failed += sum(values[_PROBLEM] != "" for values in results)
+                result.failed += sum(values[PROBLEM] != "" for values in results)
                 yield from map(self.models.joined, rows, results, levels)
                 progress(result.count / len(self.models.table))
         result.notes += self.models.notes
@@ -192,7 +192,7 @@ class TableRun:
         if self.models.alpha is None and len(levels) > 1:
             listed = ", ".join(map(str, sorted(levels)[:4]))
             raise InputError(f"the rows have different levels ({listed}); give the total's --alpha")
-        return self.models.alpha or next(iter(levels), 0.5)
+        return self.models.alpha or next(iter(levels), DEFAULT_LEVEL)
 
     def _portfolio(self, net: bool) -> Portfolio:
         cells = self.models.cells(net)

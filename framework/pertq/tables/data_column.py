@@ -8,10 +8,18 @@ import numpy as np
 
 from pertq.errors import InputError
 from pertq.numerics.arrays import Floats
-from pertq.reading.amounts import amount_in, read_amounts
-from pertq.reading.reader import Entry, Table, column_key
+from pertq.reading.amounts import amount_in, check_decimal, read_amounts
+from pertq.reading.grid import Entry, blocks_of, rows_text
+from pertq.reading.reader import Table, column_key
 from pertq.reading.sources import read_source
-from pertq.reading.sums import Suspect, ends_in_sum, false_sum, rows_of_sums, sum_label
+from pertq.reading.sums import (
+    Suspect,
+    ends_in_sum,
+    false_sum,
+    may_have_sum_labels,
+    rows_of_sums,
+    sum_label,
+)
 from pertq.support.arguments import MAX_LIST, shown
 
 
@@ -19,8 +27,7 @@ def read_column(
     path: Path, name: str | None, sheet: str | None, decimal: str | None, encoding: str | None
 ) -> tuple[Floats, list[str]]:
     """The values, and what was assumed. Without a `name` the file must have one column."""
-    if decimal not in (None, ".", ","):
-        raise InputError(f"decimal must be '.' or ',', not {shown(decimal)}")
+    check_decimal(decimal)
     wanted = "a name above the values" if name is None else f"the column {shown(name)}"
     find_header = partial(_find_header, name)
     table = read_source(path, find_header, wanted, sheet=sheet, encoding=encoding).table
@@ -41,8 +48,7 @@ def read_column(
     if odd := false_sum(suspects, totals):
         notes.append(f"{odd} is not the sum of other rows, and counts; delete it if it is no value")
     if totals:
-        listed = ", ".join(str(numbers[at]) for at in totals[:5]) + ", ..." * (len(totals) > 5)
-        notes.append(f"left out as a total: row{'s' * (len(totals) > 1)} {listed}")
+        notes.append(f"left out as a total: {rows_text([numbers[at] for at in totals])}")
         values, numbers = np.delete(values, totals), np.delete(numbers, totals).tolist()
     filled = np.flatnonzero(~np.isnan(values))
     if not filled.size:
@@ -69,12 +75,15 @@ def _find_header(name: str | None, rows: list[list[Entry]]) -> int | None:
 def _cells(table: Table, index: int) -> tuple[list[int], list[Entry], dict[int, Suspect]]:
     """The numbers of the rows, their cells in this column, and which of them say "Total"."""
     numbers: list[int] = []
-    cells, suspects = [], {}
-    for row in table:
-        if row.problem:
-            raise InputError(f"{table.place(row.number)}: {row.problem}")
-        if label := sum_label(row.cells):
-            suspects[len(numbers)] = Suspect(row.number, label)
-        numbers.append(row.number)
-        cells.append(row.cells[index])
+    cells: list[Entry] = []
+    suspects = {}
+    for block in blocks_of(table):
+        for row in block:
+            if row.problem:
+                raise InputError(f"{table.place(row.number)}: {row.problem}")
+        for position, row in enumerate(block if may_have_sum_labels(block) else (), len(numbers)):
+            if label := sum_label(row.cells):
+                suspects[position] = Suspect(row.number, label)
+        numbers += [row.number for row in block]
+        cells += [row.cells[index] for row in block]
     return numbers, cells, suspects

@@ -9,7 +9,8 @@ import narwhals.stable.v2 as nw
 
 from pertq.errors import InputError
 from pertq.reading.frames import index_columns, parquet_library
-from pertq.reading.reader import Entry, column_key
+from pertq.reading.grid import Entry
+from pertq.reading.reader import column_key
 from pertq.support.arguments import read_number, shown
 from pertq.support.files import write_whole
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from pertq.distributions.correlation import Matrix, is_number, read_matrix
 from pertq.distributions.dependence import Dependence, dependence, from_spec
 from pertq.errors import InputError
-from pertq.reading.reader import NO_STORED_VALUE, RECALCULATE, Entry, column_key, read_table
+from pertq.reading.grid import NO_STORED_VALUE, RECALCULATE, Entry
+from pertq.reading.reader import column_key, read_table
 
 _QUOTED = r"""'(?:[^']|'')*'|"(?:[^"]|"")*"|‘[^’]*’|“[^”]*”"""
 _SUFFIX = r"\.(?:[ct]sv|txt|dat|xls[xm]?)"

@@ -1,10 +1,11 @@
 """A table of risk cells: its columns, and its rows as blocks of work."""
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from pertq.methods.rows import ModelRows
 from pertq.model import Model
 from pertq.net_rows import NetRows
 from pertq.numerics.arrays import Array, Floats
-from pertq.reading.reader import NO_STORED_VALUE, RECALCULATE, Entry, Row, column_key
+from pertq.reading.grid import NO_STORED_VALUE, RECALCULATE, Entry, Row, rows_text
+from pertq.reading.reader import column_key
 from pertq.reading.sources import read_source
 from pertq.support import stored_lists
 from pertq.support.arguments import read_level, read_order
@@ -23,6 +25,7 @@ from pertq.tables.data_files import DataFiles
 
 DEFAULT_LEVEL = 0.999
 RESULT_COLUMNS = ["quantile", "error", "shortfall", "method", "problem"]
+PROBLEM = RESULT_COLUMNS.index("problem")
 COVER_COLUMNS = ["gross quantile", "net quantile"]
 TOTAL_ROWS = ["Total", "Total if fully dependent", "Diversification benefit"]
 DEPENDENCE_ROWS = ["Total if independent", "Total at best", "Total at worst"]
@@ -56,6 +59,11 @@ class Job(NamedTuple):
     lists: tuple[Floats, ...] = ()  # the columns of files, to which the specs refer
     covers: list[str] | None = None  # if the table has them; "" for none
 
+    def models(self, row: int) -> tuple[Compound, Model]:
+        """A row's model, gross and net of its cover."""
+        gross = Compound(self.severities[row], self.frequencies[row])
+        return gross, gross.net(self.covers[row]) if self.covers and self.covers[row] else gross
+
 
 def compute(job: Job) -> list[list[Entry]]:
     """The result columns of each row, and then those of a table with covers."""
@@ -68,7 +76,7 @@ def compute(job: Job) -> list[list[Entry]]:
     results, before = _results(net, job), gross.quantile(job.levels, job.orders)
     for row, (values, value) in enumerate(zip(results, before.value.tolist(), strict=True)):
         values[-1] = values[-1] or before.problems.get(row, "")
-        values += [value if value == value else "", values[0]]
+        values += ["" if math.isnan(value) else value, values[0]]
     return results
 
 
@@ -79,15 +87,8 @@ def _results(models: ModelRows, job: Job) -> list[list[Entry]]:
     results = [[*row, ""] for row in zip(*(column.tolist() for column in columns), strict=True)]
     for row, problem in (shortfalls.problems | quantiles.problems | job.problems).items():
         quantile, error, shortfall, method, _ = results[row]
-        if np.isnan(quantile):
-            quantile = error = shortfall = method = ""
-        results[row] = [
-            quantile,
-            error,
-            shortfall if shortfall == shortfall else "",
-            method,
-            problem,
-        ]
+        figures = [quantile, error, "" if np.isnan(shortfall) else shortfall, method]
+        results[row] = [*([""] * 4 if np.isnan(quantile) else figures), problem]
     return results
 
 
@@ -113,11 +114,7 @@ _order = lru_cache(maxsize=64, typed=True)(read_order)
 
 class ModelTable:
     def __init__(
-        self,
-        source: object,
-        alpha: object,
-        sheet: str | None,
-        encoding: str | None,
+        self, source: object, alpha: object, sheet: str | None, encoding: str | None
     ) -> None:
         self.alpha = None if alpha is None else read_level(alpha)
         wanted = "the columns severity and frequency"
@@ -127,7 +124,7 @@ class ModelTable:
             raise InputError(f"{table.place(table.header_row)}: there are no rows below the header")
         self.files = DataFiles(table.path.parent)
         self.name_column = table.find("name")
-        self._severity, self._frequency = table.find(*_SEVERITY), table.find(*_FREQUENCY)
+        self._severity, self._frequency = table.find(*_SEVERITY) or 0, table.find(*_FREQUENCY) or 0
         self._level = table.find("alpha", "level", "confidence", "confidence level")
         self._order = table.find("order")
         self._cover = self._cover_column()
@@ -169,28 +166,30 @@ class ModelTable:
         if self.has_covers:
             notes.append("results are net of the covers, except in the column gross quantile")
         if totals := self._hand_totals:
-            listed = ", ".join(map(str, totals[:5])) + ", ..." * (len(totals) > 5)
-            notes.append(f"left out as a total, not a model: row{'s' * (len(totals) > 1)} {listed}")
+            notes.append(f"left out as a total, not a model: {rows_text(totals)}")
         return notes
 
     def joined(self, row: Row, results: list[Entry], level: float) -> list[Entry]:
         """A row of the output. It states its level, and where in the input its problem is."""
-        results, of_covers = results[: len(RESULT_COLUMNS)], results[len(RESULT_COLUMNS) :]
-        if results[-1] and not (problem := str(results[-1])).startswith("row "):
-            subject = problem.removeprefix("unknown ").partition(" ")[0].rstrip(":")
-            columns = {
-                "severity": self._severity,
-                "frequency": self._frequency,
-                "cover": self._cover,
-            }
-            results[-1] = f"{self._place(row, columns.get(subject))}: {problem}"
+        if results[PROBLEM]:
+            results[PROBLEM] = self._located(row, str(results[PROBLEM]))
         cells = ([row.cells[i] for i in self._kept] if self._is_output else row.cells) + results
         if self.level_column is None:
-            unread = self._level is not None and results[0] == ""
-            cells.append(row.cells[self._level or 0] if unread else level)
+            # A level that could not be read is shown as it was written.
+            written = (
+                row.cells[self._level] if self._level is not None and results[0] == "" else level
+            )
+            cells.insert(len(self._kept) + len(RESULT_COLUMNS), written)
         elif cells[self.level_column] == "":
             cells[self.level_column] = level
-        return cells + of_covers
+        return cells
+
+    def _located(self, row: Row, problem: str) -> str:
+        if problem.startswith("row "):
+            return problem
+        subject = problem.removeprefix("unknown ").partition(" ")[0].rstrip(":")
+        columns = {"severity": self._severity, "frequency": self._frequency, "cover": self._cover}
+        return f"{self._place(row, columns.get(subject))}: {problem}"
 
     def _place(self, row: Row, column: int | None) -> str:
         letters = "" if column is None else f", column {self.table.letters(column)}"
@@ -205,14 +204,9 @@ class ModelTable:
             size = min(2 * size, _LARGEST_BLOCK)
 
     def cells(self, net: bool = True) -> dict[str, Model]:
-        """Each row's model, net of its cover, by its place among the rows."""
-        models: list[Model] = []
-        for _, job in self.blocks():
-            covers = job.covers if net and job.covers else [""] * len(job.severities)
-            for sev, freq, cover in zip(job.severities, job.frequencies, covers, strict=True):
-                gross = Compound(sev, freq)
-                models.append(gross.net(cover) if cover else gross)
-        return {str(number): model for number, model in enumerate(models, 1)}
+        """Each row's model, by its place among the rows."""
+        pairs = [job.models(row) for rows, job in self.blocks() for row in range(len(rows))]
+        return {str(place): kept if net else gross for place, (gross, kept) in enumerate(pairs, 1)}
 
     def names(self) -> list[str]:
         """Of the rows that are models. Without the column, their places."""
@@ -223,9 +217,10 @@ class ModelTable:
 
     def _is_model(self, row: Row) -> bool:
         """A row of totals has a label that says so, and no word where the specs would be."""
-        specs = str(row.cells[self._severity or 0]), str(row.cells[self._frequency or 0])
-        for spec in specs:
-            is_word = spec != NO_STORED_VALUE and any(map(str.isalpha, spec))
+        for spec in str(row.cells[self._severity]), str(row.cells[self._frequency]):
+            is_word = spec[:1].isalpha() or (
+                spec != NO_STORED_VALUE and any(map(str.isalpha, spec))
+            )
             if is_word and not _TOTAL_LABEL.fullmatch(spec):
                 return True
         if not any(_TOTAL_LABEL.fullmatch(str(cell)) for cell in row.cells):
@@ -241,35 +236,26 @@ class ModelTable:
             i: f"row {row.number}: {row.problem}" for i, row in enumerate(rows) if row.problem
         }
 
-        def column(
-            index: int | None, read: Callable[[Entry], object], blank: object
-        ) -> list[object]:
+        def column(index: int | None, read: Callable[[Entry], Any], blank: Any) -> list[Any]:
             values = [blank] * len(rows)
-            for i, row in enumerate(rows if index is not None else ()):
-                cell = row.cells[index or 0]
+            for i, cell in enumerate([] if index is None else [row.cells[index] for row in rows]):
                 try:
                     if cell == NO_STORED_VALUE:
                         raise InputError(f"the formula has no stored value; {RECALCULATE}")
-                    values[i] = blank if cell == "" else read(cell)
+                    if cell != "":
+                        values[i] = read(cell)
                 except InputError as error:
-                    problems.setdefault(i, f"{self._place(row, index)}: {error}")
+                    problems.setdefault(i, f"{self._place(rows[i], index)}: {error}")
             return values
 
-        severities, frequencies = (
-            list(map(str, column(index, self._spec, "")))
-            for index in (self._severity, self._frequency)
-        )
-        levels, orders = (
-            np.array(column(self._level, _level, np.nan)),
-            column(self._order, _order, -1),
-        )
-        covers = list(map(str, column(self._cover, _cover_spec, ""))) if self.has_covers else None
-        for i, (row, severity, frequency) in enumerate(
-            zip(rows, severities, frequencies, strict=True)
-        ):
-            if not (severity and frequency):
-                blank = "frequency" if severity else "severity"
-                problems.setdefault(i, f"row {row.number}: the {blank} is blank")
+        severities = column(self._severity, self._spec, "")
+        frequencies = column(self._frequency, self._spec, "")
+        levels = np.array(column(self._level, _level, np.nan))
+        orders = np.array(column(self._order, _order, -1))
+        covers = column(self._cover, _cover_spec, "") if self.has_covers else None
+        for name, specs in (("severity", severities), ("frequency", frequencies)):
+            for i in [i for i, spec in enumerate(specs) if not spec]:
+                problems.setdefault(i, f"row {rows[i].number}: the {name} is blank")
         for i in problems:
             severities[i], levels[i] = "", self.alpha or DEFAULT_LEVEL
         missing = np.isnan(levels)
@@ -278,7 +264,7 @@ class ModelTable:
         self._overridden += int((levels != self.alpha).sum()) if self.alpha else 0
         self.files.check_output()
         lists = self.files.lists_in(severities + frequencies)
-        return Job(severities, frequencies, levels, np.array(orders), problems, lists, covers)
+        return Job(severities, frequencies, levels, orders, problems, lists, covers)
 
     def _spec(self, cell: Entry) -> str:
         spec = str(cell)

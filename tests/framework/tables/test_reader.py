@@ -13,7 +13,8 @@ import xlsxwriter
 
 from pertq import InputError
 from pertq.reading import decoding, workbook
-from pertq.reading.reader import NO_STORED_VALUE, column_key, read_table
+from pertq.reading.grid import NO_STORED_VALUE
+from pertq.reading.reader import column_key, read_table
 
 HEADER = ["Site", "Loss"]
 ROWS = [["Zürich", "1.5"], ["Köln Süd", "20"]]

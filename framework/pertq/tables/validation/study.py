@@ -1,7 +1,6 @@
 """What the validator's sheets are about: the models of a run's rows, and their total."""
 
 import warnings
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -46,21 +45,11 @@ def study_of(run: TableRun, rows: list[list[Entry]], in_full: bool) -> Study:
     total, cells = run.result.total, []
     sized_by = run.contribution_column if total else len(run.models.columns)
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # the rows have them
-        for number, (row, models) in enumerate(zip(rows, _models(run), strict=True), 1):
-            size = row[sized_by]
-            name, size = run.label(row, number), size if isinstance(size, float) else 0.0
-            cells.append(RiskCell(name, models[0], size, *models[1:]))
-    return Study(cells, run.book if total else None, total.alpha if total else 0.0, in_full)
-
-
-def _models(run: TableRun) -> Iterator[tuple[float, Compound | None, Model | None]]:
-    for _, job in run.models.blocks():
-        for row, level in enumerate(job.levels.tolist()):
-            models: tuple[Compound | None, Model | None] = None, None
+        places = [(job, at) for block, job in run.models.blocks() for at in range(len(block))]
+        for number, (row, (job, at)) in enumerate(zip(rows, places, strict=True), 1):
+            gross = net = None
             with suppress(InputError):
-                gross = Compound(job.severities[row], job.frequencies[row])
-                models = (
-                    gross,
-                    gross.net(job.covers[row]) if job.covers and job.covers[row] else gross,
-                )
-            yield level, *models
+                gross, net = job.models(at)
+            size = value if isinstance(value := row[sized_by], float) else 0.0
+            cells.append(RiskCell(run.label(row, number), float(job.levels[at]), size, gross, net))
+    return Study(cells, run.book if total else None, total.alpha if total else 0.0, in_full)
