@@ -4,8 +4,8 @@ import os
 import signal
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import TypeVar
 
@@ -28,28 +28,32 @@ def in_order(
     if executor is None:
         yield from ((kept, compute(job)) for kept, job in work)
         return
-    waiting: deque[tuple[_Kept, Future[_Result]]] = deque()
+    waiting: deque[tuple[_Kept, _Job, Future[_Result]]] = deque()
+
+    def oldest() -> tuple[_Kept, _Result]:
+        kept, job, future = waiting.popleft()
+        # Dask reports an error if a worker dies just as its result arrives, so try once more.
+        with suppress(Exception):
+            return kept, future.result()
+        try:
+            return kept, executor.submit(compute, job).result()
+        except PertqError:
+            raise
+        except Exception as error:
+            raise _lost(error) from error
+
     try:
         for kept, job in work:
-            waiting.append((kept, executor.submit(compute, job)))
+            waiting.append((kept, job, executor.submit(compute, job)))
             if len(waiting) == _IN_FLIGHT:
-                yield _finished(*waiting.popleft())
+                yield oldest()
         while waiting:
-            yield _finished(*waiting.popleft())
+            yield oldest()
     except BrokenExecutor as error:
         raise _lost(error) from error
     finally:
-        for _, future in waiting:
+        for *_, future in waiting:
             future.cancel()
-
-
-def _finished(kept: _Kept, future: Future[_Result]) -> tuple[_Kept, _Result]:
-    try:
-        return kept, future.result()
-    except PertqError:
-        raise
-    except (Exception, CancelledError) as error:
-        raise _lost(error) from error
 
 
 def _lost(error: BaseException) -> PertqError:

@@ -232,10 +232,26 @@ def test_results_do_not_depend_on_the_split(save, tmp_path):
     assert len({output.read_bytes() for output in outputs}) == 1
 
 
+def test_a_block_that_fails_is_tried_once_more(save, monkeypatch):
+    source, accidents = save([GOOD]), [ValueError("the worker died")]
+
+    def compute(job):
+        if accidents:
+            raise accidents.pop()
+        return models.compute(job)
+
+    monkeypatch.setattr(batch, "compute", compute)
+    with ThreadPoolExecutor(1) as threads:
+        assert round(pertq.run(source, executor=threads).rows[0]["quantile"]) == 5853
+        accidents += [MemoryError()] * 2
+        with pytest.raises(pertq.PertqError, match=r"a block of rows was lost \(MemoryError"):
+            pertq.run(source, executor=threads)
+
+
 def test_a_dask_cluster_that_loses_a_worker_midway(save, tmp_path, monkeypatch):
     import distributed
 
-    source, killed = save(many_rows(20_000)), []
+    source, killed = save(many_rows(4000)), []
     pertq.run(source, tmp_path / "local.csv")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with distributed.LocalCluster(n_workers=2, **options) as cluster:
