@@ -44,6 +44,8 @@ MAYBE_LOSS = _any_of(
 _CURRENCY = (
     r"dollars? euros? [kmt]?(eur|usd|gbp|chf|jpy|cad|aud|dkk|sek|nok|pln|czk|zar|inr|cny|brl|mxn)"
 )
+# A name that says the amounts are all in one currency.
+CONVERTED = _any_of(f"[{CURRENCY_SIGNS}] equiv convert", f"base reporting {_CURRENCY}")
 # A name that says no more than "money".
 MONEY = _any_of(f"[{CURRENCY_SIGNS}]", f"values? sum summe wert valeur valor valore {_CURRENCY}")
 TOTAL = _any_of("gesamt", "total[es]? totaal all")
@@ -65,6 +67,34 @@ IDENTIFIER = _any_of(
     r"# (?<!pa)id\b \bid(?=pol|cl) (?<!an)num(ber|mer|ero)?\b nr\b \bnum (claim|loss|case)no\b",
     "no nb nbr ref reference index code key serial rownames row unnamed zip postcode phone",
 )
+_A_LOSS = (
+    "claim|clm|event|incident|loss|case|occurrence|accident|file|schaden|ereignis|vorfall|fall|"
+    "sinistre|dossier|evenement|siniestro|sinistro|evento|schade|skade"
+)
+_ITS_NUMBER = "id|no|nr|n|num|number|nbr|nummer|numero|ref|reference|key|#"
+# These three patterns are for a whole name or cell. "Claim no" numbers the losses, and "No of
+# claims" counts them.
+LOSS_ID = re.compile(
+    rf"(\w+ )?({_A_LOSS})s? ?({_ITS_NUMBER})( ({_ITS_NUMBER}))?|"
+    rf"({_ITS_NUMBER}) ((de|du|del|do|d) )?({_A_LOSS})|id|ref|reference"
+)
+LOSS_COUNT = re.compile(
+    rf"(no|nr|n|nb|num|number|count|anzahl|nombre|numero|#) ?(of |de )?({_A_LOSS})e?s|"
+    rf"(({_A_LOSS}|reported)s? ?)?(count|cnt|anzahl)|anzahl ({_A_LOSS})\w*"
+)
+NO_LOSS = re.compile(
+    r"(is )?(rejected|declined|denied|repudiated|withdrawn|cancell?ed|void(ed)?|deleted|duplicate|"
+    r"near ?miss|revers(al|ed)|recovery|gain|storn(o|iert)|abgelehnt|dublette|"
+    r"beinahe ?(verlust|schaden)|(annule|rejete|refuse)e?|doublon|(anulad|rechazad|duplicad)[oa]|"
+    r"annullato|respinto|afgewezen)( flag| indicator)?"
+)
+STATUS = _any_of("status", "state statut etat estado stato outcome disposition")
+
+
+def says_no_loss(cell: str) -> bool:
+    return len(cell) < 30 and bool(NO_LOSS.fullmatch(words(cell)))
+
+
 # Numbers that are no money, and money that is no loss.
 OTHER_NUMBER = _any_of(
     r"% count\b percent anzahl freq deduct franchise selbstbe retention threshold premi pramie "
@@ -96,15 +126,15 @@ DATE = _any_of(
 PART_OF_YEAR = _any_of("monat", "months? mois mes weeks? days? tag jour quarter qtr hour")
 # The date on which a loss happened, as against those on which it was reported or paid.
 OCCURRENCE = _any_of(
-    "loss occur accident incident event schade skade ereignis unfall survenance sinistr siniestro "
-    "ocurr ocorr accadimento szkod",
+    "loss occur accident incident event schade skade ereignis eintritt unfall survenance "
+    "sinistr siniestro ocurr ocorr accadimento szkod",
     "dol ay acc onset alarm",
 )
 # Whatever starts, it may be a policy as well as a storm.
 START = _any_of("", "begin bgn start first")
 END = _any_of("", "end ended finish last entry entered")
 REPORT = _any_of(
-    "report notif discover receiv settle closed? payment meld declar denuncia",
+    "report notif discover receiv settle closed? payment meld entdeck buchung declar denuncia",
     "paid filed pago booking accounting",
 )
 # Dates that do not tell when any loss happened.

@@ -1,6 +1,7 @@
 """Which column holds the amounts and which the dates, by name and values together."""
 
 from datetime import date
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -104,22 +105,29 @@ class Column:
         units = sum(str(cell).casefold() in UNIT_POWERS for cell in self.cells)
         return bool(names.UNIT.search(self.words)) and self._mostly(units)
 
+    @cached_property
+    def _reads_as_dates(self) -> bool:
+        return self._mostly(sum(any(meanings(cell)) for cell in self.cells))
+
     @property
     def looks_dated(self) -> bool:
-        if not self._mostly(sum(any(meanings(cell)) for cell in self.cells)):
-            return False
+        """Whether it is worth suggesting, where no column `holds_dates`."""
+        if not self._reads_as_dates:
+            return bool(self.cells and names.DATE.search(self.words)) and not self.is_part_of_year
         return not self.is_numeric or self.holds_dates or self._has_calendar_numbers
 
     @property
     def _has_calendar_numbers(self) -> bool:
-        """2024, 202403 or 20240331."""
-        end = date.today().year + 2
-        return self.is_whole and any(self._within(1800 * k, end * k) for k in (1, 100, 10_000))
+        """2024, 202403, 20240331 or 31032024."""
+        end, last_four = date.today().year + 2, self.values[self.values > 10**6] % 10**4
+        year_first = any(self._within(1800 * k, end * k) for k in (1, 100, 10_000))
+        year_last = self._mostly(int(((last_four >= 1900) & (last_four <= end)).sum()))
+        return self.is_whole and (year_first or year_last)
 
     @property
     def holds_dates(self) -> bool:
         """Written dates speak for themselves. A bare number is one only if its name agrees."""
-        if not self._mostly(sum(any(meanings(cell)) for cell in self.cells)):
+        if not self._reads_as_dates:
             return False
         by_year, by_date = names.YEAR.search(self.words), names.DATE.search(self.words)
         if not self.is_numeric:
@@ -139,9 +147,25 @@ class Column:
         return bool(names.PART_OF_YEAR.search(self.words)) and self._within(1, 366)
 
     @property
-    def currencies(self) -> list[str]:
-        found = sorted(set(map(str, self.cells)))
-        return found if CURRENCY_CODES.issuperset(found) else []
+    def holds_ids(self) -> bool:
+        return bool(names.LOSS_ID.fullmatch(self.words)) and not (
+            self.is_scale or self.holds_counts
+        )
+
+    @property
+    def holds_counts(self) -> bool:
+        return self.is_numeric and self.is_whole and bool(names.LOSS_COUNT.fullmatch(self.words))
+
+    @property
+    def holds_status(self) -> bool:
+        """Whether it may mark some rows as rejected, cancelled and the like."""
+        if names.STATUS.search(self.words) or names.NO_LOSS.fullmatch(self.words):
+            return not self.is_like_losses
+        return not self.is_numeric and any(map(names.says_no_loss, set(map(str, self.cells))))
+
+    @property
+    def holds_currencies(self) -> bool:
+        return self._mostly(sum(cell in CURRENCY_CODES for cell in self.cells))
 
 
 def survey(table: Table) -> list[Column]:

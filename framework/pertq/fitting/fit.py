@@ -66,7 +66,7 @@ def fit(
         years: The length of the period observed, whatever the dates say.
         bootstrap: How many replicates to draw for `interval` and `predictive`.
         seed: Of those replicates.
-        by: Each loss's group.
+        by: Each loss's group. Beside a table, a list of columns gives a group for each combination.
         amount: The column of the amounts. It, `decimal`, `sheet` and `encoding` say how to read a
             file, as the options of `pertq fit` do.
         date: When each loss happened.
@@ -97,6 +97,8 @@ def fit(
         seed=seed,
     )
     if is_table(losses) or (amount is not None and hasattr(losses, "columns")):
+        if isinstance(by, list | tuple) and not by:
+            raise InputError("by must name a column, or be left out")
         columns = {"amount": amount, "date": date, "by": by}
         fits = fit_file(losses, request, columns, decimal, sheet, encoding, progress)
     elif amount is not None or decimal is not None:
@@ -158,7 +160,13 @@ def _fit(selection: Selection, rows: Array, request: Request, report: Report) ->
     used = selection.used(rows, remarks)
     ranking, ranked = Ranking(used, period, request), 0.5 if request.replicates else 1.0
     found, failed = ranking.by_aic(part(report, 0, 0.85 * ranked))
-    piles = find_piles(used, request.tail if request.tail and request.family == EMPIRICAL else 0.0)
+    tail = found[0].fit.tail.observed.start if found[0].fit.tail else 0.0
+    if request.tail and tail != request.tail:
+        remarks.notes.append(
+            f"the tail starts at {amount_text(tail)}, halfway to the next amount, since a GPD "
+            f"cannot hold the many losses of exactly {amount_text(request.tail)}"
+        )
+    piles = find_piles(used, tail if request.family == EMPIRICAL else 0.0)
     found = ranking.past_spikes(found, piles, remarks)
     remarks.warnings += warnings_on(found, used, piles, period, request.alpha)
     tails = ranking.other_tails(found[0], part(report, 0.85 * ranked, ranked))

@@ -1,5 +1,6 @@
 """Reading the amounts, dates, groups, thresholds and limits from a file of losses."""
 
+import re
 from bisect import bisect_left
 from collections.abc import Sequence
 from functools import partial
@@ -9,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from pertq.errors import InputError
-from pertq.fitting import column_names
 from pertq.fitting.columns import (
     Column,
     amount_column,
@@ -21,17 +21,26 @@ from pertq.fitting.columns import (
 )
 from pertq.fitting.losses import NO_GROUP, Losses, Remarks, date_array
 from pertq.fitting.progress import Report, silent
+from pertq.fitting.row_checks import check_rows, telling_columns
 from pertq.numerics.arrays import Array
-from pertq.reading.amounts import amount_in, read_amounts
+from pertq.reading.amounts import amount_in, check_decimal, read_amounts
 from pertq.reading.date_column import read_dates
 from pertq.reading.dates import is_blank, meanings
-from pertq.reading.grid import Entry
+from pertq.reading.grid import Entry, Row, blocks_of
 from pertq.reading.reader import Table, column_key
 from pertq.reading.sources import read_source
-from pertq.reading.sums import Suspect, ends_in_sum, false_sum, rows_of_sums, sum_label
+from pertq.reading.sums import (
+    Suspect,
+    ends_in_sum,
+    false_sum,
+    may_have_sum_labels,
+    rows_of_sums,
+    sum_label,
+)
 from pertq.reading.words import UNIT_POWERS
 from pertq.support.arguments import shown
 
+_WHOLE = re.compile(r"^(-?\d+)\.0$")
 _NO_LIMIT = {"unlimited", "no limit", "inf", "infinity", "unbegrenzt", "illimité"}
 
 
@@ -43,29 +52,36 @@ def read_losses(
     encoding: str | None,
     report: Report = silent,
 ) -> Losses:
-    """`named` has the column, or None, for "amount", "date", "by", "threshold" and "limit"."""
-    if decimal not in (None, ".", ","):
-        raise InputError(f"decimal must be '.' or ',', not {shown(decimal)}")
-    named = {option: name for option, name in named.items() if name is not None}
-    for option, name in named.items():
+    """`named` has the column, or None, for "amount", "date", "by", "threshold" and "limit".
+
+    For "by" it may have a list of columns.
+    """
+    check_decimal(decimal)
+    by = named.get("by")
+    by = list(by) if isinstance(by, list | tuple) else [] if by is None else [by]
+    named = {option: name for option, name in named.items() if name is not None and option != "by"}
+    for option, name in [*named.items(), *(("by", name) for name in by)]:
         if not isinstance(name, str):
             raise InputError(
                 f"with a file or a frame, {option} must name a column, not {shown(name)}"
             )
-    header = partial(find_header, named=list(map(column_key, named.values())))
+    header = partial(find_header, named=list(map(column_key, [*named.values(), *by])))
     source = read_source(path, header, "names above the losses", sheet=sheet, encoding=encoding)
     table = source.table
     if not len(table):
         raise InputError(f"{table.place(table.header_row)}: there are no losses below the header")
     columns = survey(table)
     given = {option: columns[_index(table, name, option)] for option, name in named.items()}
-    free = [column for column in columns if column not in given.values()]
+    grouping = [columns[_index(table, name, "by")] for name in by]
+    free = [column for column in columns if column not in [*given.values(), *grouping]]
     amount = given.get("amount") or amount_column(table, free)
-    others = [c for c in columns if c is not amount and (c in free or c is given.get("by"))]
+    others = [c for c in columns if c is not amount and (c in free or c in grouping)]
     dated = [given["date"]] if "date" in given else date_columns(others)
 
     unit = unit_column(amount, others)
-    rows = _Rows(table, amount, dated, [*given.values(), *filter(None, [unit])], decimal, report)
+    telling = telling_columns([column for column in free if column is not amount])
+    more = [*given.values(), *grouping, *telling, *filter(None, [unit])]
+    rows = _Rows(table, amount, dated, more, decimal, report)
     if unit:
         rows.apply_units(unit)
     losses = Losses(rows.amounts, np.zeros((len(rows.amounts), 3), int), remarks=rows.remarks)
@@ -79,16 +95,15 @@ def read_losses(
             raise
         losses.undated = str(error)
     losses.remarks.notes.insert(0, taken)
-    if "by" in given:
-        labels = rows.cells[given["by"].index]
-        losses.groups = [str(label).removesuffix(".0") or NO_GROUP for label in labels]
+    if grouping:
+        losses.groups = _groups([rows.cells[column.index] for column in grouping], losses.remarks)
     if "threshold" in given:
         losses.thresholds = rows.numbers(given["threshold"])
     if "limit" in given:
         cells = rows.cells[given["limit"].index]
         cells[:] = ["" if str(cell).casefold() in _NO_LIMIT else cell for cell in cells]
         losses.limits = rows.numbers(given["limit"])
-    _check_currency(amount, free, losses.remarks)
+    check_rows(losses, amount, {column: rows.cells[column.index] for column in telling})
     return losses
 
 
@@ -103,15 +118,23 @@ def _index(table: Table, name: str, option: str) -> int:
     return index
 
 
-def _check_currency(amount: Column, others: list[Column], remarks: Remarks) -> None:
-    if amount.has_currency or column_names.MONEY.search(amount.words):
-        return
-    for column in others:
-        if len(codes := column.currencies) > 1:
+def _groups(columns: list[list[Entry]], remarks: Remarks) -> list[str]:
+    """The name of each row's group. A 3 that was exported as 3.0 is still 3."""
+    parts = []
+    for cells in columns:
+        labels = {cell: _WHOLE.sub(r"\1", str(cell)) or NO_GROUP for cell in dict.fromkeys(cells)}
+        parts.append(map(labels.__getitem__, cells))
+    names = list(map(" / ".join, zip(*parts, strict=True)))
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        other = spellings.setdefault(column_key(name), name)
+        if other != name and len(name) > 2:  # the codes a and A may well differ
             remarks.warnings.append(
-                f"the column {shown(column.name)} has {codes[0]} and {codes[1]}, and the amounts "
-                "were taken as they stand; convert them to one currency, or fit each with --by"
+                f"the groups {shown(other)} and {shown(name)} were fitted apart; if they are one, "
+                "spell them alike"
             )
+            break
+    return names
 
 
 def _is_footnote(cells: Sequence[Entry]) -> bool:
@@ -120,6 +143,15 @@ def _is_footnote(cells: Sequence[Entry]) -> bool:
     if not (len(cells) > 1 and cells[1] == "" and isinstance(first, str) and " " in first):
         return False
     return cells.count("") == len(cells) - 1 and not (amount_in(first) or any(meanings(first)))
+
+
+def _are_ordinary(rows: list[Row], dated: list[int]) -> bool:
+    """Whether a quick look rules out sums, footnotes and faults among these rows."""
+    if any(row.problem for row in rows):
+        return False
+    if any(all(any(meanings(row.cells[index])) for row in rows) for index in dated):
+        return True
+    return not (any("" in row.cells for row in rows) or may_have_sum_labels(rows))
 
 
 class _Rows:
@@ -144,36 +176,45 @@ class _Rows:
         self.cells = {index: list(compress(cells, keep)) for index, cells in self.cells.items()}
 
     def _collect(self, amount: int, dated: list[int], report: Report) -> dict[int, Suspect]:
-        suspects = {}
-        footnotes: list[int] = []
-        for row in self._table:
-            if _is_footnote(row.cells):
-                footnotes.append(row.number)
+        """Fill `cells`. Returns the rows that may be sums, by their position there."""
+        suspects: dict[int, Suspect] = {}
+        footnotes: list[int] = []  # the rows since the last that was none
+        for block in blocks_of(self._table):
+            if _are_ordinary(block, dated):
+                rows, footnotes = block, []
             else:
-                footnotes.clear()
-            if not any(any(meanings(row.cells[index])) for index in dated):
-                suspect, cell = Suspect(row.number, sum_label(row.cells)), row.cells[amount]
-                if suspect.is_plainly_labelled and (
-                    row.problem or is_blank(cell) or not amount_in(cell)
-                ):
-                    self.remarks.notes.append(f"{suspect} was taken for a sum and left out")
-                    continue
-                if suspect.label or row.cells.count("") == len(row.cells) - 1 > 0:
-                    suspects[len(self._numbers)] = suspect
-                if cell == "":  # a footnote may stand under the dates
-                    row = row._replace(cells=list(row.cells))
-                    for index in dated:
-                        row.cells[index] = ""
-            if row.problem:
-                raise InputError(f"{self._table.place(row.number)}: {row.problem}")
-            self._numbers.append(row.number)
+                rows = []
+                for row in block:
+                    footnotes.append(row.number)
+                    if not _is_footnote(row.cells):
+                        footnotes.clear()
+                    position = len(self._numbers) + len(rows)
+                    rows += self._examined(row, amount, dated, position, suspects)
+            self._numbers += [row.number for row in rows]
             for index, cells in self.cells.items():
-                cells.append(row.cells[index])
-            if len(self._numbers) % 4096 == 0:
-                report(0.7 * len(self._numbers) / len(self._table))
+                cells += [row.cells[index] for row in rows]
+            report(0.7 * len(self._numbers) / len(self._table))
         if footnotes and len(footnotes) < len(self._numbers):
             suspects = self._cut_from(footnotes[0], suspects)
         return suspects
+
+    def _examined(
+        self, row: Row, amount: int, dated: list[int], position: int, suspects: dict[int, Suspect]
+    ) -> list[Row]:
+        """The row, or nothing if it is plainly a sum. One that may be a sum joins `suspects`."""
+        if not any(any(meanings(row.cells[index])) for index in dated):
+            suspect, cell = Suspect(row.number, sum_label(row.cells)), row.cells[amount]
+            has_amount = not (row.problem or is_blank(cell)) and amount_in(cell)
+            if suspect.is_plainly_labelled and not has_amount:
+                self.remarks.notes.append(f"{suspect} was taken for a sum and left out")
+                return []
+            if suspect.label or row.cells.count("") == len(row.cells) - 1 > 0:
+                suspects[position] = suspect
+            if cell == "":  # a footnote may stand under the dates
+                row = row._replace(cells=["" if i in dated else c for i, c in enumerate(row.cells)])
+        if row.problem:
+            raise InputError(f"{self._table.place(row.number)}: {row.problem}")
+        return [row]
 
     def _cut_from(self, number: int, suspects: dict[int, Suspect]) -> dict[int, Suspect]:
         end = bisect_left(self._numbers, number)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,8 @@ class Losses:
 
 
 def date_array(dates: Sequence[When | None]) -> Array:
-    return np.array([when or (0, 0, 0) for when in dates], int).reshape(-1, 3)
+    numbers = chain.from_iterable(when or (0, 0, 0) for when in dates)
+    return np.fromiter(numbers, int).reshape(-1, 3)
 
 
 def from_arrays(losses: Any, dates: Any, by: Any, threshold: Any, limit: Any) -> Losses:

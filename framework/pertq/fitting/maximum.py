@@ -130,9 +130,7 @@ def _cure(observed: Observed) -> str:
     capped, piled = (int((amounts == end).sum()) for end in (observed.amounts[-1], observed.start))
     if capped > max(2, piled):
         return f"{capped} losses are exactly {amounts[-1]:.10g}, so try --limit"
-    if piled > 0.1 * len(amounts):
-        # Rounded amounts stand for all those nearest to them, so a clean cut lies between two.
-        between = (observed.start + observed.amounts[observed.amounts > observed.start][0]) / 2
+    if (between := observed.past_pile(observed.start)) != observed.start:
         return (
             f"{piled} losses are exactly {observed.start:.10g}, so try starting just above that, "
             f"at {between:.10g}"

@@ -110,7 +110,7 @@ class Ranking:
             return []
         sizes = [round(len(tail.observed) * multiple) for multiple in _TAIL_SIZES]
         starts = {
-            float(f"{observed.amounts[-size]:.2g}")
+            observed.past_pile(float(f"{observed.amounts[-size]:.2g}"))
             for size in sizes
             if _SMALLEST_TAIL <= size <= 0.8 * len(observed)
         }

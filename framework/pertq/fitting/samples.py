@@ -139,6 +139,18 @@ class Observed:
         rows = self.amounts > self.start
         return self if rows.all() else self.where(rows, self.upper)
 
+    def past_pile(self, amount: float) -> float:
+        """The amount or, if many losses from there up equal it, a point halfway to the next.
+
+        Rounded amounts stand for all those nearest to them, so a clean cut lies between two.
+        """
+        piled = int((self.amounts[~self.censored] == amount).sum())
+        larger = self.amounts[self.amounts > amount]
+        if not larger.size or piled < 5 or piled <= 0.1 * (piled + larger.size):
+            return amount
+        half = float(larger[0] - amount) / 2
+        return round(amount + half, 1 - math.floor(math.log10(half)))
+
     def product_limit(self) -> tuple[Array, Array]:
         """The distinct exact amounts, and the Kaplan-Meier chance of a loss above each."""
         values, counts = np.unique(self.amounts[~self.censored], return_counts=True)

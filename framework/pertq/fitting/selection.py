@@ -1,6 +1,7 @@
 """Which of the recorded losses a fit uses, at what prices, and within which bounds."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from pertq.fitting.period import observed_period, within
 from pertq.fitting.request import Request
 from pertq.fitting.samples import Observed
 from pertq.numerics.arrays import Array
-from pertq.support.arguments import amount_text, first_bad
+from pertq.reading.date_column import YEARS_IN_DOUBT
+from pertq.support.arguments import amount_text, first_bad, roughly
 
 _FEWEST, _FEW = 5, 30
 _TURN_SIGNS = "if losses are booked with a minus sign, turn the signs round"
@@ -47,9 +49,12 @@ class Selection:
         self._factors = self._price_factors()
 
     def _check_dates(self, why_none: str, needs_period: bool) -> None:
+        request, why = self._request, why_none or "the losses have no dates"
+        for note in self.remarks.notes if request.since or request.until else ():
+            if note.endswith(YEARS_IN_DOUBT):
+                raise InputError(f"since and until need dates written as 2024-03-31: {note}")
         if self._years.any():
             return
-        request, why = self._request, why_none or "the losses have no dates"
         if request.since or request.until or request.inflation:
             raise InputError(f"since, until and inflation need dates: {why}")
         if needs_period and request.years is None:
@@ -97,11 +102,8 @@ class Selection:
 
     def used(self, rows: Array, remarks: Remarks) -> Used:
         left_out, rows = self._usable(rows, remarks)
-        thresholds, limits, factors = (
-            self._thresholds[rows],
-            self._limits[rows],
-            self._factors[rows],
-        )
+        thresholds, limits = self._thresholds[rows], self._limits[rows]
+        factors = self._factors[rows]
         censored = self._amounts[rows] >= limits
         recorded = np.maximum(np.minimum(self._amounts[rows], limits), thresholds)
         start = float((thresholds * factors).min())
@@ -109,6 +111,12 @@ class Selection:
             start = min(start, self._request.threshold)
         if self._request.tail is not None and self._request.tail <= start:
             raise InputError(f"tail must be above the lowest threshold, {amount_text(start)}")
+        if 1 < self._request.threshold < recorded.min() / 100:
+            remarks.warnings.append(
+                f"the threshold, {amount_text(self._request.threshold)}, is far below the smallest "
+                f"loss, {amount_text(recorded.min())}; write it in the amounts' unit, with no mark "
+                "between thousands"
+            )
         if censored.any():
             remarks.notes.append(
                 f"{censored.sum():,} losses at or above their limit count as at least that; the "
@@ -117,9 +125,9 @@ class Selection:
         if 0 < (undated := int((self._years[rows] == 0).sum())) < len(rows):
             have = "loss has" if undated == 1 else "losses have"
             remarks.notes.append(f"{undated:,} {have} no date; such losses count toward the mean")
-        order = np.argsort(recorded * factors, kind="stable")
-        columns = recorded * factors, thresholds * factors, censored
-        observed = Observed(columns[0][order], columns[1][order], columns[2][order], start)
+        amounts, thresholds = recorded * factors, thresholds * factors
+        order = np.argsort(amounts, kind="stable")
+        observed = Observed(amounts[order], thresholds[order], censored[order], start)
         return Used(observed, recorded[order], self._years[rows][order], left_out)
 
     def _usable(self, rows: Array, remarks: Remarks) -> tuple[dict[str, int], Array]:
@@ -141,9 +149,29 @@ class Selection:
             others = f" (left out: {listed})" if listed else ""
             if left_out["negative"] >= _FEWEST:
                 others += f"; {_TURN_SIGNS}"
+            elif left_out["below the threshold"] >= _FEWEST:
+                others += f"; the largest amount is {amount_text(np.nanmax(amounts[inside]))}"
             raise InputError(f"too few losses: a fit needs at least {_FEWEST}, not {size}{others}")
         if size < _FEW:
             remarks.notes.append(f"{size} losses are too few to say much about the tail")
         if left_out["negative"] > size + left_out["below the threshold"]:
             remarks.warnings.append(f"most amounts are negative and were left out; {_TURN_SIGNS}")
+        elif left_out["negative"]:
+            remarks.warnings += _on_corrections(-amounts[reasons["negative"]], amounts[kept])
         return left_out, rows[kept]
+
+
+def _on_corrections(negatives: Array, losses: Array) -> Iterator[str]:
+    """Negative amounts, given here as positive, are left out, while what they correct stays in."""
+    cure = "if they are corrections or recoveries, set them off against their losses first"
+    mirrored = np.intersect1d(negatives, losses[losses >= np.quantile(losses, 0.9)])
+    if mirrored.size:
+        yield (
+            f"a large loss, {mirrored[-1]:.15g}, counts although its negative is among the amounts "
+            f"left out; {cure}"
+        )
+    elif (share := negatives.sum() / losses.sum()) > 0.05:
+        yield (
+            f"the negative amounts left out come to {roughly(negatives.sum())}, or {share:.0%} of "
+            f"the losses; {cure}"
+        )

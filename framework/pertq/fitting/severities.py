@@ -30,6 +30,7 @@ class Split(NamedTuple):
 def split_at(observed: Observed, start: float | None, near: Maximum | None = None) -> Split:
     if start is None:
         return Split(observed, observed, None)
+    start = observed.past_pile(start)
     try:
         tail = maximum_likelihood(Space("gpd", start), observed.above(start), near)
     except InputError as error:

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Callable, Collection, Sequence
-from datetime import date, time
+from datetime import date, datetime, time, timedelta
 from itertools import pairwise
 
 from pertq.errors import InputError
-from pertq.reading.dates import When, is_blank, meanings
+from pertq.reading.dates import SERIALS, When, is_blank, meanings
 from pertq.reading.grid import Entry
 from pertq.support.arguments import shown
 
@@ -15,30 +15,30 @@ _NO_DATE = re.compile(r"[0\W]+|(.*\D)?(0001|1753|1900|2999|3000|9999)(\D.*)?|9{6
 # The years in which the calendars of common programs start or end.
 _EPOCHS = {1800, 1899, 1900, 1901, 1904, 1960, 1969, 1970, 1980, 2000}
 _MONTH_AND_TWO_DIGITS = re.compile(r"[^\W\d]+\W+(\d\d)")
+_DAY_NUMBER = re.compile(r"\d{4,5}(\.\d+)?")
+YEARS_IN_DOUBT = "SAS and Stata count from 1960, which would make them ten years earlier"
 
 
 def read_dates(
     cells: Sequence[Entry], place: Callable[[int], str], notes: list[str]
 ) -> list[When | None]:
     """When each loss happened, or None for a blank or a placeholder."""
-    first_rows: dict[Entry, int] = {}
-    for row, cell in enumerate(cells):
-        first_rows.setdefault(cell, row)
-    filled = [cell for cell in first_rows if not is_blank(cell)]
+    filled = [cell for cell in dict.fromkeys(cells) if not is_blank(cell)]
     # Next to the year 1 or 99, a zero is a year as well.
-    years = {0, "0"} if first_rows.keys() & {1, "1", 99, "99"} else set()
+    years = {0, "0"} if {1, "1", 99, "99"}.intersection(filled) else set()
     placeholders = [cell for cell in filled if cell not in years and _is_no_date(cell)]
     distinct = [cell for cell in filled if cell in years or not _is_no_date(cell)]
 
     def refuse(cell: Entry, cause: str) -> InputError:
-        return InputError(f"{place(first_rows[cell])}: {cause.format(shown(cell))}")
+        return InputError(f"{place(cells.index(cell))}: {cause.format(shown(cell))}")
 
-    for cell in distinct:
+    dates = _from_day_numbers(distinct, notes) or distinct
+    for cell in dates:
         if not any(meanings(cell)):
             raise refuse(cell, "{} is not a date with a year; write 2024-03-31")
     if _may_be_days(distinct):
         raise refuse(distinct[0], "{} may be a day or a year; write years with four digits")
-    known = dict(zip(distinct, _settled(distinct, refuse), strict=True))
+    known = dict(zip(distinct, _settled(dates, refuse), strict=True))
     placeholders += _stranded(known)
     for cell in placeholders:
         known.pop(cell, None)
@@ -49,6 +49,31 @@ def read_dates(
             f"date, in {count:,} row{'s' * (count > 1)}"
         )
     return [known.get(cell) for cell in cells]
+
+
+def _from_day_numbers(cells: list[Entry], notes: list[str]) -> list[Entry]:
+    """The dates, if the cells count days as R, SAS, Stata or mainframes do; otherwise nothing.
+
+    Read as a spreadsheet's serial numbers, the first three would all lie sixty years in the past.
+    """
+    if not cells or not all(_DAY_NUMBER.fullmatch(str(cell)) for cell in cells):
+        return []
+    numbers = [int(float(str(cell))) for cell in cells]
+    years, days_of_year = zip(*(divmod(number, 1000) for number in numbers), strict=True)
+    if len(cells) >= 15 and len(set(years)) > 2 and all(0 < day <= 366 for day in days_of_year):
+        notes.append(f"dates such as {cells[0]} were taken for a year and a day of it, as YYDDD")
+        return [datetime.strptime(f"{number:05}", "%y%j") for number in numbers]
+    days = list(map(timedelta, numbers))
+    origins = [year for year in (1970, 1960) if date(year, 1, 1) + max(days) <= date.today()]
+    if not origins or max(days).days < SERIALS.start or min(days).days <= 2200:  # those are years
+        return []
+    dates = [datetime(origins[0], 1, 1) + day for day in days]
+    who, doubt = ("R does", f"; {YEARS_IN_DOUBT}") if origins[1:] else ("SAS and Stata do", "")
+    notes.append(
+        f"dates such as {cells[0]} were taken to count days from {origins[0]}, as {who}, and so "
+        f"run from {min(dates).year} to {max(dates).year}{doubt}"
+    )
+    return [*dates]
 
 
 def _is_no_date(cell: Entry) -> bool:

@@ -21,6 +21,8 @@ _TIME = re.compile(
     r"(?:[t ,]+|^|(?<=\d{4}):)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?"
     r"(z|utc|gmt|[a-z]{1,3}t)? ?([-+]\d\d(:?\d\d)?)?(?!\d)"
 )
+# The time as Oracle and Db2 export it: 12.30.00.000000 PM.
+_DOTTED_TIME = re.compile(r"(?<=\d)[ -]\d\d\.\d\d\.\d\d(\.\d+)?( [ap]m)?$")
 _FILLER = re.compile(
     r"(?<=\d)(st|nd|rd|th|er)\b|\b(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b"
     r"|\b(of|de)\b|^(fy|ay|cy|uy|py|gj)"
@@ -79,7 +81,15 @@ def _when(year: int, month: int | None = None, day: int | None = None) -> When |
     return When(year, before + day, before + day) if 1 <= day <= length else None
 
 
-def _from_number(number: float) -> When | None:
+def _from_number(number: float) -> Meanings:
+    # 31032024 has its year last. It cannot pass for 20240331, since no month is 19 or 20.
+    if 10**6 < number < 10**8 and not number % 1 and 1900 <= number % 10**4 < 2100:
+        text = f"{number:08.0f}"
+        return _from_digits([text[:2], text[2:4], text[4:]], None)
+    return _in_any_order(_only_meaning(number))
+
+
+def _only_meaning(number: float) -> When | None:
     if int(number) in SERIALS:
         return _when(*(_SERIAL_ZERO + timedelta(int(number))).timetuple()[:3])
     whole = int(number)
@@ -100,13 +110,14 @@ def meanings(cell: Entry) -> Meanings:
     if isinstance(cell, datetime):
         return _in_any_order(_when(cell.year, cell.month, cell.day) if cell.year > 99 else None)
     if isinstance(cell, int | float) and not isinstance(cell, bool) and abs(cell) < 1e13:
-        return _in_any_order(_from_number(cell))
+        return _from_number(cell)
     if not isinstance(cell, str) or len(cell) > 60:
         return _in_any_order(None)
     text = unicodedata.normalize("NFD", tidy(cell).casefold()).encode("ascii", "replace").decode()
-    text = _FILLER.sub(" ", _TIME.sub(" ", re.sub(r"(?<=[a-z])\?", "", text))).strip(" '")
+    text = _DOTTED_TIME.sub("", re.sub(r"(?<=[a-z])\?", "", text))  # an accent has become "?"
+    text = _FILLER.sub(" ", _TIME.sub(" ", text)).strip(" '")
     if re.fullmatch(r"\d{1,13}([.,]0+)?|\d{5}[.,]\d+|\d{4}[.,](1[3-9]|[2-9]\d|\d{3,})", text):
-        return _in_any_order(_from_number(float(text.replace(",", "."))))
+        return _from_number(float(text.replace(",", ".")))
     if quarter := re.fullmatch(r"(\d{4})\W?q([1-4])|q([1-4])\W?(\d{4})", text):
         year, part = int(quarter[1] or quarter[4]), int(quarter[2] or quarter[3])
         first, last = _when(year, 3 * part - 2), _when(year, 3 * part)

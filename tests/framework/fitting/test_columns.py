@@ -240,12 +240,32 @@ def test_a_mostly_empty_date_of_loss_is_a_question(losses):
         ("date", lambda day: f"{day:%B} 3–5, {day.year}"),
         ("timestamp", lambda day: (day - date(1970, 1, 1)).days * 86_400),
         ("date", lambda day: (day - date(1970, 1, 1)).days * 86_400_000),
+        ("date", lambda day: (day - date(1970, 1, 1)).days),
+        ("date", lambda day: (day - date(1899, 12, 30)).days),
+        ("date", lambda day: f"{day:%y%j}"),
+        ("date", lambda day: int(f"{day:%d%m%Y}")),
+        ("date", lambda day: f"{day:%m%d%Y}"),
+        ("date", lambda day: f"{day:%d-%b-%y} 12.00.00.000000 AM"),
+        ("date", lambda day: f"{day}-17.45.03.120000"),
         ("year", lambda day: round(day.year + day.timetuple().tm_yday / 367, 3)),
     ],
 )
 def test_unusual_dates(losses, name, spell):
     found = losses(table(**{name: map(spell, DAYS)}, loss=AMOUNTS))
     assert found.dates[:, 0].tolist() == [day.year for day in DAYS]
+
+
+def test_a_period_is_not_cut_from_days_of_unknown_origin():
+    days = [(day - date(1970, 1, 1)).days for day in DAYS]
+    assert "from 2017 to 2021; SAS" in pertq.fit(AMOUNTS, "lognormal", date=days).notes[0]
+    with pytest.raises(pertq.InputError, match="since and until need dates written"):
+        pertq.fit(AMOUNTS, "lognormal", date=days, since=2019)
+
+
+def test_days_that_would_lie_in_the_future_count_from_1960(losses):
+    days = [date.today() - timedelta(90 * i) for i in range(40)]
+    found = losses(table(date=[(day - date(1960, 1, 1)).days for day in days], loss=AMOUNTS))
+    assert found.dates[:, 0].tolist() == [day.year for day in days]
 
 
 def test_footnotes(losses):

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 
 import pertq
 
@@ -87,6 +88,16 @@ def test_a_cap():
 def test_a_loss_at_the_threshold_leaves_the_local_maximum():
     found = fit("gpd_loss_at_threshold", "gpd", threshold=10, years=1).severity.parameters
     assert found == approx({"xi": 1.4624, "scale": 5.460, "loc": 10}, rel=1e-4)
+
+
+def test_a_tail_starts_past_a_pile_of_rounded_amounts():
+    amounts = np.random.default_rng(0).lognormal(10, 1.3, 1000)
+    amounts = np.where(amounts > 75e3, np.round(amounts / 50e3) * 50e3, amounts)
+    result = pertq.fit(amounts, "empirical", tail=100e3)
+    assert "the tail starts at 125000" in result.notes[0]
+    xi, _, scale = stats.genpareto.fit(amounts[amounts > 125e3], floc=125e3)
+    expected = np.mean(amounts > 125e3) * stats.genpareto.sf(1e6, xi, 125e3, scale)
+    assert result.severity.sf(1e6) == approx(expected, rel=1e-3)
 
 
 def test_an_outlier_leaves_the_gamma():
