@@ -5,12 +5,14 @@ import pickle
 import tracemalloc
 from pathlib import Path
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
 import dependent_oracles as oracles
 import pertq
+from pertq.methods import contagion
 from pertq.methods.dependent import estimates
 from pertq.support import progress
 
@@ -187,6 +189,20 @@ def test_contagion_of_a_negative_binomial_cell():
 
     due = integrate.quad(tail, 0, 12)[0]
     assert pertq.Portfolio(cells, "contagion(0.2)").sf(20) == pytest.approx(due, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("c", "k", "mean"), [(9.6, 2.2, 88), (2, 0.95, 3700), (0.01, 0.5, 30), (0.1, 0.01, 1e-6)]
+)
+def test_contagion_against_the_hypergeometric_function(c, k, mean):
+    """Where the shared factor varies more than the cell's own, the integrand has a long tail."""
+    u = -np.expm1(-np.geomspace(1e-3, 3, 24) * (0.02 + 1j))
+    logs = contagion.mixed(np.array([mean]), np.array([k]), u[:, None], c, slopes=False)[0]
+    for i in (0, 12, 23):
+        with mpmath.workdps(30):
+            a, z = 1 / mpmath.mpf(c), 1 / (c * mpmath.mpc(k * mean * u[i]))
+            due = complex(z**a * mpmath.hyperu(a, a + 1 - 1 / mpmath.mpf(k), z) - 1)
+        assert special.expm1(logs[i]) == pytest.approx(due, rel=1e-12, abs=0)
 
 
 def test_independent_cells_share_the_shortfall_and_may_be_portfolios():

@@ -9,7 +9,11 @@ from scipy import special
 from pertq.formulas import log1p
 from pertq.numerics.arrays import Array
 
-_CHUNK = 200_000
+_CHUNK = 100_000  # rows times nodes times cells
+_POISSON = 1e-50  # a cell with a k below this
+_NOTHING = -40.0  # the logarithm of a term that is lost beside the largest
+_TURN = 0.9  # radians: on a ray that is turned further, the integrand's far end would oscillate
+_PROBE = 5  # every fifth node shows where the integrand lies
 
 
 def mixed(mean: Array, own: Array, u: Array, c: float, slopes: bool) -> tuple[Array, Array]:
@@ -18,51 +22,78 @@ def mixed(mean: Array, own: Array, u: Array, c: float, slopes: bool) -> tuple[Ar
     The cells lie along the last axis; `own` is each one's k.
     """
     rates = mean * u
-    if not np.any(own > 1e-50):
+    if not np.any(own > _POISSON):
         total = c * rates.sum(axis=-1)
         return -special.log1p(total) / c, mean / (1 + total[..., None])
     flat = [a.reshape(-1, a.shape[-1]) for a in np.broadcast_arrays(mean, own, rates)]
-    logs, weights = _nodes(c)
-    size = max(1, _CHUNK // (len(logs) * rates.shape[-1]))
+    size = max(1, _CHUNK // (len(_nodes(c, 1.0)) * rates.shape[-1]))
     parts = [
-        _along_ray([a[row : row + size] for a in flat], c, logs, weights, slopes)
+        _along_ray(*(a[row : row + size] for a in flat), c=c, slopes=slopes)
         for row in range(0, len(flat[0]), size)
     ]
     value, slope = (np.concatenate(column) for column in zip(*parts, strict=True))
     return value.reshape(rates.shape[:-1])[()], slope.reshape(rates.shape)
 
 
-def _nodes(c: float) -> tuple[Array, Array]:
-    """The trapezoidal rule in log G, which converges geometrically, and its weights."""
-    step = min(0.12, 0.35 * c**0.5)
-    logs = np.arange(-(10 * c**0.5 + 40 * c), np.log1p(40 * c) + 1.5 * min(8 * c**0.5, 2), step)
-    return logs, np.exp((logs - np.expm1(logs)) / c)
+def _nodes(c: float, decay: float) -> Array:
+    """Even steps in t, for an integrand that ends as exp(-decay e^t / c)."""
+    first, last = -(10 * c**0.5 + 40 * c), np.log1p(40 * c) + min(12 * c**0.5, 3) - np.log(decay)
+    return np.arange(first, last, min(0.12, 0.55 * c**0.5))
 
 
-def _along_ray(
-    rows: list[Array], c: float, logs: Array, weights: Array, slopes: bool
-) -> tuple[Array, Array]:
-    """The path of G is turned through the integrand's saddle, where it does not oscillate."""
-    mean, own, rates = rows
-    own = np.maximum(own, 1e-100)
+def _saddle(own: Array, rates: Array, c: float) -> Array:
+    """Roughly, the G at which the integrand is stationary."""
     saddle = np.ones(len(rates), rates.dtype)
     for _ in range(30):
         pull = (rates / (1 + own * rates * saddle[:, None])).sum(axis=-1)
-        saddle = np.sqrt(saddle / (1 + c * pull))
-    g = np.exp(logs)[:, None] * saddle
-    exponent = (np.log(saddle) + np.exp(logs)[:, None] * (1 - saddle)) / c
-    curved = own.max(axis=0) > 1e-50  # a Poisson cell needs no logarithm
-    exponent = exponent - g * rates[:, ~curved].sum(axis=-1)
-    exponent -= (log1p((own * rates)[:, curved] * g[..., None]) / own[:, curved]).sum(axis=-1)
-    log_weights = (logs - np.expm1(logs))[:, None] / c - np.log(weights.sum())
-    peak = (exponent.real + log_weights).max(axis=0)
-    terms = np.exp(exponent + log_weights - peak)
+        before, saddle = saddle, 1 / (1 + c * pull)
+        if not np.any(abs(saddle / before - 1) > 0.02 * min(c, 1) ** 0.5):
+            break
+    return saddle
+
+
+def _along_ray(
+    mean: Array, own: Array, rates: Array, *, c: float, slopes: bool
+) -> tuple[Array, Array]:
+    """The mean over G = ray e^t, by the trapezoidal rule in t, which converges geometrically.
+
+    The ray passes near the integrand's saddle, where it does not oscillate.
+    """
+    negbin = own.max(axis=0) > _POISSON
+    k, poisson = np.maximum(own[:, negbin], 1e-100), rates[:, ~negbin].sum(axis=-1)
+    ray = _saddle(own, rates, c)
+    decay = ray * (1 + c * poisson)
+    if np.iscomplexobj(ray):
+        ray = ray * np.exp(1j * (np.angle(decay).clip(-_TURN, _TURN) - np.angle(decay)))
+    bends = k * rates[:, negbin] * ray[:, None]
+
+    def logs_at(t: Array) -> tuple[Array, Array]:
+        """Of the density of log G, and of the cells' generating function given G."""
+        density = (t + (np.log(ray) - (ray - 1)) - ray * np.expm1(t)) / c
+        of_negbin = (log1p(bends * np.exp(t)[..., None]) * (1 / k)).sum(axis=-1)
+        return density, -of_negbin - poisson * ray * np.exp(t)
+
+    t = _nodes(c, np.fmin.reduce(abs(decay), initial=1.0).clip(1e-30))[:, None]
+    weights = np.exp((t - np.expm1(t)) / c)
+    unit = weights.sum()
+    if len(rates) > 20:  # for fewer, the search would cost more than it saves
+        sizes = np.add(*logs_at(t[::_PROBE])).real
+        live = _PROBE * np.flatnonzero(~(sizes < sizes.max(axis=0) + _NOTHING).all(axis=1))
+        used = slice(max(live[0] - _PROBE + 1, 0), live[-1] + _PROBE)
+        t, weights = t[used], weights[used]
+    density, given = logs_at(t)
+    peak = (density.real + given.real).max(axis=0)
+    terms = np.exp(density + given - peak)
     total = terms.sum(axis=0)
+    value = np.log(total / unit) + peak
     # Close to u = 0 the value is close to 0, and only expm1 keeps its digits.
-    near, small = abs(pull) < 0.01, np.ones_like(total)
-    small[near] = (weights / weights.sum()) @ special.expm1(exponent[:, near])
-    value = np.where(abs(small) < 0.1, special.log1p(small), np.log(total) + peak)
+    if (near := abs(ray - 1) < 0.01 * min(c, 10)).any():
+        turned = (np.log(ray[near]) + np.exp(t) * (1 - ray[near])) / c
+        excess = special.expm1(np.where(weights > 1e-40, turned + given[:, near], 0.0))
+        small = (weights * excess).sum(axis=0) / unit
+        value[near] = np.where(abs(small) < 0.1, special.log1p(small), value[near])
     if not slopes:
         return value, mean
-    bent = own * rates * g[..., None]
-    return value, mean * ((terms * g)[..., None] / (1 + bent)).sum(axis=0) / total[:, None]
+    g = np.exp(t) * ray
+    damped = (terms * g)[..., None] / (1 + own * rates * g[..., None])
+    return value, mean * damped.sum(axis=0) / total[:, None]

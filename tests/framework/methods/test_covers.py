@@ -121,6 +121,13 @@ def test_one_loss_under_both_kinds_of_terms():
     assert net.shortfall(0.99) == pytest.approx(100 * np.log(100) + 50, rel=1e-3)
 
 
+def test_both_kinds_of_terms_with_a_mixed_count():
+    """Each loss keeps 2 and puts 1 into the layer, so the net rises with the count."""
+    net = Compound("constant(3)", "mixedpoisson(uniform(1, 5))").net(Cover(2, 1, 2, 3))
+    due = integrate.quad(lambda rate: stats.poisson.sf(7, rate) / 4, 1, 5)[0]
+    assert net.sf(3 * 7 - 3 + 0.5) == pytest.approx(due, rel=1e-6)
+
+
 def test_annual_terms_on_gamma_sums():
     def tail(x):
         return sum(exp(-3) * 3**n / factorial(n) * stats.gamma.sf(x, n) for n in range(1, 40))

@@ -6,6 +6,7 @@ import numpy as np
 
 from pertq.errors import AccuracyError
 from pertq.methods.cells import Cell, Cells
+from pertq.methods.covers.counts import generating_function
 from pertq.methods.curves.axis import Axis, common_unit, lowest
 from pertq.numerics.arrays import Complexes, Floats
 
@@ -90,14 +91,13 @@ def masses_within(cells: Cells, axis: Axis, bound: Bound, only_atoms: bool = Fal
     if len(live) * across.size > _MOST_VALUES:
         raise AccuracyError("the net total could not be verified; try a less extreme level")
     width = max(_BLOCK // across.size, 1)
+    pgf = generating_function(cells, [u.min() for u in least])
     for start in range(0, len(live), width):
         block = live[start : start + width]
         u = [
             moved - np.fft.fft(table[:, block].T * tilt[: len(table)], across.size)
             for moved, table in losses
         ]
-        exponent = cells.log_pgf(cells.each, u)
-        if axis.first or across.first:
-            exponent += shift[block, None] + across.shift(across.size)
-        transform[:, block] = np.einsum("kc,mc->km", bound.weights, np.exp(exponent))
+        origin = shift[block, None] + across.shift(across.size) if axis.first or across.first else 0
+        transform[:, block] = np.einsum("kc,mc->km", bound.weights, pgf(u, origin))
     return axis.masses(transform)
