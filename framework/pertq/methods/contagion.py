@@ -9,7 +9,7 @@ from scipy import special
 from pertq.formulas import log1p
 from pertq.numerics.arrays import Array
 
-_CHUNK = 100_000  # rows times nodes times cells
+_CHUNK = 1000  # rows times cells
 _POISSON = 1e-50  # a cell with a k below this
 _NOTHING = -40.0  # the logarithm of a term that is lost beside the largest
 _TURN = 0.9  # radians: on a ray that is turned further, the integrand's far end would oscillate
@@ -26,7 +26,7 @@ def mixed(mean: Array, own: Array, u: Array, c: float, slopes: bool) -> tuple[Ar
         total = c * rates.sum(axis=-1)
         return -special.log1p(total) / c, mean / (1 + total[..., None])
     flat = [a.reshape(-1, a.shape[-1]) for a in np.broadcast_arrays(mean, own, rates)]
-    size = max(1, _CHUNK // (len(_nodes(c, 1.0)) * rates.shape[-1]))
+    size = max(1, _CHUNK // rates.shape[-1])
     parts = [
         _along_ray(*(a[row : row + size] for a in flat), c=c, slopes=slopes)
         for row in range(0, len(flat[0]), size)
@@ -35,10 +35,19 @@ def mixed(mean: Array, own: Array, u: Array, c: float, slopes: bool) -> tuple[Ar
     return value.reshape(rates.shape[:-1])[()], slope.reshape(rates.shape)
 
 
-def _nodes(c: float, decay: float) -> Array:
-    """Even steps in t, for an integrand that ends as exp(-decay e^t / c)."""
-    first, last = -(10 * c**0.5 + 40 * c), np.log1p(40 * c) + min(12 * c**0.5, 3) - np.log(decay)
-    return np.arange(first, last, min(0.12, 0.55 * c**0.5))
+def _nodes(c: float, decay: Array, steepest: float) -> tuple[Array, Array]:
+    """Columns of nodes t, and of the logarithms of their spacings.
+
+    The integrand ends as exp(-decay e^t / c). Left of where `steepest` e^t is small it is just
+    exp(t / c), which may fall slowly, so there the nodes spread out exponentially.
+    """
+    bend, reach = np.log(0.03 / steepest), 10 * c**0.5 + 40 * c
+    slowest = np.fmin.reduce(abs(decay), initial=1.0).clip(1e-30)
+    last = np.log1p(40 * c) + min(12 * c**0.5, 3) - np.log(slowest)
+    room = np.pi / 2 - min(np.fmax.reduce(abs(np.angle(decay)), initial=0.0), _TURN)
+    step = min(0.55 * c**0.5, 0.18 * min(room, 1.1))
+    even = np.arange(max(-reach, bend - np.log1p(reach)), last, step)[:, None]
+    return even - np.exp(bend - even), np.log1p(np.exp(bend - even))
 
 
 def _saddle(own: Array, rates: Array, c: float) -> Array:
@@ -73,15 +82,17 @@ def _along_ray(
         of_negbin = (log1p(bends * np.exp(t)[..., None]) * (1 / k)).sum(axis=-1)
         return density, -of_negbin - poisson * ray * np.exp(t)
 
-    t = _nodes(c, np.fmin.reduce(abs(decay), initial=1.0).clip(1e-30))[:, None]
-    weights = np.exp((t - np.expm1(t)) / c)
+    steepness = abs(ray) * (abs(rates) * (1 + own)).sum(axis=-1)
+    t, spacings = _nodes(c, decay, np.fmax.reduce(steepness, initial=1 + 1 / c).clip(max=1e300))
+    weights = np.exp((t - np.expm1(t)) / c + spacings)
     unit = weights.sum()
     if len(rates) > 20:  # for fewer, the search would cost more than it saves
         sizes = np.add(*logs_at(t[::_PROBE])).real
         live = _PROBE * np.flatnonzero(~(sizes < sizes.max(axis=0) + _NOTHING).all(axis=1))
         used = slice(max(live[0] - _PROBE + 1, 0), live[-1] + _PROBE)
-        t, weights = t[used], weights[used]
+        t, spacings, weights = t[used], spacings[used], weights[used]
     density, given = logs_at(t)
+    density += spacings
     peak = (density.real + given.real).max(axis=0)
     terms = np.exp(density + given - peak)
     total = terms.sum(axis=0)
