@@ -27,6 +27,7 @@ from pertq.support.arguments import (
 
 EXAMPLE = "cover(attachment=1m, limit=4m)"
 MAX_REINSTATEMENTS = 100
+_PERCENT = 10  # a rate from here on was meant in percent
 _JOINT = re.compile(r"(?<=\))\s*\+")
 _RATES = listed(between(0, math.inf, "[)"))
 _FAMILY = Family(
@@ -160,7 +161,13 @@ def _rates(given: Any) -> tuple[float, ...] | None:
         )
     if len(given) > MAX_REINSTATEMENTS:
         raise InputError(f"cover: at most {MAX_REINSTATEMENTS} reinstatements, not {len(given)}")
-    return tuple(_RATES.check(given, "cover: reinstatements").tolist()) if len(given) else ()
+    rates = tuple(_RATES.check(given, "cover: reinstatements").tolist()) if len(given) else ()
+    if (highest := max(rates, default=0)) >= _PERCENT:
+        raise InputError(
+            f"cover: a reinstatement at the rate {highest:g} would cost {highest:g} times the "
+            f"premium; for {highest:g}% write {highest / 100:g}"
+        )
+    return rates
 
 
 @quietly

@@ -43,6 +43,7 @@ def test_no_reinstatement_allows_the_limit_once():
         ("cover(reinstatements=[1])", "reinstatements need a limit"),
         ("cover(limit=5, annual_limit=5, reinstatements=[1])", "annual_limit 5 is at odds.* 10"),
         ("cover(limit=5, reinstatements=[1, -1])", "reinstatements at position 2"),
+        ("cover(limit=5, reinstatements=[100, 50])", "for 100% write 1"),
         ("cover(limit=5, reinstatements=2)", "lists their premium rates"),
         ("cover(limit=[5])", "limit takes one number"),
         ("cover(deductible=5)", "has no parameter 'deductible'"),

@@ -76,13 +76,17 @@ def test_every_question_of_a_pair():
     assert book.sf([-1, np.inf]).tolist() == [1, 0]
 
 
-def test_lognormal_years_have_a_variance_in_closed_form():
+def test_lognormal_years_have_moments_in_closed_form():
     corr = np.array([[1, 0.6, -0.3], [0.6, 1, 0.2], [-0.3, 0.2, 1]])
     sigmas = np.array([0.3, 0.6, 1])
     cells = {s: (f"lognormal(0, {s})", "fixed(1)") for s in sigmas}
     book, means = pertq.Portfolio(cells, pertq.dependence("gaussian", corr)), np.exp(sigmas**2 / 2)
-    due = means @ np.expm1(corr * np.outer(sigmas, sigmas)) @ means
-    assert book.variance() == pytest.approx(due, rel=0.015)
+    pairs = np.expm1(corr * np.outer(sigmas, sigmas))
+    a, b, c = pairs[:, :, None], pairs[:, None, :], pairs[None]
+    variance = means @ pairs @ means
+    third = (a * b * c + a * b + a * c + b * c) @ means @ means @ means
+    assert book.variance() == pytest.approx(variance, rel=0.015)
+    assert book.skewness() == pytest.approx(third / variance**1.5, rel=0.025)
 
 
 def test_an_infinite_mean_has_no_shortfall():
@@ -90,6 +94,28 @@ def test_an_infinite_mean_has_no_shortfall():
     assert book.mean() == book.shortfall(0.99) == book.variance() == np.inf
     with pytest.raises(pertq.AccuracyError, match="mean is infinite"):
         book.contributions(0.99, "shortfall")
+
+
+@pytest.mark.parametrize("others", [{}, {"b": CELLS["b"]}])
+def test_nor_has_it_among_cells_under_annual_terms(others):
+    net = pertq.Compound("pareto(0.8)", "poisson(2)").net("cover(annual_limit=5)")
+    with pytest.raises(pertq.AccuracyError, match="mean is infinite"):
+        pertq.Portfolio({"a": net} | others).contributions(0.99, "shortfall")
+
+
+def test_a_layer_as_a_cell():
+    """Beyond 2 the total's tail is exp(-x) E[exp(min(L, 2))], which is 3 exp(-x)."""
+    cells = {"a": ("layer(exponential(1), 0, 2)", "fixed(1)"), "b": ("exponential(1)", "fixed(1)")}
+    found = pertq.Portfolio(cells, "gaussian(1e-9)").estimate(0.99)
+    assert abs(found.value - np.log(300)) < 1.5 * found.error <= 0.003 * found.value
+
+
+def test_the_error_of_a_derivative_under_a_copula_holds():
+    """Two exponential years that are all but independent; by symmetry each has half of Q."""
+    book = pertq.Portfolio(dict.fromkeys("ab", ("exponential(1)", "fixed(1)")), "gaussian(1e-9)")
+    with pytest.warns(pertq.AccuracyWarning, match="known only to within"):
+        (row,) = book.sensitivities(0.99, "a.severity").rows
+    assert abs(row.derivative - stats.gamma.isf(0.01, 2) / 2) < row.error < 0.2 * row.derivative
 
 
 def test_totals_on_atoms():

@@ -8,6 +8,7 @@ from pertq.distributions.distribution import Distribution
 from pertq.methods.cells import Cell, Cells
 from pertq.methods.total import CompoundSum
 from pertq.model import Model
+from pertq.portfolio import Portfolio, without_progress
 
 Path = tuple[Any, ...]  # the names of the cells that lead to a part, and then its kind
 
@@ -44,6 +45,8 @@ def with_parts(model: Model, parts: Mapping[Path, Any], path: Path = ()) -> Mode
     else:
         first = with_parts(first, parts, path)
     made: Model = make(first, *terms)
+    if isinstance(made, Portfolio):
+        without_progress(made)  # the sensitivities report their own
     return made
 
 

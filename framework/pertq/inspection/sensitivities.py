@@ -112,10 +112,11 @@ def sensitivities(
     blur, notes = _steps_around(model, alpha, base.value)
     noise = max(base.error, _ROUNDING * base.value) + blur
     moves = _Moves(model, parts, alpha, base.value, blur)
-    rows = []
+    # Lattices and simulations take one model at a time, so a batch would only hide the progress.
+    rows, at_once = [], _AT_ONCE if base.method in ("inversion", "exact") else 1
     with closing(Progress("sensitivities", progress)) as report:
-        for first in range(0, len(chosen), _AT_ONCE):
-            some = chosen[first : first + _AT_ONCE]
+        for first in range(0, len(chosen), at_once):
+            some = chosen[first : first + at_once]
             for (_, parameter), slope in zip(some, _slopes(some, moves, noise), strict=True):
                 rows.append(_row(parameter, slope, base.value))
             report(len(rows) / len(chosen))

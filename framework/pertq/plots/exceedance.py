@@ -10,7 +10,10 @@ import numpy as np
 from pertq.errors import AccuracyError, InputError
 from pertq.inspection.display import title_of
 from pertq.methods.catalogue import quantile_by
+from pertq.methods.covers.annual import Bent
+from pertq.methods.curves.sketch import Sketch
 from pertq.methods.dependent.total import CopulaSum
+from pertq.methods.total import Total
 from pertq.model import Model, total_of
 from pertq.numerics.arrays import Array, quietly
 from pertq.plots import canvas
@@ -90,13 +93,12 @@ def _draw(axes: "Axes", total: Any, label: str, alpha: float | None) -> None:
         return
     any_loss = np.fmin(any_loss, 1.0)  # a NaN is explained by the quantiles
     rarest = min(_RAREST, any_loss / 100) if alpha is None else min(1 - alpha, any_loss) / 30
-    points, curve = _POINTS, total
-    if type(total) is CopulaSum:
-        points, curve = _SIMULATED_POINTS, replace(total, samples=_SIMULATED_YEARS)
+    hasty = _with_few_years(total)
     first, last = (tail / (1 - tail) for tail in (0.95 * any_loss, max(rarest, 1e-14)))
-    odds = np.geomspace(first, last, points)  # closer together where the curve turns over
+    # Even steps in the odds lie closer together where the curve turns over.
+    odds = np.geomspace(first, last, _SIMULATED_POINTS if hasty else _POINTS)
     tails = odds / (1 + odds)
-    losses = quantile_by("auto", None, curve, tails.shape, 1 - tails)
+    losses = Sketch(hasty or total).quantiles(1 - tails)
     if np.isnan(losses.value).all():
         raise AccuracyError(f"{label}: {losses.problems[0]}")
     # A legend passes over labels that begin with an underscore.
@@ -105,6 +107,14 @@ def _draw(axes: "Axes", total: Any, label: str, alpha: float | None) -> None:
         marked = _quantile(total, alpha, label)
         text = f"{level_text(alpha)}: {roughly(marked)}"
         axes.plot(marked, 1 - alpha, "o", color=line.get_color(), label=text)
+
+
+def _with_few_years(total: Total) -> Total | None:
+    """The same total from short simulations, if it rests on a copula."""
+    if isinstance(total, Bent):
+        inner = _with_few_years(total.inner)
+        return inner and Bent(inner, total.bend)
+    return replace(total, samples=_SIMULATED_YEARS) if type(total) is CopulaSum else None
 
 
 def _quantile(total: Any, alpha: float, label: str) -> Array:

@@ -46,7 +46,7 @@ def plot(
         truth = model.estimate(alpha)
         _orders(panels[0], cells, alpha, truth.value, truth.error)
     if kind != "orders":
-        usual = "verified" if ax is None else title_of(model)
+        usual = "the total" if ax is None else title_of(model)
         draw_curves(panels[-1], [(usual if label is None else label, model)], alpha)
     if ax is None:
         figure.suptitle(canvas.literal(title_of(model), 200), wrap=True)

@@ -110,6 +110,19 @@ def test_three_sizes_of_loss(cover):
     check_exactly(model.net(cover), counts @ sizes - ceded, chances, 1e-3)
 
 
+def test_premiums_on_an_event_table():
+    """With at most two events in a year, every pair can be listed."""
+    losses = np.random.default_rng(0).lognormal(3, 1, 200)
+    layer = (losses - np.array([[5], [30]])).clip(0, 40)
+    pairs = (layer[:, :, None] + layer[:, None, :]).reshape(2, -1)
+
+    def mean(low, width):
+        return sum(p * (c - low).clip(0, width).mean(1) for p, c in [(0.5, layer), (0.25, pairs)])
+
+    found = Compound(losses, "binomial(2, 0.5)").premium(Cover([5, 30], 40, 7, reinstatements=[1]))
+    assert found == pytest.approx(mean(7, 80) / (1 + mean(7, 40) / 40), rel=1e-6)
+
+
 def test_one_loss_under_both_kinds_of_terms():
     """Of one exponential loss, this cover pays what lies between 130 and 180."""
     net = Compound("exponential(100)", "fixed(1)").net(Cover(100, 200, 30, 50))
@@ -280,8 +293,10 @@ def test_towers_with_annual_terms():
         found = tower.estimate(0.99)
     assert found.method == "monte-carlo"
     assert abs(found.value - np.quantile(years, 0.99)) < 5 * found.error < 0.1 * found.value
-    with pytest.raises(pertq.AccuracyError, match="no reliable shortfall"):
-        tower.shortfall(0.99)
+    with pytest.warns(pertq.AccuracyWarning, match="the shortfall is .* 95% interval"):
+        assert tower.shortfall(0.9) == pytest.approx(np.sort(years)[-size // 10 :].mean(), 0.015)
+    with pytest.raises(pertq.AccuracyError, match="no reliable variance"):
+        tower.variance()
     with pytest.raises(pertq.AccuracyError, match="simulated tower cannot be added"):
         pertq.Portfolio({"tower": tower, "other": MODEL}).quantile(0.99)
 
@@ -331,9 +346,8 @@ def test_covers_on_dependent_cells():
     joined = pertq.Portfolio(cells, dependence="gaussian(1)")
     gross = 2 * Compound(*cells["a"]).quantile(0.99)
     assert joined.ceded(Cover(annual_deductible=1000)).quantile(0.99) == pytest.approx(gross - 1000)
-    doubled = Compound("lognormal(4.6, 1.2)", "poisson(2)").ceded(Cover(0, np.inf, 500, 250))
-    with pytest.warns(pertq.AccuracyWarning, match="variance is from .* simulated years"):
-        variance = joined.ceded(Cover(0, np.inf, 1000, 500)).variance()
-    assert variance == pytest.approx(4 * doubled.variance(), rel=0.02)
-    with pytest.raises(pertq.InputError, match="dependent cells"):
+    doubled = Compound("lognormal(4.6, 1.2)", "poisson(2)").ceded(Cover(0, np.inf, 10_000, 2500))
+    variance = joined.ceded(Cover(0, np.inf, 20_000, 5000)).variance()  # one year in 20,000
+    assert variance == pytest.approx(4 * doubled.variance(), rel=0.015)
+    with pytest.raises(pertq.InputError, match="or cover each cell"):
         joined.net(cover)

@@ -1,8 +1,9 @@
 """A total under annual terms: a rising function of another total."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from math import comb
-from typing import Self
+from typing import Protocol, Self, cast
 
 import numpy as np
 
@@ -13,18 +14,27 @@ from pertq.methods.covers.areas import areas
 from pertq.methods.covers.remote import split_at
 from pertq.methods.covers.terms import Bend
 from pertq.methods.curves.curve import Curve, merged
-from pertq.methods.curves.reading import Drawn, Grid, Ladder, drawn, settled, stages
+from pertq.methods.curves.reading import MOMENTS, Drawn, Grid, Ladder, drawn, settled, stages
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
 from pertq.methods.total import Total, mean
 from pertq.methods.weighted import combined, times
 from pertq.numerics.arrays import Array, Floats, choose, larger, smaller
 
-_YEARS = 2**18
 _ROUGH, _NOTICEABLE = 1e-2, 2e-5  # a verified quantile is never off by the latter
 NO_LARGEST = (
     "largest: annual terms apply to the year's total and not to a single loss; "
     "ask for the largest loss under the per-loss terms alone"
 )
+
+
+class Simulated(Protocol):
+    def average(
+        self, of: Callable[[Array], Array], x: float, size: Callable[[float], float], subject: str
+    ) -> Outcome:
+        """E[of(Z)] for one model, and a bounded function that changes around the loss x.
+
+        The error aimed at is a small part of the `size` of the answer.
+        """
 
 
 class Bent(Drawn):
@@ -80,6 +90,12 @@ class Bent(Drawn):
     def layer_mean(self, low: float, high: float) -> Outcome:
         return self._between(self.bend.inverse(low), self.bend.inverse(high, least=True), low)
 
+    def average(
+        self, of: Callable[[Array], Array], x: float, size: Callable[[float], float], subject: str
+    ) -> Outcome:
+        x = self.bend.inverse(min(x, self.bend.at(np.float64(np.inf))), least=True)
+        return cast(Simulated, self.inner).average(lambda z: of(self.bend.at(z)), x, size, subject)
+
     def central_moment(self, like: Array, order: int) -> Outcome:
         return each_row(lambda z, _: z._central_moment(order), self, like)
 
@@ -104,10 +120,19 @@ class Bent(Drawn):
                 return straight
         if max(centre, height, knot) ** order == np.inf:
             return means.failing(True, OUT_OF_RANGE)
+        spread = self._central_moment(2).value ** 1.5 if order == 3 else 0.0
         if inner.is_simulated():
-            years = self.inner.sample(_YEARS, np.random.default_rng(0))
-            bounded = (self.bend.at(years) - centre) ** order - (slope * (years - middle)) ** order
-            return combined([(slope**order, straight), (1.0, _average(bounded, order))])
+            known = combined([(slope**order, straight)])
+
+            def rest(z: Array) -> Array:
+                z = np.minimum(z, knot)  # beyond it the difference stays the same
+                return (self.bend.at(z) - centre) ** order - (slope * (z - middle)) ** order
+
+            def size(value: float) -> float:
+                return float(abs(known.value + value) + spread)
+
+            found = cast(Simulated, self.inner).average(rest, knot, size, MOMENTS[order])
+            return combined([(1.0, known), (1.0, found)])
         edges = stages(0.0, 8 * inner.rough(0.9), float(knot))
 
         def read(grid: Grid) -> Array:
@@ -120,13 +145,12 @@ class Bent(Drawn):
 
         scale = max(height, slope * knot)
         usual = min(scale, inner.rough(0.999) or scale)
-        spread = self._central_moment(2).value ** 1.5 if order == 3 else 0.0
         found = settled(
             read,
             lambda _: slope**order * straight.error + 1e-15 * scale**order,
             lambda value: abs(value) + spread + 1e-6 * usual**order,
             inner.ladder(),
-            "variance" if order == 2 else "skewness",
+            MOMENTS[order],
         )
         return found._replace(value=choose(abs(found.value) < found.error, 0.0, found.value))
 
@@ -169,6 +193,9 @@ class Bent(Drawn):
     def is_simulated(self) -> bool:
         return drawn(self.inner).is_simulated()
 
+    def is_lumpy(self) -> bool:
+        return drawn(self.inner).is_lumpy()
+
     def curve(self, top: float, grid: Grid) -> Curve:
         reach = float(self.bend.inverse(np.float64(top)))
         if reach < np.inf:
@@ -193,16 +220,6 @@ class Bent(Drawn):
         last = np.append(y[1:] > y[:-1], True)
         listed = merged(np.concatenate(atoms), np.concatenate(masses))
         return Curve(y[last], below[last], curve.doubt_at(x[last]), *listed)
-
-
-def _average(values: Floats, order: int) -> Outcome:
-    """A part of a moment from simulated years, with a warning that says how rough it is."""
-    subject, error = "variance" if order == 2 else "third moment", 1.96 * values.std() / _YEARS**0.5
-    note = f"the {subject} is from {_YEARS:,} simulated years; its 95% interval is ± {error:.2g}"
-    rare = np.sum(abs(values - np.median(values)) > error) < 100
-    if rare:
-        note = f"too few of {_YEARS:,} simulated years reach the cover's terms to give a {subject}"
-    return Outcome(np.float64(np.nan) if rare else values.mean(), error, "monte-carlo", {0: note})
 
 
 def _moment_about(total: Total, centre: float, order: int) -> Outcome:

@@ -10,7 +10,7 @@ import numpy as np
 from pertq.methods.blocks import each_row, where_needed
 from pertq.methods.covers.layer import LayerTotal
 from pertq.methods.covers.remote import split_at
-from pertq.methods.curves.reading import drawn, integral, settled, stages
+from pertq.methods.curves.reading import Grid, drawn, integral, settled, stages
 from pertq.methods.outcome import Outcome, gather
 from pertq.methods.total import CompoundSum, Total, limited_mean, mean
 from pertq.methods.weighted import combined
@@ -18,6 +18,7 @@ from pertq.numerics.arrays import Array, Floats, pick
 
 _GOAL, _TOLERANCE, _SIMULATED = 1e-7, 1e-5, 1e-2
 _FLOOR = 1e-5  # an area's digits are not sought below this part of its greatest possible value
+_FOR_TABLES = [(Grid(2**10), 1e-6), (Grid(2**12), 1e-6), (Grid(2**14), _TOLERANCE)]  # steps a limit
 
 
 @runtime_checkable
@@ -32,15 +33,18 @@ def areas(total: Total, edges: Sequence[Array], like: Array) -> list[Outcome]:
     points = np.empty((len(edges), np.size(like)))
     for line, edge in zip(points, edges, strict=True):
         line[:] = edge
-    empty = points[1:] == points[:-1]
     if isinstance(total, LayerTotal):
         values, errors = total.quick_areas(points)
+        empty = points[1:] == points[:-1]
         values, errors = np.where(empty, 0.0, values), np.where(empty, 0.0, errors)
         widths = np.where(points[1:] < np.inf, points[1:] - points[:-1], points[:-1])
         good = (errors <= _GOAL * (values + _FLOOR * widths)) & (errors < np.inf)
-        rows = np.flatnonzero(~(good | empty).all(axis=0))
+        left = ~(good | empty).all(axis=0)
+        for row in np.flatnonzero(left).tolist() if total.has_long_table() else ():
+            if found := _on_lattices(total.take(row), points[:, row], widths[:, row]):
+                values[:, row], errors[:, row], left[row] = found.value, found.error, False
         parts = [Outcome(*pair, "fft", {}) for pair in zip(values, errors, strict=True)]
-        if len(rows):
+        if len(rows := np.flatnonzero(left)):
             rest = _by_differences(total.take(rows), points[:, rows])
             pairs = zip(parts, rest, strict=True)
             parts = [gather(points.shape[1], [(slice(None), a), (rows, b)]) for a, b in pairs]
@@ -50,6 +54,20 @@ def areas(total: Total, edges: Sequence[Array], like: Array) -> list[Outcome]:
         part._replace(value=np.where(part.value < part.error, 0.0, part.value)) for part in parts
     ]
     return parts if np.ndim(like) else [_rows(part, 0) for part in parts]
+
+
+def _on_lattices(total: LayerTotal, edges: Floats, widths: Floats) -> Outcome | None:
+    """For one layer on an event table, where a lattice serves all the edges at once."""
+    if not total.can_reach(edges):
+        return None
+    found = settled(
+        lambda grid: np.diff(total.limited_means(edges, grid.line)),
+        lambda _: 1e-13 * widths.sum(),
+        lambda area: abs(area) + _FLOOR * widths,
+        _FOR_TABLES,
+        "mean loss to the layer",
+    )
+    return None if found.problems else found
 
 
 def _by_differences(total: Total, points: Floats) -> list[Outcome]:

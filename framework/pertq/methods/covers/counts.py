@@ -53,7 +53,7 @@ def _series(freq: FrequencyKernel, radius: float) -> _Series | None:
     """None where the count has a closed form, or needs too many terms."""
     if freq.panjer_class() or not 0 < radius <= 1:
         return None
-    for count in _TERMS[_TERMS > min(freq.usual(), 1000)].tolist():
+    for count in _TERMS[min(freq.usual(), 1000) < _TERMS].tolist():
         z = radius * np.exp(-2j * np.pi / count * np.append(np.arange(count // 2 + 1), _BETWEEN))
         logs = freq.log_pgf(1 - z)
         values = np.exp(logs - logs[0].real)

@@ -11,7 +11,6 @@ C only decides which V applies, and the two agree at the bend, so a coarse latti
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from pertq.methods.curves.axis import Axis, compound_masses
 from pertq.methods.curves.curve import NONE, SAME, Curve
 from pertq.methods.curves.reading import (
     JOINT,
+    MOMENTS,
     Grid,
     Ladder,
     Tabulated,
@@ -48,23 +48,16 @@ _MOST_DRAWS = 2e8
 class JointNet(Tabulated):
     """`others` are the layers without annual terms, with negative weights like those of `keep`."""
 
-    shape = ()
     least_error = 1e-4
 
     def __init__(self, cells: Cells, others: Sequence[Layer], layer: Layer, keep: Bend) -> None:
-        self._cells, self._others, self._layer, self._keep = cells, others, layer, keep.tidied()
+        self._cells, self._others, self._layer, self._keep = cells, others, layer, keep
         self._in_layer = bent_losses(cells, Bend.of(0.0, [layer]))
         self._sums = [
             bent_losses(cells, Bend.of(1.0, [*others, layer._replace(weight=slope - 1)]))
             for slope in self._keep.slopes
         ]
         self._shifts = [float(v - slope * x) for x, v, slope in zip(*self._keep, strict=True)]
-
-    def flat(self, shape: tuple[int, ...]) -> Self:
-        return self
-
-    def take(self, rows: Array) -> Self:
-        return self
 
     def ladder(self) -> Ladder:
         return JOINT
@@ -217,7 +210,7 @@ class JointNet(Tabulated):
                 abs(value) + spread + 1e-6 * min(span, self.rough(0.999) or span) ** order
             ),
             JOINT,
-            "variance" if order == 2 else "skewness",
+            MOMENTS[order],
         )
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:

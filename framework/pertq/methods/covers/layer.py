@@ -6,6 +6,7 @@ Romberg's extrapolation from 8, 16, 32 and 64 steps leaves almost none.
 """
 
 from functools import cached_property
+from math import ceil
 from typing import Self
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from pertq.methods.cells import Cells
 from pertq.methods.covers.losses import bent_losses
 from pertq.methods.covers.terms import Bend, Layer
+from pertq.methods.curves.axis import Axis, compound_masses
 from pertq.methods.total import CompoundSum
 from pertq.methods.transforms import expm1
 from pertq.numerics.arrays import Array, Floats, flatten, pick, shape_of
@@ -23,6 +25,7 @@ _MOST_LIMITS = 24  # how far the lattice may reach
 _DAMPING, _PERIODS = 24.0, 3
 _ROUGH = 1e-6  # an eighth difference of S above this part of S betrays a kink, an atom or a spike
 _BLOCK = 64
+_LONG_TABLE = 20  # values
 
 # Rows: the extrapolation from all four lattices, and its distance from that of the finest three.
 _ROMBERG = np.array([[-1, 84, -1344, 4096], [-1, 21, -84, 64]]) / 2835
@@ -55,6 +58,24 @@ class LayerTotal(CompoundSum):
     def take(self, rows: Array) -> Self:
         terms = pick(self._attachment, rows), pick(self._limit, rows)
         return type(self)(self._gross.take(rows), *terms) if self.shape else self
+
+    def has_long_table(self) -> bool:
+        tables = (t for cell in self._gross.each for t in cell.sev.composition().tables)
+        return any(len(table.listed()[0]) > _LONG_TABLE for table in tables)
+
+    def can_reach(self, edges: Floats) -> bool:
+        """For one model: whether a lattice up to these edges still resolves single losses."""
+        return bool(0 < edges[edges < np.inf].max(initial=0) / self._limit <= _MOST_LIMITS)
+
+    def limited_means(self, x: Floats, steps: int) -> Array:
+        """For one model and any severity, on a lattice with so many steps to a limit."""
+        step, endless = self._limit / steps, x == np.inf
+        axis = Axis(step, 0, steps * ceil(x[~endless].max() / self._limit))
+        tails = 1 - compound_masses(self.cells, axis).cumsum()
+        below = step * np.append(0.0, tails.cumsum())
+        return np.where(
+            endless, self.cells.mean(), np.interp(x / step, np.arange(len(below)), below)
+        )
 
     def quick_areas(self, edges: Floats) -> tuple[Floats, Floats]:
         """The integrals of the tail between edges, and their errors, infinite where it gave up.

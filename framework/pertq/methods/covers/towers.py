@@ -15,7 +15,7 @@ from pertq.methods.covers.joint import simulated
 from pertq.methods.covers.losses import bent_losses
 from pertq.methods.covers.terms import Bend, Layer, Terms
 from pertq.methods.outcome import Outcome
-from pertq.methods.total import CompoundSum, Total, mean
+from pertq.methods.total import CompoundSum, Total, mean, stop_loss
 from pertq.methods.weighted import combined
 from pertq.numerics.arrays import Array, Floats, choose, larger, some
 from pertq.support.arguments import index_text
@@ -49,6 +49,10 @@ def _within(x: Array, layer: Layer) -> Array:
     return (x >= layer.start) & (x < (layer.start + layer.width) * (1 - 1e-12))
 
 
+def _averaged(values: Floats) -> tuple[Array, Array]:
+    return values.mean(), _Z * values.std() / len(values) ** 0.5
+
+
 class SimulatedNet:
     """One model, net of several layers that each have annual terms. Only its mean is exact."""
 
@@ -57,6 +61,9 @@ class SimulatedNet:
     def __init__(self, cells: Cells, others: Sequence[Layer], keeps: Mapping[Layer, Bend]) -> None:
         self._cells, self._keeps = cells, keeps
         self._rest = Bend.of(1.0, [*others, *(layer._replace(weight=-1.0) for layer in keeps)])
+        # What is kept of a loss in a year that has passed all the annual terms.
+        passed = [layer._replace(weight=keep.slopes[-1] - 1) for layer, keep in keeps.items()]
+        self._straight = Bend.of(1.0, [*others, *passed])
 
     def flat(self, shape: tuple[int, ...]) -> Self:
         return self
@@ -65,30 +72,39 @@ class SimulatedNet:
         return self
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
+        return self._draw(size, random)[0]
+
+    def _draw(self, size: int, random: np.random.Generator) -> tuple[Floats, Floats]:
         parts = [self._rest, *(Bend.of(0.0, [layer]) for layer in self._keeps)]
-        values, *layers = simulated(self._cells, parts, size, random)
-        for keep, total in zip(self._keeps.values(), layers, strict=True):
-            values += keep.at(total)
-        drawn: Floats = values
-        return drawn
+        rest, *layers = simulated(self._cells, parts, size, random)
+        pairs = list(zip(self._keeps.values(), layers, strict=True))
+        net = rest + sum(keep.at(total) for keep, total in pairs)
+        return net, rest + sum(keep.slopes[-1] * total for keep, total in pairs)
 
     @cached_property
-    def _years(self) -> Floats:
+    def _draws(self) -> tuple[Floats, Floats]:
+        """The net of each simulated year, and its `_straight` sum of losses."""
         count = sum(cell.freq.mean() for cell in self._cells.each)
         size = int(min(_YEARS, _MOST_LOSSES / (1 + count)))
         if size < _LEAST_YEARS:
             raise InputError(f"cover: {_REFUSAL}, and {count:,.0f} losses a year are too many")
-        return np.sort(self.sample(size, np.random.default_rng(0)))
+        return self._draw(size, np.random.default_rng(0))
 
-    def _with_interval(self, value: Array, error: Array, enough: Array) -> Outcome:
+    @cached_property
+    def _years(self) -> Floats:
+        return np.sort(self._draws[0])
+
+    def _stated(self, subject: str, value: Array, error: Array, enough: Array = True) -> Outcome:
+        """With a warning that gives the interval, or a failure without `enough` years."""
         years = f"{len(self._years):,} years"
+        rows = enumerate(np.broadcast(value, error, enough))
         notes = {
-            row: f"{_REFUSAL}: {v:.6g} ± {e:.2g} is the 95% interval from {years}"
-            for row, (v, e) in enumerate(zip(np.ravel(value), np.ravel(error), strict=True))
-            if np.ravel(enough)[row]
+            row: f"{_REFUSAL}: the {subject} is {v:.6g} ± {e:.2g}, a 95% interval from {years}"
+            for row, (v, e, good) in rows
+            if good
         }
-        outcome = Outcome(value, error, "monte-carlo", notes)
-        return outcome.failing(~enough, f"{_REFUSAL}, and {years} are too few to reach this far")
+        too_few = f"{_REFUSAL}, and {years} are too few to reach this far"
+        return Outcome(value, error, "monte-carlo", notes).failing(np.logical_not(enough), too_few)
 
     def quantile(self, alpha: Array) -> Outcome:
         count = len(self._years)
@@ -98,7 +114,7 @@ class SimulatedNet:
             for side in (-1, 0, 1)
         )
         enough = count * np.minimum(alpha, 1 - alpha) >= _LEAST_HITS
-        return self._with_interval(value, larger(high - value, value - low), enough)
+        return self._stated("quantile", value, larger(high - value, value - low), enough)
 
     def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
         count = len(self._years)
@@ -106,12 +122,16 @@ class SimulatedNet:
         below = np.searchsorted(self._years, edge, "left" if inclusive else "right") / count
         value = 1 - below if above else below
         error = _Z * (below * (1 - below) / count) ** 0.5 + 3 / count
-        return self._with_interval(value, error, (count * value >= _LEAST_HITS) | (x <= 0))
+        return self._stated("probability", value, error, (count * value >= _LEAST_HITS) | (x <= 0))
 
-    def _average(self, of: Callable[[Floats], Floats], known: Array = 0.0) -> Outcome:
-        values = of(self._years)
-        error = _Z * values.std() / len(values) ** 0.5
-        return self._with_interval(known + values.mean(), error, np.True_)
+    def average(
+        self, of: Callable[[Array], Array], x: float, size: Callable[[float], float], subject: str
+    ) -> Outcome:
+        found = _averaged(of(self._years))
+        return self._stated(f"simulated part of the {subject}", *found, self._reaches(x))
+
+    def _reaches(self, x: Array) -> Array:
+        return self._years[-_LEAST_HITS] >= x
 
     def _mean(self) -> Outcome:
         def total(bend: Bend) -> Total:
@@ -122,20 +142,38 @@ class SimulatedNet:
 
     def limited_mean(self, x: Array) -> Outcome:
         def one(_: Self, x: Array) -> Outcome:
-            return self._mean() if x == np.inf else self._average(lambda z: np.minimum(z, x))
+            if x == np.inf:
+                return self._mean()
+            return self._stated("limited mean", *_averaged(np.minimum(self._years, x)))
 
         return each_row(one, self, x)
 
-    def _refused(self, like: Array, subject: str) -> Outcome:
-        """Under a heavy tail, a sample's mean excess and moments have no trustworthy interval."""
-        message = f"{_REFUSAL}, which gives no reliable {subject}; draw years with sample()"
-        return Outcome(0 * like, 0 * like, "monte-carlo", {}).failing(True, message)
-
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
-        return self._refused(x, "shortfall")
+        return each_row(
+            type(self)._stop_loss, self, x, np.float64(np.nan) if alpha is None else alpha
+        )
+
+    def _stop_loss(self, x: Array, alpha: Array) -> Outcome:
+        """That of a plain sum of losses, and the mean of what the annual terms change in it.
+
+        The change is bounded, so its interval holds under any tail.
+        """
+        known = stop_loss(CompoundSum(bent_losses(self._cells, self._straight)), x)
+        if np.isnan(known.value):
+            return known
+        net, straight = self._draws
+        change, error = _averaged((net - x).clip(0) - (straight - x).clip(0))
+        value = known.value + change
+        found = self._stated("stop-loss", value, error, self._reaches(x))
+        if np.isnan(alpha + found.value):
+            return found
+        shortfall = self._stated("shortfall", x + value / (1 - alpha), error / (1 - alpha))
+        return found._replace(problems=shortfall.problems)
 
     def central_moment(self, like: Array, order: int) -> Outcome:
-        return self._refused(like, "variance or skewness")
+        """Under a heavy tail, a sample's moments have no trustworthy interval."""
+        message = f"{_REFUSAL}, which gives no reliable variance or skewness; use sample()"
+        return Outcome(0 * like, 0 * like, "monte-carlo", {}).failing(True, message)
 
     def largest(self) -> Total:
         raise InputError(NO_LARGEST)

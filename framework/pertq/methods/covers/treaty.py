@@ -1,7 +1,7 @@
 """The ceded and the net total of any model, each in the simplest form that its terms allow."""
 
-from collections.abc import Callable, Sequence
-from typing import Self
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,8 +15,6 @@ from pertq.methods.covers.layer import LayerTotal
 from pertq.methods.covers.losses import bent_losses
 from pertq.methods.covers.terms import Bend, Layer, Terms
 from pertq.methods.covers.towers import SimulatedNet, refuse_overlap
-from pertq.methods.curves.curve import Curve
-from pertq.methods.curves.reading import Drawn, Grid, Ladder, drawn
 from pertq.methods.largest import LargestLoss
 from pertq.methods.outcome import Outcome
 from pertq.methods.total import CompoundSum, Total
@@ -33,8 +31,9 @@ def _cells(gross: Total) -> Cells:
     if not isinstance(gross, CompoundSum):
         raise InputError(
             "cover: attachment and limit apply to single losses, and this total has none to "
-            "tell apart: it has annual terms, or dependent cells. Give annual terms alone, or "
-            "put the cover on the cells; for layers on the same losses, give net a list"
+            "tell apart: it has annual terms, or a copula. Give annual terms alone; or cover each "
+            "cell, as in Portfolio({name: cell.net(cover), ...}); or join the cells by "
+            "contagion(c). For layers on the same losses, give net a list"
         )
     return gross.cells
 
@@ -85,21 +84,21 @@ def _net(gross: Total, tower: Sequence[Terms]) -> Total:
     keeps: dict[Layer, list[Layer]] = {}
     for terms in annual:
         keeps.setdefault(terms.per_loss(1.0), []).append(terms.annual(-terms.share))
-    bends = {layer: Bend.of(1.0, kept) for layer, kept in keeps.items()}
+    bends = {layer: Bend.of(1.0, kept).tidied() for layer, kept in keeps.items()}
     if len(bends) > 1:
         return SimulatedNet(cells, others, bends)
     layer, keep = bends.popitem()
     if cells.log_none_above(layer.start) == 0:  # no loss reaches the layer
         return CompoundSum(bent_losses(cells, Bend.of(1.0, others)))
-    if len(slopes := keep.tidied().slopes) == 1:  # annual layers that join up to a plain share
+    if len(slopes := keep.slopes) == 1:  # annual layers that join up to a plain share
         return CompoundSum(
             bent_losses(cells, Bend.of(1.0, [*others, layer._replace(weight=slopes[0] - 1)]))
         )
     return JointNet(cells, others, layer, keep)
 
 
-class _NetByRow(Drawn):
-    """A batch with both kinds of terms. Each row has a lattice of its own, if it needs one."""
+class _NetByRow:
+    """A batch with both kinds of terms. Each row is a total of its own, and answers for itself."""
 
     def __init__(self, gross: Total, tower: Sequence[Terms]) -> None:
         self._gross, self._tower = gross, tower
@@ -108,52 +107,30 @@ class _NetByRow(Drawn):
     def flat(self, shape: tuple[int, ...]) -> Self:
         return type(self)(self._gross.flat(shape), [terms.flat(shape) for terms in self._tower])
 
-    def take(self, rows: Array) -> Self:
-        return type(self)(self._gross.take(rows), [terms.take(rows) for terms in self._tower])
-
-    def _one(self) -> Total:
-        return net(self._gross, self._tower)
-
-    def _ask(self, question: Callable[[Total, Array], Outcome], x: Array) -> Outcome:
-        if not self.shape:
-            return question(self._one(), x)
-        return each_row(lambda row, x: question(row._one(), x), self, x)
+    def take(self, rows: Array) -> Any:
+        batch = type(self)(self._gross.take(rows), [terms.take(rows) for terms in self._tower])
+        return batch if batch.shape else net(batch._gross, batch._tower)
 
     def quantile(self, alpha: Array) -> Outcome:
-        return self._ask(lambda z, alpha: z.quantile(alpha), alpha)
+        return each_row(lambda z, alpha: z.quantile(alpha), self, alpha)
 
     def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
-        return self._ask(lambda z, x: z.probability(x, above, inclusive), x)
+        return each_row(lambda z, x: z.probability(x, above, inclusive), self, x)
 
     def limited_mean(self, x: Array) -> Outcome:
-        return self._ask(lambda z, x: z.limited_mean(x), x)
+        return each_row(lambda z, x: z.limited_mean(x), self, x)
 
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
-        return self._ask(lambda z, x: z.stop_loss(x), x)
+        return each_row(lambda z, x: z.stop_loss(x), self, x)
 
     def central_moment(self, like: Array, order: int) -> Outcome:
-        return self._ask(lambda z, like: z.central_moment(like, order), like)
+        return each_row(lambda z, like: z.central_moment(like, order), self, like)
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
-        return self._one().sample(size, random)
+        raise NotImplementedError("only a single row is sampled")
 
     def largest(self) -> Total:
         raise InputError(NO_LARGEST)
-
-    def curve(self, top: float, grid: Grid) -> Curve:
-        return drawn(self._one()).curve(top, grid)
-
-    def floor(self) -> float:
-        return drawn(self._one()).floor()
-
-    def rough(self, alpha: float) -> float:
-        return drawn(self._one()).rough(alpha)
-
-    def ladder(self) -> Ladder:
-        return drawn(self._one()).ladder()
-
-    def is_simulated(self) -> bool:
-        return drawn(self._one()).is_simulated()
 
 
 def premium(layer: Total, like: Array, *numbers: Array, rates: Sequence[float]) -> Outcome:

@@ -17,9 +17,10 @@ from pertq.methods.total import CompoundSum, Total
 from pertq.methods.weighted import combined
 from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats
 
+MOMENTS = {2: "variance", 3: "third moment"}  # as messages name them
 _ROOM = 1.1  # a curve reaches at least this far past the loss that is asked about
 _SHARED = 0.4  # and it serves losses down to this part of its reach
-_KEPT_CURVES = 6
+_FEW_ATOMS = 5  # the sums of so few sizes of loss are quickly listed, and exactly
 _FAR = 30  # times a bad year
 
 
@@ -103,6 +104,10 @@ class Drawn:
         """Then it has no curve."""
         return False
 
+    def is_lumpy(self) -> bool:
+        """Whether atoms make its own quantiles far slower than those read off its curves."""
+        return False
+
 
 class _Compound(Drawn):
     def __init__(self, total: CompoundSum) -> None:
@@ -113,6 +118,11 @@ class _Compound(Drawn):
 
     def floor(self) -> float:
         return lowest(self._cells)
+
+    def is_lumpy(self) -> bool:
+        chances = [cell.sev.listed()[1] for cell in self._cells.each]
+        count, nothing_else = sum(map(len, chances)), all(c.sum() > 1 - SAME for c in chances)
+        return count > (_FEW_ATOMS if nothing_else else 0)
 
     def rough(self, alpha: float) -> float:
         level = np.float64(alpha)
@@ -169,14 +179,16 @@ def drawn(total: Total) -> Drawn:
 class Tabulated(Drawn):
     """Reads quantiles, probabilities and limited means off its curves, row by row in a batch."""
 
-    shape: tuple[int, ...]
+    shape: tuple[int, ...] = ()
     least_error = 4 * EPS  # relative, of a quantile that is not an atom
+    kept_curves = 6
+    tops_per_doubling = 4
 
     def flat(self, shape: tuple[int, ...]) -> Self:
-        raise NotImplementedError
+        return self
 
     def take(self, rows: Array) -> Self:
-        raise NotImplementedError
+        return self
 
     def mean(self, like: Array) -> Outcome:
         raise NotImplementedError
@@ -192,13 +204,14 @@ class Tabulated(Drawn):
     def table(self, top: float, grid: Grid) -> Curve:
         """A curve, kept for the next question."""
         known = self._curves.get((top, grid)) or self.curve(top, grid)
-        self._curves = dict([*self._curves.items(), ((top, grid), known)][-_KEPT_CURVES:])
+        self._curves = dict([*self._curves.items(), ((top, grid), known)][-self.kept_curves :])
         return known
 
     def reach(self, x: float) -> float:
         """The top of a curve for this loss. Few values occur, so that curves are used again."""
         width = max(x - self.start, 1e-3 * self.start) or self.rough(0.999) or 1.0
-        return float(self.start + 2 ** (np.ceil(4 * np.log2(_ROOM * width)) / 4))
+        steps = self.tops_per_doubling
+        return float(self.start + 2 ** (np.ceil(steps * np.log2(_ROOM * width)) / steps))
 
     def _windows(self, x: Floats) -> Iterator[tuple[Array, float]]:
         """Rows of like size, and the top of their curve."""

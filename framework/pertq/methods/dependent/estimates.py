@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pertq.methods.curves.reading import MOMENTS
 from pertq.methods.dependent.sampler import Sampler, Years
 from pertq.methods.outcome import Outcome
 from pertq.numerics.arrays import TINY, Array
@@ -210,43 +211,59 @@ def capped_excess(
     return _mean_of(sampler, excess, allowed, effort, subject, parts)
 
 
-def layer_mean(sampler: Sampler, low: float, high: float, effort: Effort) -> Outcome:
-    """E[min(max(Z - low, 0), high - low)]."""
-    outcome = _mean_of(
-        sampler,
-        lambda years: (years.totals - low).clip(0, high - low),
-        lambda value: LOOSE_GOAL * value + RAREST * (high - low),
-        effort,
-        "mean loss to the layer",
-    )
-    return outcome._replace(value=outcome.value[0])
+def average(
+    sampler: Sampler,
+    of: Callable[[Array], Array],
+    allowed: Callable[[float], float],
+    effort: Effort,
+    subject: str,
+) -> Outcome:
+    """E[of(Z)] for a bounded function."""
+    outcome = _mean_of(sampler, lambda years: of(years.totals), allowed, effort, subject)
+    # At worst the cells coincide in the years that no run draws.
+    odds = _UNSEEN_ODDS + np.arange(60.0)
+    far = of(sampler.margins.losses(np.tile(odds, (sampler.cells, 1))).sum(axis=0))
+    unseen = abs(far - far[0]) @ np.exp(-odds)
+    return _with_unseen(outcome, unseen, allowed, subject)
 
 
-def covariances(sampler: Sampler, means: Array, own: float, effort: Effort) -> Outcome:
-    """The variance of the total, less the sum `own` of the cells' variances."""
+def cross_moment(
+    sampler: Sampler, means: Array, own: float, order: int, spread: float, effort: Effort
+) -> Outcome:
+    """The total's central moment of order 2 or 3, less the sum `own` of the cells' moments.
+
+    The aim is relative to the whole moment plus `spread`, since a third moment may be 0.
+    """
 
     def products(years: Years) -> Array:
         centred = years.losses - means[:, None]
-        return 2 * (centred[1:] * np.cumsum(centred[:-1], axis=0)).sum(axis=0)
+        cell, others = centred[1:], np.cumsum(centred[:-1], axis=0)
+        return (order * cell * others * (cell + others if order == 3 else 1)).sum(axis=0)
 
-    outcome = _mean_of(sampler, products, lambda v: LOOSE_GOAL * abs(own + v), effort, "variance")
-    value, unseen = outcome.value[0], _unseen_covariance(sampler, own)
-    if unseen > LOOSE_GOAL * abs(own + value):
-        outcome.problems[0] = (
-            f"the variance under this copula may be too low by up to {unseen:.2g}: the tails are "
-            "so heavy that part of it lies in years too rare to simulate"
-        )
-    return outcome._replace(value=value, error=outcome.error + unseen)
+    def allowed(value: float) -> float:
+        return LOOSE_GOAL * (abs(own + value) + spread)
 
-
-def _unseen_covariance(sampler: Sampler, own: float) -> float:
-    """The most that the rarest years can add: their losses coincide, and follow a power law."""
+    outcome = _mean_of(sampler, products, allowed, effort, MOMENTS[order])
+    # At worst the losses of the years that no run draws coincide, and follow a power law.
     odds = np.tile([_UNSEEN_ODDS - 1, _UNSEEN_ODDS], (sampler.cells, 1))
     nearer, far = sampler.margins.losses(odds).T
     growth = np.log(np.where(nearer > 0, far / nearer, 1.0))  # the reciprocal of the tail index
-    squares = math.exp(-_UNSEEN_ODDS) * far**2 / np.maximum(1 - 2 * growth, TINY)
-    roots = np.minimum(squares, own) ** 0.5
-    return float(roots.sum() ** 2 - roots @ roots)
+    each = math.exp(-_UNSEEN_ODDS) * far**order / np.maximum(1 - order * growth, TINY)
+    each = np.minimum(each, abs(own) + spread)
+    unseen = (each ** (1 / order)).sum() ** order - each.sum()
+    return _with_unseen(outcome, unseen, allowed, MOMENTS[order])
+
+
+def _with_unseen(
+    outcome: Outcome, unseen: float, allowed: Callable[[float], float], subject: str
+) -> Outcome:
+    value = outcome.value[0]
+    if unseen > allowed(value):
+        outcome.problems[0] = (
+            f"the {subject} under this copula may be too low by up to {unseen:.2g}: the tails are "
+            "so heavy that part of it lies in years too rare to simulate"
+        )
+    return outcome._replace(value=value, error=outcome.error + unseen)
 
 
 def fractions(sampler: Sampler, alpha: float, x: float, effort: Effort) -> Outcome:

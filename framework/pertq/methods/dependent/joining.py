@@ -14,7 +14,7 @@ from pertq.methods.covers.annual import Bent
 from pertq.methods.dependent.total import CopulaSum, FullyDependentSum, Joined
 from pertq.methods.outcome import Outcome
 from pertq.methods.sums import independent_sum
-from pertq.methods.total import CompoundSum, Total, shortfall
+from pertq.methods.total import CompoundSum, Total, mean, shortfall
 from pertq.numerics.arrays import Array, some
 
 
@@ -76,6 +76,9 @@ def _with_contagion(joined: Joined, c: float) -> tuple[Total, Joined]:
 
 def shares(total: Total, joined: Joined, alpha: Array, measure: str) -> Outcome:
     """One model's contributions, with a value for each of the joined cells."""
+    if measure == "shortfall" and (means := mean(total, alpha)).value == np.inf:
+        cause = "a cell's mean is infinite, and so is the shortfall; use measure='quantile'"
+        return means.failing(True, cause)
     if len(joined.cells) == 1 and type(total) is not CompoundSum:
         return total.quantile(alpha) if measure == "quantile" else shortfall(total, alpha)
     if type(total) is not CompoundSum:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from pertq.errors import AccuracyError
-from pertq.methods.blocks import in_blocks
+from pertq.methods.curves.sketch import Sketch
 from pertq.methods.total import Total
 from pertq.numerics.arrays import HUGE, Array
 
@@ -40,7 +40,7 @@ class Depth(NamedTuple):
 
 
 class Margin:
-    """One cell's quantile function, interpolated between verified quantiles.
+    """One cell's quantile function, interpolated between quantiles of known error.
 
     The log of a loss is nearly straight in the normal score of its level among the years that have
     a loss. Nodes are added where it is not, as at an atom or a gap.
@@ -53,16 +53,16 @@ class Margin:
         self.chance = float(positive.value)  # of any loss at all
         self.typical = 0.0
         if self.chance > 1e-14:
-            self._tabulate(total, depth)
+            self._tabulate(Sketch(total), depth)
 
-    def _tabulate(self, total: Total, depth: Depth) -> None:
+    def _tabulate(self, total: Sketch, depth: Depth) -> None:
         ends = special.ndtri([10.0**-depth.below, min(10.0**-depth.above / self.chance, 1e-2)])
         first, last = ends[0], -ends[1]
         fresh = np.linspace(first, last, math.ceil((last - first) / _FIRST_STEP) + 1)
         nodes, tried = np.empty((3, 0)), fresh
-        for _ in range(_MAX_ROUNDS):
+        for refinement in range(_MAX_ROUNDS):
             levels = (1 - self.chance * special.ndtr(-fresh)).clip(max=1 - 1e-15)
-            found = in_blocks(type(total).quantile, total, levels.shape, levels)
+            found = total.quantiles(levels, insist=not refinement)
             usable = found.value > 0
             new = np.array([fresh, np.log(found.value), found.error / found.value])[:, usable]
             nodes = np.concatenate([nodes, new], axis=1)

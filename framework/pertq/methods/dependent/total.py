@@ -72,22 +72,22 @@ class CopulaSum(Joined):
     samples: int | None = None
     _quantiles: dict[float, Outcome] = field(default_factory=dict, init=False)
 
-    def _rows(self, answer: Callable[[Self, Array, Effort], Outcome], argument: Array) -> Outcome:
-        """One model and one level or loss at a time, with failures as entries."""
-        count, done = np.size(argument), 0
+    def _rows(self, answer: Callable[..., Outcome], *arguments: Array) -> Outcome:
+        """`answer(total, *numbers, effort)` for one row at a time, with failures as entries."""
+        count, done = np.size(arguments[0]), 0
 
-        def one(total: Self, value: Array) -> Outcome:
+        def one(total: Self, *numbers: Array) -> Outcome:
             nonlocal done
             effort = Effort(self.samples, lambda share: report((done + share) / count))
             try:
-                return answer(total, np.float64(value), effort)
+                return answer(total, *map(np.float64, numbers), effort)
             except AccuracyError as why:
                 return exact(np.float64(np.nan), METHOD).failing(True, str(why))
             finally:
                 done += 1
 
         with closing(Progress("copula simulation", self.progress)) as report, serial_blas():
-            return each_row(one, self, argument)
+            return each_row(one, self, *arguments)
 
     def _sampler(self, alpha: float, side: int | None = None) -> Sampler:
         """For the tail beyond that level, on its nearer side unless one is given."""
@@ -154,13 +154,11 @@ class CopulaSum(Joined):
         return self._rows(one, x)
 
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
-        levels = iter(np.broadcast_to(np.nan if alpha is None else alpha, np.shape(x)).flat)
-
-        def one(total: Self, x: Array, effort: Effort) -> Outcome:
-            own, found = total._excess(x, next(levels), effort)
+        def one(total: Self, x: Array, alpha: Array, effort: Effort) -> Outcome:
+            own, found = total._excess(x, alpha, effort)
             return found._replace(value=own.sum() + found.value[0])
 
-        return self._rows(one, x)
+        return self._rows(one, x, np.float64(np.nan) if alpha is None else alpha)
 
     def _excess(self, x: Array, alpha: Array, effort: Effort) -> tuple[Array, Outcome]:
         """The cells' own stop-losses, and `capped_excess`. Without a level, `alpha` is NaN."""
@@ -176,38 +174,42 @@ class CopulaSum(Joined):
             )
         return own.value, found._replace(error=found.error + own.error)
 
-    def layer_mean(self, low: float, high: float) -> Outcome:
-        def one(total: Self, low: Array, effort: Effort) -> Outcome:
-            sampler = total._sampler(max(total._level_of(low), 0.5))
-            return estimates.layer_mean(sampler, low, high, effort)
+    def average(
+        self, of: Callable[[Array], Array], x: float, size: Callable[[float], float], subject: str
+    ) -> Outcome:
+        def one(total: Self, x: Array, effort: Effort) -> Outcome:
+            sampler = total._sampler(max(total._level_of(x), 0.5))
+            return estimates.average(sampler, of, lambda v: LOOSE_GOAL * size(v), effort, subject)
 
-        return self._rows(one, low)
+        return self._rows(one, x)
+
+    def layer_mean(self, low: float, high: float) -> Outcome:
+        width = high - low
+        return self.average(
+            lambda z: (z - low).clip(0, width),
+            low,
+            lambda value: value + RAREST / LOOSE_GOAL * width,
+            "mean loss to the layer",
+        )
 
     def central_moment(self, like: Array, order: int) -> Outcome:
-        def one(total: Self, _: Array, effort: Effort) -> Outcome:
-            own = total.own(lambda cell: cell.central_moment(_ZERO, order)).value.sum()
-            if own == np.inf:
-                return exact(own, "exact")
-            if order > 2:
-                raise AccuracyError("the skewness is not computed under a copula; use sample()")
-            means = total.own(lambda cell: totals.mean(cell, _ZERO)).value
-            found = estimates.covariances(total._sampler(1 - 1e-6), means, own, effort)
-            return found._replace(value=max(own + found.value, _ZERO))
+        return self._rows(lambda total, _, effort: total._central_moment(order, effort), like)
 
-        return self._rows(one, like)
+    def _central_moment(self, order: int, effort: Effort) -> Outcome:
+        own = self.own(lambda cell: cell.central_moment(_ZERO, order)).value.sum()
+        if own == np.inf:
+            return exact(own, "exact")
+        means = self.own(lambda cell: totals.mean(cell, _ZERO)).value
+        spread = self._central_moment(2, effort).value ** 1.5 if order == 3 else 0.0
+        found = estimates.cross_moment(self._sampler(1 - 1e-6), means, own, order, spread, effort)
+        value = own + found.value
+        return found._replace(value=max(value, _ZERO) if order == 2 else value)
 
     def shares(self, alpha: Array, measure: str) -> Outcome:
         """E[Z_i | Z = Q], or each cell's mean over the worst years, for one model."""
         return self._rows(lambda total, alpha, effort: total._shares(alpha, measure, effort), alpha)
 
     def _shares(self, alpha: Array, measure: str, effort: Effort) -> Outcome:
-        if measure == "shortfall" and totals.mean(self, _ZERO).value == np.inf:
-            raise AccuracyError(
-                "a cell's mean is infinite, and so is the shortfall; use measure='quantile'"
-            )
-        return self._parts(alpha, measure, effort)
-
-    def _parts(self, alpha: Array, measure: str, effort: Effort) -> Outcome:
         total = self._quantile(alpha, effort)
         if np.isnan(x := total.value):
             return total
@@ -251,7 +253,7 @@ class FullyDependentSum(CopulaSum):
         own = self.own(lambda cell: cell.quantile(alpha))
         return Outcome(own.value.sum(), own.error, "sum of the cells' quantiles", {})
 
-    def _parts(self, alpha: Array, measure: str, effort: Effort) -> Outcome:
+    def _shares(self, alpha: Array, measure: str, effort: Effort) -> Outcome:
         if measure == "quantile":
             return self.own(lambda cell: cell.quantile(alpha))
         return self.own(lambda cell: totals.shortfall(cell, alpha))
@@ -259,6 +261,6 @@ class FullyDependentSum(CopulaSum):
     def _excess(self, x: Array, alpha: Array, effort: Effort) -> tuple[Array, Outcome]:
         if np.isnan(alpha):
             return super()._excess(x, alpha, effort)
-        own = self._parts(alpha, "shortfall", effort)
+        own = self._shares(alpha, "shortfall", effort)
         excess = (own.value.sum(keepdims=True) - x) * (1 - alpha)
         return np.zeros(1), own._replace(value=excess, error=own.error * (1 - alpha))
