@@ -32,6 +32,13 @@ def read(spec):
         ("empirical([ 1, 2.5k,3m ])", "empirical([1, 2500, 3000000])"),
         ("empirical([1e3,2e+3,5k,7])", "empirical([1000, 2000, 5000, 7])"),
         ("empirical([0.5,2,30])", "empirical([0.5, 2, 30])"),
+        ("empirical([1,5,2,])", "empirical([1, 5, 2])"),
+        ("empirical([10,50,100])", "empirical([10, 50, 100])"),
+        ("empirical([450,120,3000])", "empirical([450, 120, 3000])"),
+        ("discrete([1,2,3],[5,3,2])", "discrete([1, 2, 3], [5, 3, 2])"),
+        ("discrete([100,200,300],[5,3,2])", "discrete([100, 200, 300], [5, 3, 2])"),
+        ("discrete([0,5k],[90%,10%])", "discrete([0, 5000], [0.9, 0.1])"),
+        ("scaled(levy(2) {warning: 3, (a); 0.5}, 4)", "scaled(levy(c=2), factor=4)"),
         ("discrete([1,5; 2,25m]; [10%; 0,9])", "discrete([1.5, 2250000], [0.1, 0.9])"),
         ("discrete(weights=[1, 3],values=[5, 6])", "discrete([5, 6], [1, 3])"),
         ("layer(empirical([1,5]); 1)", "layer(empirical([1.5]), attachment=1, limit=inf)"),
@@ -55,7 +62,18 @@ def test_readings(spec, meaning):
         ("100", ["poisson(100)", "fixed(100)"]),
         ("poisson(1,500k)", ["poisson(1500k)", "poisson(1.500k)"]),
         ("pareto(2, 5mm)", ["closing bracket"]),
-        ("empirical([1,5,2])", ["'1,5' at position 1", "space"]),
+        ("pert(5,000, 40,000, 400,000)", ["write pert(5000, 40000, 400000) or"]),
+        ("pert(5k, 40k, 1B)", ["'B'", "1bn"]),
+        ("50k", ["constant(50k)"]),
+        ("empirical([1,5, 2,5])", ["'1,5' at position 1", "space"]),
+        ("empirical([1,5m,2,5m])", ["'1,5m' at position 1"]),
+        ("empirical([1,05,2,5])", ["'1,05' at position 1"]),
+        ("empirical([100,200,300])", ["'100,200' at position 1"]),
+        ("empirical([7,20,1,500])", ["'1,500' at position 3"]),
+        ("discrete([1,500,2,500],[1,1])", ["'1,500' at position 1"]),
+        ("discrete([100,200],[100,200])", ["'100,200' at position 1"]),
+        ("discrete([1,000],[1,1])", ["'1,000' at position 1"]),
+        ("empirical({1, 2})", ["expected a number"]),
         ("empirical([0.5, 12,000])", ["'12,000' at position 2"]),
         ("empirical([1.000; 20.000])", ["1000 or 1,000"]),
         ("empirical([])", ["empty list"]),
@@ -89,6 +107,18 @@ def test_refusals_show_the_way(spec, cures):
     with pytest.raises(pertq.InputError) as refusal:
         read(spec)
     assert all(cure in str(refusal.value) for cure in cures), refusal.value
+
+
+def test_a_bare_rate_is_offered_only_specs_that_work():
+    with pytest.raises(pertq.InputError, match=r"poisson\(15%\) .* binomial\(1, 0.15\)"):
+        pertq.frequency("15%")
+
+
+def test_one_rate_with_a_decimal_comma_is_not_taken_for_two():
+    model = pertq.Compound("constant(2)", "fixed(5)")
+    assert model.ceded("cover(limit=1, reinstatements=[1,1])").mean() == pytest.approx(3)
+    with pytest.raises(pertq.InputError, match=r"\[0, 5\] or \[0.5\]"):
+        model.ceded("cover(limit=1, reinstatements=[0,5])")
 
 
 def test_mangled_specs_parse_or_are_refused_in_one_line():

@@ -1,14 +1,14 @@
 """Spec text to a tree of calls. Nothing here is ever evaluated as code."""
 
 import re
-from collections.abc import Callable, Iterator
-from itertools import pairwise, product
+from collections.abc import Callable, Collection, Iterator
+from itertools import combinations, pairwise, product
 from typing import NamedTuple, TypeAlias
 
 from pertq.distributions.family import Family, match_arguments, nested_kind
 from pertq.distributions.plugin import Kind
 from pertq.distributions.registry import find_plugin
-from pertq.distributions.specs.lists import UNIT, Listed, number_pattern, read_list
+from pertq.distributions.specs.lists import A_NUMBER, UNIT, Listed, number_pattern, read_list
 from pertq.errors import InputError
 from pertq.support.arguments import FILE_COLUMN, GROUPED_BY_COMMAS, MAX_LIST, shown, tidy, to_float
 
@@ -57,6 +57,7 @@ def _structure(node: Node) -> object:
 
 _LIST = r"\[[^\[\]()]*\]"
 _FLAGS = re.IGNORECASE | re.ASCII
+_NOTE = re.compile(r"\{warning[^{}]*\}")  # what PERTFIT puts after a doubtful fit
 
 
 def _tokens(marks: str) -> re.Pattern[str]:
@@ -69,6 +70,9 @@ _DECIMAL_POINT = re.compile(r"\d\.|\.\d")
 _DECIMAL_COMMA = re.compile(rf"[+-]?\d+,\d+(e[+-]?\d+)?{UNIT}", _FLAGS)
 _GROUPED_BY_COMMAS = re.compile(rf"{GROUPED_BY_COMMAS.pattern}(\s*(k|m|bn))?", _FLAGS)
 _GROUPED_BY_POINT = re.compile(r"(?<![\d.])[1-9]\d{0,2}\.\d{3}(?![\de]|\s*%)", _FLAGS)
+_BARE_NUMBER = re.compile(rf"\d+([.,]\d+)?{UNIT}", _FLAGS)
+_ONE_RATE = re.compile(r"\[ *[01],[2-9]\d? *\]")
+_LEADING_ZERO = re.compile(r"0\d")
 EXAMPLES = {"severity": "lognormal(0, 2)", "frequency": "poisson(100)"}
 
 
@@ -94,17 +98,22 @@ def _within_limits(spec: str, label: str) -> str:
             f"{label}: a spec has at most {MAX_LENGTH} characters, not {length}, beside its lists "
             f"of at most {MAX_LIST} values"
         )
-    return tidy(spec)
+    return _NOTE.sub(lambda note: " " * len(note[0]), tidy(spec))  # spaces keep the positions
 
 
 def not_a_spec(value: object, kind: Kind) -> InputError:
     text = str(value) if isinstance(value, str | int | float) else ""
-    if kind == "frequency" and re.fullmatch(r"\d{1,15}([.,]\d{1,15})?", text):
-        return InputError(
-            f"frequency: a bare {text} is ambiguous; write poisson({text}) for a random number "
-            f"of losses or fixed({text}) for a certain one"
-        )
-    return InputError(f"{kind} must be a spec such as {EXAMPLES[kind]}, not {shown(value)}")
+    bare = len(text) < 32 and _BARE_NUMBER.fullmatch(text)
+    if bare and kind == "frequency":
+        number = to_float(text)
+        cures = [f"poisson({text}) for a random number of losses"]
+        if number.is_integer():
+            cures.append(f"fixed({text}) for a certain one")
+        elif number < 1:
+            cures.append(f"binomial(1, {number:.15g}) for the chance of one")
+        return InputError(f"frequency: a bare {text} is ambiguous; write {' or '.join(cures)}")
+    cure = f"; if every loss is that, write constant({text})" if bare else ""
+    return InputError(f"{kind} must be a spec such as {EXAMPLES[kind]}, not {shown(value)}{cure}")
 
 
 class _Parser:
@@ -131,11 +140,11 @@ class _Parser:
         self.at += found
         return found
 
-    def expect(self, sort: str, description: str) -> None:
+    def expect(self, sort: str, description: str, cure: str = "") -> None:
         _, text, start = self.tokens[self.at]
         if not self.accept(sort):
             found = f"{shown(text, 20)} at character {start + 1}" if text else "the end"
-            raise self.error(f"expected {description}, found {found}")
+            raise self.error(f"expected {description}, found {found}{cure}")
 
     def call(self, family_named: Callable[[str], Family], depth: int) -> Call:
         if depth > MAX_DEPTH:
@@ -148,7 +157,11 @@ class _Parser:
             arguments.append(self.argument(family, depth))
             while self.accept(",", ";"):
                 arguments.append(self.argument(family, depth))
-            self.expect(")", "a comma or a closing bracket")
+            odd_number = isinstance(arguments[-1][1], Number) and self.tokens[self.at][1]
+            self.expect(
+                ")", "a comma or a closing bracket", f"; write {A_NUMBER}" * bool(odd_number)
+            )
+        self.settle_lists([value for _, value in arguments])
         call = self.settle_commas(Call(name, arguments), family)
         if not _keywords_last(call):
             raise self.error("an argument without a name cannot follow a named one")
@@ -175,8 +188,21 @@ class _Parser:
                 raise self.error(str(error)) from None
         if sort == "[":
             raise self.error(f"the list at character {start + 1} must hold numbers and end with ]")
-        self.expect("number", f"a number for {keyword}" if keyword else "a number")
+        self.expect("number", f"{A_NUMBER} for {keyword}" if keyword else A_NUMBER)
         return keyword, Number(text, start)
+
+    def settle_lists(self, values: list[Node]) -> None:
+        """In discrete([100,200], [3,1]) the weights show that there are two values."""
+        lists = [value for value in values if isinstance(value, Listed)]
+        clear = {len(each.values) for each in lists if not each.doubt}
+        for each in lists:
+            if len(each.values) not in clear:
+                raise self.error(each.doubt)
+        # Beside other terms a list may well hold one rate, as in reinstatements=[0,5].
+        text = lists[0].text if len(lists) == 1 < len(values) else ""
+        if _ONE_RATE.fullmatch(text) and not (self.semicolons or self.points):
+            cures = f"{text.replace(',', ', ')} or {text.replace(',', '.')}"
+            raise self.error(f"{text} is ambiguous; write {cures}")
 
     def settle_commas(self, call: Call, family: Family) -> Call:
         """A comma between digits may be a separator, a decimal mark or a thousands mark."""
@@ -195,29 +221,26 @@ class _Parser:
         readings = [r for r in self.readings(call, doubtful) if _fits(r, family)]
         if not readings or readings == [call]:
             return call
-        whole = self.text[next(call.numbers()).start : list(call.numbers())[-1].end]
-        if len(readings) == 1 and _DECIMAL_COMMA.fullmatch(whole) and len(values) == 2:
-            keyword, number = readings[0].arguments[0]
-            if isinstance(number, Number) and "." in number.text:
-                return Call(call.name, [(keyword, Number(whole, number.start))])
-        cures = " or ".join(_written(reading) for reading in readings[:4])
+        if len(readings) == 1 and len(values) == 2:  # a lone number, as in poisson(2,5)
+            [number] = readings[0].numbers()
+            if not self.points and "." in number.text:
+                return readings[0]
+        # Nobody means 000 as a number of its own.
+        likely = [r for r in readings if not any(_LEADING_ZERO.match(n.text) for n in r.numbers())]
+        cures = " or ".join(map(_written, (likely or readings)[:4]))
         raise self.error(f"its commas are ambiguous; write {cures}")
 
-    def readings(self, call: Call, doubtful: list[int]) -> Iterator[Call]:
+    def readings(self, call: Call, doubtful: list[int]) -> list[Call]:
+        """The call with none, all or some of the `doubtful` commas inside its numbers."""
         # Whoever wrote a decimal point does not also write decimal commas.
-        decimal_commas = not self.points
-        for joins in product([False, True], repeat=len(doubtful)):
-            joined = {i for i, join in zip(doubtful, joins, strict=True) if join}
-            merged: list[tuple[str | None, Node]] = []
-            for i, (keyword, value) in enumerate(call.arguments):
-                if i in joined and isinstance(value, Number):
-                    keyword, first = merged.pop()
-                    assert isinstance(first, Number)
-                    value = Number(f"{first.text},{value.text}", first.start)
-                merged.append((keyword, value))
-            options = [[(k, v) for v in _meanings(value, decimal_commas)] for k, value in merged]
-            for arguments in product(*options):
-                yield Call(call.name, list(arguments))
+        marks = [""] if self.points else ["", "."]
+        found: list[Call] = []
+        for count in [0, *range(len(doubtful), 0, -1)]:
+            for joined, mark in product(combinations(doubtful, count), marks):
+                reading = _with_commas_as(mark, _joined(call, joined))
+                if reading and reading not in found:
+                    found.append(reading)
+        return found
 
     def refuse_grouping_points(self, call: Call) -> None:
         """Where semicolons separate arguments, 20.000 may well be twenty thousand."""
@@ -229,14 +252,29 @@ class _Parser:
             raise self.error(f"{text} is ambiguous; write {cures}")
 
 
-def _meanings(value: Node, decimal_commas: bool) -> Iterator[Node]:
-    if not isinstance(value, Number) or "," not in value.text:
-        yield value
-        return
-    if _GROUPED_BY_COMMAS.fullmatch(value.text):
-        yield Number(value.text.replace(",", ""), value.start)
-    if decimal_commas and _DECIMAL_COMMA.fullmatch(value.text):
-        yield Number(value.text.replace(",", "."), value.start)
+def _joined(call: Call, places: Collection[int]) -> Call:
+    """The call with the number at each of these places made part of the one before it."""
+    arguments: list[tuple[str | None, Node]] = []
+    for place, (keyword, value) in enumerate(call.arguments):
+        if place in places:
+            keyword, first = arguments.pop()
+            assert isinstance(first, Number) and isinstance(value, Number)
+            value = Number(f"{first.text},{value.text}", first.start)
+        arguments.append((keyword, value))
+    return Call(call.name, arguments)
+
+
+def _with_commas_as(mark: str, call: Call) -> Call | None:
+    """Commas in numbers become "." as decimal marks, or "" as thousands marks, if all can."""
+    pattern = _DECIMAL_COMMA if mark else _GROUPED_BY_COMMAS
+    arguments = []
+    for keyword, value in call.arguments:
+        if isinstance(value, Number) and "," in value.text:
+            if not pattern.fullmatch(value.text):
+                return None
+            value = Number(value.text.replace(",", mark), value.start)
+        arguments.append((keyword, value))
+    return Call(call.name, arguments)
 
 
 def _keywords_last(call: Call) -> bool:

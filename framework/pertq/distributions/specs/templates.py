@@ -1,8 +1,8 @@
 """Reading specs that differ from an earlier one only in their digits, without the parser.
 
-A spec's pattern is its text with every digit turned into 9. The parser refuses a comma that could
-be a thousands mark, and with nines every comma that could be one for some digits is one. So if the
-pattern parses, each spec of that pattern parses alike and has its numbers in the same places.
+A spec's pattern is its text with every digit turned into 9. Digits matter to the parser only where
+a comma or point might mark thousands, and 9,999 raises that doubt whenever other digits would. So
+if the pattern parses, every spec of that pattern parses alike, with its numbers in the same places.
 """
 
 from collections.abc import Sequence
