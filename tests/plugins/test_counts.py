@@ -97,6 +97,17 @@ def test_the_cumulants_of_a_mixed_poisson(rate, cumulants):
     assert_allclose(pertq.frequency(f"mixedpoisson({rate})").cumulants(), due, rtol=1e-9)
 
 
+@pytest.mark.parametrize(("low", "high"), [(0, 1e-6), (0.1, 2), (20, 100)])
+def test_a_bounded_rate_keeps_its_digits_on_a_lattice(low, high):
+    u = np.tile(U, 100)
+    logs = pertq.frequency(f"mixedpoisson(uniform({low}, {high}))").log_pgf(u)[: len(U)]
+    with mp.workdps(90):
+        width = mp.mpf(high) - low
+        exact = [(mp.exp(-low * v) - mp.exp(-high * v)) / width / v for v in map(mp.mpc, U)]
+        less_one = [complex(g - 1) for g in exact]
+    assert_allclose(np.expm1(logs), less_one, rtol=1e-12)
+
+
 def test_a_batch_of_mixed_poissons():
     batch = pertq.frequency("mixedpoisson", pertq.severity("uniform", 0, [1.0, 50.0]))
     u = np.array([[0.01], [0.3], [1.0]])
