@@ -1,5 +1,6 @@
 """Broken plugins: the checks name the wrong hook, and errors name the plugin."""
 
+import math
 from types import SimpleNamespace
 
 import numpy as np
@@ -46,6 +47,7 @@ def plain_derivatives(x, order, p):
         ("severity_cdf", lambda x, p: (1 - sf(x, p)) / 2, "not to 1"),
         ("severity_sf", lambda x, p: 1 - (1 - sf(x, p)), "no digits"),
         ("severity_sf", lambda x, p: sf(x, p) if x > 0 else 1.0, "arrays"),
+        ("severity_cdf", lambda x, p: 1 - math.pow(1 + x / p.scale, -p.a), "use NumPy"),
         ("severity_isf", lambda q, p: twin(p).isf(1 - q), "quantile at q"),
         ("severity_mean", lambda p: p.scale / p.a, "give 20"),
         ("severity_support", lambda p: (p.scale, np.inf), "already"),
@@ -68,6 +70,13 @@ def test_the_wrong_hook_and_no_other_is_named(hook, function, words):
         assert wrong.hook == hook and words in wrong.detail
         with pytest.raises(AssertionError, match=hook):
             check_family(spec)
+
+
+def test_an_example_of_another_family_is_not_checked_in_its_place():
+    family = pertq.Family("mine", {"a": pertq.positive()}, example="pareto(2)")
+    module = example("lomax", severity_family=lambda: family)
+    with installed(mine=module), pytest.raises(pertq.InputError, match="example of mine"):
+        check_family("mine")
 
 
 def test_a_third_hook_settles_whether_the_cdf_or_the_pdf_is_wrong():

@@ -7,7 +7,10 @@ from pertq.distributions.frequency_kernel import FrequencyKernel
 from pertq.distributions.severity_kernel import SeverityKernel
 from pertq.numerics.arrays import Array
 
-_CURE = "if a term overflows, work with its logarithm"
+_CURE = (
+    "if a term overflows, work with its logarithm; if such parameters make no sense, exclude them "
+    "by their domains or the Family's rules"
+)
 
 
 def _require(good: Array, values: Array, at: Array, hook: str) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import log1p
 
-from pertq.distributions.checks.agreement import Mismatch, on_points, require, with_only
+from pertq.distributions.checks.agreement import Mismatch, agree, on_points, require, with_only
 from pertq.distributions.frequency_kernel import FrequencyKernel
 from pertq.errors import AccuracyError
 from pertq.numerics.arrays import Array
@@ -35,7 +35,8 @@ class FrequencyChecks:
             raise Mismatch(f"gives {at_zero:.9g} at s = 0, not 1; is it E[z^N], not E[exp(s N)]?")
         s = -np.logspace(-9, 0, 4) * (1 + 0.5j)
         values = on_points(self.bare, FrequencyKernel.mgf, s)
-        require(self.bare.mgf(s + 2j * np.pi), values, "a whole-number count gives", s, 1e-6)
+        if not agree(self.bare.mgf(s + 2j * np.pi), values, 1e-6).all():
+            raise Mismatch("is not that of a whole-number count: it changes when s grows by 2 pi i")
         # Around a circle, the Fourier coefficients are sums of probabilities.
         circle = 2j * np.pi * np.arange(256) / 256 + np.array([[-1e-6], [-0.01], [-1.0]])
         values = self.bare.mgf(circle)

@@ -1,5 +1,6 @@
 """Running the checks of a family, for a verdict on each of its hooks."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -41,6 +42,7 @@ _Member = SeverityKernel | FrequencyKernel | Copula
 _NEAR = (0.6, 1.7)  # factors on a parameter, at which every check is made
 _FAR = (0.002, 0.05, 0.98, 40.0, 2000.0)  # values of it, at which overflow is looked for
 _AMOUNT = 100  # a parameter this large in the example is money, and is tried in the millions too
+_NEEDS_SINGLE_NUMBERS = re.compile("arrays can be converted to Python|truth value of an array")
 
 
 def member_named(text: str) -> _Member:
@@ -61,6 +63,10 @@ def member_named(text: str) -> _Member:
         return build(text)
     family = plugin.family
     if family.example:
+        if family.example.partition("(")[0].strip().lower() != family.name.lower():
+            raise InputError(
+                f"the example of {family.name} is {family.example}; make it one of {family.name}"
+            )
         return build(family.example)
     try:
         guesses = {
@@ -182,10 +188,12 @@ def _run(checks: Mapping[str, Callable[[], None]], member: Kernel, stop: bool) -
             found.append(Verdict(hook, "ok"))
         except Mismatch as error:
             found.append(Verdict(error.hook or hook, "wrong", str(error)))
-        except InputError as error:
+        except InputError as error:  # from a plugin it reads "plugin 'x' (origin): hook raised ..."
             blamed, _, detail = str(error).partition("): ")[2].partition(" ")
             if blamed not in member.plugin.hooks:
                 blamed, detail = hook, str(error)
+            if _NEEDS_SINGLE_NUMBERS.search(detail):
+                detail += "; hooks get arrays, so use NumPy in place of `math` and `if`"
             found.append(Verdict(blamed, "wrong", detail))
         except AccuracyError:
             found.append(Verdict(hook, "unchecked", "no numerical value to hold it against"))
