@@ -1,11 +1,12 @@
 """What a cell function is. Hosts, wizards and the reference are all made from `definitions()`."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pertq import PertqError
+from pertq import AccuracyWarning, PertqError
 from pertq_excel.functions.cells import failure
 from pertq_excel.functions.ranges import Argument, Result, once, spill
 
@@ -33,8 +34,10 @@ class Definition:
             arguments.append(replace(last, name=f"{last.name.removesuffix('s')} {position}"))
         given += (None,) * (len(arguments) - len(given))
         try:
-            return (spill if self.spills else once)(self.compute, arguments, given)
-        except PertqError as error:
+            # A cell cannot show a number together with a warning, so the warning takes its place.
+            with warnings.catch_warnings(action="error", category=AccuracyWarning):
+                return (spill if self.spills else once)(self.compute, arguments, given)
+        except (PertqError, AccuracyWarning) as error:
             return failure(error)
         except Exception as error:
             return failure(f"{self.name} met a fault in pertq or a plugin: {error!r}")

@@ -1,8 +1,6 @@
 """Cell functions on the total of several risk cells."""
 
-import warnings
-from collections.abc import Callable
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,8 +12,6 @@ from pertq_excel.functions.arguments import ALPHA
 from pertq_excel.functions.cells import LONGEST_TEXT, Value, finite
 from pertq_excel.functions.definition import cell_function
 from pertq_excel.functions.ranges import Argument, Result, each, filled_pairs
-
-_Answer = TypeVar("_Answer")
 
 _SEVS = Argument("sevs", "The severity of each risk cell.", cells.text, whole=True)
 _FREQS = Argument("freqs", "The frequency of each risk cell.", cells.text, whole=True)
@@ -40,7 +36,7 @@ def PERTTOTAL(alpha: list[float], sevs: Array, freqs: Array, dependence: Array) 
     matrix. Any other bad row is a failure of the total.
     """
     portfolio = _portfolio(sevs, freqs, dependence)
-    return each(lambda level: finite(_undoubted(portfolio.quantile, level)), alpha)
+    return each(lambda level: finite(portfolio.quantile(level)), alpha)
 
 
 @cell_function(ALPHA, _SEVS, _FREQS, _DEPENDENCE, example=(0.999, *_PORTFOLIO), spills=False)
@@ -110,15 +106,6 @@ def PERTNEAREST(matrix: Array) -> Result:
     return rows
 
 
-def _undoubted(ask: Callable[..., _Answer], *arguments: Any) -> _Answer:
-    """A cell cannot show a number together with a warning."""
-    with warnings.catch_warnings(action="error", category=pertq.AccuracyWarning):
-        try:
-            return ask(*arguments)
-        except pertq.AccuracyWarning as doubt:
-            raise pertq.AccuracyError(str(doubt)) from None
-
-
 def _allocation(
     alpha: float,
     sevs: Array,
@@ -126,7 +113,7 @@ def _allocation(
     dependence: Array,
     measure: Literal["quantile", "shortfall"],
 ) -> Result:
-    shares = _undoubted(_portfolio(sevs, freqs, dependence).contributions, alpha, measure)
+    shares = _portfolio(sevs, freqs, dependence).contributions(alpha, measure)
     results = np.full(sevs.shape if sevs.size >= freqs.size else freqs.shape, "", object)
     for place, share in shares.items():
         results.flat[int(place) - 1] = finite(share)

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pertq import InputError, PertqError
+from pertq import AccuracyWarning, InputError, PertqError
 from pertq.formulas import Array
 from pertq_excel.functions.cells import Value, all_plain_text, anything, content, failure, text
 
@@ -163,6 +163,6 @@ def each(compute: Callable[..., Value], *columns: Sequence[Any]) -> list[Value]:
     for row in zip(*columns, strict=True):
         try:
             results.append(compute(*row))
-        except PertqError as error:
+        except (PertqError, AccuracyWarning) as error:
             results.append(failure(error))
     return results

@@ -56,6 +56,7 @@ def PERTSEV(family: list[str], *parameters: Any) -> list[Value]:
     Use it in place of joining text with `&`, which rounds numbers and writes the local decimal
     mark. A parameter that is itself a severity takes a spec, and a list takes a range:
     `=PERTSEV("empirical", A2:A5000)`, or `=PERTSEV("discrete", losses, rates)` for an event table.
+    One cell may also hold a whole list, such as `[10k, 250k, 5m]`.
     """
     return _specs("severity", family, parameters)
 
@@ -69,7 +70,7 @@ def PERTFREQ(family: list[str], *parameters: Any) -> list[Value]:
 def _specs(kind: Kind, names: list[str], parameters: Sequence[Any]) -> list[Value]:
     """A whole range comes as an array, which every row shares."""
     columns = [[p] * len(names) if isinstance(p, np.ndarray) else p for p in parameters]
-    return each(partial(spec_from_cells, kind), names, *columns)
+    return each(partial(_spec, kind), names, *columns)
 
 
 @cell_function(example=(), spills=False)
@@ -88,18 +89,31 @@ def PERTLIST() -> Result:
     return table
 
 
-def spec_from_cells(kind: Kind, name: str, *given: Any) -> str:
+def _spec(kind: Kind, name: str, *given: Any) -> str:
     """A blank cell, given as None, keeps its place and leaves its parameter at the default."""
-    family = find_family(name.strip(), kind)
+    family = find_family(name, kind)
     parameters: dict[str, Any] = {}
     for position, key, domain in _places(family, given):
         if (value := given[position]) is not None:
             if key in parameters:
                 raise pertq.InputError(f"{family.name} was given {key} twice")
-            read = cells.text if domain.nested else cells.numbers if domain.listed else cells.number
+            read = cells.text if domain.nested else _list if domain.listed else cells.number
             parameters[key] = read(value, key)
     build = pertq.severity if kind == "severity" else pertq.frequency
+    if any(map(_is_typed_list, parameters.values())):  # only the parser of specs can read one
+        arguments = ", ".join(f"{key}={value}" for key, value in parameters.items())
+        return spec_within(build(f"{family.name}({arguments})"), LONGEST_TEXT)
     return spec_within(build(family.name, **parameters), LONGEST_TEXT)
+
+
+def _list(held: Any, name: str) -> str | list[float | None]:
+    """A range's numbers, or the text of one cell that holds a list such as [1, 2.5k]."""
+    cell = _only_cell(held)
+    return str(cell) if _is_typed_list(cell) else cells.numbers(held, name)
+
+
+def _is_typed_list(value: Any) -> bool:
+    return isinstance(value, str) and value.startswith("[")
 
 
 def _places(family: pertq.Family, given: Sequence[Any]) -> Iterator[tuple[int, str, Any]]:
@@ -107,7 +121,8 @@ def _places(family: pertq.Family, given: Sequence[Any]) -> Iterator[tuple[int, s
     in_order = family.parameters
     if family.repeated:
         in_order = {f"{key}{i + 1}": d for i in range(len(given)) for key, d in in_order.items()}
-    by_name = {key.lower(): (key, domain) for key, domain in _all_parameters(family).items()}
+    forms = [family.parameters, *(form for form, _ in family.alternatives)]
+    by_name = {key.lower(): (key, domain) for form in forms for key, domain in form.items()}
     places, values = iter(in_order.items()), enumerate(given)
     for position, value in values:
         label = value.lower().rstrip("= ") if isinstance(value, str) else None
@@ -118,8 +133,3 @@ def _places(family: pertq.Family, given: Sequence[Any]) -> Iterator[tuple[int, s
             yield position, *following
         elif value is not None:
             raise pertq.InputError(f"too many parameters for {family.signature}; clear the rest")
-
-
-def _all_parameters(family: pertq.Family) -> dict[str, Any]:
-    forms = [family.parameters, *(form for form, _ in family.alternatives)]
-    return {key: domain for form in forms for key, domain in form.items()}

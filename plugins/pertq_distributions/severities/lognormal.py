@@ -49,7 +49,7 @@ def severity_family() -> Family:
         rules={f"exp(mu) is too large for a float. {_OF_THE_LOSS}": lambda p: p.mu < 709},
         cautions={
             f"its losses are astronomical. {_OF_THE_LOSS}": lambda p: (
-                (p.sigma >= 5) & (p.mu >= p.sigma) & (p.mu + 3 * p.sigma > 50)
+                (p.sigma >= 5) & (p.mu >= 5) & (p.mu + 3 * p.sigma > 50)
             )
         },
     )
