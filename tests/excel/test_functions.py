@@ -112,6 +112,9 @@ def test_chances(excel):
     [
         ("PERTSEV", ["Lognormal", 0.0, "2,5"], "lognormal(0, 2.5)"),
         ("PERTSEV", ["levy"], "levy(1)"),
+        ("PERTSEV", ["pert", "50 K", "1,1m", "4.35bn"], "pert(50000, 1100000, 4350000000)"),
+        ("PERTSEV", ["discrete", "[100,200]", "[3,1]"], "discrete([100, 200], [3, 1])"),
+        ("PERTFREQ", ["counts", "[0,75; 0,25]", None], "counts([0.75, 0.25])"),
         ("PERTSEV", ["pareto", 1.2, None, None, None], "pareto(1.2, 1)"),
         ("PERTSEV", ["truncated", SEV, None, 50.0], f"truncated({SEV}, upper=50)"),
         ("PERTSEV", ["lognormal", "Mean", 9.0, "sd=", 4.0], "lognormal(mean=9, sd=4)"),
@@ -140,6 +143,7 @@ def test_specs_keep_every_digit(excel):
         (["lognormal", None, 2.0], ["mu"]),
         (["lognormal", 0.0, -2.0], ["sigma", "positive"]),
         (["lognormal", 0.0, "wide"], ["sigma", "number"]),
+        (["constant", "1,500k"], ["ambiguous"]),
         (["lognormal", True, 2.0], ["mu", "TRUE"]),
         (["lognormal", 0.0, 2.0, 3.0], ["too many"]),
         (["lognormal", 0.0, "mu", 2.0], ["mu twice"]),
@@ -210,6 +214,28 @@ def test_fits_meet_their_closed_forms(excel):
 )
 def test_a_fit_drops_nothing_silently(excel, last, words):
     assert excel.call("PERTFIT", column(1.0, 2.0, 5.0, 9.0, last), "lognormal") == Failure(*words)
+
+
+def test_a_doubtful_fit_says_so_unasked_and_is_still_a_spec(excel):
+    losses = column(*(10 * np.exp([0.5, 1, 2, 2.5, 4])).tolist())
+    noted = excel.call("PERTFIT", losses, "pareto", 10.0)
+    bare = excel.call("PERTFIT", losses, "pareto", 10.0, None, None, "spec")
+    assert noted.startswith(f"{bare} {{warning: the fitted pareto has an infinite mean")
+    chances = excel.call("PERTPROB", 1000.0, column(noted, f"layer({noted}, 0, 5k)"), "fixed(1)")
+    assert chances == [[near(0.1, 1e-5)]] * 2
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ("PERTTOTAL", 0.99, "lognormal(20, 80)", FREQ),
+        ("PERTSAMPLE", 3.0, "lognormal(100, 50)", FREQ),
+        ("PERTPREMIUM", "lognormal(100, 50)", FREQ, "cover(1, 2)"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore")  # as in a spreadsheet, where nobody sees one
+def test_a_warning_reaches_the_cell(cells):
+    assert getattr(functions, cells[0])(*cells[1:]) == Failure("#PERTQ! lognormal", "mean=, sd=")
 
 
 def test_calibration(excel):

@@ -1,6 +1,5 @@
 """Cell functions that fit a severity to losses, or calibrate it to statements."""
 
-import warnings
 from functools import cache, partial
 from textwrap import shorten
 from typing import Any
@@ -11,7 +10,7 @@ from pertq.formulas import Array
 from pertq.frontend import shown, spec_within
 from pertq_excel.functions import cells
 from pertq_excel.functions.arguments import FAMILY, FREQ, optional
-from pertq_excel.functions.cells import LONGEST_TEXT, Value, failure
+from pertq_excel.functions.cells import LONGEST_TEXT, Value
 from pertq_excel.functions.definition import cell_function
 from pertq_excel.functions.ranges import Argument, each, filled_pairs
 
@@ -28,11 +27,11 @@ _CALIBRATED_FAMILY = optional(FAMILY, "lognormal", "Lognormal if left out.")
     Argument("limit", "The amount at which losses were capped.", cells.number, optional=True),
     Argument(
         "show",
-        '"spec", which is the default; "warnings" for all of them in short; or 1, 2, ... for one '
-        "in full.",
+        '"spec" for the spec without a note; "warnings" for all of them in short; or 1, 2, ... for '
+        "one in full.",
         cells.text,
         optional=True,
-        blank="spec",
+        blank="",
     ),
     example=([[12], [15], [21], [34], [60], [180]], "pareto", 10),
 )
@@ -46,9 +45,11 @@ def PERTFIT(
 ) -> list[Value]:
     """The severity spec that fits some losses by maximum likelihood, or the warnings on that fit.
 
-    Put the warnings beside the spec: `=PERTFIT(A2:A500, "gpd", 10, , , {"spec","warnings"})`. They
-    tell of a bad or drifting fit, an infinite mean and piles of equal amounts; their cell is empty
-    if there are none. With a `tail`, the family may be "empirical".
+    Warnings tell of a bad or drifting fit, an infinite mean and piles of equal amounts. If there
+    are any and `show` is left out, a note follows the spec, which still works wherever a spec does:
+    `pareto(a=0.8, scale=10) {warning: the fitted pareto has an infinite mean, ...}`. To have them
+    in a cell of their own, write `=PERTFIT(A2:A500, "gpd", 10, , , {"spec","warnings"})`; that cell
+    is empty if there are none. With a `tail`, the family may be "empirical".
 
     Blank cells and losses below the threshold are left out, so count only the others for the
     frequency. Without a threshold, a zero or negative loss is a failure. Five losses suffice for a
@@ -75,7 +76,8 @@ def PERTSCENARIO(losses: Array, years: Array, freq: list[str], family: list[str]
     `freq` is the yearly number of losses of any size. It takes a scenario for each parameter of the
     family. More are met as well as they can be, and missing one by over 5% is a failure.
     """
-    return each(partial(scenario_spec, losses, years), freq, family)
+    scenarios = list(filled_pairs(losses=losses, years=years).values())
+    return each(lambda count, name: str(pertq.calibrate(scenarios, count, name)), freq, family)
 
 
 @cell_function(
@@ -89,7 +91,8 @@ def PERTPERCENTILES(levels: Array, losses: Array, family: list[str]) -> list[Val
 
     It takes a percentile for each parameter of the family; more are treated as in PERTSCENARIO.
     """
-    return each(partial(percentile_spec, levels, losses), family)
+    pairs = list(filled_pairs(levels=levels, losses=losses).values())
+    return each(lambda name: str(pertq.calibrate(None, None, name, percentiles=pairs)), family)
 
 
 def _fitted(
@@ -100,37 +103,24 @@ def _fitted(
     if not threshold and (unusable := sum(amount <= 0 for amount in amounts)):
         raise InputError(f"losses: {unusable} are zero or negative; clear them or give a threshold")
     fit: pertq.Fit = pertq.fit(
-        amounts, family.strip(), threshold=threshold, tail=tail, limit=limit, progress=False
+        amounts, family, threshold=threshold, tail=tail, limit=limit, progress=False
     )
     return fit
 
 
 def _shown(fit: pertq.Fit, show: str) -> str:
-    if show == "spec":
+    causes = " | ".join(warning.partition("; ")[0] for warning in fit.warnings)  # without the cures
+    if show == "spec" or not (show or causes):
         return spec_within(fit.severity, LONGEST_TEXT)
+    if not show:
+        spec = spec_within(fit.severity, LONGEST_TEXT - len(" {warning: ...}"))
+        room = max(LONGEST_TEXT - len(f"{spec} {{}}"), len("warning: ..."))
+        return f"{spec} {{{shorten(f'warning: {causes}', room, placeholder=' ...')}}}"
     if show == "warnings":
-        text = " | ".join(fit.warnings)
-        if len(text) > LONGEST_TEXT:  # the causes alone, without what to try
-            text = " | ".join(warning.partition("; ")[0] for warning in fit.warnings)
+        whole = " | ".join(fit.warnings)
+        text = whole if len(whole) <= LONGEST_TEXT else causes
     elif show.isdecimal() and int(show):
         text = "".join(fit.warnings[int(show) - 1 : int(show)])
     else:
         raise InputError(f'show must be "spec", "warnings" or a number from 1, not {shown(show)}')
     return shorten(text, LONGEST_TEXT, placeholder=" ...")
-
-
-def scenario_spec(losses: Array, years: Array, freq: str, family: str) -> Value:
-    return _calibrated(list(filled_pairs(losses=losses, years=years).values()), freq, family, None)
-
-
-def percentile_spec(levels: Array, losses: Array, family: str) -> Value:
-    percentiles = list(filled_pairs(levels=levels, losses=losses).values())
-    return _calibrated(None, None, family, percentiles)
-
-
-def _calibrated(scenarios: Any, freq: str | None, family: str, percentiles: Any) -> Value:
-    with warnings.catch_warnings(action="error", category=pertq.AccuracyWarning):
-        try:
-            return str(pertq.calibrate(scenarios, freq, family.strip(), percentiles=percentiles))
-        except pertq.AccuracyWarning as misfit:
-            return failure(misfit)

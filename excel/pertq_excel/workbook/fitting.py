@@ -78,7 +78,7 @@ def write(page: Page, work: Workings) -> None:
     used = _count(losses, options[1])
     count = page.labelled("H9", "Losses used", "I9", used, RESULT | COUNT)
     page.put_column("D12", ["Severity", "Frequency"], {})
-    spec = page.merge("E12:J12", page.call("PERTFIT", losses, *options), SPEC)
+    spec = page.merge("E12:J12", page.call("PERTFIT", losses, *options, quoted("spec")), SPEC)
     sev = page.named("FittedSeverity", spec)
     freq = page.merge("E13:J13", _frequency(page, losses, used, years), SPEC)
     risk = Risk(level, sev, page.named("FittedFrequency", freq))
