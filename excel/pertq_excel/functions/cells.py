@@ -15,6 +15,7 @@ from pertq.frontend import read_level, read_number, read_order, shown, tidy
 Value: TypeAlias = float | str
 
 FAILURE = "#PERTQ!"
+TOO_LARGE = "the result is too large for a cell"
 # VBA cannot hand Excel an array that holds a longer text.
 LONGEST_TEXT = 255
 # COM passes an error cell as an integer: this one, plus Excel's number for the error.
@@ -30,11 +31,11 @@ def failure(cause: object) -> str:
     return text if len(text) <= LONGEST_TEXT else text[: LONGEST_TEXT - 3] + "..."
 
 
-def finite(value: float, infinite: str = "the result is too large for a cell") -> Value:
+def finite(value: float, if_infinite: str = TOO_LARGE) -> Value:
     """Excel would show NaN as an empty cell, and infinity as some other number."""
     if math.isfinite(value):
         return float(value)
-    return failure(infinite if math.isinf(value) else "the result is not a number")
+    return failure(if_infinite if math.isinf(value) else "the result is not a number")
 
 
 def content(value: Any, name: str) -> Any:
@@ -117,7 +118,10 @@ def text(value: Any, name: str) -> str:
 
 
 def all_plain_text(values: Sequence[Any]) -> bool:
-    """Whether each begins like a name, so none is blank or an error. Quick on a long column."""
+    """Whether each is text that begins like a name, so none is blank or an error.
+
+    The smallest and the largest settle that for a whole column: letters sort from "A" to below "{".
+    """
     return set(map(type, values)) == {str} and min(values) >= "A" and max(values) < "{"
 
 

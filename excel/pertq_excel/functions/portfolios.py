@@ -146,7 +146,7 @@ def _number_or_matrix(given: Array) -> Any:
 
 
 def _without_blank_lines(held: Array) -> list[list[Any]]:
-    """A line is a row together with the column of the same number."""
+    """A square matrix without each row and column of the same number that are both blank."""
     if held.shape[0] != held.shape[1]:
         return list(held.tolist())
     filled = np.not_equal(held, np.array(None))

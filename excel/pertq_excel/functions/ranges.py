@@ -25,7 +25,8 @@ class Argument:
     blank:    the value of an optional argument that is blank or left out.
     repeated: it comes last, any number of times.
     whole:    the range is one thing, such as a list of losses, and its blank cells are None.
-    lists:    from all that a call was given, the positions of the ranges that are whole this time.
+    lists:    only on a first argument that names a family. From all that a call was given, it
+              finds the arguments that fill the family's lists, and are so `whole` in this call.
     """
 
     name: str
@@ -108,7 +109,7 @@ def spill(
     shape = _common_shape(ranges)
     results = np.empty(shape, object)
     usable = np.ones(shape, bool)
-    for _, cells in reversed(ranges):  # so that the first bad argument has the last word
+    for _, cells in reversed(ranges):  # so that the first bad argument's message is written last
         if any(issubclass(kind, InputError) for kind in set(map(type, cells.flat))):
             flags = [isinstance(value, InputError) for value in cells.flat]
             bad = np.broadcast_to(np.reshape(flags, cells.shape), shape)

@@ -6,15 +6,13 @@ import numpy as np
 
 from pertq.formulas import Array
 from pertq.frontend import ModelRows, RowResults
-from pertq_excel.functions.cells import Value, failure, finite
+from pertq_excel.functions.cells import TOO_LARGE, Value, failure, finite
 
 
-def cells_of(
-    results: RowResults, infinite: str = "the result is too large for a cell"
-) -> list[Value]:
+def cells_of(results: RowResults, if_infinite: str = TOO_LARGE) -> list[Value]:
     values: list[Value] = results.value.tolist()
     for row in np.flatnonzero(~np.isfinite(results.value)).tolist():
-        values[row] = finite(results.value[row], infinite)
+        values[row] = finite(results.value[row], if_infinite)
     for row, problem in results.problems.items():
         values[row] = failure(problem)
     return values
@@ -26,7 +24,10 @@ def by_switch(
     freq: list[str],
     switches: Sequence[bool],
 ) -> list[Value]:
-    """ask(models, their rows, switch), for the rows whose switch is on and then for the rest."""
+    """A batch takes one value of a TRUE/FALSE argument, so the rows are split by theirs.
+
+    `ask` gets the models of one part, their rows and that value.
+    """
     if all(switches) or not any(switches):
         return cells_of(ask(ModelRows(sev, freq), slice(None), bool(switches[0])))
     results = np.empty(len(sev), object)

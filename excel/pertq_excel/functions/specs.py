@@ -42,7 +42,7 @@ def _lists_among(kind: Kind, given: Sequence[Any]) -> list[int]:
 
 
 def _only_cell(given: Any) -> Any:
-    """A range of several cells stands as it is."""
+    """What a range of one cell holds, or None if it is blank. A larger range is returned."""
     given = given.tolist() if isinstance(given, np.ndarray) and given.size == 1 else given
     while isinstance(given, list | tuple) and len(given) == 1:
         given = given[0]
@@ -68,7 +68,7 @@ def PERTFREQ(family: list[str], *parameters: Any) -> list[Value]:
 
 
 def _specs(kind: Kind, names: list[str], parameters: Sequence[Any]) -> list[Value]:
-    """A whole range comes as an array, which every row shares."""
+    # A list's range comes as one array, which every row shares.
     columns = [[p] * len(names) if isinstance(p, np.ndarray) else p for p in parameters]
     return each(partial(_spec, kind), names, *columns)
 

@@ -41,7 +41,11 @@ FREQUENCY = Kind(
     "negbin",
     ("mean", "variance"),
     ("poisson", [100]),
-    {"poisson": "losses a year", "negbin by mean and variance": "losses a year, variance"},
+    {
+        "poisson": "losses a year",
+        "mixedpoisson": "spec of the rate",
+        "negbin by mean and variance": "losses a year, variance",
+    },
 )
 
 
@@ -53,6 +57,7 @@ def chooser(page: Page, work: Workings, row: int, kind: Kind) -> Term:
     chosen = page.put(f"B{row + 1}", family, INPUT | {"shrink": True})
     page.offer(chosen.text, _choices(page, work, kind))
     names = _parameter_names(work, kind, page.far(chosen))
+    # To split the names at commas: widen each comma to 99 spaces, then trim pieces of 99.
     spaced = f'SUBSTITUTE({names.text},",",REPT(" ",99))'
     parameters = []
     for place, column in enumerate(_COLUMNS):
@@ -62,7 +67,7 @@ def chooser(page: Page, work: Workings, row: int, kind: Kind) -> Term:
         page.put(
             f"{column}{row}", Term(f"TRIM(MID({spaced},{99 * place + 1},99))", name), NOTE | RIGHT
         )
-        parameters.append(page.put(f"{column}{row + 1}", value, INPUT))
+        parameters.append(page.put(f"{column}{row + 1}", value, INPUT | RIGHT | {"shrink": True}))
     first, second = map(quoted, kind.moments)
     moments = quoted(kind.family), first, parameters[0], second, parameters[1]
     plain = page.call(kind.function, chosen, *parameters)

@@ -109,7 +109,7 @@ def _count(losses: Term, threshold: Term) -> Term:
 
 
 def _frequency(page: Page, losses: Term, count: Term, years: Term) -> Term:
-    """PERTFIT reads text such as 1.5m, which the count would miss."""
+    """A failure if the count could differ from PERTFIT's, which also reads text such as 1.5m."""
     rate = Term(f"{count.text}/{years.text}", count.value / years.value)
     spec = page.call("PERTFREQ", quoted("poisson"), rate)
     checks = {

@@ -10,6 +10,7 @@ _ROW = 3
 
 
 def abridge(page: Page, *areas: str) -> None:
+    """Show a failure in these cells as n/a."""
     for area in areas:
         page.when_failed(area, {"font_color": RED, "num_format": 'General;-General;0;"n/a"'})
 

@@ -12,6 +12,7 @@ from xlsxwriter.utility import xl_cell_to_rowcol, xl_range
 from pertq_excel.functions import definitions
 from pertq_excel.functions.cells import FAILURE
 from pertq_excel.workbook.hosts import CALC, Host
+from pertq_excel.workbook.spilling import is_merged
 
 Style = dict[str, Any]
 
@@ -137,14 +138,15 @@ class Page:
         return f"{self.host.prefix}{function}({','.join(argument.text for argument in arguments)})"
 
     def _might_go_stale(self, row: int, column: int, term: Term) -> bool:
-        """Calc computes an array formula when it is first shown. Until then it passes no change on,
-        and a plain formula that reads it keeps its stored value.
+        """Whether Calc needs this written as an array formula.
 
-        So only bare calls and merged cells are plain. They must read nothing but inputs and each
-        other, or store empty text, which Calc takes for no value.
+        It first computes an array formula when that is shown. Until then a plain formula that reads
+        it would keep its stored value. So the only plain ones are those in merged cells, and those
+        that are just one call of pertq. Each must read only inputs and other plain formulas, or
+        store empty text, which Calc takes for no value.
         """
-        merged = any(area[:2] == [row, column] for area in self.sheet.merge)
-        return self.host is CALC and not merged and not term.text.startswith(CALC.prefix)
+        is_one_call = term.text.startswith(CALC.prefix)
+        return self.host is CALC and not (is_one_call or is_merged(self.sheet, row, column))
 
     def _write(self, row: int, column: int, value: Any, style: Style | None) -> None:
         form = self._format(style)
@@ -173,6 +175,7 @@ def quoted(text: str) -> Term:
 
 
 def flat(column: Term) -> list[Any]:
+    """The values of a column."""
     return [value for [value] in column.value]
 
 
@@ -184,6 +187,6 @@ def cells_of(column: Term) -> list[Term]:
 
 
 def where(condition: str, term: Term, filled: Term) -> Term:
-    """A column that is empty in the rows where `condition` fails: for now, where `filled` is."""
+    """A column that is empty where `condition` fails; in the examples, where `filled` is."""
     values = [[value if held else ""] for value, held in zip(flat(term), flat(filled), strict=True)]
     return Term(f'IF({condition},{term.text},"")', values)

@@ -80,7 +80,7 @@ def write(page: Page, work: Workings, pairs: Page) -> None:
     page.put("B6", "Total", BOLD)
     page.put_column("B7", ["Sum of the cells' own", "Diversification benefit"], {})
     total = page.call("PERTTOTAL", *portfolio)
-    # In brackets it is no bare call, which in Calc must not read the dependence's formula.
+    # The brackets make it an array formula in Calc, as it must be to read the dependence's.
     var = _summary(page, "C", "VaR", Term(f"({total.text})", total.value), own_sum)
     _summary(page, "D", "TVaR", tail, own_tail_sum)
     _chart(page, work, *map(page.far, (names, own, parts, var)))

@@ -83,9 +83,9 @@ def command(
       pertq quantile 0.999 "lognormal(0, 2)" "poisson(100)" --cover "cover(1k, 4k)"
       pertq quantile 0.999 "empirical(column('losses.csv', 'amount'))" "poisson(12)"
     """
-    level, cell = read_level(alpha), model_from(sev, freq)
+    level, gross = read_level(alpha), model_from(sev, freq)
     cover = " + ".join(covers) if covers else None
-    model = cell if cover is None else cell.net(cover)
+    model = gross if cover is None else gross.net(cover)
     model = model.largest() if largest else model
     found = model.estimate(level, None if order is None else read_order(order), method, **options)
     more = _details(model, level, found.value) if details else {}
@@ -102,4 +102,4 @@ def command(
     if plot and largest:
         model.plot(level, plot)
     elif plot:
-        cell.plot(level, plot, cover=cover)
+        gross.plot(level, plot, cover=cover)

@@ -23,7 +23,7 @@ _gauss = cache(legendre.leggauss)
 
 
 def _heights(x: Array, p: Parameters) -> tuple[Array, Array]:
-    """The density over its peak at min(x, mode) and at max(x, mode)."""
+    """The density as a share of its peak, at min(x, mode) and at max(x, mode)."""
     left = np.where(x < p.mode, (x - p.low) / (p.mode - p.low), 1.0)
     return left, np.where(x > p.mode, (p.high - x) / (p.high - p.mode), 1.0)
 

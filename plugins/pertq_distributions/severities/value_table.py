@@ -35,7 +35,7 @@ class _Table:
         rising, falling = np.cumsum(sums), np.cumsum(sums[::-1])
         self.chances = sums / sums.sum()
         self.below = np.r_[0.0, rising / rising[-1]]
-        self.from_top = np.r_[0.0, falling / falling[-1]]
+        self.from_top = np.r_[0.0, falling / falling[-1]]  # rising, for a search
         self.above = self.from_top[::-1]
         self.values.flags.writeable = self.chances.flags.writeable = False
         self._power_sums: dict[tuple[float, int], Array] = {}

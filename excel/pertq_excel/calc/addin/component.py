@@ -27,10 +27,10 @@ def _implementing(*interfaces: str) -> Any:
 
 
 class _Surveys(_implementing("com.sun.star.util.XModifyListener")):  # type: ignore[misc]
-    """Keeps a costly survey for the length of a recalculation, which would else be quadratic.
+    """Keeps a costly survey for one recalculation, whose time would otherwise be quadratic.
 
-    Calc may calculate before it announces a change. Hence the clock as well, and hence a cheap
-    survey is never kept.
+    Calc may recalculate before it announces a change, so a kept survey can be out of date. That is
+    why one also expires after a pause, and why a cheap one is never kept.
     """
 
     def __init__(self) -> None:

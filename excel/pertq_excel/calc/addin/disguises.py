@@ -19,14 +19,16 @@ from .formulas import calls_in
 _FORMULA_CELLS = 16  # com.sun.star.sheet.CellFlags.FORMULA
 _DATE_FORMAT, _TRUTH_FORMAT = 2, 1024  # com.sun.star.util.NumberFormat
 _DATES = (25569, 73051)  # 1970 to 2100; looking behind every number would slow every call
-_CHEAP_WORK = 100_000  # formulas read in all if each call made its own survey; a call counts ten
+# A survey is cheap if making it anew for every call reads at most this many formulas in all.
+# Looking up one call's arguments costs as much as reading ten.
+_CHEAP_WORK = 100_000
 
 _ADDRESS = re.compile(r"(?:\$?('(?:[^']|'')+'|\w+)\.)?(\$?[A-Z]{1,3}\$?\d+)")
 _NAME = re.compile(r"[^\W\d][\w.]*")
 _BRACKETED = re.compile(r"\(+([^()]+)\)+")
 _TEXT = re.compile(r'"((?:[^"]|"")*)"')
 _DATE_CALL = re.compile(r"(?:DATE|TODAY|NOW)\([^()]*\)")
-# These hand on a cell as they find it, blank or not.
+# Expressions that may give a blank cell as their result.
 _PASSES_BLANKS = re.compile(
     r"[( ]*(?:[\w.]+\.)?"
     r"(?:IFS?|IFERROR|IFNA|CHOOSE|SWITCH|INDEX|OFFSET|INDIRECT|[VHX]?LOOKUP|LET)\("
@@ -85,7 +87,7 @@ class Survey:
             return kinds if value == 0 else kinds & ~Disguise.BLANK
 
         kinds = kinds_in(self._kinds)
-        if kinds not in Disguise.__members__.values():
+        if kinds not in Disguise.__members__.values():  # none or several: use the other arguments
             kinds = kinds_in(_index(call for call in self._calls if _fits(call, arguments)))
         if kinds is Disguise.BLANK:
             return None

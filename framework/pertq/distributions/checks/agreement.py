@@ -54,7 +54,7 @@ def require(
 
 
 def on_points(member: _Member, call: Callable[[_Member, Any], Array], points: Array) -> Array:
-    """`call` at each point alone, which arrays of points and of parameters must then repeat."""
+    """`call` at each point in turn. Arrays of points and of parameters must give the same."""
     alone = np.stack([np.asarray(call(member, point)) for point in points], axis=-1)
     try:
         batch = call(member.stack([member] * 2), points[:, None])

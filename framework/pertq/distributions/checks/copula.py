@@ -17,7 +17,7 @@ from pertq.numerics.arrays import Array
 CELLS = 3  # unless a matrix says otherwise
 _YEARS = 2**16
 _LEVELS = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99])
-_STANDARD_ERRORS = 5.5  # which chance passes once in 25 million comparisons
+_STANDARD_ERRORS = 5.5  # chance alone exceeds this once in 25 million comparisons
 _RARE = 1e-9
 
 
@@ -68,6 +68,7 @@ class CopulaChecks:
 
 
 def _both_below(levels: Array) -> Array:
+    """For each pair of cells and each pair of levels, the share of years with both below."""
     below = 1.0 * (levels[:, None] <= _LEVELS[:, None])
     return np.array([a @ b.T / _YEARS for a, b in combinations(below, 2)])
 

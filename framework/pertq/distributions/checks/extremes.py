@@ -1,4 +1,4 @@
-"""Overflow far from a family's example, where the fallbacks are no yardstick for the digits."""
+"""Checks for overflow at extreme parameters, where the fallbacks are too rough to compare."""
 
 import numpy as np
 

@@ -49,31 +49,23 @@ def member_named(text: str) -> _Member:
     """The distribution that a spec gives; for a bare name, the family's own example."""
     name, bracket, _ = text.partition("(")
     plugin = find_plugin(name.strip())
-
-    def build(spec: str, /, **parameters: float) -> _Member:
-        if "severity_pieces" in plugin.hooks and not parameters:
+    family = plugin.family
+    if spec := text if bracket else family.example:
+        if not bracket and spec.partition("(")[0].strip().lower() != family.name.lower():
+            raise InputError(f"the example of {family.name} is {spec}; give it one of its own")
+        if "severity_pieces" in plugin.hooks:
             return _wrapper(spec)
         if plugin.kind == "copula":
-            return _copula(dependence(spec, **parameters))
-        if plugin.kind == "severity":
-            return kernel_of(severity(spec, **parameters))
-        return kernel_of(frequency(spec, **parameters))
-
-    if bracket:
-        return build(text)
-    family = plugin.family
-    if family.example:
-        if family.example.partition("(")[0].strip().lower() != family.name.lower():
-            raise InputError(
-                f"the example of {family.name} is {family.example}; make it one of {family.name}"
-            )
-        return build(family.example)
+            return _copula(dependence(spec))
+        return (
+            kernel_of(severity(spec)) if plugin.kind == "severity" else kernel_of(frequency(spec))
+        )
     try:
         guesses = {
             key: next(v for v in (d.default, 2.0, 0.5) if v is not None and d.low <= v <= d.high)
             for key, d in family.parameters.items()
         }
-        return build(family.name, **guesses)
+        return _member(plugin, guesses)
     except PluginError:
         raise
     except (InputError, StopIteration) as error:
@@ -112,7 +104,7 @@ def verdicts(member: _Member) -> list[Verdict]:
         suite = FrequencyChecks(member)
     found = _run(suite.foundations(), member, stop=True)
     if all(verdict.status != "wrong" for verdict in found):
-        found += _run(suite.extras(), member, stop=False)
+        found += _run(suite.extras(), member)
     # A check may lay the blame on another hook, which overrules that hook's own verdict.
     by_hook = {v.hook: v for v in sorted(found, key=lambda v: v.status == "wrong")}
     waiting = "mend the wrong hook first"
@@ -124,7 +116,7 @@ def verdicts(member: _Member) -> list[Verdict]:
 
 
 @quietly
-def verdicts_across(example: _Member) -> list[Verdict]:
+def _verdicts_across(example: _Member) -> list[Verdict]:
     """As `verdicts`, and then with one parameter at a time spread across its domain."""
     found = verdicts(example)
     if any(verdict.status == "wrong" for verdict in found):
@@ -141,8 +133,8 @@ def _far_verdicts(member: _Member) -> list[Verdict]:
     if isinstance(member, Copula):
         return verdicts(member)
     if isinstance(member, SeverityKernel):
-        return _run({"severity_cdf": lambda: extremes.check_severity(member)}, member, True)
-    return _run({"frequency_mgf": lambda: extremes.check_frequency(member)}, member, True)
+        return _run({"severity_cdf": lambda: extremes.check_severity(member)}, member)
+    return _run({"frequency_mgf": lambda: extremes.check_frequency(member)}, member)
 
 
 def _spread(example: _Member) -> Iterator[tuple[_Member, bool]]:
@@ -175,10 +167,13 @@ def _member(plugin: Plugin, parameters: Mapping[str, Any]) -> _Member:
 def check_named(text: str) -> tuple[_Member, list[Verdict]]:
     """A spec is checked as it stands, and a family's name at its example and across its domains."""
     member = member_named(text)
-    return member, (verdicts if "(" in text else verdicts_across)(member)
+    return member, (verdicts if "(" in text else _verdicts_across)(member)
 
 
-def _run(checks: Mapping[str, Callable[[], None]], member: Kernel, stop: bool) -> list[Verdict]:
+def _run(
+    checks: Mapping[str, Callable[[], None]], member: Kernel, stop: bool = False
+) -> list[Verdict]:
+    """With `stop`, the checks after the first wrong hook are left out."""
     found = []
     for hook, check in checks.items():
         if hook not in member.plugin.hooks:

@@ -13,11 +13,11 @@ _STEP = 1e-7
 
 
 def hooks(call: Callable[..., Any], own: Collection[str]) -> Hooks:
-    """`call(method, *arguments, p)` asks SciPy, which has its own formulas for `own`."""
+    """`call(method, *arguments, p)` asks SciPy. `own` says which of sf and isf have a formula."""
     cdf, pdf, sf, isf, support = (partial(call, m) for m in ("cdf", "pdf", "sf", "isf", "support"))
 
     def proven_sf(x: Array, p: Any) -> Array:
-        """Some of SciPy's formulas hide a 1 - cdf. Then their slope is not the density."""
+        """Some of SciPy's are just 1 - cdf. In the tail their slope then misses the density."""
         here, further = sf(x, p), x * (1 + _STEP)
         drop = (further - x) * pdf((x + further) / 2, p)
         drop = np.where(np.isnan(drop), 0.0, drop)
