@@ -42,10 +42,8 @@ def command(
       pertq calibrate --scenario 1m 10 --scenario 8m 100 --frequency "poisson(20)"
       pertq calibrate --percentile 50% 20k --percentile 99% 3m
     """
-    level, found = (
-        read_level(alpha),
-        calibrate(scenario, frequency, severity, percentiles=percentile),
-    )
+    level = read_level(alpha)
+    found = calibrate(scenario, frequency, severity, percentiles=percentile)
     result: dict[str, str | float] = {"severity": str(found)}
     if frequency is not None:
         result["frequency"] = str(build.frequency(frequency))

@@ -10,10 +10,9 @@ from itertools import islice
 import click
 
 from pertq.cli import terminal
-from pertq.reading.grid import Entry
 from pertq.tables.batch import TableRun
 from pertq.tables.executors import chosen_executor
-from pertq.tables.models import ModelTable
+from pertq.tables.models import PROBLEM, ModelTable
 from pertq.tables.run import check_validate, output_dialect, write_run
 from pertq.tables.writing import check_output, write_delimited
 
@@ -79,16 +78,11 @@ def command(
         if path:
             write_run(path, run, like_input, validate)
         elif sys.stdout.isatty():
-            computed = run.rows()
-            rows, hidden = list(islice(computed, _ROWS_ON_SCREEN)), sum(1 for _ in computed)
+            _show(run)
         else:
             _prepare_standard_output(models.table.is_ascii)
             write_delimited(sys.stdout, run.table(), output_dialect(run, like_input))
     result = run.result
-    if not path and sys.stdout.isatty():
-        _show(run, [*rows, *run.total_rows()])
-        if hidden:
-            result.notes.append(f"{hidden:,} more rows are not shown; give -o to keep them all")
     if result.failed:
         result.notes.insert(0, f"{result.failed:,} of {result.count:,} rows have a problem")
     terminal.show_notes(result.notes)
@@ -105,10 +99,15 @@ def _prepare_standard_output(is_ascii: bool) -> None:
                 sys.stdout.write("\ufeff")
 
 
-def _show(run: TableRun, rows: list[list[Entry]]) -> None:
-    """Problems are long, so they go below the table."""
+def _show(run: TableRun) -> None:
+    """The first rows and the totals. Problems are long, so they go below the table."""
+    computed = run.rows()
+    rows = list(islice(computed, _ROWS_ON_SCREEN))
+    if hidden := sum(1 for _ in computed):
+        run.result.notes.append(f"{hidden:,} more rows are not shown; give -o to keep them all")
+    rows += run.total_rows()
     first = len(run.models.columns)
-    error, problem = first + 1, first + 4
+    error, problem = first + 1, first + PROBLEM
     problems = [(row[run.models.name_column or 0], row[problem]) for row in rows if row[problem]]
     for row in rows:
         row[error] = f"{row[error]:.0e}" if row[error] != "" else ""

@@ -17,7 +17,7 @@ from pertq.model import total_of
 from pertq.numerics.arrays import Array, quietly
 
 _ENOUGH_REPLICATES = 200
-_ENDS = ndtri(np.array([0.025, 0.975]))
+_ENDS = ndtri(np.array([0.025, 0.975]))  # of a 95% interval, in standard deviations
 
 
 class Uncertainty(NamedTuple):
@@ -63,7 +63,7 @@ def uncertainty(
 def _replicates(
     fit: SeverityFit, counts: Counts, request: Request, report: Report
 ) -> tuple[Total, Array]:
-    """Their totals as one batch, and which of them found a maximum."""
+    """The replicates' models as one batch, and for which of them the refit found a maximum."""
     random, size = np.random.default_rng(request.seed), request.replicates
     severities, interior = fit.resampled(size, random, report)
     means = counts.resampled(size, random)

@@ -14,9 +14,9 @@ from pertq.errors import AccuracyWarning, InputError
 from pertq.fitting.maximum import search
 from pertq.fitting.space import Space, Trial
 from pertq.numerics.arrays import Array
-from pertq.support.arguments import read_level, read_number, shown, tidy
+from pertq.reading.amounts import read_amount
+from pertq.support.arguments import read_level, read_number, shown
 
-_MULTIPLES = {"bn": 1e9, "m": 1e6, "k": 1e3}
 _MET = 1e-6  # the relative miss in a chance that counts as none
 _NOTABLE_MISS = 0.05
 _MOST_STATEMENTS = 1000
@@ -80,7 +80,7 @@ def calibrate(
 
 
 def _polished(space: Space, point: Array, losses: Array, chances: Array) -> Array:
-    """A sum of squares places its minimum to half the digits that the misses themselves do."""
+    """Solve for the misses themselves: minimising their squares gives only half the digits."""
     from scipy.optimize import least_squares
 
     def misses(point: Array) -> Array:
@@ -130,12 +130,7 @@ def _pairs(given: Any, name: str) -> list[tuple[Any, Any]]:
 
 
 def _loss(value: Any) -> float:
-    factor = 1.0
-    if isinstance(value, str):
-        text = tidy(value).lower()
-        suffix = next((suffix for suffix in _MULTIPLES if text.endswith(suffix)), "")
-        value, factor = text.removesuffix(suffix), _MULTIPLES.get(suffix, 1.0)
-    loss = read_number(value, "a loss") * factor
+    loss = read_amount(value, "a loss")
     if not 0 < loss < math.inf:
         raise InputError(f"a loss must be positive and finite, not {loss:g}")
     return loss

@@ -38,19 +38,15 @@ def find_header(rows: list[list[Entry]], named: list[str]) -> int | None:
             telling = bool(names.LOSS.search(text) or names.MAYBE_LOSS.search(text))
             telling = telling or any(map(names.is_only_vague, keys))
             dated = bool(names.DATE.search(text) or names.YEAR.search(text))
-            merits[index] = (
-                len(set(named) & set(keys)),
-                len(keys),
-                telling + dated,
-                has_value[index + 1 :][:1],
-            )
+            above_values = has_value[index + 1 : index + 2]
+            merits[index] = len(set(named) & set(keys)), len(keys), telling + dated, above_values
     # Rows of data that lack their values would pass for headers too, so only early ones count.
     run = next((i for i in range(len(rows)) if all(has_value[i : i + 4])), len(rows))
     return max((i for i in merits if i < run), key=merits.__getitem__, default=None)
 
 
 class Column:
-    """A name, and the first cells under it that are neither blank nor zero, found in `rows`."""
+    """A name and a sample: the cells of its first `rows` rows that are neither blank nor zero."""
 
     def __init__(self, index: int, name: str, cells: list[Entry], rows: int) -> None:
         self.filled = len(cells) / max(rows, 1)
@@ -74,6 +70,7 @@ class Column:
 
     @property
     def is_counting(self) -> bool:
+        """1, 2, 3, 4, 5."""
         steps = np.diff(self.values)
         return len(steps) > 3 and bool((steps == 1).all())
 
@@ -169,15 +166,16 @@ class Column:
 
 
 def survey(table: Table) -> list[Column]:
+    """Each column with a sample of its cells."""
     samples: list[list[Entry]] = [[] for _ in table.columns]
-    hungry, rows = list(range(len(samples))), [0] * len(samples)
+    unfilled, rows = list(range(len(samples))), [0] * len(samples)
     for row in islice(table, _MOST_CELLS // len(samples)):
-        for index in hungry:
+        for index in unfilled:
             rows[index] += 1
             if (cell := row.cells[index]) not in (0, "0", "0.0", "0.00") and not is_blank(cell):
                 samples[index].append(cell)
-        hungry = [index for index in hungry if len(samples[index]) < _SAMPLE_CELLS]
-        if not hungry:
+        unfilled = [index for index in unfilled if len(samples[index]) < _SAMPLE_CELLS]
+        if not unfilled:
             break
     return [Column(i, name, samples[i], rows[i]) for i, name in enumerate(table.columns)]
 
@@ -228,7 +226,7 @@ def _adds_up(table: Table, total: Column, candidates: list[Column]) -> bool:
         [amount_in(row.cells[column.index]) for column in candidates]
         for row in islice(table, _SAMPLE_CELLS)
     ]
-    for mark in (0, 1):  # a decimal point, or a comma
+    for mark in (0, 1):  # the fields of an `Amount`: with a decimal point, and with a comma
         values = np.nan_to_num([[(a and a[mark]) or 0.0 for a in row] for row in rows])
         values = values[values.any(axis=1)]
         if len(values) > 2 and np.mean(abs(values @ signs) < 0.005 * abs(values).sum(axis=1)) > 0.9:

@@ -12,18 +12,19 @@ from pertq.fitting.period import Period
 from pertq.numerics.arrays import Array
 
 _SIGNIFICANCE = 0.05
-_NO_EVIDENCE = 0.2
+_NO_EVIDENCE = 0.2  # a p-value from which no overdispersion is blended in
 
 
 class Counts(NamedTuple):
     """Poisson, or negative binomial if the dispersion, variance over mean, is above 1.
 
-    A loss with a high threshold stands for those that it hid, too, and so weighs more than 1.
+    A loss with a high threshold also stands for the smaller ones that this threshold kept from
+    being recorded, and so weighs more than 1.
     """
 
     mean: float
     dispersion: float
-    length: float
+    length: float  # of the period, in years
     weight: float  # of a typical loss
     yearly: Array  # in units of that weight; empty without dates
 
@@ -54,7 +55,7 @@ def fit_counts(period: Period, years: Array, weights: Array) -> Counts:
 
 
 def _dispersion(yearly: Array, period: Period) -> float:
-    """Pearson's, if his test finds it significant.
+    """Variance over mean, or 1 unless Pearson's test finds the excess significant.
 
     Between whole numbers of --years the verdicts on both sides are blended, so that it never jumps.
     """

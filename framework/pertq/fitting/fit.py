@@ -114,6 +114,7 @@ def fit(
 
 
 def of_group(error: PertqError, by: Any, name: Any) -> PertqError:
+    """The error, with the name of the group that it is about."""
     if by is None:
         return error
     return type(error)(f"{by if isinstance(by, str) else 'group'} {name!r}: {error}")
@@ -199,6 +200,7 @@ def _fit(selection: Selection, rows: Array, request: Request, report: Report) ->
 
 
 def _plotted(observed: Observed) -> tuple[Array, Array]:
+    """The amounts for a plot and, unless their ranks tell it, the chance of exceeding each."""
     if observed.is_plain:
         return observed.amounts, None
     values, above = observed.product_limit()

@@ -19,9 +19,9 @@ _ODDS_STEPS = 6
 
 
 def mean_log_likelihood(space: Space, observed: Observed, sample: Sample) -> Objective:
-    """Of log L, which unlike that of L is of order 1 in any currency.
+    """The likelihood is that of the losses' logarithms, whose size does not depend on the unit.
 
-    For plain losses the odds do not depend on the family, and `split_of_plain` has their part.
+    If `observed.is_plain`, the odds are the same for all families and left to `split_of_plain`.
     """
     x, size = sample.exact.values[:, None], len(observed)
     log_x, bounds = np.log(x), _bounds(sample)

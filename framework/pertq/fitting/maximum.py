@@ -13,8 +13,8 @@ from pertq.fitting.space import Space
 from pertq.numerics.arrays import Array
 from pertq.numerics.newton import Maxima, Objective, maximise
 
-_SEARCHES = 3
-_HURRIED_STEPS, _ROUGHLY = 12, 1e-7
+_SEARCHES = 3  # the fewest starts that are followed to the end
+_HURRIED_STEPS, _ROUGHLY = 12, 1e-7  # the limit and the tolerance of a hurried search
 _REPLICATES_AT_ONCE = 500
 
 
@@ -25,7 +25,7 @@ class Maximum:
     space: Space
     observed: Observed
     point: Array
-    units: Array
+    units: Array  # each coordinate's natural length of step
     share: float  # of the losses that lie beyond the upper bound
     log_likelihood: float
     parameter_count: int
@@ -57,7 +57,10 @@ class Maximum:
 def maximum_likelihood(
     space: Space, observed: Observed, near: Maximum | None = None, hurried: bool = False
 ) -> Maximum:
-    """`near` is a fit to much the same losses, which spares the search if it leads to a maximum."""
+    """`near` is a fit to much the same losses, which spares the search if it leads to a maximum.
+
+    A `hurried` fit, as one of many in a ranking, gives up sooner on a family that drifts.
+    """
     amounts, count = observed.amounts[: len(observed)], len(space.free)
     _check_enough(space, observed)
     if (end := space.plugin.family.lower_end) in space.free:
@@ -77,7 +80,7 @@ def maximum_likelihood(
             + _cure(observed)
         )
     whole = observed.finer[-1]
-    point = _on_folds(mean_log_likelihood(space, observed, whole), found)
+    point = _snapped_to_bounds(mean_log_likelihood(space, observed, whole), found)
     share = float(tail_share(space, observed, whole, point[None])[0])
     jacobian = whole.exact.counts[:, 0] @ np.log(whole.exact.values)
     total = len(observed) * found.value[0] - jacobian + split_of_plain(observed)
@@ -85,6 +88,8 @@ def maximum_likelihood(
 
 
 def _from_scratch(space: Space, observed: Observed, hurried: bool) -> Maxima:
+    """Search on a few bins of the losses, and refine the best result on all of them."""
+
     def first_look(losses: Observed) -> Objective:
         return mean_log_likelihood(space, losses, losses.rough if rough else losses.coarse)
 
@@ -183,11 +188,12 @@ def search(
 
 
 def _still_racing(step: int) -> int:
+    """How many of the best searches go on after this step."""
     return max(round(12 * 0.8**step), _SEARCHES)
 
 
-def _on_folds(objective: Objective, found: Maxima) -> Array:
-    """A parameter that ended a hair from its bound is put on it."""
+def _snapped_to_bounds(objective: Objective, found: Maxima) -> Array:
+    """A parameter that ended a hair from its bound is put on it. Its coordinate is 0 there."""
     point = np.where(abs(found.point) < 1e-7 * found.units, 0.0, found.point)
     if (point == found.point).all():
         return point[0]

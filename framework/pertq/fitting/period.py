@@ -27,7 +27,7 @@ class Period(NamedTuple):
     stated: bool = True  # by --years
 
     def exposures(self, length: float | None = None) -> Array:
-        """The calendar years' parts in a period of this length, as far as the dates allow."""
+        """The share of each calendar year that was observed. What is missing comes off the ends."""
         exposures, missing = np.ones(self.span), self.span - (length or self.length)
         if missing > 0 and any(self.room):
             for end, room in zip((0, -1), self.room, strict=True):
@@ -42,6 +42,7 @@ def within(dates: Array, request: Request) -> Array:
     for name, bound in (("since", request.since), ("until", request.until)):
         if bound:
             sign, day = (1, bound.first) if name == "since" else (-1, bound.last)
+            # Whether the first and the last day that each date may mean are within the bound.
             by_first, by_last = (
                 sign * (400 * (year - bound.year) + days - day) >= 0 for days in (first, last)
             )

@@ -42,13 +42,8 @@ class Fitted(NamedTuple):
 
 def ranked_families() -> list[str]:
     plugins = [p for p in registry().families() if p.kind == "severity" and not why_unfittable(p)]
-    return list(
-        dict.fromkeys(
-            plugin.family.name
-            for plugin in plugins
-            if plugin.family.name in _RANKED.split() or not plugin.built_in
-        )
-    )
+    ranked = [p for p in plugins if p.family.name in _RANKED.split() or not p.built_in]
+    return list(dict.fromkeys(plugin.family.name for plugin in ranked))
 
 
 @dataclass(frozen=True)
@@ -84,12 +79,12 @@ class Ranking:
 
     @quietly
     def past_spikes(self, found: list[Fitted], piles: list[Pile], remarks: Remarks) -> list[Fitted]:
-        """With another family in front, if the best owes its lead to the piles alone."""
+        """The ranking, led by the family that best fits the losses outside the piles."""
         if not piles or len(found) == 1:
             return found
         rows = rows_in(piles, self.used)
         amounts = self.used.observed.amounts[rows]
-        without = [
+        without = [  # each family's AIC, less what the piles contribute
             fit.aic + 2 * np.log(fit.severity.pdf(amounts) / fit.reach[rows]).sum()
             for fit, _, _ in found
         ]

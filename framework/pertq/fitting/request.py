@@ -10,7 +10,7 @@ import numpy as np
 from pertq.errors import InputError
 from pertq.fitting.losses import date_cell
 from pertq.fitting.severities import EMPIRICAL
-from pertq.reading.amounts import amount_in
+from pertq.reading.amounts import amount_in, read_amount
 from pertq.reading.dates import When, meanings
 from pertq.support.arguments import read_level, read_number, shown
 
@@ -53,11 +53,11 @@ def read_request(
     per_loss = {name: value for name, value in bounds.items() if _is_per_loss(value)}
     start, end = 0.0, math.inf
     if threshold is not None and "threshold" not in per_loss:
-        start = _at_least(_amount(threshold), "threshold", 0.0)
+        start = _at_least(read_amount(threshold, "threshold"), "threshold", 0.0)
     if limit is not None and "limit" not in per_loss and limit not in (math.inf, "inf"):
-        end = _at_least(_amount(limit), "limit", start, "above the threshold")
+        end = _at_least(read_amount(limit, "limit"), "limit", start, "above the threshold")
     if tail is not None:
-        tail = _at_least(_amount(tail), "tail", start, "above the threshold")
+        tail = _at_least(read_amount(tail, "tail"), "tail", start, "above the threshold")
     if isinstance(severity, str) and severity.strip().lower() == EMPIRICAL:
         severity = EMPIRICAL
         if tail is None:
@@ -90,13 +90,6 @@ def _is_per_loss(value: Any) -> bool:
     return isinstance(value, list | tuple) or bool(np.ndim(value))
 
 
-def _amount(value: Any) -> Any:
-    """Text such as 500k as a number. Anything else is left to `read_number`."""
-    amount = amount_in(value) if isinstance(value, str) else None
-    readings = {amount.point, amount.comma} - {None} if amount else set()
-    return readings.pop() if len(readings) == 1 else value
-
-
 def _at_least(value: Any, name: str, least: float, strictly: str = "") -> float:
     number = read_number(value, name)
     if not least <= number < math.inf or (strictly and number == least):
@@ -124,8 +117,8 @@ def _rate(value: Any) -> float:
 def _moment(value: Any, name: str) -> When | None:
     if value is None:
         return None
-    readings = list(filter(None, meanings(date_cell(value))[:3]))
-    readings = readings or list(filter(None, meanings(date_cell(value))))
+    *orders, fiscal = meanings(date_cell(value))
+    readings = list(filter(None, orders)) or list(filter(None, [fiscal]))  # 2011-12 is a month
     if len(set(readings)) != 1:
         cause = "is ambiguous" if readings else "is not a year or a date"
         raise InputError(f"{name} {shown(value)} {cause}; write 2024, 2024-03 or 2024-03-31")

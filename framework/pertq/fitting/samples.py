@@ -14,6 +14,8 @@ _ROUGH, _COARSE, _FINE = 10, 24, 200  # bins of each kind; see `_binned`
 
 
 class Tally(NamedTuple):
+    """How often each value occurs. A problem is one data set to fit, such as a replicate."""
+
     values: Array  # rising
     counts: Array  # a row for each value; a column for each problem, or one for all
 
@@ -35,7 +37,7 @@ class Bins(NamedTuple):
     censored: Array
     upper: Array
     thresholds: Array
-    amount_bin: Array  # counted through the first three
+    amount_bin: Array  # an index into exact, censored and upper, laid end to end
     threshold_bin: Array
 
     def sample(self, replicates: int = 0, random: np.random.Generator | None = None) -> Sample:

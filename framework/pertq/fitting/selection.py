@@ -92,11 +92,10 @@ class Selection:
             last, dated = self.period.first + self.period.span - 1, self._years > 0
             factors[dated] = (1 + rate) ** (last - self._years[dated])
             factors[~dated] = factors[dated & self._inside].mean()
+            undated = "" if dated.all() else "; undated ones by the mean factor"
             self.remarks.notes.append(
                 f"amounts, thresholds and limits are restated at the prices of {last}, by "
-                f"{100 * rate:.4g}% a year"
-                + "; undated ones by the mean factor"
-                * (not dated.all())
+                f"{100 * rate:.4g}% a year{undated}"
             )
         return factors
 

@@ -20,7 +20,7 @@ _GOLDEN = (5**0.5 - 1) / 2  # its multiples fill the unit interval evenly
 
 
 class Split(NamedTuple):
-    """Losses, as all the families that are fitted to them see them."""
+    """The losses, those of the body, and the fitted tail, which all families share."""
 
     whole: Observed
     body: Observed
@@ -82,9 +82,9 @@ class SeverityFit:
     @cached_property
     @quietly
     def chances(self) -> tuple[Array, Array]:
-        """Of a smaller and of a larger loss than each, in rising order. A good fit makes them even.
+        """P(L < x) and P(L > x) at each loss x, in rising order; uniform if the fit is good.
 
-        A censored loss is put somewhere above its limit. An empirical body is left out.
+        A censored loss is spread evenly above its limit. An empirical body is left out.
         """
         observed, severity = self.observed, self.severity
         if self.tail and not self.body:

@@ -142,7 +142,7 @@ class Space:
 
 
 class Trial:
-    """A batch of members seen through their raw hooks, where NaN means "not this one"."""
+    """A batch of members whose hooks are called unchecked, so one that fails just gives NaN."""
 
     def __init__(self, sev: SeverityKernel) -> None:
         self._sev, self._hooks = sev, sev.plugin.hooks
@@ -231,7 +231,11 @@ def _is_logarithmic(domain: Domain) -> bool:
 
 
 def _value(domain: Domain, t: Array) -> Array:
-    """An end that belongs to the domain is a fold, so a maximum on it is an ordinary one."""
+    """The parameter at the coordinate t.
+
+    An end that belongs to the domain is reached by a square, which turns back there, so that a
+    maximum on that end is a smooth one in t.
+    """
     low, high, closed = domain.low, domain.high, any(_closed(domain))
     if math.isfinite(low) and math.isfinite(high):
         return low + (high - low) * (np.sin(t) ** 2 if closed else expit(t))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from pertq.errors import InputError
 from pertq.reading.grid import NO_STORED_VALUE, RECALCULATE, Entry
 from pertq.reading.words import BLANKS, CURRENCY_CODES, CURRENCY_SIGNS, MAGNITUDES
-from pertq.support.arguments import amount_text, shown, tidy
+from pertq.support.arguments import amount_text, read_number, shown, tidy
 
 _CURRENCY = (
     rf"(?:[A-Z]{{0,2}}[{CURRENCY_SIGNS}]|{'|'.join(sorted(CURRENCY_CODES))}"
@@ -84,6 +84,19 @@ def _from_text(cell: str) -> Amount | None:
 _SYMBOLS = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD", "kr.": "kr", "Euro": "EUR"}
 
 
+def read_amount(value: object, name: str) -> float:
+    """One amount that was typed, such as 500k or 1.125m. The likes of 1,125 are refused."""
+    if isinstance(value, str) and (amount := amount_in(value)) and not is_missing(amount):
+        readings = [reading for reading in (amount.point, amount.comma) if reading is not None]
+        if len(set(readings)) == 1 or not ("," in value or amount.currency):
+            return readings[0]
+    return read_number(value, name)
+
+
+def is_missing(amount: Amount) -> bool:
+    return amount.point is not None and math.isnan(amount.point)
+
+
 def check_decimal(mark: str | None) -> None:
     if mark not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {shown(mark)}")
@@ -94,7 +107,8 @@ def _all_plain(cells: Sequence[Any]) -> list[float] | None:
     kinds = set(map(type, cells))
     if kinds == {str}:
         shapes = "\n".join(cells).translate(_DIGITS_AS_NINES).split("\n")
-        unsure = set(filterfalse(_PLAIN.fullmatch, distinct := set(shapes)))
+        distinct = set(shapes)  # a few, such as 9999.99
+        unsure = set(filterfalse(_PLAIN.fullmatch, distinct))
         # Three decimals may be a group of thousands, unless another cell shows the point.
         shows_point = not unsure or any("." in shape for shape in distinct - unsure)
         one_each = len(shapes) == len(cells)
@@ -140,15 +154,16 @@ def read_amounts(
             f"{place(row)}: {shown(cells[row])} does not fit the decimal mark {mark!r} of "
             "the other amounts; write them all in one way"
         )
-    doubtful = [row for row, a in enumerate(amounts) if a.point != a.comma and a.point == a.point]
+    doubtful = [row for row, a in enumerate(amounts) if a.point != a.comma and not is_missing(a)]
     if len(possible) == 2 and doubtful:
         row, text = doubtful[0], str(cells[doubtful[0]])
-        # Fixed decimals leave no whole numbers, and these signs come with a decimal point.
-        fixed = all(a.point != a.comma or not a.point for a in amounts) and "." in text
-        # Where the decimal mark is a comma, columns are not separated by one.
+        # If the point marked thousands, some amount below 1000 would be likely to lack it.
+        all_pointed = all(a.point != a.comma or not a.point for a in amounts) and "." in text
+        # Those who write a decimal comma do not separate columns by commas or align them.
         grouped = separator == "," and all("," in str(cells[row]) for row in doubtful)
-        pointed = fixed and separator in (",", " ")
-        if not (pointed or grouped or currencies.keys() & {"USD", "GBP"}):
+        pointed = all_pointed and separator in (",", " ")
+        english = currencies.keys() & {"USD", "GBP"}
+        if not (pointed or grouped or english):
             raise InputError(
                 f"{place(row)}: {shown(text)} may be {amounts[row].point:g} or "
                 f"{amounts[row].comma:g}; give the decimal mark, as --decimal . or --decimal ,"

@@ -101,7 +101,7 @@ def are_close_years(numbers: Collection[float]) -> bool:
 
 
 def _stranded(known: dict[Entry, When]) -> list[Entry]:
-    """The cells at the turn of an epoch or of a far future year, with no other date near."""
+    """Placeholders such as 1900-01-01: New Year in an epoch or the future, far from other dates."""
     suspects = {
         cell: when.year
         for cell, when in known.items()
@@ -116,7 +116,10 @@ def _stranded(known: dict[Entry, When]) -> list[Entry]:
 
 
 def _settled(cells: list[Entry], refuse: Callable[[Entry, str], InputError]) -> list[When]:
-    """The year comes last, unless that scatters it over decades as days would be."""
+    """Each cell's date, in an order of day, month and year that suits the whole column.
+
+    The year is taken to come last. It is in doubt if read first it would span far fewer years.
+    """
     if not cells:
         return []
     table = [meanings(cell) for cell in cells]

@@ -60,9 +60,11 @@ def rows_of_sums(amounts: Array, suspects: dict[int, Suspect]) -> list[int]:
     start, dropped = 0, 0.0
     for row, suspect in suspects.items():
         value, plain = values[row], suspect.is_plainly_labelled
-        # One amount may equal the one before it by chance.
-        parts = [running[row] - running[start]] * (plain or bool(found) or row - start > 1)
-        parts += [running[row] - dropped] * (row > 1) + [running[-1] - dropped - value]
+        parts = [running[-1] - dropped - value]
+        if row > 1:
+            parts.append(running[row] - dropped)
+        if plain or found or row - start > 1:  # one amount may equal the one before it by chance
+            parts.append(running[row] - running[start])
         close = _ROUNDING if plain else _ROUNDING / 10 if suspect.label else 1e-9
         adds_up = value and any(math.isclose(value, part, rel_tol=close) for part in parts)
         if adds_up or (plain and math.isnan(amounts[row])):

@@ -30,6 +30,7 @@ class _Reading(NamedTuple):
 
     @property
     def merit(self) -> tuple[bool, bool, bool, float, bool, int]:
+        """Compared in order: several columns that most rows fit count before all else."""
         names = self.header.cells
         width = filled_width(names)
         fits = [

@@ -8,7 +8,7 @@ import numpy as np
 
 from pertq.errors import InputError
 from pertq.numerics.arrays import Floats
-from pertq.reading.amounts import amount_in, check_decimal, read_amounts
+from pertq.reading.amounts import amount_in, check_decimal, is_missing, read_amounts
 from pertq.reading.grid import Entry, blocks_of, rows_text
 from pertq.reading.reader import Table, column_key
 from pertq.reading.sources import read_source
@@ -67,7 +67,7 @@ def _find_header(name: str | None, rows: list[list[Entry]]) -> int | None:
     if name:
         key = column_key(name)
         return next((i for i, row in enumerate(rows) if key in map(column_key, row)), None)
-    has_amount = [any(a and a.point == a.point for a in map(amount_in, row)) for row in rows]
+    has_amount = [any(a and not is_missing(a) for a in map(amount_in, row)) for row in rows]
     first = has_amount.index(True) if any(has_amount) else len(rows)
     return first - 1 if first else None
 

@@ -13,10 +13,11 @@ from pertq.numerics.arrays import Floats
 from pertq.support import stored_lists
 from pertq.support.arguments import FILE_COLUMN, shown
 from pertq.tables.data_column import read_column
+from pertq.tables.file_arguments import QUOTED, reworded, unquoted
 
 _ARGUMENT = re.compile(
     r"""\s*(?:(?P<keyword>[a-z]+)\s*=\s*)?"""
-    r"""(?P<text>'(?:[^']|'')*'|"(?:[^"]|"")*"|‘[^’]*’|“[^”]*”|[^\s,;()'"=][^,;()'"=]*+)"""
+    rf"""(?P<text>{QUOTED}|[^\s,;()'"=][^,;()'"=]*+)"""
     r"""\s*(?P<end>[,;)])""",
     re.IGNORECASE,
 )
@@ -58,13 +59,13 @@ class DataFiles:
 
     def check_output(self) -> None:
         """Refuse to go on if the `output` would replace a file that was read."""
-        if self.output and self._paths and self.output.exists():
-            for path in self._paths:
-                if os.path.exists(path) and path.samefile(self.output):
-                    raise InputError(
-                        f"{self.output} holds data that the table names, and would be "
-                        "overwritten; choose another name"
-                    )
+        if not (self.output and self.output.exists()):
+            return
+        if any(os.path.exists(path) and path.samefile(self.output) for path in self._paths):
+            raise InputError(
+                f"{self.output} holds data that the table names, and would be overwritten; "
+                "choose another name"
+            )
 
     def _reference(self, column: _Column) -> str:
         if column not in self._references:
@@ -73,11 +74,11 @@ class DataFiles:
                 self._paths.add(path)
                 values, notes = read_column(path, *column[1:])
             except InputError as error:
-                self._references[column] = InputError(_reworded(str(error)))
+                self._references[column] = InputError(reworded(str(error)))
             else:
                 reference, kept = stored_lists.remember(values)
                 self._references[column], self._lists[reference] = reference, kept
-                self.notes += [f"{column.file}: {_reworded(note)}" for note in notes]
+                self.notes += [f"{column.file}: {reworded(note)}" for note in notes]
         found = self._references[column]
         if isinstance(found, InputError):
             raise InputError(str(found))
@@ -99,21 +100,14 @@ class DataFiles:
         return path
 
 
-def _reworded(message: str) -> str:
-    """The readers give their cures as options of the command line."""
-    message = re.sub(r"--decimal ([.,])", r"decimal='\1'", message)
-    return re.sub(r"--(sheet|encoding)( (?=\w+$))?", r"\1=", message)
-
-
 def _parsed(spec: str, at: int) -> tuple[_Column, int]:
     """The arguments that start at this position, and where they end."""
     given: dict[str, str] = {}
     while len(given) < len(_Column._fields) and (found := _ARGUMENT.match(spec, at)):
-        key, text = (found["keyword"] or _Column._fields[len(given)]).lower(), found["text"].strip()
+        key = (found["keyword"] or _Column._fields[len(given)]).lower()
         if key in given or key not in _Column._fields:
             break
-        quote = text[0] if text[0] in "'\"‘“" else ""
-        given[key], at = text[1:-1].replace(2 * quote, quote) if quote else text, found.end()
+        given[key], at = unquoted(found["text"]), found.end()
         if found["end"] == ")":
             return _Column(**given), at
     raise InputError(

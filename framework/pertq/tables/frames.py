@@ -13,11 +13,12 @@ from pertq.reading.grid import Entry
 from pertq.reading.reader import column_key
 from pertq.support.arguments import read_number, shown
 from pertq.support.files import write_whole
+from pertq.tables.models import CONTRIBUTION_LEVEL_COLUMN, COVER_COLUMNS, LEVEL_NAMES
 
 LIBRARIES = ("pandas", "polars", "pyarrow")
 # These hold numbers even if they are empty throughout, or were read from text such as 99.9%.
-_NUMERIC = {"quantile", "error", "shortfall", "contribution", "contribution alpha", "order"}
-_NUMERIC |= {"alpha", "level", "confidence", "confidence level", "gross quantile", "net quantile"}
+_NUMERIC = {"quantile", "error", "shortfall", "contribution", "order", CONTRIBUTION_LEVEL_COLUMN}
+_NUMERIC |= {*LEVEL_NAMES, *COVER_COLUMNS}
 
 
 def frame_of(header: Sequence[str], rows: Iterable[Sequence[Any]], library: Any) -> Any:
@@ -39,10 +40,12 @@ def frame_of(header: Sequence[str], rows: Iterable[Sequence[Any]], library: Any)
     return nw.from_dict(named, backend=library)
 
 
-def like(native: Any, given: Any, header: Sequence[str], rows: list[list[Entry]], own: int) -> Any:
-    """The results in the library of the `given` frame, of which `native` is the user's own form.
+def frame_like(
+    native: Any, given: Any, header: Sequence[str], rows: list[list[Entry]], own: int
+) -> Any:
+    """The results as a frame like the user's `native` one. `given` is that frame in narwhals.
 
-    The first `own` columns came from there, and keep their types if the rows are still the same.
+    The first `own` columns came from it, and keep their types if the rows are still the same.
     """
     frame = frame_of(header, rows, given.implementation)
     same_rows = len(frame) == len(given)
@@ -68,13 +71,13 @@ def write_parquet(path: Path, rows: Iterable[Sequence[Entry]]) -> None:
 
 
 def _typed(name: str, cells: Sequence[Entry]) -> tuple[list[Any], Any]:
+    """A column's values and their type; None leaves the type to the library."""
     values: list[Any] = [None if cell == "" else cell for cell in cells]
     if column_key(name) in _NUMERIC:
         return [v if v is None or type(v) is float else _number(v) for v in values], nw.Float64
     kinds = set(map(type, values)) - {type(None)}
-    if kinds in ({bool}, {int}) and None not in values and max(map(abs, values)) < 2**63:
-        return values, None
-    if kinds == {bool}:
+    whole = kinds == {int} and None not in values and max(map(abs, values)) < 2**63
+    if whole or kinds == {bool}:
         return values, None
     if kinds and kinds <= {int, float} and all(v is None or v == float(v) for v in values):
         return [None if value is None else float(value) for value in values], nw.Float64

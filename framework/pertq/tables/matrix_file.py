@@ -10,13 +10,13 @@ from pertq.distributions.dependence import Dependence, dependence, from_spec
 from pertq.errors import InputError
 from pertq.reading.grid import NO_STORED_VALUE, RECALCULATE, Entry
 from pertq.reading.reader import column_key, read_table
+from pertq.tables.file_arguments import QUOTED, reworded, unquoted
 
-_QUOTED = r"""'(?:[^']|'')*'|"(?:[^"]|"")*"|‘[^’]*’|“[^”]*”"""
 _SUFFIX = r"\.(?:[ct]sv|txt|dat|xls[xm]?)"
 _FILE = re.compile(
-    rf"([(,;]\s*(?:corr\s*=\s*)?)({_QUOTED}|[^,;()='\"]+{_SUFFIX})\s*(?=[,;)])", re.IGNORECASE
+    rf"([(,;]\s*(?:corr\s*=\s*)?)({QUOTED}|[^,;()='\"]+{_SUFFIX})\s*(?=[,;)])", re.IGNORECASE
 )
-_OPTION = re.compile(rf"([(,;])\s*(sheet|encoding)\s*=\s*({_QUOTED}|[^,;()]+)\s*", re.IGNORECASE)
+_OPTION = re.compile(rf"([(,;])\s*(sheet|encoding)\s*=\s*({QUOTED}|[^,;()]+)\s*", re.IGNORECASE)
 _ONES = re.compile(r"(1|100)([.,]0*)?\s*%?")
 
 
@@ -37,13 +37,14 @@ def read_dependence(given: Any, table: Path) -> ChosenDependence:
             f"a matrix needs a copula: write \"gaussian('{spec}')\" or \"t('{spec}', df=4)\""
         )
 
+    # The spec is parsed with a correlation of 0 in the file's place, and then given the matrix.
     def take_option(found: re.Match[str]) -> str:
-        options[found[2].lower()] = _unquoted(found[3])
+        options[found[2].lower()] = unquoted(found[3])
         return "(0 " if found[1] == "(" else ""
 
     spec = _OPTION.sub(take_option, spec)
     if found := _FILE.search(spec):
-        file, spec = Path(_unquoted(found[2])), f"{spec[: found.end(1)]}0 {spec[found.end() :]}"
+        file, spec = Path(unquoted(found[2])), f"{spec[: found.end(1)]}0 {spec[found.end() :]}"
     elif "sheet" in options:
         file = table
     else:
@@ -51,19 +52,9 @@ def read_dependence(given: Any, table: Path) -> ChosenDependence:
     try:
         matrix, notes = read_matrix_file(file, **options)
     except InputError as error:
-        raise InputError(_reworded(str(error))) from None
-    notes = [f"{file.name}: {_reworded(note)}" for note in notes]
+        raise InputError(reworded(str(error))) from None
+    notes = [f"{file.name}: {reworded(note)}" for note in notes]
     return ChosenDependence(from_spec(spec, matrix), given.strip(), file, notes)
-
-
-def _unquoted(text: str) -> str:
-    text = text.strip()
-    return text[1:-1].replace(2 * text[0], text[0]) if text.startswith(tuple("'\"‘“")) else text
-
-
-def _reworded(message: str) -> str:
-    """The command's own --sheet and --encoding are those of the table."""
-    return re.sub(r"--(sheet|encoding)\b ?", r"\1=", message)
 
 
 def read_matrix_file(
@@ -118,7 +109,7 @@ def labelled_rows(matrix: Matrix) -> list[list[Entry]]:
 
 
 def _find_header(rows: list[list[Entry]]) -> int | None:
-    """Names, above a row with two of these: one of those names, a diagonal's 1, only numbers."""
+    """A row of names, if the row below shows two of the three `signs` of a matrix."""
     filled = [[cell for cell in row if cell != ""] for row in rows]
     for index, (top, below) in enumerate(pairwise(filled)):
         if len(top) < 2 or not below:
@@ -129,7 +120,7 @@ def _find_header(rows: list[list[Entry]]) -> int | None:
             any(_ONES.fullmatch(str(cell)) for cell in below),
             all(is_number(cell) or cell == "-" for cell in below[1:]),
         ]
-        if any(map(is_number, top)):  # names that are numbers stand beside a corner that is none
+        if any(map(is_number, top)):  # cells may be named 1, 2, 3, but then the corner is no number
             corner = rows[index][rows[index + 1].index(below[0]) :][:1]
             if column_key(below[0]) in names and signs[2] and not any(map(is_number, corner)):
                 return index

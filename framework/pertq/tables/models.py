@@ -30,6 +30,7 @@ COVER_COLUMNS = ["gross quantile", "net quantile"]
 TOTAL_ROWS = ["Total", "Total if fully dependent", "Diversification benefit"]
 DEPENDENCE_ROWS = ["Total if independent", "Total at best", "Total at worst"]
 LEVEL_COLUMN, CONTRIBUTION_LEVEL_COLUMN = "alpha", "contribution alpha"
+LEVEL_NAMES = (LEVEL_COLUMN, "level", "confidence", "confidence level")
 
 _SEVERITY, _FREQUENCY = ("severity", "sev"), ("frequency", "freq")
 _TOTAL_LABEL = re.compile(
@@ -113,6 +114,8 @@ _order = lru_cache(maxsize=64, typed=True)(read_order)
 
 
 class ModelTable:
+    """`columns` are those carried to the output; `name_column` and `level_column` index them."""
+
     def __init__(
         self, source: object, alpha: object, sheet: str | None, encoding: str | None
     ) -> None:
@@ -125,7 +128,7 @@ class ModelTable:
         self.files = DataFiles(table.path.parent)
         self.name_column = table.find("name")
         self._severity, self._frequency = table.find(*_SEVERITY) or 0, table.find(*_FREQUENCY) or 0
-        self._level = table.find("alpha", "level", "confidence", "confidence level")
+        self._level = table.find(*LEVEL_NAMES)
         self._order = table.find("order")
         self._cover = self._cover_column()
         self.has_covers = self._cover is not None
@@ -225,9 +228,8 @@ class ModelTable:
                 return True
         if not any(_TOTAL_LABEL.fullmatch(str(cell)) for cell in row.cells):
             return True
-        if not (
-            self._is_output and any(label in row.cells for label in TOTAL_ROWS + DEPENDENCE_ROWS)
-        ):
+        ours = any(label in row.cells for label in TOTAL_ROWS + DEPENDENCE_ROWS)
+        if not (self._is_output and ours):
             self._hand_totals.append(row.number)
         return False
 

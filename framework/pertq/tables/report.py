@@ -19,16 +19,11 @@ from pertq.reading.workbook import SHEET_ROWS
 from pertq.support.arguments import read_level
 from pertq.tables.batch import TableRun, TableTotal
 from pertq.tables.matrix_file import labelled_rows
-from pertq.tables.models import (
-    COVER_COLUMNS,
-    DEFAULT_LEVEL,
-    TOTAL_ROWS,
-)
-from pertq.tables.styles import AMOUNT, NAVY, ORANGE, Styles
+from pertq.tables.models import COVER_COLUMNS, DEFAULT_LEVEL, TOTAL_ROWS
+from pertq.tables.styles import AMOUNT, CHARTED, GREY, NAVY, ORANGE, Styles
 from pertq.tables.writing import new_workbook, put
 from pertq.version import __version__
 
-_CHARTED = 15
 _STUDIED_UNASKED, _MOST_STUDIED = 100, 5_000  # rows
 _WIDTHS = {"severity": 44, "frequency": 34, "name": 28, "problem": 70, "error": 10, "method": 12}
 
@@ -45,17 +40,15 @@ def write_report(path: Path, run: TableRun, validate: bool | None) -> None:
     if len(run.models.table) >= SHEET_ROWS:
         raise InputError(f"a sheet holds {SHEET_ROWS - 1:,} rows of results; write to .csv instead")
     with new_workbook(path) as book:
-        sheets, styles = (
-            [book.add_worksheet(n) for n in ("Summary", "Results", "About")],
-            Styles(book),
-        )
-        for sheet in sheets:
+        summary, results, about = map(book.add_worksheet, ("Summary", "Results", "About"))
+        styles = Styles(book)
+        for sheet in (summary, results, about):
             sheet.set_landscape()
             sheet.fit_to_pages(1, 0)
         rows = list(run.rows()) if studied else []
-        largest = _results(sheets[1], styles, run, rows if studied else run.rows())
-        _summary(book, sheets[0], styles, run, largest)
-        _about(sheets[2], styles, run)
+        largest = _results(results, styles, run, rows if studied else run.rows())
+        _summary(book, summary, styles, run, largest)
+        _about(about, styles, run)
         if studied:
             from pertq.tables.validation.sheets import write_sheets
             from pertq.tables.validation.study import study_of
@@ -68,7 +61,7 @@ def write_report(path: Path, run: TableRun, validate: bool | None) -> None:
 def _results(
     sheet: Any, styles: Styles, run: TableRun, rows: Iterable[list[Entry]]
 ) -> list[list[Entry]]:
-    """Returns the name, quantile, level, contribution and gross quantile of the largest rows."""
+    """Write the rows. Returns the largest: name, quantile, level, contribution, gross quantile."""
     first_result = len(run.models.columns)
     column_styles = [None] * first_result + [styles.results[n] for n in run.header[first_result:]]
     for column, title in enumerate(run.header):
@@ -86,7 +79,7 @@ def _results(
             shown += row[run.contribution_column :][:1] if run.result.total else []
             shown += row[-len(COVER_COLUMNS) :][:1] if run.models.has_covers else []
             heapq.heappush(largest, (quantile, -number, shown))
-            if len(largest) > _CHARTED:
+            if len(largest) > CHARTED:
                 heapq.heappop(largest)
     sheet.autofilter(0, 0, run.result.count, len(run.header) - 1)
     if not run.result.failed:
@@ -123,8 +116,15 @@ def _summary(
         row += 1
         if total.dependence:
             row = _side_by_side(sheet, styles, total, row + 1)
-    if not largest:
-        return
+    if largest:
+        _largest_cells(book, sheet, styles, run, largest, row + 1)
+
+
+def _largest_cells(
+    book: Any, sheet: Any, styles: Styles, run: TableRun, largest: list[list[Entry]], top: int
+) -> None:
+    """Their table, from the row `top` down, and its chart."""
+    total = run.result.total
     titles = ["Largest risk cells", "Own quantile", *["Contribution"] * bool(total)]
     if run.models.has_covers:
         titles[1:] = ["Net quantile", *titles[2:], "Gross quantile"]
@@ -133,14 +133,13 @@ def _summary(
     total_level = [_at(total.alpha)] if total else []
     levels = [own_levels[0] if len(set(own_levels)) == 1 else "at each cell's level", *total_level]
     levels.append(levels[0])
-    top = row + 1
     for column, title in enumerate(titles + level_titles):
         put(sheet, top, column, title, styles.number_header if column else styles.header)
     for row, (name, quantile, level, *others) in enumerate(largest, top + 1):
         for column, cell in enumerate([name, quantile, *others, _at(level), *total_level]):
             put(sheet, row, column, cell, styles.amount if column else None)
     chart = book.add_chart({"type": "bar"})
-    for column, colour in zip(range(1, len(titles)), [NAVY, ORANGE, "#9AA5B1"], strict=False):
+    for column, colour in zip(range(1, len(titles)), [NAVY, ORANGE, GREY], strict=False):
         chart.add_series(
             {
                 "name": f"{titles[column]} {levels[column - 1]}",

@@ -119,12 +119,12 @@ def run(
 
 
 def _as_frame(table: Any, job: TableRun) -> Any:
-    from pertq.tables.frames import like
+    from pertq.tables.frames import frame_like
 
     header, *rows = job.table()
     for note in job.result.notes:
         if not note.startswith("alpha is "):  # the frame states each row's level
             warnings.warn(note, stacklevel=3)
-    return like(
+    return frame_like(
         table, job.models.source.frame, list(map(str, header)), rows, len(job.models.columns)
     )

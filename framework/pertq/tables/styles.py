@@ -4,7 +4,8 @@ from typing import Any
 
 from pertq.tables.models import CONTRIBUTION_LEVEL_COLUMN, COVER_COLUMNS, LEVEL_COLUMN
 
-NAVY, ORANGE = "#1F3864", "#E08E3C"
+NAVY, ORANGE, GREY = "#1F3864", "#E08E3C", "#9AA5B1"
+CHARTED = 15  # the most bars in a chart
 AMOUNT = "[>=1000]#,##0;[<=-1000]-#,##0;General"
 
 
@@ -14,6 +15,7 @@ class Styles:
         header = {"bold": True, "bg_color": NAVY, "font_color": "white"}
         self.header = book.add_format(header)
         self.number_header = book.add_format(header | {"align": "right"})
+        self.note_header = book.add_format(header | {"indent": 1})
         self.bold = book.add_format({"bold": True})
         self.amount = book.add_format({"num_format": AMOUNT, "align": "right"})
         self.problem = book.add_format({"font_color": "#C00000"})

@@ -90,6 +90,7 @@ def test_negative_amounts_that_matter():
 
 
 def test_a_threshold_in_another_unit():
+    assert pertq.fit(AMOUNTS, "gpd", threshold="1.125k").severity.parameters["loc"] == 1125
     amounts = [10_000 + x for x in AMOUNTS]
     assert "10, is far below" in pertq.fit(amounts, "gamma", threshold="10.000").warnings[0]
     with pytest.raises(pertq.InputError, match=f"the largest amount is {max(AMOUNTS):g}"):

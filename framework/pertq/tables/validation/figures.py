@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pertq.errors import PertqError
-from pertq.inspection.sensitivities import sensitivities
+from pertq.inspection.sensitivities import sensitivities as sensitivities_of
 from pertq.methods.catalogue import quantile_by
 from pertq.methods.outcome import Outcome
 from pertq.model import Model, total_of
@@ -20,7 +20,6 @@ from pertq.tables.validation.study import RiskCell, Study
 LEVELS = (0.9, 0.95, 0.99, 0.995, 0.999, 0.9997)
 RETURN_PERIODS = (2, 5, 10, 20, 50, 100, 200, 250, 500, 1000, 2000, 5000, 10_000)
 CURVES = 5  # cells whose curves are drawn beside the total's
-CHARTED = 15
 VARIED, VARIED_IF_SIMULATED = 15, 5  # cells whose sensitivities are found
 
 Report = Callable[[float], None]  # is told the share of a sheet that is done
@@ -46,6 +45,10 @@ class _Line:
             found = compute(*arguments)
         except PertqError as error:
             found = Outcome(np.full(count, np.nan), np.nan, "", {0: str(error)})
+        return self.extend(found)
+
+    def extend(self, found: Any) -> list[Any]:
+        """Append a number, an array or an `Outcome` with its problems, and return the values."""
         if isinstance(found, Outcome):
             self._notes |= dict.fromkeys(found.problems.values())
             found = found.value
@@ -54,6 +57,7 @@ class _Line:
         return values
 
     def done(self) -> list[Entry]:
+        """The cells, empty for NaN, and last the notes."""
         return [*("" if cell != cell else cell for cell in self.cells), "; ".join(self._notes)]
 
 
@@ -89,9 +93,9 @@ def _unread(cell: RiskCell, width: int) -> list[Entry]:
 
 
 def levels(study: Study, report: Report) -> Sheet:
-    own = {cell.level for cell in study.cells if cell.model} | (
-        {study.level} if study.book else set()
-    )
+    own = {cell.level for cell in study.cells if cell.model}
+    if study.book:
+        own.add(study.level)
     alphas = sorted({*LEVELS, *(own if len(own) <= len(LEVELS) else ())})
     columns = [("Risk cell", "name"), ("Expected loss", "amount")]
     columns += [(f"Quantile at {level_text(alpha)}", "amount") for alpha in alphas]
@@ -102,7 +106,7 @@ def levels(study: Study, report: Report) -> Sheet:
         quantiles, shortfalls = _Line("Total"), _Line("Total: expected shortfall", "")
         found = _quantiles(book, alphas)
         quantiles.add(1, book.mean)
-        quantiles.add(len(alphas), lambda: found)
+        quantiles.extend(found)
         shortfalls.add(len(alphas), book.shortfall, alphas)
         rows += [quantiles.done(), shortfalls.done()]
         if study.simulated:
@@ -175,8 +179,8 @@ def methods(study: Study, report: Report) -> Sheet:
             rows.append(_unread(cell, len(columns)))
             continue
         line, found = _Line(cell.name, level_text(cell.level)), _quantiles(cell.gross, cell.level)
-        (truth,) = line.add(1, lambda found: found, found)
-        line.cells.append(float(found.error) + 0 * truth)
+        (truth,) = line.extend(found)
+        line.cells.append("" if math.isnan(truth) else float(found.error))
         for method, order in (("perturbative", 3), ("single-loss", None)):
             (value,) = line.add(1, _quantiles, cell.gross, cell.level, method, order)
             line.cells.append(value / truth - 1 if truth else "")
@@ -186,7 +190,7 @@ def methods(study: Study, report: Report) -> Sheet:
     )
 
 
-def tornado(study: Study, report: Report) -> Sheet:
+def sensitivities(study: Study, report: Report) -> Sheet:
     chosen = study.largest(VARIED_IF_SIMULATED if study.simulated else VARIED)
     whose = f"the total at {level_text(study.level)}" if study.book else "each cell's own quantile"
     remarks = [
@@ -203,7 +207,7 @@ def tornado(study: Study, report: Report) -> Sheet:
         cell, key = study.cells[index], keys[index] if keys else None
         model: Any = study.book or cell.model
         try:
-            found = sensitivities(
+            found = sensitivities_of(
                 model, np.float64(study.level if keys else cell.level), key, False
             )
         except PertqError as error:

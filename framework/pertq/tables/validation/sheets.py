@@ -8,9 +8,9 @@ from typing import Any
 from pertq.errors import AccuracyWarning
 from pertq.reading.grid import Entry
 from pertq.support.progress import Progress
-from pertq.tables.styles import AMOUNT, NAVY, ORANGE, Styles
+from pertq.tables.styles import AMOUNT, CHARTED, GREY, NAVY, ORANGE, Styles
 from pertq.tables.validation import figures
-from pertq.tables.validation.figures import CHARTED, Sheet
+from pertq.tables.validation.figures import Sheet
 from pertq.tables.validation.study import Study
 from pertq.tables.writing import put
 
@@ -18,17 +18,16 @@ _FORMATS = {"amount": AMOUNT, "share": "0.00%", "change": "+0.000%;-0.000%;0"}
 _FORMATS |= {"small": "0.0E+00", "ratio": "0.000", "label": "General"}
 _FORMATS |= {"units": "0.0###", "fraction": "0.0#####", "tiny": "0.000E+00"}
 _WIDTHS = {"name": 32, "long name": 46, "note": 60, "small": 11, "change": 12, "label": 10}
-_COLOURS = (NAVY, ORANGE, "#4E9A6F", "#A8497A", "#5B9BD5", "#9AA5B1")
+_COLOURS = (NAVY, ORANGE, "#4E9A6F", "#A8497A", "#5B9BD5", GREY)
+_GRID = {"visible": True, "line": {"color": "#D9D9D9"}}
 _ROW_HEIGHT = 20  # pixels
 
 
 def write_sheets(book: Any, styles: Styles, study: Study, progress: bool) -> None:
     formats = {k: book.add_format({"num_format": v, "align": "right"}) for k, v in _FORMATS.items()}
     formats["note"] = book.add_format({"text_wrap": True, "indent": 1})
-    heading = {"bold": True, "bg_color": NAVY, "font_color": "white", "indent": 1}
-    formats["heading of notes"] = book.add_format(heading)
     makers = [figures.levels, figures.exceedance, figures.shortfall, figures.methods]
-    for make in makers + [figures.tornado] * study.in_full:
+    for make in [*makers, figures.sensitivities] if study.in_full else makers:
         with (
             closing(Progress(make.__name__, progress)) as report,
             warnings.catch_warnings(record=True, action="always", category=AccuracyWarning) as said,
@@ -61,7 +60,7 @@ def _write(book: Any, styles: Styles, formats: dict[str, Any], sheet: Sheet) -> 
     for column, (heading, kind) in enumerate(columns):
         page.set_column(column, column, _WIDTHS.get(kind, 20))
         style = styles.header if kind in ("name", "long name") else styles.number_header
-        style = formats["heading of notes"] if kind == "note" else style
+        style = styles.note_header if kind == "note" else style
         put(page, top, column, heading, style)
     page.repeat_rows(top)
     for row, cells in enumerate(sheet.rows, top + 1):
@@ -110,7 +109,6 @@ def _bars(book: Any, sheet: Sheet, header: int, count: int, columns: list[int]) 
     return chart
 
 
-_GRID = {"visible": True, "line": {"color": "#D9D9D9"}}
 _CHARTS: dict[str, Any] = {
     "Exceedance": _curves,
     "Shortfall": lambda book, sheet, at: _bars(book, sheet, at, sheet.rows.index([]), [1]),
