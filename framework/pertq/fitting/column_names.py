@@ -72,8 +72,10 @@ _A_LOSS = (
     "sinistre|dossier|evenement|siniestro|sinistro|evento|schade|skade"
 )
 _ITS_NUMBER = "id|no|nr|n|num|number|nbr|nummer|numero|ref|reference|key|#"
-# These three patterns are for a whole name or cell. "Claim no" numbers the losses, and "No of
-# claims" counts them.
+# The next patterns must match a whole name or cell.
+CURRENCY = re.compile(r"(\w+ )?(currency|ccy|curr|wahrung|devise|moneda|moeda|valuta)( code)?")
+DEBIT_OR_CREDIT = re.compile(r"(dr ?cr|d c|debit (or )?credit|soll haben|s h|shkzg)( \w+)?")
+# "Claim no" numbers the losses, and "No of claims" counts them.
 LOSS_ID = re.compile(
     rf"(\w+ )?({_A_LOSS})s? ?({_ITS_NUMBER})( ({_ITS_NUMBER}))?|"
     rf"({_ITS_NUMBER}) ((de|du|del|do|d) )?({_A_LOSS})|id|ref|reference"
@@ -84,10 +86,12 @@ LOSS_COUNT = re.compile(
 )
 NO_LOSS = re.compile(
     r"(is )?(rejected|declined|denied|repudiated|withdrawn|cancell?ed|void(ed)?|deleted|duplicate|"
-    r"near ?miss|revers(al|ed)|recovery|gain|storn(o|iert)|abgelehnt|dublette|"
+    r"excluded?|near ?miss|revers(al|ed)|recovery|gain|storn(o|iert)|abgelehnt|dublette|"
     r"beinahe ?(verlust|schaden)|(annule|rejete|refuse)e?|doublon|(anulad|rechazad|duplicad)[oa]|"
     r"annullato|respinto|afgewezen)( flag| indicator)?"
 )
+PAID = _any_of("paid payment zahlung", "pagado pagato regle")
+UNPAID = _any_of("outstanding reserve ruckstellung riserva reserva", "os provisions?")
 STATUS = _any_of("status", "state statut etat estado stato outcome disposition")
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from pertq.errors import InputError
 from pertq.fitting import column_names as names
-from pertq.reading.amounts import amount_in
+from pertq.reading.amounts import amount_in, unit_power
 from pertq.reading.date_column import are_close_years
 from pertq.reading.dates import SERIALS, TIMESTAMPS, is_blank, meanings
 from pertq.reading.grid import NO_STORED_VALUE, Entry
 from pertq.reading.reader import Table, column_key
-from pertq.reading.words import CURRENCY_CODES, UNIT_POWERS
+from pertq.reading.words import CURRENCY_CODES
 from pertq.support.arguments import shown
 
 _SAMPLE_CELLS = 500  # of each column
@@ -99,8 +99,8 @@ class Column:
 
     @property
     def holds_units(self) -> bool:
-        units = sum(str(cell).casefold() in UNIT_POWERS for cell in self.cells)
-        return bool(names.UNIT.search(self.words)) and self._mostly(units)
+        powers = list(map(unit_power, self.cells)) if names.UNIT.search(self.words) else []
+        return any(powers) and self._mostly(len(powers) - powers.count(None))
 
     @cached_property
     def _reads_as_dates(self) -> bool:
@@ -162,7 +162,8 @@ class Column:
 
     @property
     def holds_currencies(self) -> bool:
-        return self._mostly(sum(cell in CURRENCY_CODES for cell in self.cells))
+        by_name = bool(names.CURRENCY.fullmatch(self.words)) and not self.is_like_losses
+        return by_name or self._mostly(sum(cell in CURRENCY_CODES for cell in self.cells))
 
 
 def survey(table: Table) -> list[Column]:

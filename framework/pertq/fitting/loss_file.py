@@ -23,7 +23,7 @@ from pertq.fitting.losses import NO_GROUP, Losses, Remarks, date_array
 from pertq.fitting.progress import Report, silent
 from pertq.fitting.row_checks import check_rows, telling_columns
 from pertq.numerics.arrays import Array
-from pertq.reading.amounts import amount_in, check_decimal, read_amounts
+from pertq.reading.amounts import amount_in, check_decimal, read_amounts, unit_power
 from pertq.reading.date_column import read_dates
 from pertq.reading.dates import is_blank, meanings
 from pertq.reading.grid import Entry, Row, blocks_of
@@ -37,7 +37,6 @@ from pertq.reading.sums import (
     rows_of_sums,
     sum_label,
 )
-from pertq.reading.words import UNIT_POWERS
 from pertq.support.arguments import shown
 
 _WHOLE = re.compile(r"^(-?\d+)\.0$")
@@ -228,7 +227,7 @@ class _Rows:
         """Amounts that all have one unit stay in it, as they do under a name such as Loss (m)."""
         rows = np.flatnonzero(np.nan_to_num(self.amounts))
         cells = [self.cells[unit.index][row] for row in rows]
-        powers = {c: UNIT_POWERS.get(str(c).casefold(), 0 if is_blank(c) else None) for c in cells}
+        powers = {cell: 0 if is_blank(cell) else unit_power(cell) for cell in dict.fromkeys(cells)}
         for cell, power in powers.items():
             if power is None:
                 raise InputError(

@@ -5,8 +5,8 @@ or valuations of which only the last counts.
 """
 
 from collections import Counter
-from collections.abc import Iterator
-from itertools import compress
+from collections.abc import Callable, Iterator
+from itertools import compress, filterfalse, product
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from pertq.numerics.arrays import Array
 from pertq.reading.amounts import amount_in
 from pertq.reading.dates import is_blank
 from pertq.reading.grid import Entry
-from pertq.reading.words import CURRENCY_CODES
 from pertq.support.arguments import shown
 
 _YES = {"y", "yes", "true", "1", "1.0", "x", "ja", "j", "oui", "si"}
@@ -26,29 +25,24 @@ _MOST_ROWS_A_CLAIM = 50  # on average; with more, the column holds a category
 
 def telling_columns(columns: list[Column]) -> list[Column]:
     """Those whose cells `check_rows` needs."""
-    return [
-        c for c in columns if c.holds_ids or c.holds_status or c.holds_counts or c.holds_currencies
-    ]
+    return [c for c in columns if c.holds_ids or any(applies(c) for applies, _ in _CHECKS)]
 
 
 def check_rows(losses: Losses, amount: Column, cells: dict[Column, list[Entry]]) -> None:
     """Add to the losses' remarks."""
-    booked, positive = np.nan_to_num(losses.amounts) != 0, losses.amounts > 0
+    remarks, positive = losses.remarks, losses.amounts > 0
+    booked = positive | (losses.amounts < 0)
     repeats = [_repeats(losses, booked, c, cells[c]) for c in cells if c.holds_ids]
     share, remark = max(repeats, default=(0.0, ""))
     if share:
-        (losses.remarks.warnings if share > 0.01 else losses.remarks.notes).append(remark)
+        (remarks.warnings if share > 0.01 else remarks.notes).append(remark)
     else:
-        losses.remarks.warnings += _on_copies(losses.dates[positive], losses.amounts[positive])
-    for column, own in cells.items():
-        if column.holds_status:
-            losses.remarks.warnings += _on_status(column, Counter(compress(own, positive)))
-        if column.holds_counts:
-            losses.remarks.warnings += _on_counts(column, Counter(compress(own, positive)))
-        if column.holds_currencies and not (
-            amount.has_currency or names.CONVERTED.search(amount.words)
-        ):
-            losses.remarks.warnings += _on_currencies(column, set(compress(own, positive)))
+        remarks.warnings += _on_copies(losses.dates[positive], losses.amounts[positive])
+    for column, (applies, check) in product(cells, _CHECKS):
+        if applies(column):
+            counts = Counter(filterfalse(is_blank, compress(cells[column], positive)))
+            for found in check(column, counts, amount):
+                remarks.warnings.append(f"the column {shown(column.name)} {found}")
 
 
 def _repeats(losses: Losses, rows: Array, column: Column, ids: list[Entry]) -> tuple[float, str]:
@@ -87,7 +81,7 @@ def _on_copies(dates: Array, amounts: Array) -> Iterator[str]:
         )
 
 
-def _on_status(column: Column, cells: Counter[Entry]) -> Iterator[str]:
+def _on_status(column: Column, cells: Counter[Entry], _: Column) -> Iterator[str]:
     is_flag = names.NO_LOSS.fullmatch(column.words)
     marked = [
         f"{count:,} {shown(cell)}"
@@ -96,23 +90,57 @@ def _on_status(column: Column, cells: Counter[Entry]) -> Iterator[str]:
     ]
     if marked:
         yield (
-            f"the column {shown(column.name)} marks rows that may be no losses "
-            f"({', '.join(marked[:5])}), and their amounts count; delete those that are none"
+            f"marks rows that may be no losses ({', '.join(marked[:5])}), and their amounts count; "
+            "delete those that are none"
         )
 
 
-def _on_counts(column: Column, cells: Counter[Entry]) -> Iterator[str]:
-    several = sum(n for cell, n in cells.items() if (a := amount_in(cell)) and (a.point or 0) > 1)
-    if several > 0.05 * cells.total():
+def _on_sides(_: Column, cells: Counter[Entry], amount: Column) -> Iterator[str]:
+    if len({str(cell).casefold() for cell in cells}) > 1:
         yield (
-            f"the column {shown(column.name)} is above 1 in {several:,} rows, and each was taken "
-            "for one loss; if their amounts are sums, give a file with a row for each loss"
+            f"has both debits and credits, and each positive {shown(amount.name)} was taken for a "
+            "loss; set the credits off against their losses first"
         )
 
 
-def _on_currencies(column: Column, cells: set[Entry]) -> Iterator[str]:
-    if len(codes := sorted(CURRENCY_CODES.intersection(cells))) > 1:
+def _rows_above(least: float, cells: Counter[Entry]) -> int:
+    amounts = [(amount_in(cell), rows) for cell, rows in cells.items()]
+    return sum(rows for a, rows in amounts if a and (a.point or a.comma or 0) > least)
+
+
+def _on_counts(_: Column, cells: Counter[Entry], amount: Column) -> Iterator[str]:
+    if (several := _rows_above(1, cells)) > 0.05 * cells.total():
         yield (
-            f"the column {shown(column.name)} has {', '.join(codes[:-1])} and {codes[-1]}, and the "
-            "amounts were taken as they stand; convert them to one currency, or fit each with --by"
+            f"is above 1 in {several:,} rows, and each was taken for one loss; if their "
+            f"{shown(amount.name)} is a sum, give a file with a row for each loss"
         )
+
+
+def _on_reserves(_: Column, cells: Counter[Entry], amount: Column) -> Iterator[str]:
+    only_paid = names.PAID.search(amount.words) and not names.UNPAID.search(amount.words)
+    if only_paid and (unpaid := _rows_above(0, cells)):
+        yield (
+            f"is above 0 in {unpaid:,} rows, and only {shown(amount.name)} was fitted; if that "
+            "much is still to be paid, fit the sum of the two"
+        )
+
+
+def _on_currencies(_: Column, cells: Counter[Entry], amount: Column) -> Iterator[str]:
+    codes = sorted({str(cell).upper() for cell in cells})[:5]
+    if len(codes) > 1 and not (amount.has_currency or names.CONVERTED.search(amount.words)):
+        yield (
+            f"has {', '.join(codes[:-1])} and {codes[-1]}, and the amounts were taken as they "
+            "stand; convert them to one currency, or fit each with --by"
+        )
+
+
+# A check is given a column, how often each of its cells stands beside a loss, and the column of
+# the amounts. What it finds completes a sentence that begins "the column ...".
+_Check = Callable[[Column, Counter[Entry], Column], Iterator[str]]
+_CHECKS: list[tuple[Callable[[Column], object], _Check]] = [
+    (lambda column: column.holds_status, _on_status),
+    (lambda column: names.DEBIT_OR_CREDIT.fullmatch(column.words), _on_sides),
+    (lambda column: column.holds_counts, _on_counts),
+    (lambda column: column.is_numeric and names.UNPAID.search(column.words), _on_reserves),
+    (lambda column: column.holds_currencies, _on_currencies),
+]

@@ -26,6 +26,7 @@ _AMOUNT = re.compile(
 _ACCOUNTING_DASH = re.compile(rf"{_CURRENCY} *-|- *{_CURRENCY}")
 _FOOTNOTE_MARKS = re.compile(r"(?<=\w) ?(\[\w{1,3}\]|\*)+$")
 _PLAIN = re.compile(r"\d+(\.(\d{1,2}|\d{4,}))?", re.ASCII)
+_UNITS = MAGNITUDES | {"h": 2, "unit": 0, "units": 0, "ones": 0}
 _DIGITS_AS_NINES = str.maketrans("012345678", "9" * 9)
 _THREE_DECIMALS = re.compile(r"\d{1,50}\.\d{3}", re.ASCII)
 
@@ -97,6 +98,15 @@ def is_missing(amount: Amount) -> bool:
     return amount.point is not None and math.isnan(amount.point)
 
 
+def unit_power(cell: Entry) -> int | None:
+    """The power of ten that a unit such as K, thousands, kEUR or EUR stands for."""
+    text = str(cell)
+    if text.casefold() in _UNITS:
+        return _UNITS[text.casefold()]
+    one = None if re.search(r"\d", text) else amount_in(f"1 {text}")
+    return round(math.log10(one.point)) if one and one.point and one.point > 0 else None
+
+
 def check_decimal(mark: str | None) -> None:
     if mark not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {shown(mark)}")
@@ -117,7 +127,7 @@ def _all_plain(cells: Sequence[Any]) -> list[float] | None:
     elif not kinds <= {int, float}:
         return None
     values = list(map(float, cells))
-    return None if math.inf in values else values
+    return None if math.inf in values or -math.inf in values else values
 
 
 def read_amounts(
@@ -136,7 +146,7 @@ def read_amounts(
         amount = amount_in(cell)
         if cell == NO_STORED_VALUE:
             raise InputError(f"{place(row)}: the formula has no stored value; {RECALCULATE}")
-        if amount is None or math.inf in amount:
+        if amount is None or math.inf in amount or -math.inf in amount:
             raise InputError(f"{place(row)}: {shown(cell)} is not an amount; correct or clear it")
         if amount.currency:
             currencies.setdefault(_SYMBOLS.get(amount.currency, amount.currency), row)

@@ -29,6 +29,10 @@ _FILLER = re.compile(
 )
 # The "-5" of "March 3-5, 2020" and "3-5 March 2020". A dash that is not ASCII has become "?".
 _LAST_DAY = re.compile(r"(?<=\d)[-?]\d\d?(?=, \d{4}$| [a-z]+ \d{4}$)")
+# 2024-Q1, H2 2024, Q3 24, 2024M03.
+_MONTHS_IN = {"m": 1, "q": 3, "h": 6}
+_YEAR_AND_PART = re.compile(r"(?P<year>\d{4})\W?(?P<kind>[mqh])(?P<part>\d\d?)")
+_PART_AND_YEAR = re.compile(r"(?P<kind>[qh])(?P<part>\d)(\W{1,2}|(?=\d{4}))(?P<year>\d\d|\d{4})")
 # In English, German, French, Spanish, Italian, Dutch, Portuguese and Scandinavian, unaccented.
 _MONTHS = (
     "january januari janvier janner janeiro enero gennaio",
@@ -118,9 +122,10 @@ def meanings(cell: Entry) -> Meanings:
     text = _FILLER.sub(" ", _TIME.sub(" ", text)).strip(" '")
     if re.fullmatch(r"\d{1,13}([.,]0+)?|\d{5}[.,]\d+|\d{4}[.,](1[3-9]|[2-9]\d|\d{3,})", text):
         return _from_number(float(text.replace(",", ".")))
-    if quarter := re.fullmatch(r"(\d{4})\W?q([1-4])|q([1-4])\W?(\d{4})", text):
-        year, part = int(quarter[1] or quarter[4]), int(quarter[2] or quarter[3])
-        first, last = _when(year, 3 * part - 2), _when(year, 3 * part)
+    if period := _YEAR_AND_PART.fullmatch(text) or _PART_AND_YEAR.fullmatch(text):
+        year, months = int(period["year"]), _MONTHS_IN[period["kind"]]
+        end = months * int(period["part"])
+        first, last = _when(year, end - months + 1), _when(year, end)
         return _in_any_order(first and last and first._replace(last=last.last))
     parts = re.findall(r"\d+|[a-z]+", _LAST_DAY.sub("", text))
     words = [part for part in parts if part.isalpha()]

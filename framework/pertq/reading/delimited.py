@@ -45,7 +45,7 @@ def _plain_records(lines: list[str], separator: str) -> list[list[str]] | None:
     if (
         text.count("\n") >= len(cells)  # a cell runs over several lines
         or _MAY_BE_UNCLOSED.search(text)
-        or any(guard in text for guard in _GUARDED)
+        or ("'" in text and any(guard in text for guard in _GUARDED))
         or clean(text) != text.strip()
     ):
         return None

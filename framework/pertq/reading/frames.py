@@ -22,7 +22,9 @@ Columns = dict[str, list[Entry]]
 def as_frame(source: Any) -> Any:
     """A narwhals frame, or None for anything else. A pandas index of labels becomes columns."""
     if nw.dependencies.is_pandas_like_dataframe(source):
-        source = source.rename(columns=str)
+        # Columns of several levels, as groupby().agg() gives, get their levels' names joined.
+        levels = [name if isinstance(name, tuple) else (name,) for name in source.columns]
+        source = source.set_axis([" ".join(map(str, name)).rstrip() for name in levels], axis=1)
         if names := index_columns(source):
             source = source.reset_index(names=names)
     try:

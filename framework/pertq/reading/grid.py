@@ -38,6 +38,7 @@ class Grid(NamedTuple):
     below: Callable[[], Iterable[Row]]
     sheet: str | None = None
     separator: str | None = None
+    hidden: int = 0  # rows that a filter or the user has hidden, which count all the same
 
 
 def clean(text: str) -> str:

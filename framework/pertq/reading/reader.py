@@ -166,6 +166,8 @@ def read_table(
             found = text_grid(file, encoding, find_header)
         if not isinstance(found, Grid):
             raise _no_header(file, found, wanted)
+        if found.hidden:
+            notes.append(f"hidden rows count too ({found.hidden:,}); to leave one out, delete it")
         return Table(file, found, notes)
     except OSError as error:
         raise InputError(f"cannot read {file}: {error.strerror or error}") from error

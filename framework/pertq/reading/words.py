@@ -35,5 +35,3 @@ MAGNITUDES = {
     }.items()
     for word in words.split()
 }
-# The same in a column of their own, where H is a hundred.
-UNIT_POWERS = MAGNITUDES | {"h": 2}

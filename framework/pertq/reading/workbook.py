@@ -33,6 +33,7 @@ SHEET_ROWS = 1_048_576
 _MAX_CELLS = 30_000_000  # gaps included, which cost a file nothing
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ />]")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row (?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="(\d+)"')
 _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 _ESCAPED_CONTROL = re.compile("_x(00[01][0-9A-F])_")
 
@@ -59,7 +60,8 @@ def workbook_grid(path: Path, sheet: str | None, find_header: FindHeader) -> Gri
             return seen
         name, header = headers.popitem()
         rows = _guarded(path, lambda: [r for r in book.rows(name) if r.number > header.number])
-    return Grid(header, lambda: rows, sheet=name)
+    hidden = sum(row.number in book.hidden[name] for row in rows)
+    return Grid(header, lambda: rows, sheet=name, hidden=hidden)
 
 
 def _guarded(path: Path, read: Callable[[], Any]) -> Any:
@@ -78,6 +80,7 @@ def _guarded(path: Path, read: Callable[[], Any]) -> Any:
 class _Book:
     def __init__(self, path: Path, stack: ExitStack) -> None:
         self._path = path
+        self.hidden: dict[str, set[int]] = {}  # the rows of each sheet that has been read
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
                 raise InputError(
@@ -109,7 +112,7 @@ class _Book:
 
     def rows(self, name: str) -> Iterator[Row]:
         """The rows that are not empty. A cell merged downwards counts in each of its rows."""
-        has_formulas, merged = _scan(self._sheets[name])
+        has_formulas, merged, self.hidden[name] = _scan(self._sheets[name])
         formulas = _cells(self._load(False)[name]) if has_formulas else repeat(())
         spans: dict[int, tuple[int, Entry]] = {}  # by column: the last row, and the value
         size = 0
@@ -146,10 +149,10 @@ def _cells(sheet: Any) -> Any:
     return sheet.iter_rows()
 
 
-def _scan(sheet: Any) -> tuple[bool, dict[int, list[tuple[int, int]]]]:
-    """Whether a sheet has formulas, and by first row the column and last row of merged cells.
+def _scan(sheet: Any) -> tuple[bool, dict[int, list[tuple[int, int]]], set[int]]:
+    """What openpyxl's streaming mode does not tell: any formulas, merged cells, hidden rows.
 
-    openpyxl's streaming mode tells neither.
+    Merged cells are listed by their first row, each with its column and last row.
     """
     with sheet._get_source() as source:
         xml = source.read()
@@ -158,7 +161,7 @@ def _scan(sheet: Any) -> tuple[bool, dict[int, list[tuple[int, int]]]]:
         column, first, _, last = range_boundaries(reference.decode())
         if column and first and last and last > first:
             merged.setdefault(first, []).append((column - 1, last))
-    return bool(_FORMULA.search(xml)), merged
+    return bool(_FORMULA.search(xml)), merged, set(map(int, _HIDDEN_ROW.findall(xml)))
 
 
 def _value(value: Entry | None) -> Entry:

@@ -213,6 +213,7 @@ def test_units_in_a_column_of_their_own(losses):
     with pytest.raises(pertq.InputError, match=r"row 7, column B: '\+' is not a unit"):
         losses(text + "|3,K,M".replace("K", "+") + "|4,K,M" * 5)
     assert losses("DMGEXP,DMG|K,25|M,2.5|K,700").amounts.tolist() == [25e3, 2.5e6, 7e5]
+    assert losses("loss,unit|25,kEUR|70,EUR|3,units").amounts.tolist() == [25e3, 70, 3]
     same = losses("loss,unit|25,million|2.5,million|700,million")
     assert same.amounts.tolist() == [25, 2.5, 700]
     assert "units of 'million'" in same.remarks.notes[-1]
@@ -247,6 +248,9 @@ def test_a_mostly_empty_date_of_loss_is_a_question(losses):
         ("date", lambda day: f"{day:%m%d%Y}"),
         ("date", lambda day: f"{day:%d-%b-%y} 12.00.00.000000 AM"),
         ("date", lambda day: f"{day}-17.45.03.120000"),
+        ("period", lambda day: f"{day:%YM%m}"),
+        ("period", lambda day: f"Q{(day.month + 2) // 3} '{day:%y}"),
+        ("period", lambda day: f"H{1 + day.month // 7} {day.year}"),
         ("year", lambda day: round(day.year + day.timetuple().tm_yday / 367, 3)),
     ],
 )

@@ -77,11 +77,13 @@ def test_a_workbook_with_a_title_numbers_and_a_sum(tmp_path):
     for i, (day, x) in enumerate(zip(DATES, AMOUNTS, strict=True)):
         book.active.append([7 * i + 100, datetime(day.year, day.month, day.day), x])
     book.active.append(["Total", None, sum(AMOUNTS)])
+    book.active.row_dimensions[6].hidden = book.active.row_dimensions[2].hidden = True
     book.save(tmp_path / "losses.xlsx")
     result = pertq.fit(tmp_path / "losses.xlsx", "lognormal")
     assert_read_right(result)
     assert result.notes[0] == "amounts are from the column 'Gross', dates from 'Occurred'"
-    assert "taken for a sum" in result.notes[1]
+    assert "hidden rows count too (1)" in result.notes[1]
+    assert "taken for a sum" in result.notes[2]
 
 
 def table(header="year;loss", amounts=AMOUNTS, last=""):

@@ -38,6 +38,7 @@ def test_rows_that_share_a_claim(name):
         {"Status": ["Open", "Closed", "Recovery pending"] * 20},
         {"Status": ["Closed"] * 59 + ["Rejected"], "paid": [*AMOUNTS[:59], 0]},
         {"Cause": ["Duplicate payment", "Fire"] * 30},
+        {"Outstanding": [0] * 60, "Dr/Cr": ["D"] * 60, "Currency": ["EUR", "eur", ""] * 20},
         {"Near miss": ["N"] * 60},
         {"Prior claims": [2, 3] * 30},
         {"paid": [500, 1000, 2000] * 20, "date": [day for day in DAYS[:12] for _ in range(5)]},
@@ -59,6 +60,9 @@ def test_an_event_may_have_a_row_in_each_group():
         ({"Entry": ["Payment"] * 59 + ["RECOVERY"]}, "(1 'RECOVERY')"),
         ({"IsNearMiss": [False, True] * 30}, "(30 True)"),
         ({"No. of claims": [1, 14, 3] * 20}, "above 1 in 40 rows"),
+        ({"Dr/Cr": [*"DDC"] * 20}, "both debits and credits"),
+        ({"Outstanding": [0, 0, 950.5] * 20}, "above 0 in 20 rows, and only 'paid'"),
+        ({"Währung": ["Euro", "Yen", "euro"] * 20}, "has EURO and YEN"),
     ],
 )
 def test_other_rows_that_are_not_one_loss(columns, expected):

@@ -195,3 +195,12 @@ def test_one_column_of_amounts_needs_no_dates():
     for column in (pd.Series(amounts), pd.DataFrame({"x": amounts}), pl.DataFrame({"x": amounts})):
         a = pertq.fit(column, "pareto", threshold=10).severity.parameters["a"]
         assert a == approx(7 / np.log(np.divide(amounts, 10)).sum(), rel=1e-5)
+
+
+def test_losses_under_two_levels_of_names_and_with_an_infinite_one():
+    rows = pd.DataFrame({"claim": [*"abcdef"] * 2, "paid": [3.0, 9, 20, 75, 140, 900] * 2})
+    claims = rows.groupby("claim").agg({"paid": ["sum", "count"]})
+    mu = pertq.fit(claims, "lognormal", years=1).severity.parameters["mu"]
+    assert mu == approx(np.log(2 * rows["paid"]).mean())
+    with pytest.raises(pertq.InputError, match="-inf is not an amount"):
+        pertq.fit(rows.replace(9, -np.inf), years=1)
