@@ -20,10 +20,9 @@ class Copula(Kernel):
     def parameters(self) -> dict[str, Any]:
         """With one correlation for every pair, `corr` is that number."""
         values = super().parameters
-        if "corr" in values and len(
-            pairs := values["corr"][np.triu_indices_from(values["corr"], 1)]
-        ):
-            values["corr"] = float(pairs[0]) if np.ptp(pairs) == 0 else values["corr"]
+        if (corr := values.get("corr")) is not None and len(corr) > 1:
+            pairs = corr[np.triu_indices_from(corr, 1)]
+            values["corr"] = float(pairs[0]) if np.ptp(pairs) == 0 else corr
         return values
 
     def levels(

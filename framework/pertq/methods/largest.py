@@ -16,7 +16,7 @@ from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats, choose
 from pertq.numerics.quadrature import integrate, log_edges
 
 _RARE = 1e-13  # a loss as rare as this comes alone
-_ACCURACY = 1e-11
+_ACCURACY = 1e-11  # of a quadrature, relative
 _CHUNK = 1000  # panels at a time
 _NARROW = 1e-3  # a panel's width in the log of the loss
 _GAUSS = 0.5 - 12**-0.5, 0.5 + 12**-0.5

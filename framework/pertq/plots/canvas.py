@@ -60,3 +60,10 @@ def save(figure: "Figure", path: str | os.PathLike[str], dpi: float = 110) -> No
     ending = picture_format(path)
     with write_whole(path) as scratch:
         figure.savefig(scratch, format=ending, dpi=dpi)
+
+
+def finished(figure: "Figure", path: str | os.PathLike[str] | None) -> "Figure":
+    """Saved, if there is a path."""
+    if path is not None:
+        save(figure, path)
+    return figure

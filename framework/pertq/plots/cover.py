@@ -23,6 +23,4 @@ def plot(
     figure, (axes,) = canvas.axes_for(ax, 1, path)
     exceedance.plot({"gross": model, **ceded, "net": model.net(tower)}, alpha, ax=axes)
     axes.set_title(canvas.literal(" + ".join(map(str, tower)), 200), fontsize="small", wrap=True)
-    if path is not None:
-        canvas.save(figure, path)
-    return figure
+    return canvas.finished(figure, path)

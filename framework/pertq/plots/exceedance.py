@@ -15,7 +15,7 @@ from pertq.methods.curves.sketch import Sketch
 from pertq.methods.dependent.total import CopulaSum
 from pertq.methods.total import Total
 from pertq.model import Model, total_of
-from pertq.numerics.arrays import Array, quietly
+from pertq.numerics.arrays import quietly
 from pertq.plots import canvas
 from pertq.support.arguments import read_level, roughly, shown
 from pertq.support.html import level_text
@@ -60,9 +60,7 @@ def plot(
     level = None if alpha is None else read_level(alpha)
     figure, (axes,) = canvas.axes_for(ax, 1, path)
     draw_curves(axes, [(title_of(m) if name is None else name, m) for name, m in labelled], level)
-    if path is not None:
-        canvas.save(figure, path)
-    return figure
+    return canvas.finished(figure, path)
 
 
 @quietly
@@ -86,7 +84,7 @@ def draw_curves(axes: "Axes", labelled: list[tuple[Any, Model]], alpha: float | 
     axes.legend(fontsize="small")
 
 
-def _draw(axes: "Axes", total: Any, label: str, alpha: float | None) -> None:
+def _draw(axes: "Axes", total: Total, label: str, alpha: float | None) -> None:
     any_loss = total.probability(np.float64(0), True).value
     if any_loss <= 1e-12:
         axes.plot([], [], label=f"{label}: always 0")
@@ -104,9 +102,11 @@ def _draw(axes: "Axes", total: Any, label: str, alpha: float | None) -> None:
     # A legend passes over labels that begin with an underscore.
     (line,) = axes.semilogy(losses.value, tails, label=" " * label.startswith("_") + label)
     if alpha is not None:
-        marked = _quantile(total, alpha, label)
-        text = f"{level_text(alpha)}: {roughly(marked)}"
-        axes.plot(marked, 1 - alpha, "o", color=line.get_color(), label=text)
+        marked = quantile_by("auto", None, total, (), np.float64(alpha))
+        if np.isnan(marked.value):
+            raise AccuracyError(f"{label}: {marked.problems[0]}")
+        text = f"{level_text(alpha)}: {roughly(marked.value)}"
+        axes.plot(marked.value, 1 - alpha, "o", color=line.get_color(), label=text)
 
 
 def _with_few_years(total: Total) -> Total | None:
@@ -115,10 +115,3 @@ def _with_few_years(total: Total) -> Total | None:
         inner = _with_few_years(total.inner)
         return inner and Bent(inner, total.bend)
     return replace(total, samples=_SIMULATED_YEARS) if type(total) is CopulaSum else None
-
-
-def _quantile(total: Any, alpha: float, label: str) -> Array:
-    found = quantile_by("auto", None, total, (), np.float64(alpha))
-    if np.isnan(found.value):
-        raise AccuracyError(f"{label}: {found.problems[0]}")
-    return found.value

@@ -15,6 +15,7 @@ from pertq.numerics.arrays import EPS, Array, quietly
 from pertq.plots import canvas
 from pertq.plots.exceedance import draw_curves
 from pertq.support.arguments import shown
+from pertq.support.html import level_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,9 +51,7 @@ def plot(
         draw_curves(panels[-1], [(usual if label is None else label, model)], alpha)
     if ax is None:
         figure.suptitle(canvas.literal(title_of(model), 200), wrap=True)
-    if path is not None:
-        canvas.save(figure, path)
-    return figure
+    return canvas.finished(figure, path)
 
 
 def _cells_with_series(model: Model) -> Cells | None:
@@ -83,7 +82,7 @@ def _say(axes: "Axes", text: str) -> None:
 
 @quietly
 def _orders(axes: "Axes", cells: Cells, alpha: Array, quantile: float, error: float) -> None:
-    axes.set_title(f"Error of the series at {100 * alpha:.12g}%")
+    axes.set_title(f"Error of the series at {level_text(alpha)}")
     axes.grid(alpha=0.3)
     sums = []
     for order in range(_LAST_ORDER + 1):

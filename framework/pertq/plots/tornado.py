@@ -24,6 +24,4 @@ def tornado(found: Sensitivities, path: str | os.PathLike[str] | None, ax: Any) 
     axes.set(ylim=(len(largest), -1), xlabel="change in the quantile, %")
     axes.set_title(f"Sensitivities at {level_text(found.alpha)}")
     axes.legend(loc="lower right")
-    if path is not None:
-        canvas.save(figure, path)
-    return figure
+    return canvas.finished(figure, path)

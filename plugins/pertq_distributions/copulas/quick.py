@@ -10,7 +10,7 @@ from pertq.formulas import Array
 _FARTHEST = 37.0  # the log-odds of the last level below 1
 
 
-class Curve:
+class _Table:
     """Straight lines between values at even steps from -reach to reach."""
 
     def __init__(self, reach: float, values: Array) -> None:
@@ -28,10 +28,10 @@ _ODDS = np.linspace(-_FARTHEST, _FARTHEST, 8193)
 
 
 @lru_cache(maxsize=8)
-def _log_gamma(shape: float) -> Curve:
+def _log_gamma(shape: float) -> _Table:
     tails = special.expit(_ODDS[: len(_ODDS) // 2 + 1])
     halves = special.gammaincinv(shape, tails), special.gammainccinv(shape, tails[-2::-1])
-    return Curve(_FARTHEST, np.log(np.concatenate(halves)))
+    return _Table(_FARTHEST, np.log(np.concatenate(halves)))
 
 
 def log_gamma_quantile(shape: float, u: Array) -> Array:
@@ -40,13 +40,13 @@ def log_gamma_quantile(shape: float, u: Array) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _student(df: float) -> tuple[Curve, Curve]:
+def _student(df: float) -> tuple[_Table, _Table]:
     """The log-odds of Student's t against asinh(t), and the reverse."""
     reach = float(np.arcsinh(-special.stdtrit(df, float(special.expit(-_FARTHEST)))))
     grid = np.linspace(-reach, reach, 16385)
     lower = special.logit(special.stdtr(df, np.sinh(grid[: len(grid) // 2 + 1])))
     odds = np.concatenate([lower, -lower[-2::-1]])
-    return Curve(reach, odds), Curve(_FARTHEST, np.interp(_ODDS, odds, grid))
+    return _Table(reach, odds), _Table(_FARTHEST, np.interp(_ODDS, odds, grid))
 
 
 def student_cdf(df: float, t: Array) -> Array:

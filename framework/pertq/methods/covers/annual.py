@@ -20,7 +20,8 @@ from pertq.methods.total import Total, mean
 from pertq.methods.weighted import combined, times
 from pertq.numerics.arrays import Array, Floats, choose, larger, smaller
 
-_ROUGH, _NOTICEABLE = 1e-2, 2e-5  # a verified quantile is never off by the latter
+_ROUGH = 1e-2  # a quantile with a larger relative error gets a warning,
+_NOTICEABLE = 2e-5  # unless the inner quantile was as good as a verified one
 NO_LARGEST = (
     "largest: annual terms apply to the year's total and not to a single loss; "
     "ask for the largest loss under the per-loss terms alone"
@@ -138,7 +139,7 @@ class Bent(Drawn):
         def read(grid: Grid) -> Array:
             value = (-centre) ** order + slope**order * (straight.value - (-middle) ** order)
             for ends in map(np.array, pairwise(edges)):
-                curve = inner.curve(ends[1], grid)
+                curve = inner.table(ends[1], grid)
                 value += np.diff(self._bent(curve).integral(self.bend.at(ends), order, centre))[0]
                 value -= slope**order * np.diff(curve.integral(ends, order, middle))[0]
             return value
@@ -160,7 +161,7 @@ class Bent(Drawn):
         if not (remote := split_at(self.inner, knot)):
             return None
         under, over, slip = remote
-        near = Bent(under, Bend(*(column[:-1] for column in self.bend)))
+        near = Bent(under, self.bend.without_last())
         moments = [near.central_moment(zero, order), over.central_moment(zero, order)]
         found = combined([(1.0, moments[0]), (slope**order, moments[1])])
         if not found.value < np.inf:

@@ -10,13 +10,14 @@ import numpy as np
 from pertq.methods.blocks import each_row, where_needed
 from pertq.methods.covers.layer import LayerTotal
 from pertq.methods.covers.remote import split_at
-from pertq.methods.curves.reading import Grid, drawn, integral, settled, stages
+from pertq.methods.curves.reading import Grid, Tabulated, drawn, integral, settled, stages
 from pertq.methods.outcome import Outcome, gather
 from pertq.methods.total import CompoundSum, Total, limited_mean, mean
 from pertq.methods.weighted import combined
 from pertq.numerics.arrays import Array, Floats, pick
 
-_GOAL, _TOLERANCE, _SIMULATED = 1e-7, 1e-5, 1e-2
+_GOAL, _TOLERANCE = 1e-7, 1e-5  # relative errors: the aim, and the most that stands
+_SIMULATED = 1e-2  # the tolerance under a copula
 _FLOOR = 1e-5  # an area's digits are not sought below this part of its greatest possible value
 _FOR_TABLES = [(Grid(2**10), 1e-6), (Grid(2**12), 1e-6), (Grid(2**14), _TOLERANCE)]  # steps a limit
 
@@ -30,30 +31,36 @@ class Layered(Protocol):
 
 def areas(total: Total, edges: Sequence[Array], like: Array) -> list[Outcome]:
     """One between each two of these rising edges. `like` has a value for each row."""
-    points = np.empty((len(edges), np.size(like)))
+    points = np.empty((len(edges), np.size(like)))  # a line for each edge, a column for each row
     for line, edge in zip(points, edges, strict=True):
         line[:] = edge
     if isinstance(total, LayerTotal):
-        values, errors = total.quick_areas(points)
-        empty = points[1:] == points[:-1]
-        values, errors = np.where(empty, 0.0, values), np.where(empty, 0.0, errors)
-        widths = np.where(points[1:] < np.inf, points[1:] - points[:-1], points[:-1])
-        good = (errors <= _GOAL * (values + _FLOOR * widths)) & (errors < np.inf)
-        left = ~(good | empty).all(axis=0)
-        for row in np.flatnonzero(left).tolist() if total.has_long_table() else ():
-            if found := _on_lattices(total.take(row), points[:, row], widths[:, row]):
-                values[:, row], errors[:, row], left[row] = found.value, found.error, False
-        parts = [Outcome(*pair, "fft", {}) for pair in zip(values, errors, strict=True)]
-        if len(rows := np.flatnonzero(left)):
-            rest = _by_differences(total.take(rows), points[:, rows])
-            pairs = zip(parts, rest, strict=True)
-            parts = [gather(points.shape[1], [(slice(None), a), (rows, b)]) for a, b in pairs]
+        parts = _of_layer(total, points)
     else:
-        parts = _by_differences(total, points)
+        parts = _off_its_curves(total, points) or _by_differences(total, points)
     parts = [
         part._replace(value=np.where(part.value < part.error, 0.0, part.value)) for part in parts
     ]
     return parts if np.ndim(like) else [_rows(part, 0) for part in parts]
+
+
+def _of_layer(total: LayerTotal, points: Floats) -> list[Outcome]:
+    """Each row by the quickest way that meets the goal."""
+    values, errors = total.quick_areas(points)
+    empty = points[1:] == points[:-1]
+    values, errors = np.where(empty, 0.0, values), np.where(empty, 0.0, errors)
+    widths = np.where(points[1:] < np.inf, points[1:] - points[:-1], points[:-1])
+    good = (errors <= _GOAL * (values + _FLOOR * widths)) & (errors < np.inf)
+    rows = np.flatnonzero(~(good | empty).all(axis=0))
+    if len(rows) and total.has_long_table():
+        for row in rows.tolist():
+            if found := _on_lattices(total.take(row), points[:, row], widths[:, row]):
+                values[:, row], errors[:, row], rows = found.value, found.error, rows[rows != row]
+    parts = [Outcome(*pair, "fft", {}) for pair in zip(values, errors, strict=True)]
+    if not len(rows):
+        return parts
+    pairs = zip(parts, _by_differences(total.take(rows), points[:, rows]), strict=True)
+    return [gather(points.shape[1], [(slice(None), a), (rows, b)]) for a, b in pairs]
 
 
 def _on_lattices(total: LayerTotal, edges: Floats, widths: Floats) -> Outcome | None:
@@ -70,7 +77,16 @@ def _on_lattices(total: LayerTotal, edges: Floats, widths: Floats) -> Outcome | 
     return None if found.problems else found
 
 
+def _off_its_curves(total: Total, points: Floats) -> list[Outcome] | None:
+    """For a total that only has curves, whose stop-losses would each take many of them."""
+    if not isinstance(total, Tabulated) or total.shape or total.is_far(points.max(initial=0)):
+        return None
+    parts = [each_row(_integrated, total, low, high) for low, high in pairwise(points)]
+    return None if any(part.problems for part in parts) else parts
+
+
 def _by_differences(total: Total, points: Floats) -> list[Outcome]:
+    """Differences of stop-losses or, under an infinite mean, of limited means."""
     if total.shape:
         x, back = points.ravel(), np.arange(points.size)
         many = total.take(back % points.shape[1])

@@ -10,18 +10,17 @@ C only decides which V applies, and the two agree at the bend, so a coarse latti
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
 from pertq.errors import AccuracyError, InputError
 from pertq.methods.blocks import each_row
-from pertq.methods.cells import Cells
-from pertq.methods.covers.annual import NO_LARGEST, Bent
+from pertq.methods.covers.annual import NO_LARGEST
 from pertq.methods.covers.areas import areas
 from pertq.methods.covers.joint_lattice import Bound, masses_within
-from pertq.methods.covers.losses import bent_losses
-from pertq.methods.covers.terms import Bend, Layer
+from pertq.methods.covers.kept import Kept
 from pertq.methods.curves.axis import Axis, compound_masses
 from pertq.methods.curves.curve import NONE, SAME, Curve
 from pertq.methods.curves.reading import (
@@ -36,27 +35,22 @@ from pertq.methods.curves.reading import (
     stages,
 )
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome
-from pertq.methods.simulation.sampling import CHUNK, Sampler, contagious_counts
-from pertq.methods.total import CompoundSum, Total, by_inversion, mean, stop_loss
+from pertq.methods.total import Total, by_inversion, mean, stop_loss
 from pertq.methods.weighted import combined
 from pertq.numerics.arrays import HUGE, Array, Floats
 
-_NOISE = 1e-10
-_MOST_DRAWS = 2e8
+_NOISE = 1e-10  # the rounding error of a probability
+_MOST_DRAWS = 2e8  # of single losses, in one sample
 
 
 class JointNet(Tabulated):
-    """`others` are the layers without annual terms, with negative weights like those of `keep`."""
-
     least_error = 1e-4
 
-    def __init__(self, cells: Cells, others: Sequence[Layer], layer: Layer, keep: Bend) -> None:
-        self._cells, self._others, self._layer, self._keep = cells, others, layer, keep
-        self._in_layer = bent_losses(cells, Bend.of(0.0, [layer]))
-        self._sums = [
-            bent_losses(cells, Bend.of(1.0, [*others, layer._replace(weight=slope - 1)]))
-            for slope in self._keep.slopes
-        ]
+    def __init__(self, kept: Kept) -> None:
+        ((self._layer, self._keep),) = kept.keeps.items()
+        self._kept, self._in_layer = kept, kept.in_layer(self._layer)
+        # On each straight stretch of `keep`, the net is that stretch's sum V plus its shift.
+        self._sums = [kept.plain_sum([slope]) for slope in self._keep.slopes]
         self._shifts = [float(v - slope * x) for x, v, slope in zip(*self._keep, strict=True)]
 
     def ladder(self) -> Ladder:
@@ -64,28 +58,27 @@ class JointNet(Tabulated):
 
     def floor(self) -> float:
         least = int(np.argmin(self._keep.slopes))  # no slope of `keep` is less, so net >= its V
-        return drawn(CompoundSum(self._sums[least])).floor()
+        return drawn(self._sums[least]).floor()
 
     def rough(self, alpha: float) -> float:
-        return drawn(CompoundSum(self._sums[int(np.argmax(self._keep.slopes))])).rough(alpha)
+        return drawn(self._sums[int(np.argmax(self._keep.slopes))]).rough(alpha)
 
     @cached_property
     def _passing(self) -> float:
         """The chance that C passes the last bend, at most."""
-        found = CompoundSum(self._in_layer).probability(self._keep.starts[-1], True)
+        found = self._in_layer.probability(self._keep.starts[-1], True)
         return float(np.nan_to_num(found.value + found.error, nan=1.0))
 
     @cached_property
     def _unbent(self) -> Total:
         """The net if there were no last bend."""
-        keep = Bend(*(column[:-1] for column in self._keep))
-        if len(keep.starts) == 1:
-            return CompoundSum(self._sums[0])
-        return JointNet(self._cells, self._others, self._layer, keep)
+        if len(self._keep.starts) == 2:
+            return self._sums[0]
+        return JointNet(self._kept._replace(keeps={self._layer: self._keep.without_last()}))
 
     def quantile(self, alpha: Array) -> Outcome:
         # Only a bend above all usual totals is worth the question whether it is ever reached.
-        remote = self._keep.starts[-1] > 3 * drawn(CompoundSum(self._in_layer)).rough(1 - 1e-9)
+        remote = self._keep.starts[-1] > 3 * drawn(self._in_layer).rough(1 - 1e-9)
         if remote and self._passing < 1e-8 * np.min(np.minimum(alpha, 1 - alpha)):
             return self._unbent.quantile(alpha)
         return super().quantile(alpha)
@@ -93,7 +86,8 @@ class JointNet(Tabulated):
     def curve(self, top: float, grid: Grid) -> Curve:
         # A bend at which the net is past `top` already changes nothing below.
         last = sum(value <= top for value in self._keep.values) - 1
-        bounds = [Bound(self._in_layer, x, grid.layer) for x in self._keep.starts[1 : last + 1]]
+        bends = self._keep.starts[1 : last + 1]
+        bounds = [Bound(self._in_layer.cells, x, grid.layer) for x in bends]
         stretches = [self._stretch(i, top, grid, bounds) for i in range(last + 1)]
         curve, *others = (
             _from_zero(Curve.added([curves[k % len(curves)] for curves in stretches]))
@@ -102,12 +96,13 @@ class JointNet(Tabulated):
         if not others:
             return curve
         x = np.unique(np.concatenate([curve.x, curve.atoms, *(other.atoms for other in others)]))
+        # The other curves have the bends one point lower and higher, and show what rounding does.
         gaps = np.max([abs(other.cdf(x) - curve.cdf(x)) for other in others], axis=0)
         return curve._replace(x=x, below=curve.spread_to(x), doubt=curve.doubt_at(x) + gaps)
 
     def _stretch(self, i: int, top: float, grid: Grid, bounds: Sequence[Bound]) -> list[Curve]:
         """The years in which C is on stretch i of `keep`: one curve for each row of weights."""
-        cells, shift = self._sums[i], self._shifts[i]
+        cells, shift = self._sums[i].cells, self._shifts[i]
 
         def masses(axis: Axis, only_atoms: bool) -> Array:
             if i < len(bounds):
@@ -125,10 +120,7 @@ class JointNet(Tabulated):
 
     @cached_property
     def _mean(self) -> Outcome:
-        zero, layer = np.float64(0), self._layer._replace(weight=-1.0)
-        rest = CompoundSum(bent_losses(self._cells, Bend.of(1.0, [*self._others, layer])))
-        kept = Bent(CompoundSum(self._in_layer), self._keep)
-        return combined([(1.0, mean(rest, zero)), (1.0, mean(kept, zero))])
+        return self._kept.mean()
 
     def mean(self, like: Array) -> Outcome:
         return each_row(lambda z, _: z._mean, self, like)
@@ -141,7 +133,7 @@ class JointNet(Tabulated):
 
     def _far(self, tail: float) -> float:
         """A loss that the net exceeds with at most this chance; infinite if none is found."""
-        last = drawn(CompoundSum(self._sums[-1]))
+        last = drawn(self._sums[-1])
         top, found = 2 * last.rough(1 - tail) or self._gap, np.inf
         while found == np.inf and top < HUGE:
             found, top = float(last.curve(top, Grid(4096)).quantile(1 - tail, side=1)), 4 * top
@@ -156,14 +148,14 @@ class JointNet(Tabulated):
         if self._passing < 1e-4 * tail:
             # Years past so rare a bend add what C pays there, less at most x each.
             rise = self._keep.slopes[-1] - self._keep.slopes[-2]
-            (beyond,) = areas(CompoundSum(self._in_layer), [self._keep.starts[-1], np.inf], x)
+            (beyond,) = areas(self._in_layer, [self._keep.starts[-1], np.inf], x)
             found = combined([(1.0, stop_loss(self._unbent, np.float64(x))), (rise, beyond)])
             error = found.error + self._passing * x
             if error <= 1e-3 * (found.value + tail * x) < np.inf:
                 return found._replace(error=error)
         rare = max(tail * min(3e-5 * x / self._gap, 1e-2), 1e-9)
         end = max(self._far(rare), x)
-        last, start = CompoundSum(self._sums[-1]), np.float64(end - self._shifts[-1])
+        last, start = self._sums[-1], np.float64(end - self._shifts[-1])
         beyond = areas(last, [start, np.inf], x)[0] if self.is_far(x) else stop_loss(last, start)
         if not end + beyond.value < np.inf:
             return beyond.failing(True, OUT_OF_RANGE)
@@ -187,7 +179,7 @@ class JointNet(Tabulated):
 
     def _central_moment(self, order: int) -> Outcome:
         """By the curves, and far out as for V_last, whose moments are known."""
-        zero, rare, last = np.float64(0), 3e-9, CompoundSum(self._sums[-1])
+        zero, rare, last = np.float64(0), 3e-9, self._sums[-1]
         if self._keep.starts[-1] > 10 * self._layer.width and self._passing < 1e-11:
             return self._unbent.central_moment(zero, order)  # it takes many losses to get there
         known = last.central_moment(zero, order)
@@ -214,40 +206,13 @@ class JointNet(Tabulated):
         )
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
-        count = sum(cell.freq.mean() for cell in self._cells.each)
-        if size * count > _MOST_DRAWS:
-            return by_inversion(self, size, random)
-        rest = Bend.of(1.0, [*self._others, self._layer._replace(weight=-1.0)])
-        try:
-            sums = simulated(self._cells, [rest, Bend.of(0.0, [self._layer])], size, random)
-        except AccuracyError:  # some years have too many losses
-            return by_inversion(self, size, random)
-        values: Floats = sums[0] + self._keep.at(sums[1])
-        return values
+        if size * self._kept.losses_a_year() <= _MOST_DRAWS:
+            with suppress(AccuracyError):  # some years have too many losses
+                return self._kept.draw(size, random)[0]
+        return by_inversion(self, size, random)
 
     def largest(self) -> Total:
         raise InputError(NO_LARGEST)
-
-
-def simulated(
-    cells: Cells, parts: Sequence[Bend], size: int, random: np.random.Generator
-) -> Floats:
-    """For each of these parts of a loss, its total in the same random years."""
-    sums, parts = np.zeros((len(parts), size)), [part.tidied() for part in parts]
-    shared = contagious_counts(cells, size, random) if cells.contagion else None
-    if cells.contagion and not shared:
-        raise AccuracyError("under this contagion some years have too many losses to simulate")
-    for i, (sev, freq, _) in enumerate(cells.each):
-        sampler = Sampler(sev, freq)
-        counts = shared[i] if shared else sampler.counts(random, size, False)
-        width = max(int(4 * CHUNK / (1 + freq.mean())), 1)
-        for start in range(0, size, width):
-            own = counts[start : start + width]
-            years = np.repeat(np.arange(len(own)), own)
-            losses = sampler.losses(random.random(len(years)))
-            for row, part in zip(sums, parts, strict=True):
-                row[start : start + width] += np.bincount(years, part.at(losses), len(own))
-    return sums
 
 
 def _shifted(curve: Curve, shift: float) -> Curve:

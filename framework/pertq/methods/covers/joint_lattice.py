@@ -6,13 +6,13 @@ import numpy as np
 
 from pertq.errors import AccuracyError
 from pertq.methods.cells import Cell, Cells
-from pertq.methods.covers.counts import generating_function
 from pertq.methods.curves.axis import Axis, common_unit, lowest
+from pertq.methods.curves.counts import generating_function
 from pertq.numerics.arrays import Complexes, Floats
 
 _BLOCK = 2**15  # values of the transform that are worked on at a time, to stay in cache
-_MOST_VALUES = 5e6
-_NOTHING = -50.0  # a logarithm
+_MOST_VALUES = 5e6  # of one transform
+_NOTHING = -50.0  # the logarithm of a value of the transform that need not be computed
 
 
 class Bound:
@@ -91,7 +91,7 @@ def masses_within(cells: Cells, axis: Axis, bound: Bound, only_atoms: bool = Fal
     if len(live) * across.size > _MOST_VALUES:
         raise AccuracyError("the net total could not be verified; try a less extreme level")
     width = max(_BLOCK // across.size, 1)
-    pgf = generating_function(cells, [u.min() for u in least])
+    pgf = generating_function(cells, [u.min() for u in least], len(live) * across.size)
     for start in range(0, len(live), width):
         block = live[start : start + width]
         u = [

@@ -21,17 +21,18 @@ from pertq.numerics.arrays import Array, Floats, flatten, pick, shape_of
 
 _STEPS = np.array([8, 16, 32, 64])
 _FINEST = 64
+_SAMPLES = 2 * _FINEST + 1  # of S across the layer: every midpoint of every lattice is among them
 _MOST_LIMITS = 24  # how far the lattice may reach
-_DAMPING, _PERIODS = 24.0, 3
+_DAMPING, _PERIODS = 24.0, 3  # as for an `Axis`
 _ROUGH = 1e-6  # an eighth difference of S above this part of S betrays a kink, an atom or a spike
-_BLOCK = 64
-_LONG_TABLE = 20  # values
+_BLOCK = 64  # rows at a time
+_LONG_TABLE = 20  # values; the sums of fewer are quickly listed, and exactly
 
 # Rows: the extrapolation from all four lattices, and its distance from that of the finest three.
 _ROMBERG = np.array([[-1, 84, -1344, 4096], [-1, 21, -84, 64]]) / 2835
-# For each lattice: which of the 129 samples of S are its midpoints, padded with one that is 0.
-_MIDPOINTS = np.minimum((2 * np.arange(_FINEST) + 1) * (_FINEST // _STEPS[:, None]), 129)
-_EIGHTH = np.diff(np.eye(129), 8, axis=0)
+# For each lattice: which of the samples are its midpoints, padded with one that is 0.
+_MIDPOINTS = np.minimum((2 * np.arange(_FINEST) + 1) * (_FINEST // _STEPS[:, None]), _SAMPLES)
+_EIGHTH = np.diff(np.eye(_SAMPLES), 8, axis=0)
 _NODES = np.arange(8)
 _LAGRANGE = np.linalg.inv(np.vander(_NODES - 3.5, increasing=True))
 
@@ -90,7 +91,7 @@ class LayerTotal(CompoundSum):
             return np.hstack(values), np.hstack(errors)
         usable = (self._limit > 0) & (self._attachment + self._limit < np.inf)
         limit = np.where(usable, self._limit, 1.0)
-        x = np.where(usable, self._attachment, 0.0) + limit * np.arange(129)[:, None] / 128
+        x = np.where(usable, self._attachment, 0.0) + limit * np.linspace(0, 1, _SAMPLES)[:, None]
         samples = [cell.sev.sf(x) for cell in self._gross.each]
         for tails in samples:
             usable = usable & (abs(_EIGHTH @ tails).max(axis=0) <= _ROUGH * tails[0])

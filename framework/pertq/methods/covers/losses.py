@@ -16,6 +16,7 @@ from pertq.numerics.arrays import Array, choose, every, some
 
 
 def _pieces(p: Parameters) -> list[Piece]:
+    """One piece of the severity for each stretch of the bend; a level stretch makes an atom."""
     sev, *numbers = vars(p).values()
     bend, pieces = Bend(numbers[0::3], numbers[1::3], numbers[2::3]), []
     for start, value, slope, end in zip(*bend, bend.ends, strict=True):
@@ -39,6 +40,7 @@ def _range(used: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
 
 @cache
 def _plugin(stretches: int) -> Plugin:
+    """An unlisted wrapper family, whose parameters are a severity and the numbers of a bend."""
     names = [f"{name}{i}" for i in range(stretches) for name in ("start", "value", "slope")]
     family = Family("covered", {"sev": nested(), **dict.fromkeys(names, real())})
     hooks = with_derived_hooks({"severity_pieces": _pieces})

@@ -13,7 +13,7 @@ from pertq.methods.covers.terms import Bend, Layer
 from pertq.methods.curves.reading import drawn
 from pertq.methods.total import CompoundSum, Total
 
-_FAR = 300  # times a bad year
+_FAR = 300  # times the worst total in a hundred that have a loss
 _MOST_CONTAGION = 100  # a count that is more dispersed may get that far by many small losses
 
 

@@ -56,7 +56,10 @@ class Terms(NamedTuple):
 
 
 class Bend(NamedTuple):
-    """A continuous function that is 0 at 0, and straight from each start to the next."""
+    """A rising, piecewise linear function that is 0 at 0, such as what is kept of a loss.
+
+    Stretch i begins at starts[i] with values[i], and goes on with slopes[i] to the next start.
+    """
 
     starts: Sequence[Array]
     values: Sequence[Array]
@@ -107,6 +110,10 @@ class Bend(NamedTuple):
             if start < end and not (kept and slope == kept[-1][2]):
                 kept.append((start, value, slope))
         return Bend(*zip(*kept, strict=True))
+
+    def without_last(self) -> "Bend":
+        """With the last stretch but one drawn on for ever."""
+        return Bend(*(column[:-1] for column in self))
 
     def at(self, x: Array) -> Array:
         result = 0 * choose(x == np.inf, 0.0, x)

@@ -1,6 +1,6 @@
 """Several covers on the same losses."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import product
 from typing import Self
@@ -9,21 +9,18 @@ import numpy as np
 
 from pertq.errors import InputError
 from pertq.methods.blocks import each_row
-from pertq.methods.cells import Cells
-from pertq.methods.covers.annual import NO_LARGEST, Bent
-from pertq.methods.covers.joint import simulated
-from pertq.methods.covers.losses import bent_losses
-from pertq.methods.covers.terms import Bend, Layer, Terms
+from pertq.methods.covers.annual import NO_LARGEST
+from pertq.methods.covers.kept import Kept
+from pertq.methods.covers.terms import Layer, Terms
 from pertq.methods.outcome import Outcome
-from pertq.methods.total import CompoundSum, Total, mean, stop_loss
-from pertq.methods.weighted import combined
+from pertq.methods.total import Total, stop_loss
 from pertq.numerics.arrays import Array, Floats, choose, larger, some
 from pertq.support.arguments import index_text
 
 _YEARS, _LEAST_YEARS, _MOST_LOSSES = 2**20, 2**14, 3e7
 _LEAST_HITS = 20  # simulated years on either side of an answer, for its interval to mean anything
-_Z = 1.96
-_REFUSAL = "a tower with annual terms on several layers is simulated"
+_Z = 1.96  # standard errors in half a 95% interval
+_SIMULATED = "a tower with annual terms on several layers is simulated"
 
 
 def refuse_overlap(tower: Sequence[Terms]) -> None:
@@ -58,12 +55,8 @@ class SimulatedNet:
 
     shape = ()
 
-    def __init__(self, cells: Cells, others: Sequence[Layer], keeps: Mapping[Layer, Bend]) -> None:
-        self._cells, self._keeps = cells, keeps
-        self._rest = Bend.of(1.0, [*others, *(layer._replace(weight=-1.0) for layer in keeps)])
-        # What is kept of a loss in a year that has passed all the annual terms.
-        passed = [layer._replace(weight=keep.slopes[-1] - 1) for layer, keep in keeps.items()]
-        self._straight = Bend.of(1.0, [*others, *passed])
+    def __init__(self, kept: Kept) -> None:
+        self._kept = kept
 
     def flat(self, shape: tuple[int, ...]) -> Self:
         return self
@@ -72,23 +65,15 @@ class SimulatedNet:
         return self
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
-        return self._draw(size, random)[0]
-
-    def _draw(self, size: int, random: np.random.Generator) -> tuple[Floats, Floats]:
-        parts = [self._rest, *(Bend.of(0.0, [layer]) for layer in self._keeps)]
-        rest, *layers = simulated(self._cells, parts, size, random)
-        pairs = list(zip(self._keeps.values(), layers, strict=True))
-        net = rest + sum(keep.at(total) for keep, total in pairs)
-        return net, rest + sum(keep.slopes[-1] * total for keep, total in pairs)
+        return self._kept.draw(size, random)[0]
 
     @cached_property
     def _draws(self) -> tuple[Floats, Floats]:
-        """The net of each simulated year, and its `_straight` sum of losses."""
-        count = sum(cell.freq.mean() for cell in self._cells.each)
+        count = self._kept.losses_a_year()
         size = int(min(_YEARS, _MOST_LOSSES / (1 + count)))
         if size < _LEAST_YEARS:
-            raise InputError(f"cover: {_REFUSAL}, and {count:,.0f} losses a year are too many")
-        return self._draw(size, np.random.default_rng(0))
+            raise InputError(f"cover: {_SIMULATED}, and {count:,.0f} losses a year are too many")
+        return self._kept.draw(size, np.random.default_rng(0))
 
     @cached_property
     def _years(self) -> Floats:
@@ -99,11 +84,11 @@ class SimulatedNet:
         years = f"{len(self._years):,} years"
         rows = enumerate(np.broadcast(value, error, enough))
         notes = {
-            row: f"{_REFUSAL}: the {subject} is {v:.6g} ± {e:.2g}, a 95% interval from {years}"
+            row: f"{_SIMULATED}: the {subject} is {v:.6g} ± {e:.2g}, a 95% interval from {years}"
             for row, (v, e, good) in rows
             if good
         }
-        too_few = f"{_REFUSAL}, and {years} are too few to reach this far"
+        too_few = f"{_SIMULATED}, and {years} are too few to reach this far"
         return Outcome(value, error, "monte-carlo", notes).failing(np.logical_not(enough), too_few)
 
     def quantile(self, alpha: Array) -> Outcome:
@@ -133,17 +118,10 @@ class SimulatedNet:
     def _reaches(self, x: Array) -> Array:
         return self._years[-_LEAST_HITS] >= x
 
-    def _mean(self) -> Outcome:
-        def total(bend: Bend) -> Total:
-            return CompoundSum(bent_losses(self._cells, bend))
-
-        kept = [Bent(total(Bend.of(0.0, [layer])), keep) for layer, keep in self._keeps.items()]
-        return combined([(1.0, mean(part, np.float64(0))) for part in [total(self._rest), *kept]])
-
     def limited_mean(self, x: Array) -> Outcome:
         def one(_: Self, x: Array) -> Outcome:
             if x == np.inf:
-                return self._mean()
+                return self._kept.mean()
             return self._stated("limited mean", *_averaged(np.minimum(self._years, x)))
 
         return each_row(one, self, x)
@@ -158,11 +136,12 @@ class SimulatedNet:
 
         The change is bounded, so its interval holds under any tail.
         """
-        known = stop_loss(CompoundSum(bent_losses(self._cells, self._straight)), x)
+        slopes = [keep.slopes[-1] for keep in self._kept.keeps.values()]
+        known = stop_loss(self._kept.plain_sum(slopes), x)
         if np.isnan(known.value):
             return known
-        net, straight = self._draws
-        change, error = _averaged((net - x).clip(0) - (straight - x).clip(0))
+        net, plain = self._draws
+        change, error = _averaged((net - x).clip(0) - (plain - x).clip(0))
         value = known.value + change
         found = self._stated("stop-loss", value, error, self._reaches(x))
         if np.isnan(alpha + found.value):
@@ -172,7 +151,7 @@ class SimulatedNet:
 
     def central_moment(self, like: Array, order: int) -> Outcome:
         """Under a heavy tail, a sample's moments have no trustworthy interval."""
-        message = f"{_REFUSAL}, which gives no reliable variance or skewness; use sample()"
+        message = f"{_SIMULATED}, which gives no reliable variance or skewness; use sample()"
         return Outcome(0 * like, 0 * like, "monte-carlo", {}).failing(True, message)
 
     def largest(self) -> Total:

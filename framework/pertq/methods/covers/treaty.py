@@ -11,6 +11,7 @@ from pertq.methods.cells import Cells
 from pertq.methods.covers.annual import NO_LARGEST, Bent
 from pertq.methods.covers.areas import areas
 from pertq.methods.covers.joint import JointNet
+from pertq.methods.covers.kept import Kept
 from pertq.methods.covers.layer import LayerTotal
 from pertq.methods.covers.losses import bent_losses
 from pertq.methods.covers.terms import Bend, Layer, Terms
@@ -23,6 +24,7 @@ from pertq.numerics.arrays import Array, Floats, choose, every, quietly, some
 
 
 def _cells(gross: Total) -> Cells:
+    """The single losses that per-loss terms need."""
     if isinstance(gross, LargestLoss):
         raise InputError(
             "cover: put attachment and limit on the losses first, and then take the largest: "
@@ -81,20 +83,18 @@ def _net(gross: Total, tower: Sequence[Terms]) -> Total:
     cells = _cells(gross)
     if gross.shape or any(terms.shape for terms in tower):
         return _NetByRow(gross, tower)
-    keeps: dict[Layer, list[Layer]] = {}
+    by_layer: dict[Layer, list[Layer]] = {}
     for terms in annual:
-        keeps.setdefault(terms.per_loss(1.0), []).append(terms.annual(-terms.share))
-    bends = {layer: Bend.of(1.0, kept).tidied() for layer, kept in keeps.items()}
-    if len(bends) > 1:
-        return SimulatedNet(cells, others, bends)
-    layer, keep = bends.popitem()
+        by_layer.setdefault(terms.per_loss(1.0), []).append(terms.annual(-terms.share))
+    kept = Kept(cells, others, {k: Bend.of(1.0, v).tidied() for k, v in by_layer.items()})
+    if len(kept.keeps) > 1:
+        return SimulatedNet(kept)
+    ((layer, keep),) = kept.keeps.items()
     if cells.log_none_above(layer.start) == 0:  # no loss reaches the layer
         return CompoundSum(bent_losses(cells, Bend.of(1.0, others)))
-    if len(slopes := keep.slopes) == 1:  # annual layers that join up to a plain share
-        return CompoundSum(
-            bent_losses(cells, Bend.of(1.0, [*others, layer._replace(weight=slopes[0] - 1)]))
-        )
-    return JointNet(cells, others, layer, keep)
+    if len(keep.slopes) == 1:  # annual layers that join up to a plain share
+        return kept.plain_sum(keep.slopes)
+    return JointNet(kept)
 
 
 class _NetByRow:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pertq.methods.cells import Cell, Cells
+from pertq.methods.curves.counts import generating_function
 from pertq.methods.curves.curve import NEGLIGIBLE, NONE, SAME, Curve
 from pertq.methods.problem import ROUGHLY, for_loss
 from pertq.methods.profile import Profile
 from pertq.numerics.arrays import EPS, TINY, Array, Complexes, Floats, Indices, larger
 
-SPARE = 4  # points past the last loss that is asked about
+_SPARE = 4  # points past the last loss that is asked about
 _MANY = 40.0  # with fewer losses than this, a total may well be near 0
 _RARE_ATOMS = 1e-11  # atoms that are this rare in all stay among the other masses
 
@@ -62,7 +63,7 @@ class Axis(NamedTuple):
         start = min(lowest(cells), top * (1 - 1e-9))
         for _ in range(2 if start else 0):
             start = min(start, lowest(cells, 2 * (top - start) / points))
-        step = (top - start) / (points - SPARE)
+        step = (top - start) / (points - _SPARE)
         if unit := common_unit(cells, top, step):
             step = unit / floor(unit / step + 1e-9)
         return cls(step, floor(start / step), points)
@@ -133,7 +134,8 @@ def compound_masses(cells: Cells, axis: Axis, only_atoms: bool = False) -> Float
             masses, moved = -np.diff(tails, prepend=1.0), tails[0]
         masses[0] = 0.0  # leaving out the losses that add nothing keeps the digits of the others
         u.append(moved - np.fft.rfft(masses * axis.tilt(), axis.size))
-    return axis.masses(np.exp(shift + cells.log_pgf(cells.each, u)))
+    pgf = generating_function(cells, [own[0].real for own in u], len(u[0]))
+    return axis.masses(pgf(u, shift))
 
 
 def compound_curve(cells: Cells, top: float, points: int) -> Curve:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, cached_property, partial
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -21,7 +22,7 @@ MOMENTS = {2: "variance", 3: "third moment"}  # as messages name them
 _ROOM = 1.1  # a curve reaches at least this far past the loss that is asked about
 _SHARED = 0.4  # and it serves losses down to this part of its reach
 _FEW_ATOMS = 5  # the sums of so few sizes of loss are quickly listed, and exactly
-_FAR = 30  # times a bad year
+_FAR = 30  # times the 99.9% quantile
 
 
 class Grid(NamedTuple):
@@ -55,7 +56,10 @@ def settled(
     ladder: Ladder,
     subject: str,
 ) -> Outcome:
-    """Values on which three grids, each half the last, agree to a small part of their `size`."""
+    """Values on which three grids, each half the last, agree to a small part of their `size`.
+
+    `read` gives the values on a grid, and `doubt` any error that a finer grid need not show.
+    """
     value: Array = np.nan
     error: Array = np.inf
     read = cache(read)
@@ -79,11 +83,15 @@ def settled(
 
 
 class Drawn:
-    """A total that can draw its own curve. All of this is for one model, not a batch."""
+    """A total that can tabulate its distribution as a `Curve`; for one model, not a batch."""
 
     def curve(self, top: float, grid: Grid) -> Curve:
         """The distribution from 0 to at least `top`."""
         raise NotImplementedError
+
+    def table(self, top: float, grid: Grid) -> Curve:
+        """That curve, which a total whose curves are costly keeps for the next question."""
+        return self.curve(top, grid)
 
     def floor(self) -> float:
         """A value that the total is all but certain to reach."""
@@ -169,6 +177,7 @@ class _Simulated(Drawn):
 
 
 def drawn(total: Total) -> Drawn:
+    """Any total, as one that has curves."""
     if isinstance(total, Drawn):
         return total
     if isinstance(total, CompoundSum):
@@ -182,7 +191,7 @@ class Tabulated(Drawn):
     shape: tuple[int, ...] = ()
     least_error = 4 * EPS  # relative, of a quantile that is not an atom
     kept_curves = 6
-    tops_per_doubling = 4
+    tops_per_doubling = 4  # fewer make more questions share a curve, and each a little coarser
 
     def flat(self, shape: tuple[int, ...]) -> Self:
         return self
@@ -202,7 +211,6 @@ class Tabulated(Drawn):
         return {}
 
     def table(self, top: float, grid: Grid) -> Curve:
-        """A curve, kept for the next question."""
         known = self._curves.get((top, grid)) or self.curve(top, grid)
         self._curves = dict([*self._curves.items(), ((top, grid), known)][-self.kept_curves :])
         return known
@@ -225,6 +233,7 @@ class Tabulated(Drawn):
             left = left[~near]
 
     def _each(self, ask: Callable[[Floats, float], Outcome], x: Array, sizes: Array) -> Outcome:
+        """`ask(x, top)` for each group of x whose losses, of these `sizes`, can share a curve."""
         flat = np.atleast_1d(x)
         parts = []
         for rows, top in self._windows(np.atleast_1d(sizes)):
@@ -315,6 +324,7 @@ class Tabulated(Drawn):
         return x > _FAR * (self.rough(0.999) or self.rough(1 - 1e-9))
 
     def _by_its_excess(self, x: Array) -> Outcome | None:
+        """The limited mean as the mean less the stop-loss, if that keeps enough digits."""
         whole = self.mean(x)
         if not whole.value < np.inf:
             return None
@@ -349,8 +359,8 @@ def integral(
     total: Drawn, edges: Sequence[float], grid: Grid, power: int = 1, centre: float = 0.0
 ) -> Array:
     """The tail against d (x - centre)^power, with a curve of its own between each two edges."""
-    ends = [np.array(edges[i : i + 2]) for i in range(len(edges) - 1)]
-    return sum(np.diff(total.curve(e[1], grid).integral(e, power, centre))[0] for e in ends)
+    ends = map(np.array, pairwise(edges))
+    return sum(np.diff(total.table(e[1], grid).integral(e, power, centre))[0] for e in ends)
 
 
 def stages(start: float, first: float, end: float) -> list[float]:

@@ -15,8 +15,8 @@ from pertq.methods.outcome import OUT_OF_RANGE
 from pertq.numerics.arrays import HUGE, Array
 
 _YEARS, _CORNER_YEARS = 2**14, 2**9
-_CORNERS = (2.0**-5, 2.0**-10, 2.0**-15)
-_SETTLED = 1e-5
+_CORNERS = (2.0**-5, 2.0**-10, 2.0**-15)  # shares of the levels below the quantile
+_SETTLED = 1e-5  # a sweep that gains less than this, relatively, is the last
 _MAX_SWEEPS = 50
 
 

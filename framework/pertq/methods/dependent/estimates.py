@@ -44,6 +44,7 @@ class _Verdict(NamedTuple):
 
 
 def _noise(estimates: Array) -> Array:
+    """Half the 95% interval of the mean over the shifts."""
     unit = max(abs(estimates).max(), TINY)  # or squares may overflow
     return _STUDENT * unit * (estimates / unit).std(axis=0, ddof=1) / math.sqrt(_SHIFTS)
 
@@ -94,6 +95,7 @@ def _at_tail(years: Years, side: int, tail: Array) -> Array:
 
 
 def _beyond(years: Years, side: int, x: Array) -> Array:
+    """Which years are above x or, on the lower side, at most x."""
     return (years.totals > x * (1 + _SAME)) == (side > 0)
 
 
@@ -103,6 +105,7 @@ def _tuned_to(sampler: Sampler, tail: float) -> Years:
 
 
 def _near(pilot: Years, side: int, tail: float) -> Array:
+    """Which years lie around the quantile that has this tail."""
     low, high = np.sort(_at_tail(pilot, side, [tail / _WINDOW, tail * _WINDOW]))
     return (pilot.totals >= low) & (pilot.totals <= high)
 

@@ -12,17 +12,18 @@ from scipy import special
 
 from pertq.errors import AccuracyError
 from pertq.methods.curves.sketch import Sketch
+from pertq.methods.outcome import Outcome
 from pertq.methods.total import Total
 from pertq.numerics.arrays import HUGE, Array
 
 _FIRST_STEP = 0.25  # between nodes, in normal scores
 _TOLERANCE = 3e-5  # of the interpolation, relative
-_MAX_NODES = 800
+_MAX_NODES = 800  # for one cell
 _MAX_ROUNDS = 14
 _LOG_LARGEST = math.log(HUGE / 1e4)
 
 _STEPS_PER_UNIT = 128  # of the evenly spaced table, in log-odds
-_REACH = 24
+_REACH = 24  # that table runs from these log-odds below 0 to as many above
 _STRAIGHT = 1e-4  # a step that bends more than this, relatively, is not read from that table
 
 
@@ -46,11 +47,10 @@ class Margin:
     a loss. Nodes are added where it is not, as at an atom or a gap.
     """
 
-    def __init__(self, total: Total, depth: Depth) -> None:
-        positive = total.probability(np.float64(0), above=True)
-        if np.isnan(positive.value):
-            raise AccuracyError(positive.problems[0])
-        self.chance = float(positive.value)  # of any loss at all
+    def __init__(self, total: Total, any_loss: Outcome, depth: Depth) -> None:
+        if np.isnan(any_loss.value):
+            raise AccuracyError(any_loss.problems[0])
+        self.chance = float(any_loss.value)
         self.typical = 0.0
         if self.chance > 1e-14:
             self._tabulate(Sketch(total), depth)
@@ -129,12 +129,16 @@ class Margins:
     """The margins of all cells. Arrays have a row for each cell and a column for each year."""
 
     def __init__(
-        self, cells: Sequence[tuple[str, Total]], depth: Depth, report: Callable[[float], None]
+        self,
+        cells: Sequence[tuple[str, Total]],
+        any_loss: Sequence[Outcome],
+        depth: Depth,
+        report: Callable[[float], None],
     ) -> None:
         self.each: list[Margin] = []
-        for name, total in cells:
+        for (name, total), chance in zip(cells, any_loss, strict=True):
             try:
-                self.each.append(Margin(total, depth))
+                self.each.append(Margin(total, chance, depth))
             except AccuracyError as why:
                 raise AccuracyError(f"cell {name}: {why}") from None
             report(len(self.each) / len(cells))

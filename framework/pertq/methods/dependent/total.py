@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NoReturn, Self
 
 import numpy as np
@@ -27,7 +28,7 @@ _REMEMBERED = 64  # answers, so that a shortfall and contributions start from th
 
 @dataclass
 class Joined:
-    """Cells with their names. Nothing is known of their dependence."""
+    """Named cells, and the tables of their quantiles that copulas and bounds both read."""
 
     cells: Sequence[tuple[str, Total]]
     shape: tuple[int, ...]
@@ -47,15 +48,22 @@ class Joined:
         shape = np.broadcast_to(False, self.shape)[rows].shape
         return replace(self, cells=cells, shape=shape, tables={})
 
+    @cached_property
+    def _any_loss(self) -> list[Outcome]:
+        """Each cell's chance of a loss, which under annual terms may take seconds to find."""
+        return [cell.probability(_ZERO, True) for _, cell in self.cells]
+
     def margins(self, depth: Depth) -> Margins:
         if depth not in self.tables:
             with closing(Progress("tabulating the cells", self.progress)) as report:
-                self.tables[depth] = Margins(self.cells, depth, report)
+                self.tables[depth] = Margins(self.cells, self._any_loss, depth, report)
         return self.tables[depth]
 
     def own(self, ask: Callable[[Total], Outcome]) -> Outcome:
         """Each cell's own answer, for one model."""
-        found = [ask(cell) for _, cell in self.cells]
+        return self._together([ask(cell) for _, cell in self.cells])
+
+    def _together(self, found: list[Outcome]) -> Outcome:
         for (name, _), outcome in zip(self.cells, found, strict=True):
             if outcome.problems:  # a warning counts too, or it would be lost
                 raise AccuracyError(f"cell {name}: {outcome.problems[0]}")
@@ -89,12 +97,10 @@ class CopulaSum(Joined):
         with closing(Progress("copula simulation", self.progress)) as report, serial_blas():
             return each_row(one, self, *arguments)
 
-    def _sampler(self, alpha: float, side: int | None = None) -> Sampler:
-        """For the tail beyond that level, on its nearer side unless one is given."""
-        side = side or (1 if alpha >= 0.5 else -1)
-        rare = max(1 - alpha if side > 0 else alpha, RAREST)
-        margins = self.margins(Depth.around(alpha))
-        return Sampler(self.copula, margins, side, rare, self.seed)
+    def _sampler(self, alpha: float) -> Sampler:
+        """For the tail beyond that level, on its nearer side."""
+        side, rare = 1 if alpha >= 0.5 else -1, max(min(alpha, 1 - alpha), RAREST)
+        return Sampler(self.copula, self.margins(Depth.around(alpha)), side, rare, self.seed)
 
     def _level_of(self, x: float) -> float:
         """Roughly, P(Z <= x)."""
@@ -115,7 +121,7 @@ class CopulaSum(Joined):
             return known
         if min(alpha, 1 - alpha) < 9 * RAREST:
             raise AccuracyError("under a copula a level must lie between 1e-9 and 1 - 1e-9")
-        if self.own(lambda cell: cell.probability(_ZERO, True)).value.sum() <= 1 - alpha:
+        if self._together(self._any_loss).value.sum() <= 1 - alpha:
             return exact(_ZERO, "exact")
         found = estimates.quantile(self._sampler(alpha), alpha, effort)
         found = found.failing(not found.value < HUGE / 1e5, OUT_OF_RANGE)
@@ -135,11 +141,8 @@ class CopulaSum(Joined):
 
         return self._rows(one, x)
 
-    def _capped_excess(
-        self, x: Array, allowed: Callable[[float], float], effort: Effort, subject: str
-    ) -> Outcome:
-        sampler = self._sampler(max(self._level_of(x), 0.5))
-        return estimates.capped_excess(sampler, x, allowed, effort, subject)
+    def _sampler_above(self, x: float) -> Sampler:
+        return self._sampler(max(self._level_of(x), 0.5))
 
     def limited_mean(self, x: Array) -> Outcome:
         def one(total: Self, x: Array, effort: Effort) -> Outcome:
@@ -147,7 +150,9 @@ class CopulaSum(Joined):
             most = own.value.sum()
             if x == np.inf:
                 return own._replace(value=most)
-            found = total._capped_excess(x, lambda v: GOAL * abs(most - v), effort, "limited mean")
+            found = estimates.capped_excess(
+                total._sampler_above(x), x, lambda v: GOAL * abs(most - v), effort, "limited mean"
+            )
             value = np.clip(most - found.value[0], own.value.max(), x)
             return found._replace(value=value, error=found.error + own.error)
 
@@ -163,22 +168,20 @@ class CopulaSum(Joined):
     def _excess(self, x: Array, alpha: Array, effort: Effort) -> tuple[Array, Outcome]:
         """The cells' own stop-losses, and `capped_excess`. Without a level, `alpha` is NaN."""
         own = self.own(lambda cell: totals.stop_loss(cell, x))
-        known = own.value.sum()
+        goal, floor, subject = GOAL, GOAL * (1 - alpha) * x, "excess in the shortfall"
         if np.isnan(alpha):
-            found = self._capped_excess(
-                x, lambda v: LOOSE_GOAL * (known + v) + RAREST * x, effort, "stop-loss"
-            )
-        else:
-            found = self._capped_excess(
-                x, lambda v: GOAL * (known + v + (1 - alpha) * x), effort, "excess in the shortfall"
-            )
+            goal, floor, subject = LOOSE_GOAL, RAREST * x, "stop-loss"
+        known, sampler = own.value.sum(), self._sampler_above(x)
+        found = estimates.capped_excess(
+            sampler, x, lambda v: goal * (known + v) + floor, effort, subject
+        )
         return own.value, found._replace(error=found.error + own.error)
 
     def average(
         self, of: Callable[[Array], Array], x: float, size: Callable[[float], float], subject: str
     ) -> Outcome:
         def one(total: Self, x: Array, effort: Effort) -> Outcome:
-            sampler = total._sampler(max(total._level_of(x), 0.5))
+            sampler = total._sampler_above(x)
             return estimates.average(sampler, of, lambda v: LOOSE_GOAL * size(v), effort, subject)
 
         return self._rows(one, x)

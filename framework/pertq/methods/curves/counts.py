@@ -1,4 +1,4 @@
-"""The generating function of the counts, for the millions of points of a joint lattice.
+"""The generating function of the counts, for the many points of a lattice.
 
 Outside the Panjer class a value may need a quadrature of its own. A power series then takes its
 place, whose coefficients come from a few values on a circle around all the points.
@@ -15,7 +15,7 @@ from pertq.methods.cells import Cells
 from pertq.numerics.arrays import Array, Complexes, Floats
 from pertq.numerics.threads import serial_blas
 
-_TERMS = 2 ** np.arange(4, 14)
+_TERMS = 2 ** np.arange(5, 14)
 _PIECE = 1024  # points at a time, whose powers stay in cache
 _TOLERANCE = 1e-12  # of the greatest value
 _BETWEEN = (5**0.5 - 1) / 2  # of a step around the circle: no term that wraps around hides there
@@ -49,27 +49,32 @@ class _Series(NamedTuple):
         return value
 
 
-def _series(freq: FrequencyKernel, radius: float) -> _Series | None:
+def _series(freq: FrequencyKernel, radius: float, points: int) -> _Series | None:
     """None where the count has a closed form, or needs too many terms."""
     if freq.panjer_class() or not 0 < radius <= 1:
         return None
-    for count in _TERMS[min(freq.usual(), 1000) < _TERMS].tolist():
+    for count in _TERMS[(min(freq.usual(), 1000) < _TERMS) & (points > 8 * _TERMS)].tolist():
         z = radius * np.exp(-2j * np.pi / count * np.append(np.arange(count // 2 + 1), _BETWEEN))
         logs = freq.log_pgf(1 - z)
         values = np.exp(logs - logs[0].real)
         series = _Series(radius, logs[0].real, np.fft.irfft(values[:-1]))
-        if abs(series.polynomial(z[-1]) - values[-1]) < _TOLERANCE:
+        # If the later half of the terms is that small, those after them are lost in rounding.
+        missed = np.append(series.coefficients[count // 2 :], series.polynomial(z[-1]) - values[-1])
+        if abs(missed).max() < _TOLERANCE:
             return series
     return None
 
 
 def generating_function(
-    cells: Cells, least: Sequence[float]
+    cells: Cells, least: Sequence[float], points: int
 ) -> Callable[[Sequence[Array], Array], Array]:
-    """(u, shift) -> exp(shift) E[prod (1 - u_i)^N_i], wherever |1 - u_i| <= 1 - least_i."""
+    """(u, shift) -> exp(shift) E[prod (1 - u_i)^N_i], wherever |1 - u_i| <= 1 - least_i.
+
+    It will be asked for this many `points` in all.
+    """
     if cells.contagion:
         return lambda u, shift: np.exp(cells.log_pgf(cells.each, u) + shift)
-    each = [_series(cell.freq, 1 - u) for cell, u in zip(cells.each, least, strict=True)]
+    each = [_series(cell.freq, 1 - u, points) for cell, u in zip(cells.each, least, strict=True)]
 
     def at(u: Sequence[Array], shift: Array) -> Array:
         exponent, factors = shift, []
