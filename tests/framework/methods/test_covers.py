@@ -121,6 +121,16 @@ def test_premiums_on_an_event_table():
 
     found = Compound(losses, "binomial(2, 0.5)").premium(Cover([5, 30], 40, 7, reinstatements=[1]))
     assert found == pytest.approx(mean(7, 80) / (1 + mean(7, 40) / 40), rel=1e-6)
+    halved = Compound(
+        pertq.severity("scaled", pertq.severity(losses), [1, 0.5]), "binomial(2, 0.5)"
+    )
+    cover = Cover([5, 15], [40, 20], [7, 3.5], reinstatements=[1])
+    assert halved.premium(cover) == pytest.approx(found * [1, 0.5], rel=1e-6)
+
+
+def test_a_level_past_the_annual_limit_is_never_too_extreme():
+    ceded = MODEL.ceded(Cover(annual_limit=[500, 700]))
+    assert ceded.quantile(1 - 1e-15).tolist() == [500, 700]
 
 
 def test_one_loss_under_both_kinds_of_terms():

@@ -18,7 +18,7 @@ from pertq.methods.curves.reading import MOMENTS, Drawn, Grid, Ladder, drawn, se
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
 from pertq.methods.total import Total, mean
 from pertq.methods.weighted import combined, times
-from pertq.numerics.arrays import Array, Floats, choose, larger, smaller
+from pertq.numerics.arrays import Array, Floats, choose, larger, smaller, some
 
 _ROUGH = 1e-2  # a quantile with a larger relative error gets a warning,
 _NOTICEABLE = 2e-5  # unless the inner quantile was as good as a verified one
@@ -67,7 +67,19 @@ class Bent(Drawn):
             f"{np.ravel(value)[row]:.4g} ± {np.ravel(error)[row]:.2g}"
             for row in np.flatnonzero(rough).tolist()
         }
-        return Outcome(value, error, found.method, notes | found.problems)
+        outcome = Outcome(value, error, found.method, notes | found.problems)
+        return self._at_the_limit(outcome, alpha) if found.problems else outcome
+
+    def _at_the_limit(self, found: Outcome, alpha: Array) -> Outcome:
+        """A level past the annual limit needs no quantile of the inner total, only that chance."""
+        start, most, slope = (column[-1] for column in self.bend)
+        if not some(failed := np.isnan(found.value) & (slope == 0)):
+            return found
+        chance = self.inner.probability(start + 0 * alpha, True, inclusive=True)
+        there = failed & (chance.value - chance.error > 1 - alpha)
+        problems = {row: why for row, why in found.problems.items() if not np.ravel(there)[row]}
+        value, error = choose(there, most, found.value), choose(there, 0.0, found.error)
+        return Outcome(value, error, found.method, problems)
 
     def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
         return self.inner.probability(self.bend.inverse(x, least=inclusive), above, inclusive)

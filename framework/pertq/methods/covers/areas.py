@@ -52,7 +52,7 @@ def _of_layer(total: LayerTotal, points: Floats) -> list[Outcome]:
     widths = np.where(points[1:] < np.inf, points[1:] - points[:-1], points[:-1])
     good = (errors <= _GOAL * (values + _FLOOR * widths)) & (errors < np.inf)
     rows = np.flatnonzero(~(good | empty).all(axis=0))
-    if len(rows) and total.has_long_table():
+    if len(rows) and total.has_tables():
         for row in rows.tolist():
             if found := _on_lattices(total.take(row), points[:, row], widths[:, row]):
                 values[:, row], errors[:, row], rows = found.value, found.error, rows[rows != row]
@@ -65,7 +65,7 @@ def _of_layer(total: LayerTotal, points: Floats) -> list[Outcome]:
 
 def _on_lattices(total: LayerTotal, edges: Floats, widths: Floats) -> Outcome | None:
     """For one layer on an event table, where a lattice serves all the edges at once."""
-    if not total.can_reach(edges):
+    if not total.suits_lattices(edges):
         return None
     found = settled(
         lambda grid: np.diff(total.limited_means(edges, grid.line)),

@@ -12,7 +12,7 @@ from pertq.methods.covers.losses import bent_losses
 from pertq.methods.covers.terms import Bend, Layer
 from pertq.methods.outcome import Outcome
 from pertq.methods.simulation.sampling import CHUNK, Sampler, contagious_counts
-from pertq.methods.total import CompoundSum, mean
+from pertq.methods.total import CompoundSum, Total, mean
 from pertq.methods.weighted import combined
 from pertq.numerics.arrays import Array, Floats
 
@@ -40,8 +40,9 @@ class Kept(NamedTuple):
 
     def mean(self) -> Outcome:
         outside = self.plain_sum([0.0] * len(self.keeps))
-        inside = [Bent(self.in_layer(layer), keep) for layer, keep in self.keeps.items()]
-        return combined([(1.0, mean(part, np.float64(0))) for part in (outside, *inside)])
+        inside = (Bent(self.in_layer(layer), keep) for layer, keep in self.keeps.items())
+        parts: list[Total] = [outside, *inside]
+        return combined([(1.0, mean(part, np.float64(0))) for part in parts])
 
     def draw(self, size: int, random: np.random.Generator) -> tuple[Floats, Floats]:
         """The net in random years, and in the same years the `plain_sum` with the last slopes."""

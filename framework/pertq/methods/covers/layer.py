@@ -60,13 +60,14 @@ class LayerTotal(CompoundSum):
         terms = pick(self._attachment, rows), pick(self._limit, rows)
         return type(self)(self._gross.take(rows), *terms) if self.shape else self
 
-    def has_long_table(self) -> bool:
-        tables = (t for cell in self._gross.each for t in cell.sev.composition().tables)
-        return any(len(table.listed()[0]) > _LONG_TABLE for table in tables)
+    def has_tables(self) -> bool:
+        return self._gross.have_tables()
 
-    def can_reach(self, edges: Floats) -> bool:
-        """For one model: whether a lattice up to these edges still resolves single losses."""
-        return bool(0 < edges[edges < np.inf].max(initial=0) / self._limit <= _MOST_LIMITS)
+    def suits_lattices(self, edges: Floats) -> bool:
+        """For one model: whether it has a long table, and a lattice can reach these edges."""
+        values = sum(len(cell.sev.listed()[0]) for cell in self._gross.each)
+        limits = edges[edges < np.inf].max(initial=0) / self._limit
+        return bool(values > _LONG_TABLE and 0 < limits <= _MOST_LIMITS)
 
     def limited_means(self, x: Floats, steps: int) -> Array:
         """For one model and any severity, on a lattice with so many steps to a limit."""
