@@ -37,7 +37,8 @@ def bare(name, cdf, pdf):
 def installed(**modules):
     """Each value is a plugin module, or a function that imports one."""
     fresh = registry.Registry()
-    fresh.load_entry_points()
+    fresh.find_entry_points()
+    fresh.load_waiting()
     for name, module in modules.items():
         load = module if callable(module) else lambda module=module: module
         fresh.add(name, load, lambda name=name: f"package-{name} 1.0")

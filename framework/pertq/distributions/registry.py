@@ -60,10 +60,6 @@ class Registry:
         ]
         self._waiting += sorted(sources, key=lambda source: not source.built_in)
 
-    def load_entry_points(self) -> None:
-        self.find_entry_points()
-        self.load_waiting()
-
     def add(self, name: str, load: Callable[[], object], describe: Callable[[], str]) -> None:
         self._waiting.append(_Source(name, load, describe))
         self.load_waiting()

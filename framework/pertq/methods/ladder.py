@@ -22,6 +22,8 @@ class Question(NamedTuple):
     limit: Goal
     slow_goal: Goal | None = None  # for the methods that take one model at a time
     cure: str = "try a less extreme level"
+    near_goal: Goal | None = None  # an answer this good is not worth a lattice's time
+    table_limit: Goal | None = None  # up to this, a table's answer stands with a warning
 
     def goal_of(self, method: Solver, problem: Problem) -> Goal:
         if method.batches:
@@ -29,6 +31,12 @@ class Question(NamedTuple):
         if problem.cells.have_tables():
             return lambda problem, value: _FOR_TABLES * self.limit(problem, value)
         return self.slow_goal or self.goal
+
+    def spares(self, method: Solver, problem: Problem, value: Array, error: Array) -> Array:
+        """Whether the best answer so far makes it needless to try this method."""
+        if method.name == "fft" and self.near_goal:
+            return error <= self.near_goal(problem, value)
+        return np.False_
 
     def is_final(self, problem: Problem, answer: Answer) -> Array:
         """No further effort removes rounding. Where there are atoms another method may avoid it."""
@@ -43,13 +51,22 @@ class Question(NamedTuple):
             return problem
         return problem.at(choose(answer.error < 0.05 * answer.value, answer.value, problem.x))
 
-    def refusal(self, ladder: Sequence[Solver], value: Array, error: Array) -> str:
+    def past_limit(
+        self, ladder: Sequence[Solver], problem: Problem, value: Array, error: Array
+    ) -> tuple[Array, str]:
+        """What is left of one row's answer, which is usually NaN, and what to say of it."""
+        rough = self.table_limit
+        if rough and problem.cells.have_tables() and error <= rough(problem, value):
+            return value, (
+                f"the {self.subject} is known only to within {error:.2g}, since sums of the "
+                "table's values lie very close to this loss; rounding the values makes it exact"
+            )
         reached = "no method converged"
         if error < np.inf:
             reached = f"the best attempt gave {np.sum(value):.6g} ± {error:.2g}"
         whole = len(ladder) > 1 and any(method.name == "fft" for method in ladder)
         cure = self.cure if whole else 'try method="auto"'
-        return f"the {self.subject} could not be verified: {reached}; {cure}"
+        return np.float64(np.nan), f"the {self.subject} could not be verified: {reached}; {cure}"
 
 
 def climb(question: Question, ladder: Sequence[Solver], problem: Problem) -> Outcome:
@@ -61,15 +78,19 @@ def climb(question: Question, ladder: Sequence[Solver], problem: Problem) -> Out
     problems: dict[int, str] = {}
 
     def refuse(problem: Problem, rows: Array) -> None:
-        for row in rows[~(error[rows] <= question.limit(problem, value[rows]))].tolist():
-            problems[row] = question.refusal(ladder, value[row], error[row])
-            value[row] = np.nan
+        for i in np.flatnonzero(~(error[rows] <= question.limit(problem, value[rows]))):
+            row, own = int(rows[i]), problem.take(i)
+            value[row], problems[row] = question.past_limit(ladder, own, value[row], error[row])
 
     for rung, method in enumerate(ladder):
         if several and rung == 0 and not method.batches:
             break  # a ladder that starts one model at a time is climbed so throughout
         if (several and not method.batches) or not method.applies(problem.cells):
             continue
+        if some(spared := question.spares(method, problem, value[rows], error[rows])):
+            problem, rows = problem.take(~spared), rows[~spared]
+            if not rows.size:
+                break
         goal = question.goal_of(method, problem)
         answer = Answer(*np.broadcast_arrays(*question.asked_of(method)(problem, goal), rows)[:3])
         better = answer.error < error[rows]
@@ -106,6 +127,8 @@ def _alone(
     for rung, method in enumerate(ladder):
         if not method.applies(problem.cells):
             continue
+        if question.spares(method, problem, best.value, best.error):
+            break
         goal = question.goal_of(method, problem)
         if rung < 2 and method.batches and len(problem.cells.each) == 1:  # too small for threads
             answer = question.asked_of(method)(problem, goal)
@@ -121,5 +144,5 @@ def _alone(
             break
     if best.error <= question.limit(problem, best.value):
         return best
-    message = question.refusal(ladder, best.value, best.error)
-    return Outcome(np.float64(np.nan), best.error, best.method, {0: message})
+    value, message = question.past_limit(ladder, problem, best.value, best.error)
+    return Outcome(value, best.error, best.method, {0: message})

@@ -11,9 +11,8 @@ from scipy import special
 from pertq.distributions.frequency_kernel import FrequencyKernel
 from pertq.numerics.arrays import TINY, Array
 
-SLOPE_RADIUS = (
-    0.002  # it leaves an error of its fourth power, and magnifies rounding by its inverse
-)
+# It leaves an error of its fourth power, and magnifies rounding by its inverse.
+SLOPE_RADIUS = 0.002
 
 
 def expm1(z: Array) -> Array:
@@ -33,9 +32,17 @@ def expm1(z: Array) -> Array:
     return result
 
 
-def shifted(u: Array, delay: Array) -> Array:
-    """u(s) of low + L, from that of L and delay = expm1(-s low)."""
-    return u + delay * (u - 1)
+def lag(delay: Array, s: Array) -> Array:
+    """expm1(-s delay), with the evenly spaced s along a new last axis."""
+    stride = 16 if len(s) > 100 else 8
+    if np.size(delay) * len(s) < 400 or len(s) % stride:
+        return expm1(np.multiply.outer(-delay, s))
+    # Each s is a coarse one plus a fine step, and a product costs far less than an exponential.
+    both = expm1(np.multiply.outer(-delay, np.append(s[::stride], s[:stride] - s[0])))
+    coarse, fine = both[..., :-stride, None], both[..., None, -stride:]
+    product = coarse * (1 + fine)
+    product += fine
+    return product.reshape(*np.shape(delay), len(s))
 
 
 def log_pgf_slope(freq: FrequencyKernel, u: Array) -> Array:

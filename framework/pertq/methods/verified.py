@@ -137,10 +137,18 @@ def _most(cells: Cells) -> Array:
 
 def _probability(size: Callable[[Array], Array]) -> Question:
     def allowed(relative: float, absolute: float) -> Goal:
-        # A wild answer must not widen its own tolerance: outside [0, 1] nothing is allowed.
+        # A wild answer must not widen its own tolerance: outside [0, 1] nothing is allowed,
+        # but for the aliasing that may lift a tail of 1 a little.
         return lambda _, value: choose(
-            abs(value - 0.5) < 0.5 + 1e-9, relative * abs(size(value)) + absolute, -1.0
+            (value > -1e-9) & (value < 1 + 1e-6), relative * abs(size(value)) + absolute, -1.0
         )
+
+    def near_goal(problem: Problem, value: Array) -> Array:
+        large, small = (
+            allowed(GOAL, 100 * PROBABILITY_FLOOR),
+            allowed(10 * TOLERANCE, PROBABILITY_FLOOR),
+        )
+        return smaller(large(problem, value), small(problem, value))
 
     return Question(
         lambda method: method.tail,
@@ -149,6 +157,8 @@ def _probability(size: Callable[[Array], Array]) -> Question:
         allowed(10 * TOLERANCE, 100 * PROBABILITY_FLOOR),
         allowed(GOAL, PROBABILITY_FLOOR),
         "the total may have an atom there that no lattice meets; try a loss a little to one side",
+        near_goal,
+        allowed(0.02, 0.0),
     )
 
 

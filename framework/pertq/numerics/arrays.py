@@ -37,13 +37,15 @@ def plain(values: Array) -> Array:
 
 
 def every(condition: Array) -> bool:
-    """`np.all`, without its microseconds of overhead on a scalar."""
-    return bool(condition.all()) if type(condition) is _ARRAY else bool(condition)
+    """`np.all`, without its microseconds of overhead."""
+    if type(condition) is _ARRAY:
+        return bool(np.count_nonzero(condition) == condition.size)
+    return bool(condition)
 
 
 def some(condition: Array) -> bool:
-    """`np.any`, without its microseconds of overhead on a scalar."""
-    return bool(condition.any()) if type(condition) is _ARRAY else bool(condition)
+    """`np.any`, without its microseconds of overhead."""
+    return bool(np.count_nonzero(condition) if type(condition) is _ARRAY else condition)
 
 
 def larger(a: Array, b: Array) -> Array:

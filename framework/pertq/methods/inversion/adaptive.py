@@ -15,7 +15,7 @@ from pertq.methods.cells import Cells
 from pertq.methods.inversion import ripple
 from pertq.methods.problem import NO_ANSWER, Answer, Goal, Problem, in_groups
 from pertq.methods.profile import Profile
-from pertq.methods.transforms import expm1, powers, shifted
+from pertq.methods.transforms import expm1, powers
 from pertq.numerics.arrays import EPS, Array
 
 _PERIOD = 6.0  # in windows
@@ -54,7 +54,7 @@ class _Spectrum:
         self.profiles = [Profile(cell.sev, _REACH * self.width) for cell in each]
         self.excess = [self._transform(profile, 0) for profile in self.profiles]
         self.delays = [expm1(-self.s * p.low / self.width) for p in self.profiles]
-        self.u = list(map(shifted, self.excess, self.delays))
+        self.u = [u + delay * (u - 1) for u, delay in zip(self.excess, self.delays, strict=True)]
         logs = self.cells.log_pgf(each, self.u)
         self.exponent = self.s * (self.start / self.width)
         noise = EPS * (abs(self.exponent) + np.nan_to_num(abs(logs), posinf=0.0))

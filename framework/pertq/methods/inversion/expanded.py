@@ -11,14 +11,12 @@ vanishes once j D reaches x. The Panjer class has its derivatives P^(j) in close
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log1p
+from scipy.special import log1p, rgamma
 
 from pertq.methods.cells import ON_ATOM, Cell, Cells
 from pertq.methods.inversion import ripple
 from pertq.methods.inversion.edges import (
-    Edges,
     edges_of,
-    outer,
     quadrature_errors,
     transform,
 )
@@ -26,8 +24,8 @@ from pertq.methods.inversion.local import Local, shared, shares_work, spacing
 from pertq.methods.inversion.rules import Design, Rule, rule_for
 from pertq.methods.inversion.tables import table_transform
 from pertq.methods.problem import NO_ANSWER, Answer, Goal, Problem
-from pertq.methods.transforms import expm1
-from pertq.numerics.arrays import EPS, Array, pick, shape_of, some
+from pertq.methods.transforms import expm1, lag
+from pertq.numerics.arrays import EPS, Array, choose, every, larger, pick, shape_of, smaller, some
 
 _MOST_TERMS = 14
 _FAR = 1.35  # times x: an edge beyond this cannot be reached by a step from x
@@ -51,14 +49,14 @@ class _Span(NamedTuple):
         return (self.count + 1) * self.delay
 
 
-def _span(edges: Edges, x: Array) -> _Span:
-    delay = 0 * x
-    for edge in edges.each:
-        delay = np.maximum(delay, edge.delay * (edge.delay < _FAR * x))
-    delay = np.where(delay > 0, delay, 1.3 * x)
+def _span(problem: Problem) -> _Span:
+    x, delay = problem.x, 0 * problem.x
+    for edge in edges_of(problem.cells.each[0].sev).each:
+        delay = larger(delay, edge.delay * (edge.delay < _FAR * x))
+    delay = choose(delay > 0, delay, 1.3 * x)
     count = np.ceil(x / delay * (1 - ON_ATOM)) - 1
     end = (count + 1) * delay
-    return _Span(np.where(x > end * (1 - ON_ATOM), end, x), delay, count)
+    return _Span(choose(x > end * (1 - ON_ATOM), end, x), delay, count)
 
 
 class _Counts(NamedTuple):
@@ -68,17 +66,20 @@ class _Counts(NamedTuple):
     def log_pgf(self, u: Array) -> Array:
         if not some(self.contagion != 0):
             return -self.mean * u
-        bend = np.where(self.contagion == 0, 1e-100, self.contagion)
+        bend = choose(self.contagion == 0, 1e-100, self.contagion)
         return log1p(bend * self.mean * u) * (-1 / bend)
 
     def term(self, j: Array, u: Array, late: Array) -> Array:
         """P^(j)(1 - u) late^j / j!"""
-        i = np.arange(_MOST_TERMS + 1)[:, None]
-        factors = np.where(i < j, np.maximum(1 + i * self.contagion, 0) / (i + 1), 1).prod(axis=0)
+        power = (self.mean * late) ** j
+        if not some(self.contagion != 0):
+            return rgamma(j + 1) * np.exp(self.log_pgf(u)) * power
+        i = np.arange(_MOST_TERMS + 1)
+        ratios = np.maximum(1 + np.multiply.outer(self.contagion, i), 0) / (i + 1)
+        factors = np.where(np.greater.outer(j, i), ratios, 1).prod(axis=-1)
         rest = np.where(abs(1 + j * self.contagion) < 1e-12, 0.0, 1 + j * self.contagion)
         logs = rest * self.log_pgf(u)
-        others = np.exp(logs if rest.all() else np.where(rest > 0, logs, 0.0))
-        return factors * others * (self.mean * late) ** j
+        return factors * np.exp(logs if every(rest) else choose(rest > 0, logs, 0.0)) * power
 
 
 def _counts(cell: Cell, rows: Array) -> _Counts:
@@ -88,12 +89,12 @@ def _counts(cell: Cell, rows: Array) -> _Counts:
 def _jump(cell: Cell, span: _Span) -> Array:
     """P(Z = x), which takes losses of 0 and of the delay alone."""
     on_end = span.x == span.end
-    if not on_end.any():
+    if not some(on_end):
         return 0 * span.x
     edges = edges_of(cell.sev)
     zero = sum(edge.jump * (edge.delay == 0) for edge in edges.each)
     late = sum(edge.jump * (abs(edge.delay / span.delay - 1) < 1e-9) for edge in edges.each)
-    count = np.minimum(span.count + 1, _MOST_TERMS).astype(int)
+    count = smaller(span.count + 1, _MOST_TERMS).astype(int)
     return on_end * _counts(cell, slice(None)).term(count, 1 - zero + 0 * span.x, late)
 
 
@@ -111,16 +112,16 @@ def _terms(cell: Cell, span: _Span, rows: Array, j: Array, rule: Rule) -> Array:
         early, on = edge.delay < delay * (1 - 1e-9), abs(edge.delay / delay - 1) <= 1e-9
         values = edge.beyond(losses)
         own, error = transform(values, rule), quadrature_errors(edge, values, rule)
-        if (on := on & (j > 0)).any():
+        if some(on := on & (j > 0)):
             late = late + (edge.mass - own) * on
             late_size = late_size + on * (
                 abs(edge.mass - values).max(axis=0) + EPS * abs(edge.mass)
             )
         if some(early & (edge.delay > 0)):
-            own += expm1(outer(rule.s, -edge.delay / width)) * (own - edge.mass)
+            own += lag(edge.delay / width, rule.s).T * (own - edge.mass)
             error[2] = np.where(edge.delay > 0.15 * width, error[3], error[2])
         u = u + (
-            own if early.all() else np.where(early, own, edge.mass) if early.any() else edge.mass
+            own if every(early) else np.where(early, own, edge.mass) if some(early) else edge.mass
         )
         errors += error * early
         late_error = late_error + on * error[3]
@@ -138,7 +139,7 @@ def _terms(cell: Cell, span: _Span, rows: Array, j: Array, rule: Rule) -> Array:
 
     # No term is larger anywhere than its total variation, which also scales its errors.
     base = np.minimum(late_mass, 1.0)
-    size, lower = (counts.term(n, base, late_size) for n in (j, np.maximum(j - 1, 0)))
+    size, lower = counts.term(np.array([j, np.maximum(j - 1, 0)]), base, late_size)
     count = counts.mean * (1 + (j + 1) * np.maximum(counts.contagion, 0))
     steep = abs(taylor[0]) + abs(taylor[1]) + abs(taylor[2]) / 3
     caution = 0.3 if edges.smooth else 10.0
@@ -151,7 +152,12 @@ def _terms(cell: Cell, span: _Span, rows: Array, j: Array, rule: Rule) -> Array:
     error += rule.kink_caution * np.hypot(real, imaginary)
     mean = (u[0].real - late_mass) / rule.s[0].real * width
     part = (Cell(cell.sev, cell.freq.take(rows)), edges, mean)
-    error += size * ripple.from_edges([part], 0.0, width, rule.visible * width, delay)
+    where = ([part], 0.0, width, rule.visible * width, delay)
+    hidden = size * ripple.from_edges(*where)
+    if edges.tables and hidden.max() > error.max():
+        scanned, grain = ripple.from_tables(*where)
+        hidden = np.minimum(hidden, size * scanned + grain / width / 2 * abs(taylor[1]))
+    error += hidden
     # Past the pole of a negative binomial the expansion means nothing.
     past = (counts.contagion > 0) & (counts.contagion * counts.mean * base < -0.5)
     error = np.where(past, np.inf, error)
@@ -161,19 +167,20 @@ def _terms(cell: Cell, span: _Span, rows: Array, j: Array, rule: Rule) -> Array:
 
 def _sum(problem: Problem, span: _Span, rule: Rule) -> tuple[Local, Array, Array]:
     """The tail just below x; and E[min(Z, x)] with its error."""
-    counts = np.where(span.count < _MOST_TERMS, span.count + 1, 0).astype(int)
-    rows = np.repeat(np.arange(len(counts)), counts)
-    j = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
-    piece, nearest = _PIECE // (len(rule.nodes) + 2 * len(rule.s)), span.x - span.start
+    flat = _Span(*np.reshape(span, (3, -1)))
+    counts = np.where(flat.count < _MOST_TERMS, flat.count + 1, 0).astype(int)
+    rows, j = np.nonzero(np.arange(_MOST_TERMS) < counts[:, None])
+    piece, nearest = _PIECE // (len(rule.nodes) + 2 * len(rule.s)), flat.x - flat.start
     sums = np.zeros((len(rule.summary.T) + 1, len(counts)))
     for first in range(0, len(rows), piece):
-        own = rows[first : first + piece]
-        table = _terms(problem.cells.each[0], span, own, j[first : first + piece], rule)
+        own, terms = rows[first : first + piece], j[first : first + piece]
+        table = _terms(problem.cells.each[0], flat, own, terms, rule)
         table[:-4] *= (nearest[own] / table[-1]) ** np.arange(len(table) - 4)[:, None]
-        starts = np.flatnonzero(np.diff(own, prepend=-1))
+        (starts,) = np.nonzero((terms == 0) | (np.arange(len(own)) == 0))
         sums[:, own[starts]] += np.add.reduceat(table[:-1], starts, axis=1)
     sums[-2:, counts == 0] = np.inf
-    return Local(span.x, nearest, sums[-2], 0.0, 0.0, sums[:-3]), sums[-3], sums[-1]
+    sums = sums if shape_of(span.x) else sums[:, 0]
+    return Local(span.x, span.x - span.start, sums[-2], 0.0, 0.0, sums[:-3]), sums[-3], sums[-1]
 
 
 def _local(problem: Problem, span: _Span, rule: Rule, sharing: bool = True) -> Local:
@@ -184,15 +191,6 @@ def _local(problem: Problem, span: _Span, rule: Rule, sharing: bool = True) -> L
     return shared(
         lambda rows: _sum(problem.take(rows), _Span(*(part[rows] for part in span)), rule)[0], keys
     )
-
-
-def _as_rows(problem: Problem) -> tuple[Problem, _Span]:
-    x = np.atleast_1d(problem.x)
-    return problem.at(x), _span(edges_of(problem.cells.each[0].sev), x)
-
-
-def _shaped(problem: Problem, value: Array, error: Array) -> Answer:
-    return Answer(value, error) if shape_of(problem.x) else Answer(value[0], error[0])
 
 
 class ExpandedInversion:
@@ -209,72 +207,88 @@ class ExpandedInversion:
         return any(some(edge.delay > 0) for edge in edges) and any(e.curves for e in edges)
 
     def tail(self, problem: Problem, goal: Goal) -> Answer:
-        rows, span = _as_rows(problem)
-        value, error = _local(rows, span, rule_for(self._design)).at(span.x)
+        span = _span(problem)
+        value, error = _local(problem, span, rule_for(self._design)).at(span.x)
         if not problem.inclusive:
-            value = value - _jump(rows.cells.each[0], span)
-        return _shaped(problem, value, error)
+            value = value - _jump(problem.cells.each[0], span)
+        return Answer(value, error)
 
     def stop_loss(self, problem: Problem, goal: Goal) -> Answer:
-        rows, span = _as_rows(problem)
         rule = rule_for(self._design)
-        _, area, error = _sum(rows, span, rule)
-        error += 3 * rule.aliasing * abs(area) + 4 * EPS * problem.mean
-        return _shaped(problem, problem.mean - area, error)
+        _, area, error = _sum(problem, _span(problem), rule)
+        error = error + 3 * rule.aliasing * abs(area) + 4 * EPS * problem.mean
+        return Answer(problem.mean - area, error)
 
     def shares(self, problem: Problem, goal: Goal, means: Array = None) -> Answer:
         return NO_ANSWER  # one cell has nothing to share
 
     def quantile(self, problem: Problem, goal: Goal) -> Answer:
-        """Newton's steps within a span, which stop at its ends, since an atom may lie there."""
-        rule, (active, span) = rule_for(self._design), _as_rows(problem)
-        values, errors = span.x.copy(), np.inf + span.x
-        rows = np.flatnonzero(span.count < _MOST_TERMS)
-        if not rows.size:
-            return _shaped(problem, values, errors)
-        if rows.size < len(values):
-            active, span = _as_rows(active.take(rows))
-        low, high = 0 * span.x, np.inf + span.x
-        for passes in range(_PASSES):
-            tail, local = 1 - active.alpha, _local(active, span, rule, passes < 4)
-            step, error, distant = local.root(tail)
-            value, error = local.x + step * local.width, error * local.width + 4 * EPS * local.x
-            error[value > span.end + error] = np.inf
-            before, doubt = local.taylor[0], local.error
-            after = before - _jump(active.cells.each[0], span)
-            atom = (before + doubt > tail) & (after - doubt <= tail) & (before - after > 10 * doubt)
-            inside = np.minimum(before - tail, tail - after) > doubt
-            margin = np.where(inside, 0.0, doubt * local.width / abs(local.taylor[1]))
-            value = np.where(atom, span.x, value)
-            error = np.where(atom, margin + 4 * EPS * value, error)
-            better = error < errors[rows]
-            values[rows[better]], errors[rows[better]] = value[better], error[better]
+        span, endless = _span(problem), np.inf + problem.x
+        known = _Known(span.x, endless, 0 * span.x, endless)
+        return _refined(span.count < _MOST_TERMS, problem, known, goal, rule_for(self._design), 0)
 
-            low = np.where(after - doubt > tail, local.x, low)
-            high = np.where(before + doubt < tail, local.x, high)
-            narrow = high - low < errors[rows]
-            values[rows[narrow]], errors[rows[narrow]] = high[narrow], (high - low)[narrow]
-            stuck = (distant * local.width < 0.05 * error) & (error < np.inf)
-            stuck |= atom | ~(abs(before - tail) > doubt) | ~(doubt < 0.1 * tail)
-            left = np.flatnonzero(~(errors[rows] <= goal(active, values[rows])) & ~stuck)
-            if not left.size:
-                break
-            x = _next(local, span, tail, np.where(distant < np.inf, value, np.nan), low, high)
-            rows, low, high = rows[left], low[left], high[left]
-            active, span = _as_rows(active.at(x).take(left))
-        return _shaped(problem, values, errors)
+
+class _Known(NamedTuple):
+    """The best quantile so far, and losses that lie below and above the true one."""
+
+    value: Array
+    error: Array
+    low: Array
+    high: Array
+
+
+def _refined(
+    wanted: Array, problem: Problem, known: _Known, goal: Goal, rule: Rule, passes: int
+) -> Answer:
+    """What is known, with more steps from `problem.x` for the rows that are `wanted`."""
+    if passes == _PASSES or not some(wanted):
+        return Answer(known.value, known.error)
+    if every(wanted):
+        return _step(problem, known, goal, rule, passes)
+    rows, value, error = np.flatnonzero(wanted), known.value.copy(), known.error.copy()
+    own = _Known(*(part[rows] for part in known))
+    value[rows], error[rows], _ = _step(problem.take(rows), own, goal, rule, passes)
+    return Answer(value, error)
+
+
+def _step(problem: Problem, known: _Known, goal: Goal, rule: Rule, passes: int) -> Answer:
+    """Newton's step within a span, which stops at its ends, since an atom may lie there."""
+    span, tail = _span(problem), 1 - problem.alpha
+    local = _local(problem, span, rule, passes < 4)
+    step, error, distant = local.root(tail)
+    value, error = local.x + step * local.width, error * local.width + 4 * EPS * local.x
+    error = choose(value > span.end + error, np.inf, error)
+    before, doubt = local.taylor[0], local.error
+    after = before - _jump(problem.cells.each[0], span)
+    atom = (before + doubt > tail) & (after - doubt <= tail) & (before - after > 10 * doubt)
+    inside = smaller(before - tail, tail - after) > doubt
+    margin = choose(inside, 0.0, doubt * local.width / abs(local.taylor[1]))
+    value, error = choose(atom, span.x, value), choose(atom, margin + 4 * EPS * span.x, error)
+
+    low = choose(after - doubt > tail, local.x, known.low)
+    high = choose(before + doubt < tail, local.x, known.high)
+    best, least = known.value, known.error
+    for other, its_error in ((value, error), (high, high - low)):
+        better = its_error < least
+        best, least = choose(better, other, best), choose(better, its_error, least)
+    stuck = (distant * local.width < 0.05 * error) & (error < np.inf)
+    stuck |= atom | ~(abs(before - tail) > doubt) | ~(doubt < 0.1 * tail)
+    if some(again := ~(least <= goal(problem, best)) & ~stuck):
+        root = choose(distant < np.inf, value, np.nan)
+        problem = problem.at(_next(local, span, tail, root, low, high))
+    return _refined(again, problem, _Known(best, least, low, high), goal, rule, passes + 1)
 
 
 def _next(local: Local, span: _Span, tail: Array, root: Array, low: Array, high: Array) -> Array:
     """Where to look next. Just above an atom the tail is smooth in the logarithm of the excess."""
     here, slope = local.taylor[:2]
     stretch = np.log(here / tail) * here / -slope
-    stretch = np.where((slope < 0) & (here > 0), stretch, np.where(here > tail, 1.0, -1.0))
-    factor = np.where(abs(stretch + 0.8) < 0.25, 1 + stretch, np.exp(stretch.clip(-2.5, 1.5)))
-    x = np.where(np.isnan(root), span.start + local.width * np.maximum(factor, 0.01), root)
-    least = np.maximum(low - span.start, 1e-3 * (high - span.start))
+    stretch = choose((slope < 0) & (here > 0), stretch, choose(here > tail, 1.0, -1.0))
+    factor = choose(abs(stretch + 0.8) < 0.25, 1 + stretch, np.exp(stretch.clip(-2.5, 1.5)))
+    x = choose(np.isnan(root), span.start + local.width * larger(factor, 0.01), root)
+    least = larger(low - span.start, 1e-3 * (high - span.start))
     middle = span.start + np.sqrt(least * (high - span.start))
-    x = np.where((x > low) & (x < high) | (high == np.inf), x, middle)
-    x = np.where((stretch < -0.8) & (span.start > low), span.start, x)
-    x = np.where((x > span.end) & (span.end < high), span.end, x)
-    return np.where(low >= span.end, np.minimum(low + 0.1 * span.delay, (low + high) / 2), x)
+    x = choose((x > low) & (x < high) | (high == np.inf), x, middle)
+    x = choose((stretch < -0.8) & (span.start > low), span.start, x)
+    x = choose((x > span.end) & (span.end < high), span.end, x)
+    return choose(low >= span.end, smaller(low + 0.1 * span.delay, (low + high) / 2), x)

@@ -22,7 +22,7 @@ from pertq.methods.inversion.local import Local, shared, shares_work, spacing
 from pertq.methods.inversion.rules import MIDDLE, Design, Rule, rule_for
 from pertq.methods.inversion.tables import table_transform
 from pertq.methods.problem import Answer, Goal, Problem
-from pertq.methods.transforms import expm1
+from pertq.methods.transforms import expm1, lag
 from pertq.numerics.arrays import EPS, TINY, Array, choose, every, larger, shape_of, smaller, some
 
 _PASSES = 6
@@ -70,9 +70,9 @@ def _transform(edges: Edges, width: Array, losses: Array, rule: Rule) -> tuple[A
         own, error = transform(values, rule), quadrature_errors(edge, values, rule)
         if some(edge.delay > 0):
             delay = edge.delay / width
-            lag = expm1(outer(rule.s, -delay))
-            lag *= own - edge.mass
-            own += lag
+            moved = lag(delay, rule.s).T
+            moved *= own - edge.mass
+            own += moved
             if not edges.single:  # a small excess over a late edge is no small loss
                 error[1] += error[0] * (delay > 0.02)
                 error[2] = choose(delay > MIDDLE / 2, error[3], error[2])

@@ -131,7 +131,11 @@ def from_edges(
 
 
 def from_tables(
-    parts: Sequence[tuple[Cell, Edges, Array]], contagion: float, x: Array, visible: Array
+    parts: Sequence[tuple[Cell, Edges, Array]],
+    contagion: float,
+    x: Array,
+    visible: Array,
+    below: Array = np.inf,
 ) -> tuple[Array, Array]:
     """`from_edges` after a look at the tables' values, and the period below which it is blind."""
     # The look is slow, and useless if even the widest spread of the values would not do.
@@ -142,7 +146,7 @@ def from_tables(
         for cell, edges, _ in parts
         for table, mean in zip(edges.tables, edges.table_means, strict=True)
     ]
-    if not some(from_edges(parts, contagion, x, visible, coherences=at_best) < 1e-7):
+    if not some(from_edges(parts, contagion, x, visible, below, at_best) < 1e-7):
         return 1.0, 0 * x
     coherences, blind = [], 0 * x
     for cell, edges, _ in parts:
@@ -150,7 +154,7 @@ def from_tables(
             most, grain = coherence(table, cell.spread(visible), cell.spread(FINE_ENOUGH * x))
             coherences.append(most)
             blind = larger(blind, grain.max() if cell.members else grain)
-    return from_edges(parts, contagion, x, visible, coherences=coherences), blind
+    return from_edges(parts, contagion, x, visible, below, coherences), blind
 
 
 def from_counts(cells: Sequence[Cell], u: Sequence[Array], s: Array, seen: int, x: Array) -> Array:

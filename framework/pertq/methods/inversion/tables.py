@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from pertq.distributions.pieces.parts import Leaf, Range
-from pertq.methods.transforms import expm1
+from pertq.methods.transforms import lag
 from pertq.numerics.arrays import TINY, Array
 
 _MOST_ATOMS = 256
@@ -33,7 +33,7 @@ def table_transform(part: Range, width: Array, s: Array, biased: bool = False) -
         for some_rows in np.array_split(rows, len(rows) * len(s) * len(values) // 10**5 + 1):
             r = some_rows[:, None]
             losses = (shift[r] + factor[r] * values) / width[r]
-            waves = expm1(np.multiply.outer(losses, -s))
+            waves = lag(losses, s)
             terms = (1 + waves) * losses[..., None] if biased else -waves
             result[some_rows] = weight[r] * (masses @ terms)
     return result.T
