@@ -53,7 +53,7 @@ class ClosedUnderSums:
         return self.masses @ (shapes * scale * beyond) / (1 - alpha)
 
 
-def _log_pgf(freq, u):
+def log_pgf(freq, u):
     p = freq.parameters
     if freq.name == "poisson":
         return -p["lam"] * u
@@ -63,7 +63,7 @@ def _log_pgf(freq, u):
 
 
 def chance_of_zero(sev, freq):
-    return np.exp(_log_pgf(freq, sev.sf(0)))
+    return np.exp(log_pgf(freq, sev.sf(0)))
 
 
 def _areas(sev, edges, power=0):
@@ -91,7 +91,7 @@ def _on_lattice(sev, freq, alpha, near, points):
     tilt = np.exp(-22 * np.arange(points) / points)
     s = (22 + 2j * np.pi * np.arange(points // 2 + 1)) / points
     u = -special.expm1(-s) * np.fft.rfft(survival * tilt[: len(survival)], points)
-    transform = special.expm1(_log_pgf(freq, u) + s * offset) / special.expm1(-s)
+    transform = special.expm1(log_pgf(freq, u) + s * offset) / special.expm1(-s)
     tail = (np.fft.irfft(transform) / tilt)[: int(0.3 * points)]
     j = np.flatnonzero(tail > 1 - alpha)[-1]
     if j + 2 >= len(tail):

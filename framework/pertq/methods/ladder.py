@@ -24,6 +24,7 @@ class Question(NamedTuple):
     cure: str = "try a less extreme level"
     near_goal: Goal | None = None  # an answer this good is not worth a lattice's time
     table_limit: Goal | None = None  # up to this, a table's answer stands with a warning
+    shown: Callable[[Array], Array] = np.sum  # a method's value, as a message gives it
 
     def goal_of(self, method: Solver, problem: Problem) -> Goal:
         if method.batches:
@@ -58,12 +59,12 @@ class Question(NamedTuple):
         rough = self.table_limit
         if rough and problem.cells.have_tables() and error <= rough(problem, value):
             return value, (
-                f"the {self.subject} is known only to within {error:.2g}, since sums of the "
-                "table's values lie very close to this loss; rounding the values makes it exact"
+                f"the {self.subject} may be off by a relative {error / self.shown(value):.1e}, "
+                "because sums of a table's values lie very close to this loss"
             )
         reached = "no method converged"
         if error < np.inf:
-            reached = f"the best attempt gave {np.sum(value):.6g} ± {error:.2g}"
+            reached = f"the best attempt gave {self.shown(value):.6g} ± {error:.2g}"
         whole = len(ladder) > 1 and any(method.name == "fft" for method in ladder)
         cure = self.cure if whole else 'try method="auto"'
         return np.float64(np.nan), f"the {self.subject} could not be verified: {reached}; {cure}"

@@ -73,7 +73,10 @@ class Solver(Protocol):
     def tail(self, problem: Problem, goal: Goal) -> Answer: ...
     def stop_loss(self, problem: Problem, goal: Goal) -> Answer: ...
     def shares(self, problem: Problem, goal: Goal, means: Array = None) -> Answer:
-        """E[Z_i | Z = x] for the cells of one model or, given their means, E[Z_i; Z > x]."""
+        """E[Z_i | Z = x] for the cells of one model or, given their means, E[Z_i; Z > x].
+
+        The latter may include the part of an atom at x that lies above the level.
+        """
 
 
 NO_ANSWER = Answer(np.float64(np.nan), np.float64(np.inf))

@@ -36,6 +36,7 @@ from pertq.numerics.arrays import (
 
 GOAL = 1e-7  # methods are tried until one estimates this relative error
 TOLERANCE = 1e-5  # failing that, the best answer stands if its error is within this
+ROUGH = 0.02  # or, with a warning, within this where a table's fine steps are the cause
 SHORTFALL_GOAL = 1e-6
 PROBABILITY_FLOOR = 1e-12  # the absolute error that a probability aims for, if that is larger
 
@@ -158,7 +159,8 @@ def _probability(size: Callable[[Array], Array]) -> Question:
         allowed(GOAL, PROBABILITY_FLOOR),
         "the total may have an atom there that no lattice meets; try a loss a little to one side",
         near_goal,
-        allowed(0.02, 0.0),
+        allowed(ROUGH, 0.0),
+        size,
     )
 
 
@@ -234,6 +236,7 @@ _SHARES = Question(
     "contributions",
     lambda problem, _: SHORTFALL_GOAL * problem.x,
     lambda problem, _: TOLERANCE * problem.x,
+    table_limit=lambda _, value: ROUGH * np.sum(value),
 )
 
 
@@ -281,7 +284,7 @@ def _in_the_tail(problem: Problem, means: Array, beyond: Array) -> Outcome:
     parts = climb(question, _ladder(problem.cells, problem.x), problem)
     value = larger(parts.value + 0 * means, 0.0)
     lacking = beyond - value.sum()
-    if abs(lacking) > SHORTFALL_GOAL * beyond:
+    if abs(lacking) > SHORTFALL_GOAL * beyond + parts.error:
         at_quantile = _at_quantile(problem)
         value = value + lacking * at_quantile.value / problem.x
         parts = parts._replace(problems=at_quantile.problems | parts.problems)

@@ -11,6 +11,7 @@ from scipy import special, stats
 
 import oracles
 import pertq
+import table_models
 from pertq import Compound
 from pertq.model import total_of
 
@@ -218,3 +219,26 @@ def test_a_total_that_does_not_vary(sev, n):
     assert (model.quantile(0.9997), model.shortfall(0.9)) == approx((x, x), rel=1e-12)
     assert model.sf([x / 2, x - 1e3, x, 2 * x]) == approx([1, 1, 0, 0], abs=1e-10)
     assert model.sf(x, inclusive=True) == approx(1)
+
+
+@pytest.mark.parametrize("seed", [45])
+def test_the_whole_curve_of_a_table_against_its_exact_lattice(seed):
+    assert table_models.faults(seed, points=12) == []
+
+
+def test_a_total_is_sure_to_exceed_a_loss_far_below_its_bulk():
+    values = np.random.default_rng(0).lognormal(9, 1.5, 760).round()
+    low = np.array([0.01, 0.03]) * 240 * values.mean()
+    model = pertq.Compound(values, "poisson(240)")
+    assert model.sf(low) == pytest.approx(1, abs=1e-7)
+    assert model.cdf(low) == pytest.approx(0, abs=1e-10)
+
+
+def test_a_probability_on_a_tables_fine_steps_states_its_error():
+    values = np.random.default_rng(0).lognormal(9, 1, 1500)
+    sums = np.add.outer(values, values).ravel()
+    x = np.partition(sums, -1000)[-1000]
+    with pytest.warns(pertq.AccuracyWarning, match="off by a relative") as said:
+        found = pertq.Compound(values, "fixed(2)").sf(x)
+    stated = found * float(str(said[0].message).split("relative ")[1].split(",")[0])
+    assert abs(found - np.mean(sums > x)) <= 1.1 * stated < 0.02 * found

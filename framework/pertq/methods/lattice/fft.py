@@ -29,7 +29,9 @@ class _Rounded(Grid):
         cells, size = problem.cells, 2**power
         count = sum(cell.freq.usual() for cell in cells.each)
         self.start, tables = np.min(problem.floor()), cells.have_tables()
-        period = _SHORT_PERIOD if tables else _PERIOD
+        # A rare low total needs more damping, whose rounding only the longer period can bear.
+        rarity = float(np.clip(np.log(1 / np.min(problem.alpha) - 1), 0, 9))
+        period = _SHORT_PERIOD if tables and rarity < 7 else _PERIOD
         for _ in range(2):
             step = period * (top - self.start) / size
             self.start = np.min(
@@ -46,9 +48,7 @@ class _Rounded(Grid):
             self.moved += cell.freq.usual() * profile.error
             return profile.cell_means(step, count)
 
-        damping = (17 if tables else 21) + float(
-            np.clip(np.log(1 / np.min(problem.alpha) - 1), 0, 9)
-        )
+        damping = (17 if tables else 21) + rarity
         super().__init__(cells, (self.start, top), step, size, damping, survival)
         # Round amounts in a table may make a staircase finer than any step so far.
         self.unseen = step / 2 * tables + self._blurred_bumps(top)
@@ -112,8 +112,11 @@ class _Rounded(Grid):
         nearest = np.round(x / self.step)
         return nearest.astype(np.int64) - self.first, x / self.step - nearest
 
+    def _first_within(self, tail: Array) -> Array:
+        return self.points - np.searchsorted(np.fmax.accumulate(self.tails[::-1]), tail, "right")
+
     def quantile(self, tail: Array) -> Answer:
-        j = self.points - np.searchsorted(np.fmax.accumulate(self.tails[::-1]), tail, "right")
+        j = self._first_within(tail)
         point = (self.first + j) * self.step
         before, atom, spread, nearby, bend = self.around(j, self.tails)
         depth, noise = before - tail, self.noise + self.aliasing * tail
@@ -153,16 +156,25 @@ class _Rounded(Grid):
         )
         return Answer(mean - below, error + blurred + 8 * EPS * mean)
 
-    def shares(self, x: float, means: Array) -> Answer:
-        (j, offset), lines = self.index(x), self.size_biased()
-        if means is None:
-            return Answer(lines[:, j] / lines[:, j].sum() * x, self.moved + self.unseen)
-        _, (atom,), (spread,), _, _ = self.around(np.array([j]), self.tails)
-        below = (spread * (offset + 0.5) + atom * (offset > -ON_ATOM * x / self.step)) / (
-            atom + spread + TINY
-        )
-        error = self.moved + self.noise * x + spread * x * self.unseen / self.step
-        return Answer(means - lines[:, :j].sum(axis=1) - below * lines[:, j], error)
+    def shares_at(self, x: float) -> Answer:
+        line = self.size_biased()[:, self.index(x)[0]]
+        return Answer(line / line.sum() * x, self.moved + self.unseen)
+
+    def shares_beyond(self, tail: float, means: Array) -> Answer:
+        """Each cell's part of the worst `tail` of periods.
+
+        Cutting at the level, not at a loss, makes it matter little where in a step the mass lies.
+        """
+        j, lines = min(self._first_within(tail), self.points - 2), self.size_biased()
+        before = self.tails[j - 1] if j else 1.0
+        below, near = before - tail, np.maximum(lines[:, max(j - 1, 0) : j + 2], 0.0)
+        mixes = near / (near.sum(axis=0) + TINY)
+        mix, x = mixes[:, min(j, 1)], (self.first + j) * self.step
+        # A neighbour's periods may belong on the other side, and be made up differently.
+        exchanged = np.minimum(near.sum(axis=0), x * min(below, tail - self.tails[j]))
+        error = exchanged @ abs(mixes - mix[:, None]).sum(axis=0) if self.unseen else 0.0
+        error += self.moved + (self.noise + self.aliasing * tail) * x
+        return Answer(means - lines[:, :j].sum(axis=1) - below * x * mix, error)
 
 
 class Lattice:
@@ -199,7 +211,12 @@ class Lattice:
 
     def shares(self, problem: Problem, goal: Goal, means: Array = None) -> Answer:
         def on_grid(power: int) -> Answer:
-            value, error, _ = _Rounded(problem, problem.x, power).shares(problem.x, means)
+            if means is None:
+                value, error, _ = _Rounded(problem, problem.x, power).shares_at(problem.x)
+            else:
+                _, grid, found = _located(problem.at(np.reshape(problem.x, 1)), power)
+                value, error, _ = grid.shares_beyond(1 - problem.alpha, means)
+                error = np.where(found.error < np.inf, error, np.inf)
             return Answer(value[:, None], np.reshape(error, 1))
 
         value, error, _ = _refine(on_grid, problem, lambda rows, v: goal(rows, v[:, 0]))
