@@ -37,9 +37,9 @@ class NetRows(ModelRows):
         return treaty.net(gross, layers)
 
     def _by_family(
-        self, compute: Callable[[Total, Array], Outcome], variant: Array = 0
+        self, compute: Callable[[Total, Array], Outcome], variant: Array = 0, check: bool = True
     ) -> RowResults:
-        return super()._by_family(compute, variant * self._count + self._kinds)
+        return super()._by_family(compute, variant * self._count + self._kinds, check)
 
 
 def _read(spec: str) -> list[Terms] | str:

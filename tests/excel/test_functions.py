@@ -230,6 +230,7 @@ def test_a_doubtful_fit_says_so_unasked_and_is_still_a_spec(excel):
     [
         ("PERTTOTAL", 0.99, "lognormal(20, 80)", FREQ),
         ("PERTSAMPLE", 3.0, "lognormal(100, 50)", FREQ),
+        ("PERTES", 0.99, "lognormal(60, 8)", FREQ),
         ("PERTPREMIUM", "lognormal(100, 50)", FREQ, "cover(1, 2)"),
     ],
 )

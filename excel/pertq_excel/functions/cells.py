@@ -2,7 +2,6 @@
 
 import datetime
 import math
-import re
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any, TypeAlias
@@ -22,8 +21,6 @@ LONGEST_TEXT = 255
 _ERROR_BASE = -2146828288
 _ERRORS = {2000: "#NULL!", 2007: "#DIV/0!", 2015: "#VALUE!", 2023: "#REF!", 2029: "#NAME?"}
 _ERRORS |= {2036: "#NUM!", 2042: "#N/A", 2045: "#SPILL!", 2050: "#CALC!"}
-_WITH_UNIT = re.compile(r"([-+\d.,]*\d) ?(k|m|bn)", re.IGNORECASE | re.ASCII)
-_POWERS_OF_TEN = {"k": 3, "m": 6, "bn": 9}
 
 
 def failure(cause: object) -> str:
@@ -66,9 +63,6 @@ def _refuse_truth(value: Any, name: str, wanted: str) -> None:
 def number(value: Any, name: str) -> float:
     """Text may end in k, m or bn, as numbers in a spec may."""
     _refuse_truth(value, name, "a number")
-    if isinstance(value, str) and (match := _WITH_UNIT.fullmatch(value)):
-        digits = Decimal(repr(read_number(match[1], name)))  # so that 1.1m is exactly 1100000
-        return float(digits.scaleb(_POWERS_OF_TEN[match[2].lower()]))
     return read_number(value, name)
 
 

@@ -190,6 +190,8 @@ def _value(domain: Domain, value: Any, label: str) -> Any:
             example = parser.EXAMPLES[domain.nested]
             raise InputError(f"{label} must be {domain} such as {example}, not a number")
         return _distribution(domain.nested, value, (), {})
+    if isinstance(value, Severity) and label == "poisson: lam":
+        raise InputError(f"{label} must be a number; for an uncertain rate write mixedpoisson(...)")
     if isinstance(value, Listed):
         if not domain.listed:
             raise InputError(f"{label} takes one number, not a list")

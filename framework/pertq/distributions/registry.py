@@ -154,6 +154,8 @@ class Registry:
         if kind and claims[0].kind != kind:
             twins = {"constant": "fixed", "discrete": "counts", "fixed": "constant"}
             twin = f" The {kind} like it is {twins[name]}." if name in twins else ""
+            if kind == "frequency" and name in ("pert", "triangular", "uniform"):
+                twin = f" For an uncertain rate, write mixedpoisson({name}(...))."
             raise InputError(
                 f"{kind}: {name} is a {claims[0].kind}, not a {kind}; "
                 f"are severity and frequency swapped?{twin}"

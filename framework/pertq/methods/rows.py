@@ -66,8 +66,7 @@ class ModelRows:
                 "auto", None if own == -1 else own, total, rows.shape, alpha, check, True
             )
 
-        results = self._by_family(compute, orders)
-        return results._replace(problems=self._cautions | results.problems) if check else results
+        return self._by_family(compute, orders, check)
 
     def shortfall(self, levels: Array, quantiles: RowResults | None = None) -> RowResults:
         levels = np.asarray(levels, float)[()]
@@ -110,7 +109,7 @@ class ModelRows:
         """The total that the questions are about."""
         return gross
 
-    def _by_family(self, compute: _Compute, variant: Array = 0) -> RowResults:
+    def _by_family(self, compute: _Compute, variant: Array = 0, check: bool = True) -> RowResults:
         sev, freq = self._severities, self._frequencies
         variants = np.unique(variant, return_inverse=True)[1]
         keys = (sev.group * len(freq.calls) + freq.group) * self._count + variants
@@ -120,6 +119,8 @@ class ModelRows:
             self._isolating_faults(compute, rows, parts)
         value, error, method, problems = gather(self._count, parts)
         methods = np.where(np.isnan(value), "", np.asarray(method, object))
+        if check:
+            problems = self._cautions | problems
         return RowResults(value, error, methods, problems | freq.problems | sev.problems)
 
     def _isolating_faults(

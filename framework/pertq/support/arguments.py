@@ -23,6 +23,7 @@ FILE_COLUMN = re.compile(
     r"""\bcolumn\s*\(\s*(?=['"‘“]|[^,;()]{1,999}\.(?:[ct]sv|txt|dat|xls[xm]?)\s*[,;)])""",
     re.IGNORECASE,
 )
+_UNIT = re.compile(r"(%|k|m|bn)\Z", re.IGNORECASE | re.ASCII)
 _POWERS_OF_TEN = {"": 0, "%": -2, "k": 3, "m": 6, "bn": 9}
 
 
@@ -67,13 +68,13 @@ def to_float(text: str) -> float:
 
 
 def read_number(value: object, name: str) -> float:
-    """One number, or text for one: `1500`, `0,999`, `99.9 %`."""
+    """One number, or text for one: `1500`, `0,999`, `99.9 %`, `1.5m`."""
     if isinstance(value, str):
         text = tidy(value)
-        digits = text.removesuffix("%").rstrip()
-        if digits == text and GROUPED_BY_COMMAS.fullmatch(text):
+        digits = _UNIT.sub("", text).rstrip()
+        if not text.endswith("%") and GROUPED_BY_COMMAS.fullmatch(digits):
             whole = text.replace(",", "")
-            other = f" or {text.replace(',', '.')}" if _DECIMAL.fullmatch(text) else ""
+            other = f" or {text.replace(',', '.')}" if _DECIMAL.fullmatch(digits) else ""
             raise InputError(f"{name} {shown(value)} is ambiguous: write {whole}{other}")
         if len(text) < 400 and _DECIMAL.fullmatch(digits):
             return to_float(text)

@@ -242,3 +242,28 @@ def test_a_probability_on_a_tables_fine_steps_states_its_error():
         found = pertq.Compound(values, "fixed(2)").sf(x)
     stated = found * float(str(said[0].message).split("relative ")[1].split(",")[0])
     assert abs(found - np.mean(sums > x)) <= 1.1 * stated < 0.02 * found
+
+
+@pytest.mark.parametrize("rate", [0.002, 0.05])
+def test_the_chance_of_exceeding_the_largest_possible_loss(rate):
+    n = np.arange(2, 12)
+    exact = stats.poisson.pmf(n, rate) @ (1 - 1 / special.factorial(n))
+    assert Compound("uniform(0, 5m)", f"poisson({rate})").sf(5e6) == approx(exact, rel=1e-5)
+
+
+def test_shortfall_contributions_of_tables_against_their_exact_lattice():
+    """For Poisson events, E[Z_i; Z > x] adds up rate × loss × P(Z > x - loss)."""
+    rng, size = np.random.default_rng(4), 2**22
+    losses = [rng.uniform(1e3, top, 200).round().astype(int) for top in (3e4, 1e5)]
+    rates = np.array([[40.0], [3.0]]) / 200 * np.ones(200)
+    masses = np.bincount(np.concatenate(losses), rates.ravel(), size)
+    masses = np.fft.irfft(np.exp(np.fft.rfft(masses) - rates.sum()))
+    tails = np.cumsum(masses[::-1])[::-1] - masses
+    x = np.argmax(tails <= 0.01)
+    worst = tails + masses * (0.01 - tails[x]) / masses[x]
+    exact = [
+        rate @ (loss * worst[x - loss]) / 0.01 for rate, loss in zip(rates, losses, strict=True)
+    ]
+    cells = dict(zip("ab", map(Compound.from_events, rates, losses), strict=True))
+    found = pertq.Portfolio(cells).contributions(0.99, measure="shortfall")
+    assert list(found.values()) == approx(exact, abs=1e-5 * sum(exact))

@@ -85,28 +85,12 @@ class _Rounded(Grid):
         survivals = [split_atoms(*atoms, self.step, len(self.tilt)) for atoms in kept]
         return np.maximum(self.invert(np.exp(self.exponent_for(survivals, lost))), 0.0)
 
-    def _single_losses(self) -> tuple[Array, Array]:
-        """The atoms off the lattice at which one loss alone puts the total, and their chances."""
+    def _single_losses(self) -> Array:
+        """For each cell, the weight of the periods whose only loss above 0 is one of its own."""
         positive = np.array([1 - m[v == 0].sum() for v, m, _ in self._sorted_atoms]) * (1 - 1e-9)
         none = np.exp(self.cells.log_pgf(self.cells.each, list(positive)))
         slopes = self.cells.log_pgf_slopes(self.cells.each, list(positive))
-        pairs = zip(self._sorted_atoms, np.nan_to_num(none * np.array(slopes)), strict=True)
-        atoms = [(values[~on], chance * masses[~on]) for (values, masses, on), chance in pairs]
-        values, masses = map(np.concatenate, zip(*atoms, strict=True))
-        return np.sort(values), masses[np.argsort(values)]
-
-    def around(self, j: Array, tails: Array) -> tuple[Array, ...]:
-        """At point j: the tail before it, its atom, its other mass, and two measures of doubt.
-
-        The first is the mass that may lie on the wrong side of the point, the second how far the
-        density is from straight there.
-        """
-        near = j + np.arange(-3, 3)[:, None]
-        tails = np.where(near < 0, 1.0, tails.take(near, mode="clip"))
-        masses, atom = -np.diff(tails, axis=0), self._atoms.take(j, mode="clip")
-        masses[2] -= atom
-        bend = abs(masses[1] - 2 * masses[2] + masses[3])
-        return tails[2], atom, np.maximum(masses[2], 0.0), abs(masses).sum(axis=0), bend
+        return np.nan_to_num(none * np.array(slopes))
 
     def index(self, x: Array) -> tuple[Array, Array]:
         nearest = np.round(x / self.step)
@@ -118,7 +102,7 @@ class _Rounded(Grid):
     def quantile(self, tail: Array) -> Answer:
         j = self._first_within(tail)
         point = (self.first + j) * self.step
-        before, atom, spread, nearby, bend = self.around(j, self.tails)
+        before, atom, spread, nearby, bend = _around(j, self.tails, self._atoms)
         depth, noise = before - tail, self.noise + self.aliasing * tail
         on_atom = (nearby + noise < depth) & (depth < atom - noise - (nearby - spread))
         depth -= np.clip(depth - spread / 2, 0.0, atom)
@@ -132,14 +116,15 @@ class _Rounded(Grid):
     def tail(self, x: Array, inclusive: bool) -> Answer:
         j, offset = self.index(x)
         slack = ON_ATOM * x * (-1 if inclusive else 1)
-        tails, alone = self.tails, 0.0
-        if not self.first and not all(on.all() for *_, on in self._sorted_atoms):
-            values, masses = self._single_losses()
-            values, masses = (part[values > 4 * self.step] for part in (values, masses))
-            tails = tails - split_atoms(values, masses, self.step, self.points)
-            above = np.append(np.cumsum(masses[::-1])[::-1], 0.0)
-            alone = above[np.searchsorted(values, x + slack, "right")]
-        before, atom, spread, _, bend = self.around(j, tails)
+        tails, atoms, alone = self.tails, self._atoms, 0.0
+        # Periods with one loss have the sharpest kinks and steps, and need no lattice.
+        for i, weight in enumerate(() if self.first else self._single_losses()):
+            values, masses, on = self._sorted_atoms[i]
+            places = np.minimum(np.round(values[on] / self.step), self.points).astype(int)
+            atoms = atoms - weight * np.bincount(places, masses[on], self.points + 1)[:-1]
+            tails = tails - weight * self.survivals[i][: self.points]
+            alone = alone + weight * self.cells.each[i].sev.sf(x + slack)
+        before, atom, spread, _, bend = _around(j, tails, atoms)
         value = before - spread * (offset + 0.5) - atom * (offset * self.step + slack > 0) + alone
         error = np.minimum(bend, spread) + spread * self.unseen / self.step
         return Answer(value, error + self.noise + self.aliasing * abs(value))
@@ -175,6 +160,20 @@ class _Rounded(Grid):
         error = exchanged @ abs(mixes - mix[:, None]).sum(axis=0) if self.unseen else 0.0
         error += self.moved + (self.noise + self.aliasing * tail) * x
         return Answer(means - lines[:, :j].sum(axis=1) - below * x * mix, error)
+
+
+def _around(j: Array, tails: Array, atoms: Array) -> tuple[Array, ...]:
+    """At point j: the tail before it, its atom, its other mass, and two measures of doubt.
+
+    The first is the mass that may lie on the wrong side of the point, the second how far the
+    density is from straight there.
+    """
+    near = j + np.arange(-3, 3)[:, None]
+    tails = np.where(near < 0, 1.0, tails.take(near, mode="clip"))
+    masses, atom = -np.diff(tails, axis=0), atoms.take(j, mode="clip")
+    masses[2] -= atom
+    bend = abs(masses[1] - 2 * masses[2] + masses[3])
+    return tails[2], atom, np.maximum(masses[2], 0.0), abs(masses).sum(axis=0), bend
 
 
 class Lattice:
