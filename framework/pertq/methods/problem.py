@@ -112,8 +112,25 @@ def for_quantile(cells: Cells, alpha: Array, q0: Array) -> Problem:
     bell = z * spread + skew
     ratio = larger(bell, 0.0) / q0
     guess = first_order + q0 * (1 + ratio**3) ** (1 / 3) + smaller(bell, 0.0)
+    if len(cells.each) == 1 and not cells.contagion and cells.each[0].sev.is_wrapper():
+        guess = _under_limit(cells.each[0], q0, z, guess)
     least = q0 if len(cells.each) == 1 and not cells.contagion else q0 * (1 - 3 * ROUGHLY)
     return Problem(cells, smaller(larger(guess, q0), HUGE), alpha, centre, bound, least)
+
+
+def _under_limit(cell: Cell, q0: Array, z: Array, guess: Array) -> Array:
+    """Where several losses reach a limit, Cornish and Fisher's skewed bell is the better guess."""
+    panjer, capped = cell.freq.panjer_class(), q0 >= 0.9 * cell.sev.support()[1]
+    if not (panjer and some(capped)):
+        return guess
+    count, contagion = panjer
+    moments = cell.sev.composition().partial_moments(q0, q0, 3, composition.ROUGHLY)
+    mean, second, third = (count * moment for moment in moments)
+    variance = second + contagion * mean * mean
+    skew = (third + contagion * mean * (3 * second + 2 * contagion * mean * mean)) / variance**1.5
+    # The last term stands for the kurtosis, which rises with the square of the skewness.
+    bell = mean + variance**0.5 * (z + skew * (z * z - 1) / 6 - 0.003 * skew**2 * z**3)
+    return choose(capped & (z > 1) & (abs(skew) < 4.5), larger(q0 * bell, guess), guess)
 
 
 def for_loss(cells: Cells, x: Array, alpha: Array) -> Problem:
