@@ -174,7 +174,8 @@ class IndependentSum(Tabulated):
     def largest(self) -> Total:
         if len(self._terms) > 1:
             raise InputError(
-                "largest: cannot compare a cell that has annual terms or a dependence of its own"
+                "largest: every cell must be a plain sum of losses; one with annual terms, a "
+                "dependence of its own or only its largest loss is not"
             )
         return self._terms[0].largest()
 
@@ -194,24 +195,19 @@ class IndependentSum(Tabulated):
                 lambda g: read(g)[0], lambda _: 0.0, lambda _: x, ladder, "contribution"
             )
             return _one_failure(parts._replace(value=parts.value * x / np.sum(parts.value)))
-        excess = [m.stop_loss(np.float64(top)) if self._finite(m) else None for m in self.members]
+        excess = [m.stop_loss(np.float64(top)) for m in self.members]
         for part in excess:
-            if part and np.isnan(part.value):
+            if np.isnan(part.value):
                 return part._replace(value=np.full(count, np.nan))
-        beyond = np.array([part.value if part else 0.0 for part in excess])
+        beyond = np.array([part.value for part in excess])
         parts = settled(
             lambda grid: (read(grid)[1] + beyond) / (1 - alpha),
-            lambda _: sum(part.error for part in excess if part) / (1 - alpha),
+            lambda _: sum(part.error for part in excess) / (1 - alpha),
             np.sum,
             ladder,
             "contribution",
         )
-        endless = [part is None for part in excess]
-        return _one_failure(parts._replace(value=np.where(endless, np.inf, parts.value)))
-
-    @staticmethod
-    def _finite(total: Total) -> bool:
-        return bool(mean(total, np.float64(0)).value != np.inf)
+        return _one_failure(parts)
 
     def _shares(self, alpha: float, top: float, grid: Grid) -> tuple[Floats, Floats]:
         """E[Z_i | Z = Q], and E[min(Z_i, top); Z is above the level alpha]."""

@@ -243,7 +243,8 @@ _SHARES = Question(
 def shares(cells: Cells, alpha: Array, measure: str = "quantile") -> Outcome:
     """The cells' parts of one model's quantile or shortfall, scaled to add up to it exactly.
 
-    They are E[Z_i | Z = Q], and the mean of Z_i over the worst 1 - alpha of periods.
+    They are E[Z_i | Z = Q], and the mean of Z_i over the worst 1 - alpha of periods. The
+    latter needs finite means.
     """
     solved = cells.last_solved
     if not solved or Problem(cells, *solved).alpha != alpha:
@@ -257,9 +258,6 @@ def shares(cells: Cells, alpha: Array, measure: str = "quantile") -> Outcome:
     means = np.array([Cells([cell], ()).mean() for cell in cells.each])
     if not solved and total.value == 0:
         return Outcome(means / (1 - alpha), np.float64(0), "exact", {})
-    if not np.all(means < np.inf):
-        message = "a cell's mean is infinite, and so is the shortfall; use measure='quantile'"
-        return Outcome(np.nan * means, np.float64(np.inf), "exact", {0: message})
     x = Problem(cells, *solved).x if solved else total.value
     excess = stop_loss(cells, x, alpha, means.sum())
     beyond = (1 - alpha) * x + larger(excess.value, 0.0)

@@ -84,7 +84,7 @@ def shares(total: Total, joined: Joined, alpha: Array, measure: str) -> Outcome:
     if type(total) is not CompoundSum:
         return cast(CopulaSum, total).shares(alpha, measure)
     outcome = verified.shares(total.cells, alpha, measure)
-    if len(total.cells.each) == len(joined.cells) or outcome.problems:
+    if len(total.cells.each) == len(joined.cells):
         return outcome
     sizes = [len(plain.cells.each) for _, plain in joined.cells if type(plain) is CompoundSum]
     return outcome._replace(value=np.add.reduceat(outcome.value, np.cumsum([0, *sizes[:-1]])))
