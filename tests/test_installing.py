@@ -112,6 +112,7 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("origin", ["wheel", "git URL"])
 def test_the_main_job_and_the_worked_analyses(home, tmp_path, origin):
     """Without the plugins, whose families would join the bank's ranking."""

@@ -175,6 +175,7 @@ def test_the_next_cell_restarts_a_dead_worker(calc):
     assert len(set(calc.processes("pertq_excel.calc.worker")) - {worker}) == 1
 
 
+@pytest.mark.slow
 def test_decimal_commas_and_the_add_in_from_install_to_removal(tmp_path):
     workbook = write_workbook(tmp_path / "starter.xlsx")[0].as_uri()
     profile = Profile(tmp_path, "de-DE").install()

@@ -1,12 +1,13 @@
 """Running a table of risk cells: each one's figures, and their total."""
 
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
-from pertq.errors import InputError, PertqError
+from pertq.errors import AccuracyWarning, InputError, PertqError
 from pertq.portfolio import Portfolio, without_progress
 from pertq.reading.grid import Entry
 from pertq.support import html
@@ -128,7 +129,12 @@ class TableRun:
             yield from self._computed()
             return
         rows, at = list(self._computed()), self.contribution_column
-        self.result.total = total = self._total(self._total_level)
+        with warnings.catch_warnings(
+            record=True, action="always", category=AccuracyWarning
+        ) as said:
+            self.result.total = total = self._total(self._total_level)
+        # As notes they reach the report too.
+        self.result.notes += dict.fromkeys(f"the total: {warning.message}" for warning in said)
         self.result.notes += self.dependence.notes if self.dependence else []
         if total and self.levels_differ:
             self.result.notes.append(f"the totals and all contributions are at {total.alpha}")

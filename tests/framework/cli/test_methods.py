@@ -51,6 +51,7 @@ def test_bad_input(capsys, arguments, why):
     assert not output and why in message and message.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_figures(tmp_path):
     folder = tmp_path / "new" / "figures"
     assert main(["figures", str(folder)]) == 0

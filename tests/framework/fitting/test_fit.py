@@ -68,7 +68,7 @@ def test_public_files_need_only_a_threshold(public_losses, name, threshold, used
         ("burr(2, 0.8, 5000)", 1500),
         ("loglogistic(1.7, 1000)", 300),
         ("loggamma(3, 1.5, 100)", 130),
-        ("gandh(50, 10, 1.2, 0.15)", 40),
+        pytest.param("gandh(50, 10, 1.2, 0.15)", 40, marks=pytest.mark.slow),
     ],
 )
 def test_parameters_are_recovered_from_truncated_samples(spec, threshold):
@@ -106,6 +106,7 @@ def test_a_three_hook_plugin_fits_like_its_built_in_twin():
     assert found == pytest.approx({"a": 1 / shape, "scale": scale / shape}, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "family", "count"),
     [("truncated(lognormal(3, 1.8), lower=10)", "lognormal", 300), ("gpd(0.5, 7, 10)", "gpd", 110)],

@@ -6,7 +6,9 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import openpyxl
@@ -269,3 +271,18 @@ def test_a_dask_cluster_that_loses_a_worker_midway(save, tmp_path, monkeypatch):
         assert main(["run", source, "--scheduler", address, "-o", str(tmp_path / "far.csv")]) == 0
     assert killed
     assert (tmp_path / "far.csv").read_bytes() == (tmp_path / "local.csv").read_bytes()
+
+
+def test_a_warning_on_the_total_reaches_the_report(tmp_path):
+    rows = [dict(zip(HEADER, [name, "pareto(1.5)", "poisson(3)"], strict=False)) for name in "ab"]
+    real = pertq.Portfolio.contributions
+
+    def doubtful(*arguments):
+        warnings.warn("the contributions are rough", pertq.AccuracyWarning, stacklevel=2)
+        return real(*arguments)
+
+    with mock.patch.object(pertq.Portfolio, "contributions", doubtful):
+        result = pertq.run(rows, tmp_path / "report.xlsx", total=True)
+    assert "the total: the contributions are rough" in result.notes
+    summary = openpyxl.load_workbook(tmp_path / "report.xlsx").worksheets
+    assert any("contributions are rough" in str(row) for sheet in summary for row in sheet.values)

@@ -29,7 +29,7 @@ def write_sheets(book: Any, styles: Styles, study: Study, progress: bool) -> Non
     makers = [figures.levels, figures.exceedance, figures.shortfall, figures.methods]
     for make in [*makers, figures.sensitivities] if study.in_full else makers:
         with (
-            closing(Progress(make.__name__, progress)) as report,
+            closing(Progress(f"sheet {make.__name__.title()}", progress)) as report,
             warnings.catch_warnings(record=True, action="always", category=AccuracyWarning) as said,
         ):
             sheet = make(study, report)
