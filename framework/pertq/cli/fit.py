@@ -25,9 +25,7 @@ from pertq.tables.writing import check_output
 @click.option("--threshold", metavar="T", help="Losses were collected from T up; or a column.")
 @click.option("--limit", metavar="L", help="Losses are capped at L; or a column.")
 @click.option("--tail", metavar="U", help="Splice on a GPD from U up.")
-@click.option(
-    "--by", metavar="COLUMN", multiple=True, help="Fit each value on its own; may be repeated."
-)
+@click.option("--by", metavar="COLUMN", help="Fit each value on its own; or each pair, with A,B.")
 @click.option("--alpha", metavar="A", default="0.999", show_default=True)
 @click.option("--years", metavar="Y", help="The period observed, whatever the dates say.")
 @click.option("--since", metavar="DATE", help="The first year or day of the period.")
@@ -55,10 +53,10 @@ def command(
       pertq fit losses.csv --threshold 10000 --by line -o models.csv
       pertq fit claims.csv --threshold deductible --limit limit --since 2015 --inflation 3%
     """
-    path, by = None if output is None else check_output(output, losses), " / ".join(options["by"])
+    path, by = None if output is None else check_output(output, losses), options["by"]
     if plot is not None:
         canvas.picture_format(plot)
-        if by:
+        if by is not None:
             raise InputError("--plot draws one fit; leave out --by")
     columns = {name: options.pop(name) for name in ("amount", "date", "by")}
     reading = [options.pop(name) for name in ("decimal", "sheet", "encoding")]
@@ -66,7 +64,7 @@ def command(
     fits = {name: fit for name, fit in results.items() if isinstance(fit, Fit)}
     for name, result in results.items():
         if isinstance(result, PertqError) and not fits:
-            raise of_group(result, by or None, name)
+            raise of_group(result, by, name)
     if plot is not None:
         fits[""].plot(plot)
     if path:
@@ -75,7 +73,7 @@ def command(
 
     if as_json:
         records = [{"name": name} | _record(result) for name, result in results.items()]
-        click.echo(json.dumps(records if by else _record(fits[""])))
+        click.echo(json.dumps(_record(fits[""]) if by is None else records))
     else:
         for name, fit in fits.items():
             _show(name, fit)

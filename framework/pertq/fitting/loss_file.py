@@ -53,7 +53,7 @@ def read_losses(
 ) -> Losses:
     """`named` has the column, or None, for "amount", "date", "by", "threshold" and "limit".
 
-    For "by" it may have a list of columns.
+    For "by" it may have a list of columns, or their names with commas between.
     """
     check_decimal(decimal)
     by = named.get("by")
@@ -71,6 +71,8 @@ def read_losses(
         raise InputError(f"{table.place(table.header_row)}: there are no losses below the header")
     columns = survey(table)
     given = {option: columns[_index(table, name, option)] for option, name in named.items()}
+    if len(by) == 1 and table.find(by[0]) is None:
+        by = by[0].split(",")
     grouping = [columns[_index(table, name, "by")] for name in by]
     free = [column for column in columns if column not in [*given.values(), *grouping]]
     amount = given.get("amount") or amount_column(table, free)

@@ -81,6 +81,7 @@ def test_groups_keep_their_names_and_combine():
     table = {"paid": AMOUNTS[:4], "a": ["Basel 2.0", "3.0", 3.0, ""], "b": [*"xxyy"]}
     groups = read_losses(table, {"by": ["a", "b"]}, None, None, None).groups
     assert groups == ["Basel 2.0 / x", "3 / x", "3 / y", "(blank) / y"]
+    assert read_losses(table, {"by": "a, b"}, None, None, None).groups == groups
     assert "'Fraud' and 'FRAUD'" in remarks({"k": ["Fraud", "FRAUD"] * 30}, by="k").warnings[0]
 
 
