@@ -12,7 +12,9 @@ from pertq.methods.blocks import each_row
 from pertq.methods.cells import Cells
 from pertq.methods.covers.areas import areas
 from pertq.methods.curves.curve import Curve, merged
-from pertq.methods.curves.reading import FINE, Grid, Ladder, Tabulated, drawn, settled
+from pertq.methods.curves.drawn import drawn
+from pertq.methods.curves.refining import FINE, Grid, Ladder, settled
+from pertq.methods.curves.tabulated import Tabulated
 from pertq.methods.outcome import Outcome, exact
 from pertq.methods.total import CompoundSum, Total, mean
 from pertq.methods.weighted import combined

@@ -14,7 +14,9 @@ from pertq.methods.covers.areas import areas
 from pertq.methods.covers.remote import split_at
 from pertq.methods.covers.terms import Bend
 from pertq.methods.curves.curve import Curve, merged
-from pertq.methods.curves.reading import MOMENTS, Drawn, Grid, Ladder, drawn, settled, stages
+from pertq.methods.curves.drawn import Drawn, drawn
+from pertq.methods.curves.refining import MOMENTS, Grid, Ladder, settled
+from pertq.methods.curves.tabulated import stages
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
 from pertq.methods.total import Total, mean
 from pertq.methods.weighted import combined, times

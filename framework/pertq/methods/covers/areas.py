@@ -10,7 +10,9 @@ import numpy as np
 from pertq.methods.blocks import each_row, where_needed
 from pertq.methods.covers.layer import LayerTotal
 from pertq.methods.covers.remote import split_at
-from pertq.methods.curves.reading import Grid, Tabulated, drawn, integral, settled, stages
+from pertq.methods.curves.drawn import drawn
+from pertq.methods.curves.refining import Grid, settled
+from pertq.methods.curves.tabulated import Tabulated, integral, stages
 from pertq.methods.outcome import Outcome, gather
 from pertq.methods.total import CompoundSum, Total, limited_mean, mean
 from pertq.methods.weighted import combined

@@ -23,17 +23,9 @@ from pertq.methods.covers.joint_lattice import Bound, masses_within
 from pertq.methods.covers.kept import Kept
 from pertq.methods.curves.axis import Axis, compound_masses
 from pertq.methods.curves.curve import NONE, SAME, Curve
-from pertq.methods.curves.reading import (
-    JOINT,
-    MOMENTS,
-    Grid,
-    Ladder,
-    Tabulated,
-    drawn,
-    integral,
-    settled,
-    stages,
-)
+from pertq.methods.curves.drawn import drawn
+from pertq.methods.curves.refining import JOINT, MOMENTS, Grid, Ladder, settled
+from pertq.methods.curves.tabulated import Tabulated, integral, stages
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome
 from pertq.methods.total import Total, by_inversion, mean, stop_loss
 from pertq.methods.weighted import combined

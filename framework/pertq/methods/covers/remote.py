@@ -10,7 +10,7 @@ import numpy as np
 
 from pertq.methods.covers.losses import bent_losses
 from pertq.methods.covers.terms import Bend, Layer
-from pertq.methods.curves.reading import drawn
+from pertq.methods.curves.drawn import drawn
 from pertq.methods.total import CompoundSum, Total
 
 _FAR = 300  # times the worst total in a hundred that have a loss

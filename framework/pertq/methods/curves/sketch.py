@@ -7,7 +7,9 @@ import numpy as np
 
 from pertq.methods.blocks import in_blocks, where_needed
 from pertq.methods.curves.curve import Curve
-from pertq.methods.curves.reading import Grid, Ladder, Tabulated, drawn
+from pertq.methods.curves.drawn import drawn
+from pertq.methods.curves.refining import Grid, Ladder
+from pertq.methods.curves.tabulated import Tabulated
 from pertq.methods.outcome import Outcome
 from pertq.methods.total import Total
 from pertq.numerics.arrays import Floats

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pertq.methods.curves.reading import MOMENTS
+from pertq.methods.curves.refining import MOMENTS
 from pertq.methods.dependent.sampler import Sampler, Years
 from pertq.methods.outcome import Outcome
 from pertq.numerics.arrays import TINY, Array

@@ -1,188 +1,24 @@
-"""Answers from ever finer curves of a total, with the error that their differences show."""
+"""A total that answers every question from curves of its distribution."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from pertq.errors import AccuracyError
 from pertq.methods.blocks import each_row, where_needed
-from pertq.methods.curves.axis import compound_curve, lowest
-from pertq.methods.curves.curve import SAME, Curve, merged
-from pertq.methods.largest import LargestLoss
+from pertq.methods.curves.curve import SAME, Curve
+from pertq.methods.curves.drawn import Drawn
+from pertq.methods.curves.refining import Grid, settled
 from pertq.methods.outcome import Outcome, exact, gather
-from pertq.methods.problem import ROUGHLY, for_quantile
-from pertq.methods.total import CompoundSum, Total
 from pertq.methods.weighted import combined
 from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats
 
-MOMENTS = {2: "variance", 3: "third moment"}  # as messages name them
 _ROOM = 1.1  # a curve reaches at least this far past the loss that is asked about
 _SHARED = 0.4  # and it serves losses down to this part of its reach
-_FEW_ATOMS = 5  # the sums of so few sizes of loss are quickly listed, and exactly
 _FAR = 30  # times the 99.9% quantile
-
-
-class Grid(NamedTuple):
-    """Numbers of points: of a plain lattice, and along the two axes of a joint one."""
-
-    line: int
-    money: int = 0
-    layer: int = 0
-
-    def halved(self) -> "Grid":
-        return Grid(self.line // 2, self.money // 2, self.layer // 2)
-
-
-# Grids in the order to try them, each with the relative error that ends the search there.
-Ladder = Sequence[tuple[Grid, float]]
-FINE: Ladder = [(Grid(2**14), 1e-6), (Grid(2**16), 2e-6), (Grid(2**18), 1e-5), (Grid(2**20), 1e-5)]
-JOINT: Ladder = [
-    (Grid(2**14, 2**11, 32), 3e-4),
-    (Grid(2**15, 2**12, 64), 1e-3),
-    (Grid(2**17, 2**15, 32), 1e-3),  # many small losses
-    (Grid(2**15, 2**12, 256), 1e-3),  # a fine structure in the layer
-    (Grid(2**15, 2**11, 1024), 1e-3),
-    (Grid(2**16, 2**13, 1024), 1e-3),  # many losses both in the layer and below it
-]
-
-
-def settled(
-    read: Callable[[Grid], Array],
-    doubt: Callable[[Grid], Array],
-    size: Callable[[Array], Array],
-    ladder: Ladder,
-    subject: str,
-) -> Outcome:
-    """Values on which three grids, each half the last, agree to a small part of their `size`.
-
-    `read` gives the values on a grid, and `doubt` any error that a finer grid need not show.
-    """
-    value: Array = np.nan
-    error: Array = np.inf
-    read = cache(read)
-    try:
-        for grid, goal in ladder:
-            fine, middle, coarse = read(grid), read(grid.halved()), read(grid.halved().halved())
-            own = doubt(grid) + 2 * np.maximum(abs(fine - middle), abs(middle - coarse) / 4)
-            value, error = np.where(own < error, fine, value), np.fmin(own, error)
-            if np.all(error <= goal * size(value)):
-                break
-    except AccuracyError as why:
-        if np.all(error == np.inf):
-            return Outcome(np.float64(np.nan), np.float64(np.inf), "fft", {0: str(why)})
-    good = error <= ladder[-1][1] * size(value)
-    problems = {}
-    for row in np.flatnonzero(~good).tolist():
-        best = f"the best attempt gave {value.flat[row]:.6g} ± {error.flat[row]:.2g}"
-        reached = best if error.flat[row] < np.inf else "it lies too far in the tail"
-        problems[row] = f"the {subject} could not be verified: {reached}"
-    return Outcome(np.where(good, value, np.nan)[()], error[()], "fft", problems)
-
-
-class Drawn:
-    """A total that can tabulate its distribution as a `Curve`; for one model, not a batch."""
-
-    def curve(self, top: float, grid: Grid) -> Curve:
-        """The distribution from 0 to at least `top`."""
-        raise NotImplementedError
-
-    def table(self, top: float, grid: Grid) -> Curve:
-        """That curve, which a total whose curves are costly keeps for the next question."""
-        return self.curve(top, grid)
-
-    def floor(self) -> float:
-        """A value that the total is all but certain to reach."""
-        return 0.0
-
-    def ceiling(self) -> float:
-        """A value that the total cannot exceed."""
-        return np.inf
-
-    def rough(self, alpha: float) -> float:
-        """The order of magnitude of a quantile."""
-        raise NotImplementedError
-
-    def ladder(self) -> Ladder:
-        return FINE
-
-    def is_simulated(self) -> bool:
-        """Then it has no curve."""
-        return False
-
-    def is_lumpy(self) -> bool:
-        """Whether atoms make its own quantiles far slower than those read off its curves."""
-        return False
-
-
-class _Compound(Drawn):
-    def __init__(self, total: CompoundSum) -> None:
-        self._cells = total.cells
-
-    def curve(self, top: float, grid: Grid) -> Curve:
-        return compound_curve(self._cells, top, grid.line)
-
-    def floor(self) -> float:
-        return lowest(self._cells)
-
-    def is_lumpy(self) -> bool:
-        chances = [cell.sev.listed()[1] for cell in self._cells.each]
-        count, nothing_else = sum(map(len, chances)), all(c.sum() > 1 - SAME for c in chances)
-        return count > (_FEW_ATOMS if nothing_else else 0)
-
-    def rough(self, alpha: float) -> float:
-        level = np.float64(alpha)
-        largest = self._cells.largest_loss(level, ROUGHLY)
-        ordinary = TINY < largest < HUGE
-        return float(for_quantile(self._cells, level, largest).x if ordinary else largest)
-
-
-class _Largest(Drawn):
-    """Its probabilities are exact, and its atoms are those of the severities."""
-
-    def __init__(self, total: LargestLoss) -> None:
-        self._cells = total.cells
-
-    def curve(self, top: float, grid: Grid) -> Curve:
-        cells = self._cells
-        values = np.concatenate([[0.0], *(cell.sev.listed()[0] for cell in cells.each)])
-        values = values[values <= top * (1 + SAME)]
-        atoms, _ = merged(values, values)
-        upto = np.exp(cells.log_none_above(atoms * (1 + SAME)))
-        before = np.exp(cells.log_none_above(atoms, inclusive=True))
-        masses = upto - np.maximum(before, np.append(0.0, upto[:-1]))
-        x = top * np.linspace(0, 1, grid.line + 1) ** 2
-        jumps = Curve(x, 0 * x, 0 * x, atoms, masses)
-        below = np.exp(cells.log_none_above(x * (1 + SAME))) - jumps.atoms_to(x)
-        doubt = abs(np.diff(below, 3, prepend=below[:1], append=below[[-1, -1]]))
-        return jumps._replace(below=below, doubt=doubt + 4 * EPS)
-
-    def rough(self, alpha: float) -> float:
-        return float(self._cells.largest_loss(np.float64(alpha)))
-
-
-class _Simulated(Drawn):
-    def curve(self, top: float, grid: Grid) -> Curve:
-        raise AccuracyError(
-            "a simulated tower cannot be added to other cells; add up their sample() instead"
-        )
-
-    def rough(self, alpha: float) -> float:
-        return 1.0
-
-    def is_simulated(self) -> bool:
-        return True
-
-
-def drawn(total: Total) -> Drawn:
-    """Any total, as one that has curves."""
-    if isinstance(total, Drawn):
-        return total
-    if isinstance(total, CompoundSum):
-        return _Compound(total)
-    return _Largest(total) if isinstance(total, LargestLoss) else _Simulated()
 
 
 class Tabulated(Drawn):
