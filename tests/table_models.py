@@ -68,8 +68,8 @@ def model(seed):
         most = table.severity().isf(min(0.001 / mean, 0.5))
         table = table._replace(limit=max(most * spread(0.03, 1.5), 12.0))
     unit = pertq.quantile(0.999, table.severity(), freq) / (0.8 * TOP)
-    is_round = rng.random(len(values)) < rng.choice([0, 0, 0.5, 1])
-    step = max(1, round(0.1 / unit))
+    is_round = rng.random(len(values)) < rng.choice([0, 0, 0.5, 0.99, 1, 1])
+    step = rng.choice([10, 37, 100, max(1, round(0.1 / unit))])
     return table.in_units(unit, np.where(is_round, step, 1)), pertq.frequency(freq)
 
 

@@ -267,3 +267,15 @@ def test_shortfall_contributions_of_tables_against_their_exact_lattice():
     cells = dict(zip("ab", map(Compound.from_events, rates, losses), strict=True))
     found = pertq.Portfolio(cells).contributions(0.99, measure="shortfall")
     assert list(found.values()) == approx(exact, abs=1e-5 * sum(exact))
+
+
+@pytest.mark.parametrize(("unit", "share_round"), [(37, 1), (50, 0.995)])
+def test_a_lattice_keeps_the_staircase_of_a_rounded_body(unit, share_round):
+    rng = np.random.default_rng(0)
+    values = np.ceil(rng.uniform(1e3, 3e4, 2000))
+    values = np.where(rng.random(2000) < share_round, np.ceil(values / unit) * unit, values)
+    table = table_models.Table(values, np.ones(2000), values.max(), 1e4, np.inf, 0.3, 0.005)
+    freq, levels = pertq.frequency("poisson(50)"), np.linspace(0.3, 0.7, 20)
+    exact = np.searchsorted(-np.minimum.accumulate(table_models.tails(table, freq)), levels - 1)
+    found = Compound(table.severity(), freq).estimate(levels)
+    assert np.all(abs(found.value - exact) <= found.error + 0.5)

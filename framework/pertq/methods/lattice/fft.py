@@ -12,7 +12,7 @@ from math import ceil, floor
 import numpy as np
 
 from pertq.methods.cells import ON_ATOM, Cell, Cells
-from pertq.methods.lattice.grid import ON_GRID, Grid, common_unit
+from pertq.methods.lattice.grid import ON_GRID, Grid, common_unit, rounding_unit
 from pertq.methods.problem import NO_ANSWER, Answer, Goal, Problem, in_groups
 from pertq.methods.profile import Profile, split_atoms
 from pertq.numerics.arrays import EPS, TINY, Array
@@ -38,8 +38,9 @@ class _Rounded(Grid):
                 problem.floor(np.minimum(step * problem.centre, count * step**2 / 4))
             )
         step = period * (top - self.start) / size
-        # A step up to a third longer or shorter changes the period, which has that much slack.
-        unit = common_unit(cells, top + 4 * step, 1.5 * step, least=0.02)[0]
+        # A step that divides the unit changes the period a little, which has that much slack.
+        unit = rounding_unit(cells, top + 4 * step, step) if tables else None
+        unit = unit or common_unit(cells, top + 4 * step, 1.5 * step, least=0.02)[0]
         step = float(unit / (floor if tables else round)(unit / step) if unit else step)
         self.moved = 0.0
 
@@ -170,8 +171,8 @@ def _around(j: Array, tails: Array, atoms: Array) -> tuple[Array, ...]:
     """
     near = j + np.arange(-3, 3)[:, None]
     tails = np.where(near < 0, 1.0, tails.take(near, mode="clip"))
-    masses, atom = -np.diff(tails, axis=0), atoms.take(j, mode="clip")
-    masses[2] -= atom
+    atoms = np.where(near[1:] < 0, 0.0, atoms.take(near[1:], mode="clip"))
+    masses, atom = -np.diff(tails, axis=0) - atoms, atoms[2]  # rounding moves no atom on a point
     bend = abs(masses[1] - 2 * masses[2] + masses[3])
     return tails[2], atom, np.maximum(masses[2], 0.0), abs(masses).sum(axis=0), bend
 

@@ -48,6 +48,24 @@ def common_unit(
     return base / parts, not left.size
 
 
+def rounding_unit(cells: Cells, top: float, finest: float) -> float | None:
+    """A length that divides all the atoms up to `top`, or a round one that divides most of them.
+
+    A lattice that missed it would blur away the staircase which it gives the total.
+    """
+    unit, whole = common_unit(cells, top, finest)
+    if whole:
+        return unit
+    listed = [(*cell.sev.listed(), cell.freq.usual()) for cell in cells.each]
+    values = np.concatenate([own for own, _, _ in listed])
+    rates = np.concatenate([masses * count for _, masses, count in listed]) * (values > 0)
+    for length in 10.0 ** ceil(np.log10(finest)) * np.array([0.2, 0.5, 1.0]):
+        on = abs(values - length * np.round(values / length)) <= ON_GRID * values
+        if length >= finest and rates[on].sum() > rates.sum() / 2:
+            return float(length)
+    return None
+
+
 class Grid:
     """`tails[j]` is the chance that the lattice total exceeds (first + j) steps.
 
