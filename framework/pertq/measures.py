@@ -174,10 +174,13 @@ def shaped(outcome: Outcome, shape: tuple[int, ...]) -> Array:
 
 
 def callers_level() -> int:
-    """The stack level of the first caller outside pertq, for a warning to point at."""
+    """The stack level of the first caller outside pertq, for a warning to point at.
+
+    NumPy's frames are those of the decorator that silences floating-point warnings.
+    """
     import inspect
 
     level, frame = 0, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "pertq":
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("pertq", "numpy"):
         level, frame = level + 1, frame.f_back
     return level

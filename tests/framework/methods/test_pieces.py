@@ -274,7 +274,7 @@ def test_a_lattice_keeps_the_staircase_of_a_rounded_body(unit, share_round):
     rng = np.random.default_rng(0)
     values = np.ceil(rng.uniform(1e3, 3e4, 2000))
     values = np.where(rng.random(2000) < share_round, np.ceil(values / unit) * unit, values)
-    table = table_models.Table(values, np.ones(2000), values.max(), 1e4, np.inf, 0.3, 0.005)
+    table = table_models.Table(values, np.ones(2000), values.max(), 1e4, 90_001, 0.3, 0.005)
     freq, levels = pertq.frequency("poisson(50)"), np.linspace(0.3, 0.7, 20)
     exact = np.searchsorted(-np.minimum.accumulate(table_models.tails(table, freq)), levels - 1)
     found = Compound(table.severity(), freq).estimate(levels)

@@ -14,7 +14,7 @@ ON_GRID = 1e-11  # relatively
 
 
 def common_unit(
-    cells: Cells, top: float, finest: float, least: float = 0.0
+    cells: Cells, top: float, finest: float, least: float = 0.0, only_tables: bool = False
 ) -> tuple[float | None, bool]:
     """A length that divides the likeliest atoms up to `top`, and whether it divides them all.
 
@@ -22,7 +22,8 @@ def common_unit(
     """
     pairs = [np.empty((2, 0))]
     for cell in cells.each:
-        for part in cell.sev.composition().parts:
+        whole = cell.sev.composition()
+        for part in whole.tables if only_tables else whole.parts:
             values, masses = part.listed()
             if masses.max(initial=0) >= least * masses.sum():
                 pairs.append(np.array([values, masses * cell.freq.usual()]))
@@ -49,13 +50,14 @@ def common_unit(
 
 
 def rounding_unit(cells: Cells, top: float, finest: float) -> float | None:
-    """A length that divides all the atoms up to `top`, or a round one that divides most of them.
+    """A length that divides all the tables' values up to `top`, or a round one that divides most.
 
     A lattice that missed it would blur away the staircase which it gives the total.
     """
-    unit, whole = common_unit(cells, top, finest)
-    if whole:
-        return unit
+    for only_tables in (False, True):  # with the limits too, if it can
+        unit, whole = common_unit(cells, top, finest, only_tables=only_tables)
+        if whole:
+            return unit
     listed = [(*cell.sev.listed(), cell.freq.usual()) for cell in cells.each]
     values = np.concatenate([own for own, _, _ in listed])
     rates = np.concatenate([masses * count for _, masses, count in listed]) * (values > 0)
