@@ -26,7 +26,7 @@ from pertq.methods.transforms import expm1, lag
 from pertq.numerics.arrays import EPS, TINY, Array, choose, every, larger, shape_of, smaller, some
 
 _PASSES = 6
-_CACHE_NODES = 100_000  # values of S or u in one piece of work, so that its arrays stay in cache
+_CACHE_NODES = 135_000  # values of S or u in one piece of work, so that its arrays stay in cache
 
 
 class _Window(NamedTuple):
