@@ -1,0 +1,479 @@
+"""Seeded nested compositions whose totals are known exactly, and questions to hold pertq to.
+
+Even seeds have losses on whole numbers, odd ones Erlang mixtures of one scale. The exact side works
+in those units, and the text and the answers in money.
+"""
+
+from contextlib import suppress
+from functools import cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from compositions import exact_laws as laws
+from compositions.exact_laws import Law, Losses, OutOfReach, layer
+
+LEVELS = [0.01, 0.1, 0.5, 0.75, 0.9, 0.95, 0.99, 0.99, 0.995, 0.999, 0.9999, 0.99999]
+NO_LIMIT = 1e30  # written as 1e15, whatever the unit
+# What decides a total's tolerances. A composition takes the loosest of its parts.
+VERIFIED, JOINT, COPULA, COVERED_COPULA = range(4)
+
+
+class Node(NamedTuple):
+    text: str
+    law: Law
+    losses: Losses = None  # where it still has single losses
+    grade: int = VERIFIED
+    spread: float = 0  # the widest range among its parts, which sizes the oracle's rounding
+    parts: object = None  # for a portfolio, gives E[cell; total in dx] of each cell
+    sampled: bool = False  # whether pertq averages the contributions over nearby levels
+
+
+class Cover(NamedTuple):
+    attachment: float = 0
+    limit: float = np.inf
+    annual_deductible: float = 0
+    annual_limit: float = np.inf
+    share: float = 1
+    rates: list = None
+
+    def inside(self, loss):
+        return layer(loss, self.attachment, self.limit)
+
+    def pays(self, year):
+        return self.share * layer(year, self.annual_deductible, self.annual_limit)
+
+    def is_annual(self):
+        return self.annual_deductible > 0 or self.annual_limit < np.inf
+
+    def is_per_loss(self):
+        return self.attachment > 0 or self.limit < np.inf
+
+
+def _power(u, exponent):
+    return np.exp(exponent * special.log1p(u))
+
+
+def _width(node):
+    return max(node.spread, node.law.top - node.law.bottom)
+
+
+class Draw:
+    def __init__(self, seed):
+        self.rng, self.erlang = np.random.default_rng(seed), bool(seed % 2)
+        self.unit = self.pick([1, 1000, 10_000, 250_000, 1e6, self.between(0.01, 1e6, 6)])
+
+    def pick(self, choices):
+        return choices[self.rng.integers(len(choices))]
+
+    def chance(self, p):
+        return self.rng.random() < p
+
+    def between(self, low, high, digits=3):
+        return float(f"{np.exp(self.rng.uniform(np.log(low), np.log(high))):.{digits}g}")
+
+    def whole(self, low, high):
+        return max(round(self.between(low, max(low, high))), 1)
+
+    def money(self, amount):
+        return "1e15" if amount == NO_LIMIT else f"{amount * self.unit:.15g}"
+
+    def spec(self, cover):
+        terms = [
+            f"{name}={self.money(value)}"
+            for name, value in zip(cover._fields[:4], cover, strict=False)
+            if 0 < value < np.inf and (name != "annual_limit" or cover.rates is None)
+        ]
+        terms += [f"share={cover.share}"] * (cover.share != 1)
+        terms += [f"reinstatements={cover.rates}"] * (cover.rates is not None)
+        return f"cover({', '.join(terms)})"
+
+    def count(self, poisson):
+        """A spec, its generating function in u = 1 - z, and the rate if it is Poisson."""
+        mean = self.between(*self.pick([(0.01, 1), (0.5, 30), (0.5, 30), (30, 1000), (1e3, 2e4)]))
+        n, p = int(mean) + 1, self.pick([0.01, 0.1, 0.5, self.between(0.005, 0.95)])
+        r, zero = self.between(0.7, 200), self.pick([0, 0.1, 0.5, 0.9])
+        weights = np.bincount(self.rng.integers(1, self.whole(2, 12), 20)) / 20
+        table = np.round(np.append(zero, (1 - zero) * weights[1:]), 6)
+
+        def modified(u):
+            return zero + (1 - zero) * (np.exp(-mean * u) - np.exp(-mean)) / -np.expm1(-mean)
+
+        def uniform(u):
+            width = np.where(u == 0, 1e-100, mean * u)
+            return np.exp(-mean * u) * -special.expm1(-width) / width
+
+        choices = [(f"poisson({mean})", lambda u: np.exp(-mean * u))] * 5
+        choices += [(f"negbin(r={r}, mean={mean})", lambda u: _power(mean / r * u, -r))] * 2
+        choices += [
+            (f"binomial({n}, {p})", lambda u: _power(-p * u, n)),
+            (f"binomial(1, {p})", lambda u: 1 - p * u),
+            (f"fixed({n})", lambda u: (1 - u) ** n),
+            (f"counts({table.tolist()})", lambda u: np.polyval(table[::-1], 1 - u)),
+            (f"zeromodified(poisson({mean}), {zero})", modified),
+            (f"mixedpoisson(uniform({mean}, {2 * mean}))", uniform),
+            (
+                f"mixedpoisson(discrete([{mean}, {2 * mean}], [9, 1]))",
+                lambda u: 0.9 * np.exp(-mean * u) + 0.1 * np.exp(-2 * mean * u),
+            ),
+        ]
+        return *(choices[0] if poisson else self.pick(choices)), mean
+
+    def severity(self):
+        size = self.pick([1, 1, 2, 3] if self.erlang else [1, 2, 3, 3, 5, 12, 40])
+        top = self.whole(1, 20) if self.erlang else self.whole(size + 1, 300)
+        values = np.unique(self.rng.integers(1, top + 1, size)).astype(float)
+        weights = np.array([self.whole(1, 100) for _ in values])
+        chances = weights / weights.sum()
+        if self.erlang:
+            gammas = [f"gamma({shape:g}, {self.money(1)})" for shape in values]
+            mixed = ", ".join(f"{p}, {gamma}" for p, gamma in zip(chances, gammas, strict=True))
+            return f"mixture({mixed})" if gammas[1:] else gammas[0], (values, chances)
+        amounts = ", ".join(map(self.money, values))
+        spec = f"discrete([{amounts}], {weights.tolist()})"
+        return spec if len(values) > 1 else f"constant({amounts})", (values, chances)
+
+    def cell(self, poisson=False):
+        (sev, kind), (freq, pgf, rate) = self.severity(), self.count(poisson)
+        losses = Losses([kind], lambda u: pgf(u[0]), self.erlang)
+        return Node(f"Compound({sev!r}, {freq!r})", losses.total(), losses), rate
+
+    def share(self):
+        return self.pick([1, 1, 1, 1, 0.5, 0.5, 0.25, 0.75])
+
+    def per_loss(self, losses):
+        top = max(values.max() for values, _ in losses.kinds) * (1 + self.erlang)
+        attachment = self.whole(top / 10 + 0.1, top) * self.chance(0.75)
+        limit = self.whole(top / 10 + 0.1, 1.2 * top)
+        if attachment and self.chance(0.25):
+            limit = self.pick([np.inf, np.inf, NO_LIMIT])
+        return Cover(attachment, limit, share=self.share())
+
+    def amount(self, law):
+        """From far below every year's total to far above."""
+        usual = law.quantile(self.pick([0.02, 0.2, 0.5, 0.7, 0.9, 0.99, 0.9999])) or law.top / 9
+        factor = self.pick([1, 1, 1, 1, self.between(0.01, 1), self.between(0.01, 1), 1.3, 10])
+        return max(round(usual * factor), 1)
+
+    def annual(self, cover, law):
+        """The cover with annual terms that suit `law`, its layer's total."""
+        low, high = sorted([self.amount(law), self.amount(law)])
+        if cover.limit < NO_LIMIT and self.chance(0.35):
+            return self.reinstated(cover._replace(annual_deductible=low * self.chance(0.3)))
+        deductible, most = self.pick(
+            [(low, np.inf), (low, NO_LIMIT), (0, low), (0, high)] + [(low, high - low or low)] * 3
+        )
+        return cover._replace(annual_deductible=deductible, annual_limit=most)
+
+    def reinstated(self, cover):
+        rates = [self.pick([0, 0.5, 1, 1]) for _ in range(self.pick([0, 1, 1, 2, 3, 8]))]
+        return cover._replace(annual_limit=(len(rates) + 1) * cover.limit, rates=rates)
+
+    def apply(self, node, side, covers, law, losses=None):
+        specs = [self.spec(cover) for cover in covers]
+        grade = COVERED_COPULA if node.grade >= COPULA else node.grade
+        if side == "net" and any(c.is_annual() and c.is_per_loss() for c in covers):
+            grade = JOINT
+        text = f"{node.text}.{side}({specs if specs[1:] else specs[0]!r})"
+        return Node(text, law, losses, grade, _width(node))
+
+    def on_years(self, node):
+        covers, side = [self.annual(Cover(share=self.share()), node.law)], self.side()
+        if side == "ceded":
+            return self.apply(node, side, covers, node.law.bent(covers[0].pays))
+        while covers[-1].annual_limit < NO_LIMIT and self.chance(0.3):
+            start = covers[-1].annual_deductible + covers[-1].annual_limit + self.pick([0, 0, 3])
+            covers.append(Cover(0, np.inf, start, self.amount(node.law), self.share()))
+        law = node.law.bent(lambda z: z - sum(cover.pays(z) for cover in covers))
+        return self.apply(node, side, covers, law)
+
+    def side(self):
+        return self.pick(["net", "net", "ceded"])
+
+    def tower(self, losses):
+        covers = [self.per_loss(losses)]
+        while covers[-1].limit < NO_LIMIT and self.chance(0.3):
+            start = covers[-1].attachment + covers[-1].limit + self.pick([0, 0, 1])
+            covers.append(self.per_loss(losses)._replace(attachment=start))
+        return covers
+
+    def on_losses(self, node):
+        side, losses = self.side(), node.losses
+        if self.erlang:  # only an excess is an Erlang mixture again
+            start = self.per_loss(losses).attachment or 1
+            covers = [Cover(start) if side == "ceded" else Cover(0, start)]
+            losses = losses.excess(start)
+        elif side == "ceded":
+            covers = [self.per_loss(losses)]
+            losses = losses.bent(lambda v: covers[0].pays(covers[0].inside(v)))
+        else:
+            covers = self.tower(losses)
+            losses = losses.bent(lambda v: v - sum(c.pays(c.inside(v)) for c in covers))
+        return self.apply(node, side, covers, losses.total(), losses)
+
+    def layered(self, node):
+        """A per-loss layer with annual terms, and its total before those."""
+        cover = self.per_loss(node.losses)
+        if self.erlang:
+            cover = Cover(cover.attachment or 1, self.pick([np.inf, NO_LIMIT]), share=cover.share)
+            total = node.losses.excess(cover.attachment).total()
+        else:
+            total = node.losses.bent(cover.inside).total()
+        return self.annual(cover, total), total
+
+    def on_both(self, node):
+        if self.chance(0.25):
+            cover, total = self.layered(node)
+            return self.apply(node, "ceded", [cover], total.bent(cover.pays))
+        if self.erlang:
+            return self.erlang_net(node)
+        covers = self.tower(node.losses)
+        i = self.rng.integers(len(covers))
+        cover = covers[i] = self.annual(covers[i], node.losses.bent(covers[i].inside).total())
+        others = covers[:i] + covers[i + 1 :]
+        law = node.losses.joint_net(
+            lambda v: v - cover.inside(v) - sum(c.pays(c.inside(v)) for c in others),
+            cover.inside,
+            lambda year: year - cover.pays(year),
+        )
+        return self.apply(node, "net", covers, law)
+
+    def erlang_net(self, node):
+        """The nets with both kinds of terms that reduce to something simpler."""
+        gross, cover, side = node.law, self.per_loss(node.losses), self.side()
+        cover = cover._replace(limit=min(cover.limit, 40))
+        least, most = node.losses.layer_range(cover.attachment, cover.limit)
+        if least >= 2 and self.chance(0.7):  # used up every year
+            fixed = self.reinstated(cover)
+            if fixed.annual_limit > least or self.chance(0.6):
+                deductible = self.whole(1, least // 2) * self.chance(0.4)
+                width = self.whole(1, least - deductible)
+                fixed = cover._replace(annual_deductible=deductible, annual_limit=width)
+            paid = fixed.pays(least)
+            law = gross.bent(lambda z: np.maximum(z - paid, 0) if side == "net" else 0 * z + paid)
+            return self.apply(node, side, [fixed], law)
+        if self.chance(0.15):  # never reached
+            cover = cover._replace(annual_deductible=most, annual_limit=self.amount(gross))
+            return self.apply(node, side, [cover], gross if side == "net" else Law.of(0, 1))
+        limit = cover.attachment + cover.limit
+        deductible = int(self.rng.integers(limit))
+        if self.chance(0.5):  # a loss that reaches the limit uses the year's up too
+            cover = Cover(0, limit, deductible, self.whole(1, limit - deductible), cover.share)
+            law = gross.bent(cover.pays if side == "ceded" else lambda z: z - cover.pays(z))
+            return self.apply(node, side, [cover], law)
+        cover = Cover(0, limit, deductible + 1, self.pick([np.inf, np.inf, NO_LIMIT]))
+        law = laws.deductible_and_excess(gross, node.losses.excess(limit).total(), deductible + 1)
+        return self.apply(node, "net", [cover], law)
+
+    def contagion(self):
+        cells, rates = zip(*(self.cell(True) for _ in range(self.pick([2, 2, 3]))), strict=True)
+        cells = [self.on_losses(cell) if self.chance(0.25) else cell for cell in cells]
+        kinds, variance = [cell.losses.kinds[0] for cell in cells], self.between(0.005, 1.5, 2)
+        losses, parts = laws.contagious(kinds, rates, variance, self.erlang)
+        return _joined(cells, f"contagion({variance})", losses.total(), parts, losses)
+
+    def portfolio(self, depth):
+        kind = self.rng.random()
+        if kind < 0.2:
+            return self.contagion()
+        paired = kind > 0.94 and not self.erlang
+        cells = [self.node(depth - 1) for _ in range(2 if paired else self.pick([2, 2, 2, 3]))]
+        own = [cell.law for cell in cells]
+        if paired:
+            name = self.pick(list(laws.COPULAS))
+            value = self.pick([-0.4, 0.3, 0.8] if name == "gaussian" else [1.2, 2, 4])
+            node = _joined(cells, f"{name}({value})", *laws.coupled(own, name, value))
+            return node._replace(grade=max(node.grade, COPULA), sampled=True)
+        if kind > 0.82 and not self.erlang:
+            node = _joined(cells, "gaussian(1)", *laws.comonotone(own))
+            return node._replace(grade=max(node.grade, COPULA))
+        single = [cell.losses for cell in cells]
+        losses = reduce(Losses.__add__, single) if all(single) else None
+        return _joined(cells, None, *laws.independent(own), losses)
+
+    def node(self, depth, top=False):
+        """Only the step that is out of reach is drawn anew, which keeps large parts common."""
+        while True:
+            try:
+                if depth == 0 or (not top and self.chance(0.2)):
+                    return self.cell()[0]
+                if self.chance(0.45):
+                    return self.portfolio(depth)
+                inner = self.node(depth - 1)
+                for _ in range(3):
+                    with suppress(OutOfReach):
+                        return self.derived(inner)
+            except OutOfReach:
+                pass
+
+    def derived(self, node):
+        if node.losses is None:
+            return self.on_years(node)
+        if self.chance(0.12):
+            return Node(f"{node.text}.largest()", node.losses.largest())
+        return self.pick([self.on_years, self.on_losses, self.on_both, self.on_both])(node)
+
+
+def _joined(cells, dependence, law, parts, losses=None):
+    named = ", ".join(f"'{name}': {cell.text}" for name, cell in zip("abc", cells, strict=False))
+    text = f"Portfolio({{{named}}}" + (f", {dependence!r})" if dependence else ")")
+    grade = max(cell.grade for cell in cells)
+    return Node(text, law, losses, grade, max(map(_width, cells)), cache(parts), grade >= COPULA)
+
+
+def _verdict(found, right, slack):
+    if np.all(np.abs(np.subtract(found, right)) <= slack):
+        return ""
+    found, right = (", ".join(f"{v:.10g}" for v in np.ravel(each)) for each in (found, right))
+    return f"gave {found} for {right}"
+
+
+class Questions:
+    """Each public method draws a question, and gives its label and its check."""
+
+    def __init__(self, draw, node):
+        self.draw, self.node, self.law, self.unit = draw, node, node.law, draw.unit
+        self.tolerance = [1e-5, 1e-3, 6e-3, 3e-2][node.grade]
+        self.loose = [1e-5, 1e-3, 3e-2, 3e-2][node.grade]
+        # The oracle drops chances of about 1e-13, and pertq promises no more of a rare layer.
+        self.dust = 1e-10 * _width(node) + 1e-12 * max(node.law.top, 1)
+
+    def _held(self, label, right, slack):
+        return label, lambda model: _verdict(eval(f"model.{label}", {"model": model}), right, slack)
+
+    def _money(self, label, right, tolerance, more=0):
+        slack = tolerance * right + self.dust + more
+        return self._held(label, right * self.unit, slack * self.unit)
+
+    def _level(self):
+        """A level and its quantile. One within rounding of a jump is on it."""
+        alpha = self.draw.pick(LEVELS)
+        low = self.law.quantile(alpha - 1e-12)
+        return alpha, low if self.law.atom(low) > 1e-12 else self.law.quantile(alpha)
+
+    def _place(self):
+        """An atom, or an amount that is clear of every atom."""
+        law, x = self.law, self._level()[1]
+        heavy = law.points[law.atoms > 0.01]
+        if len(heavy) and self.draw.chance(0.3):
+            return self.draw.pick(heavy)
+        if law.atom(x) and self.draw.chance(0.7):
+            return x
+        return (np.floor(x * 64) + self.draw.pick([0.37, 19.37])) / 64
+
+    def quantile(self):
+        alpha, x = self._level()
+        # In a gap between two humps, rounding alone moves the quantile.
+        low, high = (self.law.quantile(alpha + shift) for shift in (-1e-12, 1e-12))
+        if self.law.atom(x) > 1e-12 and self.law.sf(x) < 1 - alpha + 1e-14:
+            low = high = x
+
+        def check(model):
+            found = model.estimate(alpha)
+            value = found.value / self.unit
+            off = max(low - value, value - high, 0) if np.isfinite(value) else np.inf
+            if off > self.tolerance * x + self.dust:
+                return _verdict(found.value, x * self.unit, 0)
+            if not off <= 10 * found.error / self.unit + 1e-9 * x + self.dust:
+                wrong = _verdict(found.value, x * self.unit, 0)
+                return f"{wrong}, with a stated error of {found.error:.2g}"
+            return ""
+
+        return f"quantile({alpha})", check
+
+    def shortfall(self):
+        alpha, x = self._level()
+        right, rounding = x + self.law.stop_loss(x) / (1 - alpha), self.dust / (1 - alpha) / 1000
+        return self._money(f"shortfall({alpha})", right, self.tolerance, rounding)
+
+    def probability(self):
+        x, kind = self._place(), self.draw.pick(["sf", "sf", "inclusive", "inclusive", "cdf"])
+        tail, amount = self.law.sf(x, kind == "inclusive"), self.draw.money(x)
+        right = 1 - tail if kind == "cdf" else tail
+        slack = [1e-4 * right + 3e-10, 1e-3 * right + 3e-9, 0.03 * min(tail, 1 - tail) + 3e-9]
+        label = f"sf({amount}, inclusive=True)" if kind == "inclusive" else f"{kind}({amount})"
+        return self._held(label, right, slack[min(self.node.grade, COPULA)])
+
+    def limited_mean(self):
+        x = (
+            self.draw.pick([1e12, 1e15, 1e20]) / self.unit
+            if self.draw.chance(0.3)
+            else self._place()
+        )
+        right = self.law.mean() - self.law.stop_loss(x)
+        return self._money(f"limited_mean({self.draw.money(x)})", right, self.tolerance)
+
+    def stop_loss(self):
+        x = self._place()
+        label = f"stop_loss({self.draw.money(x)})"
+        return self._money(label, self.law.stop_loss(x), self.loose, 1e-9 * x)
+
+    def moment(self):
+        kind, variance = self.draw.pick(["mean", "variance", "skewness"]), self.law.central(2)
+        width = max(_width(self.node), 1)
+        if kind == "mean":
+            exact = self.node.grade == COPULA  # then only a joint net among the cells blurs it
+            return self._money("mean()", self.law.mean(), 1e-3 if exact else self.loose)
+        if kind == "variance" or variance < 1e-7 * width**2:
+            slack = self.loose * variance + self.dust * width / 100 + (1e-7 * self.law.top) ** 2
+            return self._held("variance()", variance * self.unit**2, slack * self.unit**2)
+        right = self.law.central(3) / variance**1.5
+        slack = self.loose * (1 + abs(right) * (2.5 if self.node.grade >= COPULA else 1))
+        return self._held("skewness()", right, slack + 1e-13 * width**3 / variance**1.5)
+
+    def premium(self):
+        draw, total = self.draw, self.law
+        if self.node.losses and draw.chance(0.8):
+            cover, total = draw.layered(self.node)
+        else:
+            cover = draw.annual(Cover(share=draw.share()), total)
+
+        def mean(start, width):
+            return total.stop_loss(start) - total.stop_loss(start + width)
+
+        start, limit = cover.annual_deductible, cover.limit
+        restored = sum(r * mean(start + k * limit, limit) for k, r in enumerate(cover.rates or []))
+        right = cover.share * mean(start, cover.annual_limit) / (1 + restored / limit)
+        rare = 1e-10 * min(cover.annual_limit, max(total.top, start))
+        return self._money(f"premium({draw.spec(cover)!r})", right, self.loose, rare)
+
+    def contributions(self):
+        (alpha, x), law, parts = self._level(), self.law, self.node.parts()
+        measure = "shortfall" if self.node.sampled or self.draw.chance(0.5) else "quantile"
+        on_atom = law.atom(x) > 1e-12
+        right = np.array([part.atom(x) if on_atom else part.pdf(x) for part in parts])
+        if x and (law.atom(x) if on_atom else law.pdf(x)) < 1e-9:
+            raise OutOfReach  # a ratio of two rounding errors
+        right *= x / (right.sum() or 1)
+        if measure == "shortfall":
+            beyond = np.array([part.sf(x) for part in parts])
+            right = (beyond + (1 - alpha - law.sf(x)) * right) / (1 - alpha)
+        tolerance = 3e-3 if self.node.grade == JOINT else self.tolerance
+        slack = (tolerance * right.sum() + self.dust * (1 + 1e-3 / (1 - alpha))) * self.unit
+
+        def check(model):
+            found = list(model.contributions(alpha, measure).values())
+            wrong = _verdict(found, right * self.unit, slack)
+            if wrong or measure == "quantile":
+                return wrong
+            apart = _verdict(sum(found), model.shortfall(alpha), slack)
+            return apart and f"their sum {apart}, the shortfall"
+
+        return f"contributions({alpha}, {measure!r})", check
+
+
+def case(seed):
+    """Python that builds a model, and (label, check) pairs; check(model) is "" if it is right."""
+    draw = Draw(seed)
+    with np.errstate(all="ignore"):
+        node = draw.node(draw.pick([1, 2, 2, 2, 3]), top=True)
+        ask = Questions(draw, node)
+        kinds = [ask.quantile, ask.probability, ask.moment] * 2
+        kinds += [ask.shortfall, ask.limited_mean, ask.stop_loss, ask.premium]
+        kinds += [ask.contributions] * 3 * bool(node.parts)
+        questions = dict([ask.quantile()])
+        for i in draw.rng.permutation(len(kinds))[:5]:
+            with suppress(OutOfReach):
+                questions.update([kinds[i]()])
+    return node.text, list(questions.items())
