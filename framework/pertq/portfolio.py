@@ -11,7 +11,7 @@ from pertq.comparison import Comparison
 from pertq.compound import Compound
 from pertq.distributions.dependence import Dependence, in_order_of
 from pertq.distributions.dependence import dependence as read_dependence
-from pertq.errors import AccuracyError, InputError
+from pertq.errors import InputError
 from pertq.methods import catalogue, verified
 from pertq.methods.blocks import in_blocks
 from pertq.methods.catalogue import Options
@@ -96,7 +96,8 @@ class Portfolio(Model):
             outcome = in_blocks(verified.quantile, batch, sev.shape, alpha)
             rows = list(members or [0])
             for row, message in outcome.problems.items():
-                raise AccuracyError(f"cell {names[rows[row]]!r}: {message}")
+                own = Outcome(np.ravel(outcome.value)[row], np.nan, "", {0: message})
+                _Cell(repr(names[rows[row]]), None)._report(own, ())
             values[rows] = outcome.value
         return dict(zip(names, values.tolist(), strict=True))
 
@@ -153,7 +154,7 @@ class Portfolio(Model):
         table = np.empty((len(self._named), int(np.prod(shape))))
         for row in range(table.shape[1]):
             outcome = joining.shares(total.take(row), self._joined, pick(levels, row), measure)
-            self._report(outcome._replace(value=np.sum(outcome.value)), ())
+            self._report(outcome._replace(value=np.sum(outcome.value)).restated(), ())
             table[:, row] = outcome.value
         return {n: plain(line.reshape(shape)) for n, line in zip(self._named, table, strict=True)}
 
@@ -192,7 +193,7 @@ class Portfolio(Model):
     def _refuse_if_dependent(self, what: str) -> None:
         total = self._total
         if isinstance(total, CopulaSum) or (type(total) is CompoundSum and total.cells.contagion):
-            under = shown(self._dependence, 40) if self._dependence else "a cell's copula"
+            under = shown(self._dependence, 40) if self._dependence else "a cell's dependence"
             raise InputError(
                 f"{what} does not apply under {under}: the series and the "
                 "other approximations are derived for independent cells; leave out one of the two"

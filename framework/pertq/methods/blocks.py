@@ -61,9 +61,9 @@ def in_blocks(
 ) -> Outcome:
     """The flat outcome for a batch of this shape, or the scalar one for no batch."""
     if not shape:
-        return compute(models, *arrays)
+        return compute(models, *arrays).restated()
     parts = map_blocks(compute, models, shape, *arrays, block=block, threaded=threaded)
-    return gather(math.prod(shape), parts)
+    return gather(math.prod(shape), parts).restated()
 
 
 def where_needed(

@@ -1,7 +1,7 @@
 """A model as the methods see it: independent cells, each a severity with a frequency."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from pertq.distributions.severity import Severity
 from pertq.distributions.severity_kernel import SeverityKernel
 from pertq.methods import contagion
 from pertq.methods.transforms import log_pgf_slope
-from pertq.numerics.arrays import EPS, HUGE, TINY, Array, choose, every, larger, smaller
+from pertq.numerics.arrays import EPS, HUGE, TINY, Array, choose, every, larger, smaller, some
 from pertq.numerics.roots import first_crossing
 
 ON_ATOM = 1e-13  # a loss this close to an atom, relatively, is on it
@@ -58,16 +58,27 @@ class Cell(NamedTuple):
         return q0 if every(happens) else choose(happens, q0, 0.0), tail
 
 
+class Factor(NamedTuple):
+    """A gamma variable of mean 1 that multiplies the mean counts of these cells."""
+
+    variance: float
+    cells: range
+
+
+# For each factor, its variance and the places of its cells; independent cells have the variance 0.
+Groups: TypeAlias = Sequence[tuple[float, Sequence[int]]]
+
+
 class Cells:
     """The cells of one model, or of a flat batch of models.
 
-    They are independent, but for a `contagion` that all their Poisson or negbin counts share.
+    They are independent, but for the factors of `contagion`, of which a cell has at most one.
     """
 
     __slots__ = ("_stacks", "contagion", "each", "last_solved", "shape")
 
     def __init__(
-        self, each: Sequence[Cell], shape: tuple[int, ...], contagion: float = 0.0
+        self, each: Sequence[Cell], shape: tuple[int, ...], contagion: Sequence[Factor] = ()
     ) -> None:
         self.each = each
         self.contagion = contagion
@@ -75,6 +86,32 @@ class Cells:
         self._stacks: Sequence[Cell] | None = None
         # A portfolio's latest quantile with its outline, from which its contributions start.
         self.last_solved: tuple[Array, ...] = ()
+
+    @classmethod
+    def together(cls, parts: Sequence["Cells"]) -> "Cells":
+        """The cells of models that are independent of one another."""
+        each: list[Cell] = []
+        factors = []
+        for part in parts:
+            for variance, own in part.contagion:
+                factors.append(Factor(variance, range(len(each) + own.start, len(each) + own.stop)))
+            each += part.each
+        return cls(each, np.broadcast_shapes(*{part.shape for part in parts}), factors)
+
+    def factor_of(self, place: int) -> Factor | None:
+        return next((factor for factor in self.contagion if place in factor.cells), None)
+
+    def groups(self, cells: Sequence[Cell]) -> Groups:
+        """Which of `each`, or of the stacked cells, share a factor."""
+        if not self.contagion:
+            return [(0.0, range(len(cells)))]
+        places: dict[Factor | None, list[int]] = {}
+        for i, cell in enumerate(cells):
+            places.setdefault(self.factor_of(cell.members[0] if cell.members else i), []).append(i)
+        return [(factor.variance if factor else 0.0, own) for factor, own in places.items()]
+
+    def most_contagion(self) -> float:
+        return max((factor.variance for factor in self.contagion), default=0.0)
 
     def flat(self, shape: tuple[int, ...]) -> "Cells":
         if not self.shape:
@@ -96,7 +133,7 @@ class Cells:
             alike: dict[object, list[int]] = {}
             for i, cell in enumerate(self.each):
                 counts = None if cell.freq.panjer_class() else cell.freq.structure()
-                alike.setdefault((cell.sev.structure(), counts), []).append(i)
+                alike.setdefault((cell.sev.structure(), counts, self.factor_of(i)), []).append(i)
             self._stacks = [
                 Cell(
                     SeverityKernel.stack([self.each[i].sev for i in members]),
@@ -110,7 +147,12 @@ class Cells:
     def log_pgf(self, cells: Sequence[Cell], u: Sequence[Array]) -> Array:
         """log E[prod (1 - u_i)^N_i], for `each` or the stacked cells, with a u for each."""
         if self.contagion:
-            return self._mixed(cells, u, slopes=False)[0]
+            return sum(
+                _mixed([cells[i] for i in own], [u[i] for i in own], variance, slopes=False)[0]
+                if variance
+                else sum(cells[i].total(cells[i].freq.log_pgf(u[i])) for i in own)
+                for variance, own in self.groups(cells)
+            )
         logs = cells[0].total(cells[0].freq.log_pgf(u[0]))
         for i in range(1, len(cells)):
             logs = logs + cells[i].total(cells[i].freq.log_pgf(u[i]))
@@ -118,21 +160,16 @@ class Cells:
 
     def log_pgf_slopes(self, cells: Sequence[Cell], u: Sequence[Array]) -> list[Array]:
         """Minus the derivative of `log_pgf` in each u."""
-        if not self.contagion:
-            return [log_pgf_slope(cell.freq, own) for cell, own in zip(cells, u, strict=True)]
-        cuts = np.cumsum([len(cell.members) or 1 for cell in cells])[:-1]
-        slopes = np.split(self._mixed(cells, u, slopes=True)[1], cuts, axis=-1)
-        return [s if cell.members else s[..., 0] for cell, s in zip(cells, slopes, strict=True)]
-
-    def _mixed(
-        self, cells: Sequence[Cell], u: Sequence[Array], slopes: bool
-    ) -> tuple[Array, Array]:
-        lines = [(*(c.freq.panjer_class() or ()), own) for c, own in zip(cells, u, strict=True)]
-        if not cells[0].members:
-            shape = np.broadcast_shapes(*(np.shape(part) for line in lines for part in line))
-            lines = [tuple(np.broadcast_to(part, shape)[..., None] for part in ln) for ln in lines]
-        mean, own, at = (np.concatenate(column, axis=-1) for column in zip(*lines, strict=True))
-        return contagion.mixed(mean, own, at, self.contagion, slopes)
+        found: dict[int, Array] = {}
+        for variance, own in self.groups(cells):
+            if not variance:
+                found |= {i: log_pgf_slope(cells[i].freq, u[i]) for i in own}
+                continue
+            slopes = _mixed([cells[i] for i in own], [u[i] for i in own], variance, slopes=True)[1]
+            cuts = np.cumsum([len(cells[i].members) or 1 for i in own])[:-1]
+            for i, slope in zip(own, np.split(slopes, cuts, axis=-1), strict=True):
+                found[i] = slope if cells[i].members else slope[..., 0]
+        return [found[i] for i in range(len(cells))]
 
     def have_tables(self) -> bool:
         return any(cell.sev.has_tables() for cell in self.each)
@@ -148,6 +185,16 @@ class Cells:
             count, size = cell.freq.mean(), cell.sev.mean()
             total = total + cell.total(choose((count == 0) | (size == 0), 0.0, count * size))
         return total
+
+    def most(self) -> Array:
+        """The largest possible total, which is finite if the counts and the losses are bounded."""
+        most: Array = 0.0
+        for sev, freq, _ in self.each:
+            panjer = freq.panjer_class()
+            if not (panjer and some(panjer[1] < 0)):
+                return np.inf
+            most = most + choose(panjer[1] < 0, -sev.support()[1] / panjer[1], np.inf)
+        return most
 
     def log_none_above(self, x: Array, inclusive: bool = False) -> Array:
         """log P(no loss exceeds x), or reaches it if `inclusive`."""
@@ -177,3 +224,14 @@ class Cells:
         bottom = TINY if self.contagion else low
         root = first_crossing(excess, smaller(2 * low, HUGE), bottom, tolerance=tolerance)
         return choose(root <= TINY, 0.0, choose(root >= HUGE, np.inf, root))
+
+
+def _mixed(
+    cells: Sequence[Cell], u: Sequence[Array], variance: float, slopes: bool
+) -> tuple[Array, Array]:
+    lines = [(*(c.freq.panjer_class() or ()), own) for c, own in zip(cells, u, strict=True)]
+    if not cells[0].members:
+        shape = np.broadcast_shapes(*(np.shape(part) for line in lines for part in line))
+        lines = [tuple(np.broadcast_to(part, shape)[..., None] for part in ln) for ln in lines]
+    mean, own, at = (np.concatenate(column, axis=-1) for column in zip(*lines, strict=True))
+    return contagion.mixed(mean, own, at, variance, slopes)

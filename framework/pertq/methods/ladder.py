@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pertq.methods.outcome import Outcome, gather
+from pertq.methods.outcome import ROUGH, Outcome, cure_for, gather, known_only
 from pertq.methods.problem import Answer, Goal, Problem, Solver
 from pertq.numerics.arrays import Array, choose, shape_of, some
 from pertq.numerics.threads import serial_blas
@@ -20,11 +20,23 @@ class Question(NamedTuple):
     subject: str
     goal: Goal
     limit: Goal
+    tolerance: float  # the relative error that the limit stands for
+    fence: Callable[[Problem, Array, Array], Array]  # whether a value with its error is possible
     slow_goal: Goal | None = None  # for the methods that take one model at a time
-    cure: str = "try a less extreme level"
+    cure: Callable[[Problem], str] = lambda problem: cure_for(problem.alpha)
     near_goal: Goal | None = None  # an answer this good is not worth a lattice's time
     table_limit: Goal | None = None  # up to this, a table's answer stands with a warning
     shown: Callable[[Array], Array] = np.sum  # a method's value, as a message gives it
+
+    def ask(self, method: Solver, problem: Problem, goal: Goal) -> Answer:
+        """The method's answer. One that breaks a fence is given an infinite error."""
+        answer = self.asked_of(method)(problem, goal)
+        if method.batches or not some(answer.error < np.inf):
+            return answer  # a fence would take longer than these inversions themselves
+        holds = self.fence(problem, answer.value, answer.error)
+        return answer._replace(
+            error=choose(holds, answer.error, np.inf), rounding=choose(holds, answer.rounding, 0.0)
+        )
 
     def goal_of(self, method: Solver, problem: Problem) -> Goal:
         if method.batches:
@@ -55,19 +67,21 @@ class Question(NamedTuple):
     def past_limit(
         self, ladder: Sequence[Solver], problem: Problem, value: Array, error: Array
     ) -> tuple[Array, str]:
-        """What is left of one row's answer, which is usually NaN, and what to say of it."""
+        """What is left of one row's answer, which may be NaN, and what to say of it."""
         rough = self.table_limit
         if rough and problem.cells.have_tables() and error <= rough(problem, value):
             return value, (
                 f"the {self.subject} may be off by a relative {error / self.shown(value):.1e}, "
                 "because sums of a table's values lie very close to this loss"
             )
-        reached = "no method converged"
+        if error <= ROUGH / self.tolerance * self.limit(problem, value):
+            return value, known_only(self.shown(value), error)
+        reached = "no method converged to a possible value"
         if error < np.inf:
             reached = f"the best attempt gave {self.shown(value):.6g} ± {error:.2g}"
         whole = len(ladder) > 1 and any(method.name == "fft" for method in ladder)
-        cure = self.cure if whole else 'try method="auto"'
-        return np.float64(np.nan), f"the {self.subject} could not be verified: {reached}; {cure}"
+        cure = self.cure(problem) if whole else '; try method="auto"'
+        return np.float64(np.nan), f"the {self.subject} could not be verified: {reached}{cure}"
 
 
 def climb(question: Question, ladder: Sequence[Solver], problem: Problem) -> Outcome:
@@ -93,7 +107,7 @@ def climb(question: Question, ladder: Sequence[Solver], problem: Problem) -> Out
             if not rows.size:
                 break
         goal = question.goal_of(method, problem)
-        answer = Answer(*np.broadcast_arrays(*question.asked_of(method)(problem, goal), rows)[:3])
+        answer = Answer(*np.broadcast_arrays(*question.ask(method, problem, goal), rows)[:3])
         better = answer.error < error[rows]
         value[rows[better]], error[rows[better]] = answer.value[better], answer.error[better]
         used[rows[better]] = rung
@@ -132,10 +146,10 @@ def _alone(
             break
         goal = question.goal_of(method, problem)
         if rung < 2 and method.batches and len(problem.cells.each) == 1:  # too small for threads
-            answer = question.asked_of(method)(problem, goal)
+            answer = question.ask(method, problem, goal)
         else:
             with serial_blas():
-                answer = question.asked_of(method)(problem, goal)
+                answer = question.ask(method, problem, goal)
         if answer.error < best.error:
             best = Outcome(answer.value, answer.error, method.name, {})
             problem = question.informed(problem, answer)

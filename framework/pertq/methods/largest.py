@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from pertq.errors import AccuracyError
+from pertq.methods import fences
 from pertq.methods.blocks import each_row
 from pertq.methods.cells import Cells
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
@@ -71,6 +72,9 @@ class LargestLoss:
             return Outcome(choose(abs(value) <= error, 0.0, value), error, "exact", {})
 
         return each_row(one, self, like)
+
+    def tail_bound(self, x: Array, upper: bool) -> Array:
+        return fences.largest_tail(self.cells, x, upper)
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
         drawn: Floats = np.zeros(size)

@@ -7,6 +7,9 @@ import numpy as np
 from pertq.numerics.arrays import Array, choose, shape_of, some
 
 OUT_OF_RANGE = "the result is too large for a float; measure losses in larger units"
+ROUGH = 0.01  # an answer that misses its limit stands with a warning, up to this relative error
+_KNOWN_ONLY = "the answer is known only as"
+_EXTREME = 1e-4  # a level this close to 0 or 1
 
 
 class Outcome(NamedTuple):
@@ -16,12 +19,53 @@ class Outcome(NamedTuple):
     problems: dict[int, str]  # by row; a row with a value and a problem deserves a warning
 
     def failing(self, where: Array, message: str) -> "Outcome":
-        """With no answer at `where`. A row keeps the first problem found with it."""
+        """With no answer at `where`. A row that has failed already keeps its reason."""
         if not some(where):
             return self
         rows = np.flatnonzero(np.broadcast_to(where, shape_of(self.value)))
-        problems = dict.fromkeys(rows.tolist(), message) | self.problems
+        problems = self.problems | dict.fromkeys(rows.tolist(), message) | self.failures()
         return Outcome(choose(where, np.nan, self.value), self.error, self.method, problems)
+
+    def failures(self) -> dict[int, str]:
+        """The problems of the rows that have no answer."""
+        failed = np.isnan(np.ravel(self.value))
+        return {row: why for row, why in self.problems.items() if failed[row]}
+
+    def after(self, step: "Outcome", weight: Array = 1.0) -> "Outcome":
+        """With the problems of a step that it rests on and, if there are any, that step's error."""
+        if not step.problems:
+            return self
+        error = self.error + choose(step.troubled(), weight * step.error, 0.0)
+        return self._replace(
+            error=error if shape_of(self.error) else np.max(error),
+            problems=step.problems | self.problems | step.failures(),
+        )
+
+    def troubled(self) -> Array:
+        """Which rows have a problem."""
+        rows = np.arange(np.size(self.value)).reshape(shape_of(self.value))
+        return np.isin(rows, list(self.problems))[()]
+
+    def restated(self) -> "Outcome":
+        """A warning about a rough step on the way becomes one about the answer itself."""
+        rough = [row for row, why in self.problems.items() if why.startswith(_KNOWN_ONLY)]
+        if not rough:
+            return self
+        value, error = np.broadcast_arrays(np.ravel(self.value), np.ravel(self.error))
+        notes = {row: known_only(value[row], error[row]) for row in rough}
+        settled = {row for row in rough if error[row] == 0}  # as on an annual limit
+        problems = {row: why for row, why in (self.problems | notes).items() if row not in settled}
+        return self._replace(problems=problems)
+
+
+def known_only(value: float, error: float) -> str:
+    """The warning for an answer that misses its limit."""
+    return f"{_KNOWN_ONLY} {value:.7g} ± {error:.2g}, which is short of the usual accuracy"
+
+
+def cure_for(alpha: Array) -> str:
+    """The end of a refusal's message."""
+    return "; try a less extreme level" if some(np.minimum(alpha, 1 - alpha) < _EXTREME) else ""
 
 
 def exact(value: Array, method: str) -> Outcome:
@@ -39,7 +83,9 @@ def gather(count: int, parts: list[tuple[Array, Outcome]]) -> Outcome:
         value[rows], error[rows] = part.value, part.error
         if not alike:
             method[rows] = part.method
-        if part.problems:
+        if part.problems or problems:
             numbers = np.atleast_1d(np.arange(count)[rows] if isinstance(rows, slice) else rows)
+            for row in numbers.tolist() if problems else ():
+                problems.pop(row, None)
             problems |= {int(numbers[row]): text for row, text in part.problems.items()}
     return Outcome(value, error, method, problems)

@@ -142,13 +142,14 @@ def for_loss(cells: Cells, x: Array, alpha: Array) -> Problem:
 def _outline(cells: Cells, cut: Array) -> tuple[Array, Array, Array, Array]:
     """For the losses up to `cut`: mean total, Q1, standard deviation, and the bounding one."""
     centre = first_order = variance = as_poisson = per_trial = np.float64(0)
-    bounded, losses = not cells.contagion, []
-    for cell in cells.stacked(shape_of(cut)):
+    bounded, losses, means = not cells.contagion, [], []
+    for cell in (stacks := cells.stacked(shape_of(cut))):
         count, contagion, known = _count_moments(cell)
         first, second = _partial_moments(cell, cell.spread(cut))
         losses.append((first, second))
         mean = count * first
-        centre = centre + cell.total(mean)
+        means.append(cell.total(mean))
+        centre = centre + means[-1]
         first_order = first_order + cell.total(mean * (1 + contagion * (len(cells.each) == 1)))
         variance = variance + cell.total(count * second + contagion * mean * mean)
         bounded &= known
@@ -156,7 +157,9 @@ def _outline(cells: Cells, cut: Array) -> tuple[Array, Array, Array, Array]:
             trial = larger(-contagion, 0.0) * mean
             per_trial = per_trial + cell.total(trial)
             as_poisson = as_poisson + cell.total(trial * mean)
-    spread = abs(variance + cells.contagion * centre * centre) ** 0.5
+    for shared, own in cells.groups(stacks) if cells.contagion else ():
+        variance = variance + shared * sum(means[i] for i in own) ** 2
+    spread = abs(variance) ** 0.5
     # A binomial count has a heavier lower tail than its variance shows: at most that of a Poisson
     # count, and at most what Bernstein's inequality allows for the mean loss of a trial.
     bound = smaller((spread * spread + as_poisson) ** 0.5, spread + 4 * per_trial)

@@ -1,69 +1,49 @@
 """The sum of independent totals of any kind, such as cells that are each net of a cover."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial, reduce
+from functools import cache, cached_property, partial, reduce
 from itertools import accumulate
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from pertq.errors import InputError
+from pertq.errors import AccuracyError, InputError
+from pertq.methods import fences
 from pertq.methods.blocks import each_row
 from pertq.methods.cells import Cells
 from pertq.methods.covers.areas import areas
-from pertq.methods.curves.curve import Curve, merged
+from pertq.methods.curves.curve import Curve
 from pertq.methods.curves.drawn import drawn
+from pertq.methods.curves.laid import Laid
 from pertq.methods.curves.refining import FINE, Grid, Ladder, settled
 from pertq.methods.curves.tabulated import Tabulated
 from pertq.methods.outcome import Outcome, exact
-from pertq.methods.total import CompoundSum, Total, mean
+from pertq.methods.total import CompoundSum, Total, mean, shortfall
 from pertq.methods.weighted import combined
-from pertq.numerics.arrays import EPS, Array, Floats, quietly
+from pertq.numerics.arrays import HUGE, TINY, Array, Floats, quietly
 
-_MOST_ATOMS = 1024  # of each of two terms; the less likely ones are spread over the lattice
-_NOISE = 5e3 * EPS
 _REMOTE = 1e-7  # a chance
+_AVERAGED = (
+    "the total moves in steps that are finer than any lattice, so these contributions are averaged "
+    "over the totals close to the quantile"
+)
 
 
-class _Laid(NamedTuple):
-    """A distribution on the points start + i step, with its atoms apart and in their own places."""
+def sum_tail(terms: Sequence[Total], x: Array, upper: bool) -> Array:
+    """The `fences.TailBound` of a sum, under any dependence.
 
-    start: float
-    step: float
-    spread: Floats
-    atoms: Floats
-    masses: Floats
-
-    def _shared(self, which: Array) -> Floats:
-        """These atoms, each shared between its two nearest points."""
-        position = ((self.atoms[which] - self.start) / self.step).clip(0, len(self.spread))
-        i, masses = position.astype(int), self.masses[which]
-        shares = np.concatenate([masses * (i + 1 - position), masses * (position - i)])
-        count = len(self.spread)
-        return np.bincount(np.concatenate([i, i + 1]), shares, count)[:count].astype(float)
-
-    def _split(self) -> tuple[Array, Array, Array]:
-        ranks = np.argsort(-self.masses)
-        kept, size = ranks[:_MOST_ATOMS], 2 * len(self.spread)
-        rest = np.fft.rfft(self.spread + self._shared(ranks[_MOST_ATOMS:]), size)
-        return kept, np.fft.rfft(self._shared(kept), size) if len(kept) else 0.0, rest
-
-    def plus(self, other: "_Laid") -> "_Laid":
-        (mine, a, rest_a), (its, b, rest_b) = self._split(), other._split()
-        start, count = self.start + other.start, len(self.spread)
-        spread = np.fft.irfft(rest_a * (b + rest_b) + a * rest_b)[:count]
-        atoms = np.add.outer(self.atoms[mine], other.atoms[its])
-        masses = np.outer(self.masses[mine], other.masses[its])
-        inside = (atoms < start + count * self.step) & (masses != 0)
-        return _Laid(start, self.step, spread, *merged(atoms[inside], masses[inside]))
-
-    def weighted(self) -> "_Laid":
-        """Each chance times its loss."""
-        losses = self.start + self.step * np.arange(len(self.spread))
-        return self._replace(spread=self.spread * losses, masses=self.masses * self.atoms)
-
-    def curve(self) -> Curve:
-        return Curve.of_lattice(*self, _NOISE)
+    It passes x if one term does, beside the least that the others can be; and it reaches x only if
+    some term reaches its part of x, however x is shared out.
+    """
+    floors = np.array([drawn(term).floor() for term in terms])
+    room = x - floors.sum()
+    if not upper:
+        pairs = zip(terms, floors, strict=True)
+        return np.max([term.tail_bound(low + room, False) for term, low in pairs], axis=0)
+    widths = (np.array([drawn(term).rough(0.999) for term in terms]) - floors).clip(TINY, HUGE)
+    widths += 1e-3 * widths.max()  # a term that hardly varies must be left a little room too
+    parts = zip(terms, floors, widths / widths.sum(), strict=True)
+    return np.minimum(sum(term.tail_bound(low + w * room, True) for term, low, w in parts), 1.0)
 
 
 class IndependentSum(Tabulated):
@@ -80,11 +60,9 @@ class IndependentSum(Tabulated):
     @cached_property
     def _terms(self) -> list[Total]:
         """The members, with those that are plain sums of losses made one."""
-        plain = [m for m in self.members if isinstance(m, CompoundSum) and not m.cells.contagion]
+        plain = [m for m in self.members if isinstance(m, CompoundSum)]
         others = [m for m in self.members if not any(m is each for each in plain)]
-        cells = [cell for member in plain for cell in member.cells.each]
-        shape = np.broadcast_shapes(*(member.shape for member in plain))
-        return [CompoundSum(Cells(cells, shape)), *others] if plain else others
+        return [CompoundSum(Cells.together([m.cells for m in plain])), *others] if plain else others
 
     def floor(self) -> float:
         return sum(drawn(term).floor() for term in self._terms)
@@ -102,21 +80,30 @@ class IndependentSum(Tabulated):
         ladders = [drawn(term).ladder() for term in self._terms]
         return max([FINE, *ladders], key=lambda ladder: (ladder[-1][1], -len(ladder)))
 
-    def _laid(self, totals: Sequence[Total], top: float, grid: Grid) -> list[_Laid]:
+    def tail_bound(self, x: Array, upper: bool) -> Array:
+        return sum_tail(self._terms, x, upper)
+
+    def _laid(self, totals: Sequence[Total], top: float, grid: Grid) -> list[Laid]:
+        """Each total from its floor up, as far as it takes for their sum to reach `top`."""
         each = [drawn(total) for total in totals]
         starts = [total.floor() for total in each]
         step = max(top - sum(starts), 1e-6 * top) / (grid.line - 4)
-        laid = []
-        for total, start in zip(each, starts, strict=True):
-            curve = total.curve(start + step * grid.line, grid)
-            spread = curve.on_lattice(start, step, grid.line)
-            laid.append(_Laid(start, step, spread, curve.atoms, curve.masses))
-        return laid
+        return [
+            Laid.of(total.curve(start + step * grid.line, grid), start, step, grid.line)
+            for total, start in zip(each, starts, strict=True)
+        ]
 
     def curve(self, top: float, grid: Grid) -> Curve:
-        return reduce(_Laid.plus, self._laid(self._terms, top, grid)).curve()
+        return reduce(Laid.plus, self._laid(self._terms, top, grid)).curve()
 
     def mean(self, like: Array) -> Outcome:
+        return self._means(like) if np.ndim(like) else self._mean
+
+    @cached_property
+    def _mean(self) -> Outcome:
+        return self._means(np.float64(0))
+
+    def _means(self, like: Array) -> Outcome:
         zero = np.zeros(np.shape(like))[()]
         return combined([(1.0, mean(term, zero)) for term in self._terms])
 
@@ -134,8 +121,7 @@ class IndependentSum(Tabulated):
             return self.quantile(np.float64(0.5))  # which says why there is no answer
         if remote := self._by_one_term(x, x, np.inf):
             return remote
-        top, starts = self.reach(x), [drawn(term).floor() for term in self._terms]
-        ends = [np.float64(start + max(x - sum(starts), 1e-6 * x)) for start in starts]
+        top, ends = self.reach(x), _ends(self._terms, x)
         beyond = [term.stop_loss(end) for term, end in zip(self._terms, ends, strict=True)]
         known = combined([(1.0, part) for part in beyond])
         if np.isnan(known.value):
@@ -144,13 +130,21 @@ class IndependentSum(Tabulated):
         def read(grid: Grid) -> Array:
             laid = self._laid(self._terms, top, grid)
             own = sum(one.curve().integral(end) for one, end in zip(laid, ends, strict=True))
-            return known.value + own - reduce(_Laid.plus, laid).curve().integral(x)
+            return known.value + own - reduce(Laid.plus, laid).curve().integral(x)
 
-        tail = max(1 - self.table(top, self.ladder()[0][0]).cdf(x, strict=True), 1e-5)
-        found = settled(
-            read, lambda _: _NOISE * x, lambda v: abs(v) + tail * x, self.ladder(), "shortfall"
+        try:
+            curve = self.table(top, self.ladder()[0][0])
+        except AccuracyError as why:
+            return known.failing(True, str(why))
+        tail = max(1 - curve.cdf(x, strict=True), 1e-5)
+        return settled(
+            read,
+            lambda _: known.error + curve.noise * max(x - self.start, 0),
+            lambda value: abs(value) + tail * x,
+            fences.area(self.tail_bound, x, np.inf, self._mean),
+            self.ladder(),
+            "shortfall",
         )
-        return found._replace(error=found.error + known.error)
 
     def _by_its_excess(self, x: Array) -> Outcome | None:
         return self._by_one_term(x, 0.0, x) or super()._by_its_excess(x)
@@ -177,7 +171,7 @@ class IndependentSum(Tabulated):
         if len(self._terms) > 1:
             raise InputError(
                 "largest: every cell must be a plain sum of losses; one with annual terms, a "
-                "dependence of its own or only its largest loss is not"
+                "copula or only its largest loss is not"
             )
         return self._terms[0].largest()
 
@@ -185,57 +179,93 @@ class IndependentSum(Tabulated):
     def shares(self, alpha: Array, measure: str = "quantile") -> Outcome:
         """For one model: each member's mean given the quantile, or over the levels above it."""
         count, found = len(self.members), self.quantile(alpha)
-        if np.isnan(found.value):
-            return found._replace(value=np.full(count, np.nan))
-        x, top = float(found.value), self.reach(float(found.value))
+        x = np.float64(found.value)
         if measure == "quantile" and x == 0:
             return exact(np.zeros(count), "exact")
-        read = partial(self._shares, float(alpha), top)
-        ladder = [(grid, min(10 * goal, 3e-3)) for grid, goal in self.ladder()]
-        if measure == "quantile":
-            parts = settled(
-                lambda g: read(g)[0], lambda _: 0.0, lambda _: x, ladder, "contribution"
-            )
-            return _one_failure(parts._replace(value=parts.value * x / np.sum(parts.value)))
-        excess = [m.stop_loss(np.float64(top)) for m in self.members]
-        for part in excess:
-            if np.isnan(part.value):
-                return part._replace(value=np.full(count, np.nan))
-        beyond = np.array([part.value for part in excess])
-        parts = settled(
-            lambda grid: (read(grid)[1] + beyond) / (1 - alpha),
-            lambda _: sum(part.error for part in excess) / (1 - alpha),
-            np.sum,
-            ladder,
-            "contribution",
-        )
-        return _one_failure(parts)
+        whole = found if measure == "quantile" or np.isnan(x) else shortfall(self, alpha, x)
+        if np.isnan(whole.value):
+            return whole._replace(value=np.full(count, np.nan))
+        top, beyond, known = self.reach(x), np.zeros(count), exact(np.float64(0), "exact")
+        ends = _ends(self.members, top)
+        if measure != "quantile":
+            excess = [m.stop_loss(end) for m, end in zip(self.members, ends, strict=True)]
+            known = combined([(1 / (1 - alpha), part) for part in excess])
+            if np.isnan(known.value):
+                return known._replace(value=np.full(count, np.nan))
+            beyond += [part.value for part in excess]
 
-    def _shares(self, alpha: float, top: float, grid: Grid) -> tuple[Floats, Floats]:
-        """E[Z_i | Z = Q], and E[min(Z_i, top); Z is above the level alpha]."""
-        laid = self._laid(self.members, top, grid)
-        heads = list(accumulate(laid, _Laid.plus))
-        tails = list(accumulate(laid[::-1], _Laid.plus))[::-1]
-        whole = heads[-1].curve()
-        x = whole.quantile(alpha)
-        span = np.array([x - laid[0].step, x + laid[0].step])
-        at, above = np.empty((2, len(laid)))
-        for i, own in enumerate(laid):
-            others = [*heads[max(i - 1, 0) : i], *tails[i + 1 : i + 2]]
-            part = reduce(_Laid.plus, others, own.weighted()).curve()
-            if x in whole.atoms:
-                at[i] = part.cdf(x) - part.cdf(x, strict=True)
-            else:
-                at[i] = np.diff(part.spread_to(span))[0]
-            above[i] = own.curve().integral(top) - part.cdf(x, strict=True)
-        at = at.clip(0) * (x / at.clip(0).sum() if x else 0.0)
-        return at, (above - (alpha - whole.cdf(x, strict=True)) * at).clip(0)
+        @cache
+        def read(grid: Grid) -> _Shares:
+            laid = self._laid(self.members, top, grid)
+            return _shares(laid, ends, float(alpha), beyond if measure != "quantile" else None)
+
+        ladder = [(grid, min(10 * goal, 3e-3)) for grid, goal in self.ladder()]
+        attempt = partial(
+            settled,
+            read=lambda grid: read(grid).parts,
+            size=lambda _: whole.value,
+            fence=lambda parts, error: fences.adding_up(
+                parts, error + whole.error, whole.value, ladder[-1][1]
+            ),
+            ladder=ladder,
+            subject="contribution",
+        )
+        parts = _one_failure(attempt(doubt=lambda grid: known.error + read(grid).doubt))
+        if parts.problems and measure == "quantile":
+            averaged = _one_failure(attempt(doubt=lambda _: 0.0))
+            if np.isnan(parts.value).any() and not np.isnan(averaged.value).any():
+                parts = averaged._replace(problems={0: _AVERAGED})
+        scale = whole.value / parts.value.sum() if whole.value else 0.0
+        return parts._replace(value=parts.value * scale).after(whole)
+
+
+def _ends(totals: Sequence[Total], x: float) -> list[Array]:
+    """The value at which each total takes their sum to x, with the others at their least."""
+    starts = [drawn(total).floor() for total in totals]
+    return [np.float64(start + max(x - sum(starts), 1e-6 * x)) for start in starts]
+
+
+class _Shares(NamedTuple):
+    parts: Floats
+    doubt: float
+
+
+def _shares(laid: list[Laid], ends: list[Array], alpha: float, beyond: Array) -> _Shares:
+    """E[Z_i | Z = Q] or, given each term's mean `beyond` its end, its mean above the level."""
+    heads = list(accumulate(laid, Laid.plus))
+    tails = list(accumulate(laid[::-1], Laid.plus))[::-1]
+    whole = heads[-1].curve()
+    x = whole.quantile(alpha)
+    span, on_atom = x + laid[0].step * np.array([-1, 1]), x in whole.atoms
+
+    def chance_at(curve: Curve) -> Array:
+        return curve.atom_at(x) if on_atom else np.diff(curve.spread_to(span))[0]
+
+    at, above = np.empty((2, len(laid)))
+    for i, own in enumerate(laid):
+        others = [*heads[max(i - 1, 0) : i], *tails[i + 1 : i + 2]]
+        part = reduce(Laid.plus, others, own.weighted()).curve()
+        at[i] = chance_at(part)
+        above[i] = own.curve().integral(ends[i]) - part.cdf(x, strict=True)
+    at = at.clip(0) / chance_at(whole) if x else 0 * at
+    if beyond is not None:
+        # Only the proportions count here, and they keep more digits than the sum.
+        below = (alpha - whole.cdf(x, strict=True)) * x * at / (at.sum() or 1.0)
+        return _Shares(
+            (above + beyond - below).clip(0) / (1 - alpha),
+            whole.noise * (x - whole.x[0]) / (1 - alpha),
+        )
+    # Atoms that the lattice has spread may be on the quantile, and be made up differently.
+    astray = 0.0
+    if on_atom or whole.strays.unit:
+        astray = min(whole.strays.chance, abs(np.diff(whole.spread_to(span))[0]))
+    return _Shares(at, x * astray / abs(chance_at(whole)))
 
 
 def _one_failure(parts: Outcome) -> Outcome:
     """Shares are one answer, with one error and at most one problem."""
-    problems = {0: next(iter(parts.problems.values()))} if parts.problems else {}
-    return parts._replace(error=np.max(parts.error), problems=problems)
+    problems = list((parts.failures() or parts.problems).values())
+    return parts._replace(error=np.max(parts.error), problems=dict(enumerate(problems[:1])))
 
 
 def independent_sum(totals: Sequence[Total]) -> IndependentSum:

@@ -42,6 +42,9 @@ class Total(Batch, Protocol):
     def central_moment(self, like: Array, order: int) -> Outcome:
         """E[(Z - E[Z])^order] for order 2 or 3, or infinity. `like` has a value for each row."""
 
+    def tail_bound(self, x: Array, upper: bool) -> Array:
+        """For a single total, and apart from its own method: see `fences.TailBound`."""
+
     def sample(self, size: int, random: np.random.Generator) -> Floats:
         """Independent draws of a single total."""
 
@@ -72,7 +75,8 @@ def skewness(total: Total, like: Array) -> Outcome:
     second, third = (total.central_moment(like, order) for order in (2, 3))
     scale = choose(second.value > second.error, second.value**-1.5, 0.0)
     value = choose(third.value == np.inf, np.inf, third.value * scale) + 0 * (scale > 0)
-    outcome = Outcome(value, third.error * scale, third.method, third.problems | second.problems)
+    outcome = Outcome(value, third.error * scale, third.method, third.problems)
+    outcome = outcome.after(second, 1.5 * abs(value) / second.value)
     if some(faint := abs(third.value) < _LEAST_MEAN**3):
         size = mean(total, like).value
         outcome = outcome.failing(faint & (size > 0) & (size < _LEAST_MEAN), verified.TOO_SMALL)
@@ -94,7 +98,7 @@ def shortfall(total: Total, alpha: Array, quantiles: Array = None) -> Outcome:
         found = total.quantile(alpha) if x is None else exact(x, "exact")
         known = Outcome(mean / (1 - alpha) + 0 * found.value, 0 * alpha, "exact", found.problems)
         outcome = where_needed(found.value > 0, known, beyond, total, alpha, found.value)
-        return outcome.failing(outcome.value == np.inf, OUT_OF_RANGE)
+        return outcome.after(found).failing(outcome.value == np.inf, OUT_OF_RANGE)
 
     means = mean(total, alpha)
     return where_needed(means.value < np.inf, means, finite, total, alpha, means.value, quantiles)
@@ -133,18 +137,17 @@ class CompoundSum:
         return verified.probability(self.cells, x, above, inclusive)
 
     def limited_mean(self, x: Array) -> Outcome:
-        def below(cells: Cells, x: Array) -> Outcome:
-            found = verified.stop_loss(cells, x, None, np.float64(0))
-            return found._replace(value=0.0 - found.value)
-
         known = where_needed(x == np.inf, exact(0 * x, "exact"), verified.mean, self.cells, x)
-        return where_needed((x > 0) & (x < np.inf), known, below, self.cells, x)
+        return where_needed((x > 0) & (x < np.inf), known, verified.limited_mean, self.cells, x)
 
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
         return verified.stop_loss(self.cells, x, alpha, self.cells.mean())
 
     def central_moment(self, like: Array, order: int) -> Outcome:
         return cumulants.of_total(self.cells, like, order)
+
+    def tail_bound(self, x: Array, upper: bool) -> Array:
+        return verified.tail_bound(self.cells, x, upper)
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
         drawn = np.zeros(size)

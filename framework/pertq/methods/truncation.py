@@ -54,7 +54,7 @@ def compared(outcome: Outcome, cells: Cells, alpha: Array, label: str, warn: boo
                 f"{label} gives {values[row]:.6g}, {values[row] / truths[row] - 1:+.1%} off the "
                 f"verified quantile {truths[row]:.8g}; ask for that one instead"
             )
-    problems |= {row: f"{label} is unchecked: {why}" for row, why in truth.problems.items()}
+    problems |= {row: f"{label} is unchecked: {why}" for row, why in truth.failures().items()}
     error = np.where(distance == distance, distance + truth.error, np.inf)[()]
     return Outcome(outcome.value, error, outcome.method, problems | outcome.problems)
 
@@ -75,5 +75,5 @@ def series_table(cells: Cells, alpha: Array, order: int) -> tuple[Outcome, Array
     # Where nothing could be verified, an asymptotic series is best stopped at its smallest term.
     best = np.where(np.isnan(distance), abs(terms), distance).argmin(axis=1)
     outcome = summed(series)
-    guesses = {row: f"best_order is a guess: {why}" for row, why in truth.problems.items()}
+    guesses = {row: f"best_order is a guess: {why}" for row, why in truth.failures().items()}
     return outcome._replace(problems=guesses | outcome.problems), np.column_stack([terms, best])

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from pertq.distributions.severity_kernel import SeverityKernel
+from pertq.methods import fences
 from pertq.methods.blocks import where_needed
 from pertq.methods.cells import ON_ATOM, Cells
 from pertq.methods.inversion import rules
@@ -17,7 +18,7 @@ from pertq.methods.inversion.edges import edges_of
 from pertq.methods.inversion.expanded import ExpandedInversion
 from pertq.methods.inversion.fixed import FixedInversion
 from pertq.methods.ladder import Question, climb
-from pertq.methods.lattice.discrete import Discrete
+from pertq.methods.lattice.discrete import QUICK_BUDGET, Discrete
 from pertq.methods.lattice.fft import Lattice
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
 from pertq.methods.problem import ROUGHLY, Goal, Problem, Solver, for_loss, for_quantile
@@ -36,10 +37,11 @@ from pertq.numerics.arrays import (
 
 GOAL = 1e-7  # methods are tried until one estimates this relative error
 TOLERANCE = 1e-5  # failing that, the best answer stands if its error is within this
-ROUGH = 0.02  # or, with a warning, within this where a table's fine steps are the cause
+_ROUGH_TABLE = 0.02  # or, with a warning, within this where a table's fine steps are the cause
 SHORTFALL_GOAL = 1e-6
 PROBABILITY_FLOOR = 1e-12  # the absolute error that a probability aims for, if that is larger
 
+_FAR = 1e4  # times the usual total: from here on, the bounds on a limited mean may settle it
 _LARGEST = HUGE / 1e3
 TOO_SMALL = "the result is too small for a float; measure losses in smaller units"
 
@@ -49,7 +51,7 @@ _COARSE, _FINE, _LONG, _LONGEST = map(
 _EXPANDED, _EXPANDED_LONG = map(ExpandedInversion, (rules.EXPANDED, rules.EXPANDED_LONG))
 _SLOW: list[Solver] = [
     Discrete(),
-    Discrete(budget=3e5),
+    Discrete(budget=QUICK_BUDGET),
     AdaptiveInversion(512),
     AdaptiveInversion(2048),
     AdaptiveInversion(8192),
@@ -83,11 +85,33 @@ def _has_curves(sev: SeverityKernel) -> bool:
     return any(some(edge.mass != edge.jump) for edge in edges_of(sev).each)
 
 
+def _bound(problem: Problem) -> fences.TailBound:
+    return partial(fences.compound_tail, problem.cells)
+
+
+def tail_bound(cells: Cells, x: Array, upper: bool) -> Array:
+    """For one model: `fences.compound_tail`, made sharp wherever one quick inversion succeeds."""
+    bound = fences.compound_tail(cells, x, upper)
+    if cells.have_tables() or not some(ordinary := _ordinary(x)):
+        return bound
+    at = choose(ordinary, x, np.max(choose(ordinary, x, 0.0)))
+    problem = for_loss(cells, at, np.float64(1 - PROBABILITY_FLOOR))
+    value, error, _ = _LONG.tail(problem, _SF.limit)
+    settled, margin = (
+        ordinary & (error <= _SF.limit(problem, value)),
+        10 * _SF.limit(problem, value),
+    )
+    sharp = np.minimum(bound, value + margin) if upper else np.maximum(bound, value - margin)
+    return choose(settled, sharp, bound)
+
+
 _QUANTILE = Question(
     lambda method: method.quantile,
     "quantile",
     lambda _, value: GOAL * value,
     lambda _, value: TOLERANCE * value,
+    TOLERANCE,
+    lambda problem, *answer: fences.quantile(_bound(problem), problem.alpha, *answer),
 )
 
 
@@ -96,12 +120,20 @@ def _ordinary(x: Array) -> Array:
     return (x > TINY) & (x < _LARGEST)
 
 
-def quantile(cells: Cells, alpha: Array, method: str = "auto") -> Outcome:
+def quantile(cells: Cells, alpha: Array, method: str = "auto", finer: float = 1.0) -> Outcome:
+    """With `finer`, the limit is that part of the usual one."""
+
     def solve(cells: Cells, alpha: Array, q0: Array) -> Outcome:
         problem = for_quantile(cells, alpha, q0)
-        outcome = climb(_QUANTILE, _ladder(cells, alpha, method), problem)
-        if len(cells.each) > 1 and method == "auto" and not (shape_of(alpha) or outcome.problems):
-            cells.last_solved = problem.at(outcome.value)[1:]
+        question = _QUANTILE
+        if finer < 1:
+            question = question._replace(
+                goal=lambda _, value: min(GOAL, finer * TOLERANCE) * value,
+                limit=lambda _, value: finer * TOLERANCE * value,
+            )
+        outcome = climb(question, _ladder(cells, alpha, method), problem)
+        if len(cells.each) > 1 and method == "auto" and finer == 1 and not shape_of(alpha):
+            cells.last_solved = (outcome, *problem.at(outcome.value)[1:])
         return outcome.failing(outcome.value == np.inf, OUT_OF_RANGE)
 
     q0 = cells.largest_loss(alpha, ROUGHLY)
@@ -125,17 +157,6 @@ def _at_most_one_loss(cells: Cells) -> Array:
     return panjer[1] == -1 if panjer and exact_inverse and len(cells.each) == 1 else np.False_
 
 
-def _most(cells: Cells) -> Array:
-    """The largest possible total, which is finite if the counts and the losses are bounded."""
-    most: Array = 0.0
-    for sev, freq, _ in cells.each:
-        panjer = freq.panjer_class()
-        if not (panjer and some(panjer[1] < 0)):
-            return np.inf
-        most = most + choose(panjer[1] < 0, -sev.support()[1] / panjer[1], np.inf)
-    return most
-
-
 def _probability(size: Callable[[Array], Array]) -> Question:
     def allowed(relative: float, absolute: float) -> Goal:
         # A wild answer must not widen its own tolerance: outside [0, 1] nothing is allowed,
@@ -156,10 +177,12 @@ def _probability(size: Callable[[Array], Array]) -> Question:
         "probability",
         allowed(GOAL, 0.0),
         allowed(10 * TOLERANCE, 100 * PROBABILITY_FLOOR),
+        10 * TOLERANCE,
+        lambda problem, *answer: fences.tail(_bound(problem), problem.x, *answer),
         allowed(GOAL, PROBABILITY_FLOOR),
-        "the total may have an atom there that no lattice meets; try a loss a little to one side",
+        lambda _: "; the total may have an atom there, so try a loss a little to one side",
         near_goal,
-        allowed(ROUGH, 0.0),
+        allowed(_ROUGH_TABLE, 0.0),
         size,
     )
 
@@ -177,7 +200,7 @@ def probability(cells: Cells, x: Array, above: bool, inclusive: bool = False) ->
         value = tail.value if above else 1 - tail.value
         return tail._replace(value=choose(value <= tail.error, 0.0, smaller(value, 1.0)))
 
-    top = _most(cells) * (1 + ON_ATOM if inclusive else 1 - ON_ATOM)
+    top = cells.most() * (1 + ON_ATOM if inclusive else 1 - ON_ATOM)
     needed = _ordinary(x) & ~_at_most_one_loss(cells) & (x < top)
     if every(needed):
         return solve(cells, x)
@@ -198,25 +221,58 @@ def _in_shortfall(relative: float, floor: float = 0.0) -> Goal:
     return allowed
 
 
+def _limited_mean_holds(problem: Problem, value: Array, error: Array) -> Array:
+    least, most = fences.limited_mean_range(problem.cells, problem.x)
+    return fences.within(problem.mean - value, error, least, most, 8 * EPS * problem.mean)
+
+
 _SHORTFALL = Question(
     lambda method: method.stop_loss,
     "shortfall",
     _in_shortfall(SHORTFALL_GOAL),
     _in_shortfall(TOLERANCE),
+    TOLERANCE,
+    _limited_mean_holds,
 )
 _EXCESS = _SHORTFALL._replace(
-    subject="mean above or below this loss",
-    limit=_in_shortfall(TOLERANCE, 1e-4),
-    cure="try a less extreme loss",
+    subject="mean above this loss", limit=_in_shortfall(TOLERANCE, 1e-4), cure=lambda _: ""
+)
+# With the level 1, no part of the tolerance grows with x.
+_LIMITED = _EXCESS._replace(
+    subject="limited mean",
+    goal=lambda problem, value: _SHORTFALL.goal(problem._replace(alpha=1.0), value),
+    limit=lambda problem, value: _SHORTFALL.limit(problem._replace(alpha=1.0), value),
+    shown=np.abs,
 )
 
 
 def stop_loss(cells: Cells, x: Array, alpha: Array, mean: Array) -> Outcome:
     """mean - E[min(Z, x)]; with `alpha`, to the digits that a shortfall at that level needs."""
-    level = np.float64(1 - 1e-6) if alpha is None else alpha
-    problem = for_loss(cells, x, level)._replace(mean=mean)
+    if alpha is None:
+        return _less_limited_mean(_EXCESS, cells, x, mean)
+    problem = for_loss(cells, x, alpha)._replace(mean=mean)
     # An error in the mean is magnified by 1 / (1 - alpha).
-    return climb(_EXCESS if alpha is None else _SHORTFALL, _ladder(cells, x, finer=True), problem)
+    return climb(_SHORTFALL, _ladder(cells, x, finer=True), problem)
+
+
+def limited_mean(cells: Cells, x: Array) -> Outcome:
+    found = _less_limited_mean(_LIMITED, cells, x, np.float64(0))
+    return found._replace(value=0.0 - found.value)
+
+
+def _less_limited_mean(question: Question, cells: Cells, x: Array, mean: Array) -> Outcome:
+    """Far above all usual totals a method sees none of the losses, but there the bounds meet."""
+
+    def solve(problem: Problem) -> Outcome:
+        return climb(question, _ladder(problem.cells, problem.x, finer=True), problem)
+
+    problem = for_loss(cells, x, np.float64(1 - 1e-6))._replace(mean=mean)
+    if not some(far := x > _FAR * problem.centre):
+        return solve(problem)
+    least, most = fences.limited_mean_range(cells, x)
+    known = Outcome(mean - most, abs(most - least) + 1e3 * EPS * most, "exact", {})
+    needed = ~(far & (known.error <= 0.01 * GOAL * most))
+    return where_needed(needed, known, solve, problem)  # type: ignore[arg-type]
 
 
 def mean(cells: Cells, like: Array = 0.0) -> Outcome:
@@ -236,7 +292,9 @@ _SHARES = Question(
     "contributions",
     lambda problem, _: SHORTFALL_GOAL * problem.x,
     lambda problem, _: TOLERANCE * problem.x,
-    table_limit=lambda _, value: ROUGH * np.sum(value),
+    TOLERANCE,
+    lambda problem, value, error: fences.adding_up(value, error, problem.x, TOLERANCE),
+    table_limit=lambda _, value: _ROUGH_TABLE * np.sum(value),
 )
 
 
@@ -247,23 +305,23 @@ def shares(cells: Cells, alpha: Array, measure: str = "quantile") -> Outcome:
     latter needs finite means.
     """
     solved = cells.last_solved
-    if not solved or Problem(cells, *solved).alpha != alpha:
+    if not solved or Problem(cells, *solved[1:]).alpha != alpha:
         cells = Cells(cells.each, (), cells.contagion)  # another thread may be using this model
-        total = quantile(cells, alpha)
-        solved = cells.last_solved
-        if not solved and (measure == "quantile" or total.problems):
-            return total._replace(value=np.full(len(cells.each), total.value))
-    if measure == "quantile":
-        return _at_quantile(Problem(cells, *solved))
+        found = quantile(cells, alpha)
+        solved = cells.last_solved or (found,)
+    total, problem = solved[0], Problem(cells, *solved[1:]) if solved[1:] else None
+    if np.isnan(total.value) or (measure == "quantile" and not problem):
+        return total._replace(value=np.full(len(cells.each), total.value))
+    if problem and measure == "quantile":
+        return _at_quantile(problem).after(total)
     means = np.array([Cells([cell], ()).mean() for cell in cells.each])
-    if not solved and total.value == 0:
+    if total.value == 0:
         return Outcome(means / (1 - alpha), np.float64(0), "exact", {})
-    x = Problem(cells, *solved).x if solved else total.value
-    excess = stop_loss(cells, x, alpha, means.sum())
-    beyond = (1 - alpha) * x + larger(excess.value, 0.0)
-    if not solved or excess.problems:
+    excess = stop_loss(cells, total.value, alpha, means.sum()).after(total)
+    beyond = (1 - alpha) * total.value + larger(excess.value, 0.0)
+    if not problem or np.isnan(beyond):
         return excess._replace(value=np.full(len(means), beyond / (1 - alpha)))
-    return _in_the_tail(Problem(cells, *solved), means, beyond)
+    return _in_the_tail(problem, means, beyond).after(excess, 1 / (1 - alpha))
 
 
 def _at_quantile(problem: Problem) -> Outcome:
@@ -274,10 +332,18 @@ def _at_quantile(problem: Problem) -> Outcome:
 
 def _in_the_tail(problem: Problem, means: Array, beyond: Array) -> Outcome:
     """`beyond` is 1 - alpha times the shortfall. What the tail lacks of it lies on an atom at Q."""
+    tail = 1 - problem.alpha
+
+    def fence(problem: Problem, value: Array, error: Array) -> Array:
+        atoms = any(not cell.sev.lacks_atoms() for cell in problem.cells.each)
+        lacking = np.clip(beyond - np.sum(value), 0, atoms * tail * problem.x)
+        return fences.adding_up(value, error, beyond - lacking, TOLERANCE)
+
     question = _SHARES._replace(
         asked_of=lambda method: partial(method.shares, means=means),
         goal=lambda *_: SHORTFALL_GOAL * beyond,
         limit=lambda *_: TOLERANCE * beyond,
+        fence=fence,
     )
     parts = climb(question, _ladder(problem.cells, problem.x), problem)
     value = larger(parts.value + 0 * means, 0.0)
@@ -285,6 +351,5 @@ def _in_the_tail(problem: Problem, means: Array, beyond: Array) -> Outcome:
     if abs(lacking) > SHORTFALL_GOAL * beyond + parts.error:
         at_quantile = _at_quantile(problem)
         value = value + lacking * at_quantile.value / problem.x
-        parts = parts._replace(problems=at_quantile.problems | parts.problems)
-    tail = 1 - problem.alpha
+        parts = parts.after(at_quantile, abs(lacking) / problem.x)
     return parts._replace(value=value * (beyond / tail / value.sum()), error=parts.error / tail)

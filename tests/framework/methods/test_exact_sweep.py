@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 import exact_models
 import pertq
 from pertq import Compound
-from pertq.methods.cells import Cell, Cells
+from pertq.methods.cells import Cell, Cells, Factor
 from pertq.methods.total import CompoundSum
 from plugin_kit import installed
 
@@ -68,7 +68,7 @@ def test_contagion_against_a_quadrature_over_the_common_factor(c, r):
     second = "poisson(6)" if r is None else f"negbin(r={r}, mean=6)"
     sev = pertq.severity("exponential(1)")
     cells = [Cell.of(sev, pertq.frequency(spec)) for spec in ("poisson(9)", second)]
-    total = CompoundSum(Cells(cells, (), c))
+    total = CompoundSum(Cells(cells, (), [Factor(c, range(2))]))
     logs = np.linspace(-35 * c - 10 * c**0.5, np.log(1 + 12 * c**0.5 + 30 * c), 700)
     weights, k = np.exp((logs - np.expm1(logs)) / c), np.arange(2**13)
     g, u = np.exp(logs)[:, None], -np.expm1(-2j * np.pi * k[: 2**12 + 1] / 2**13)

@@ -10,11 +10,26 @@ from pertq.distributions.plugin import Hooks
 from pertq.numerics.arrays import Array
 
 _STEP = 1e-7
+_NEAR_START = 1e-100  # of the way from the least loss to the median
 
 
 def hooks(call: Callable[..., Any], own: Collection[str]) -> Hooks:
     """`call(method, *arguments, p)` asks SciPy. `own` says which of sf and isf have a formula."""
-    cdf, pdf, sf, isf, support = (partial(call, m) for m in ("cdf", "pdf", "sf", "isf", "support"))
+    cdf, sf, isf, support = (partial(call, m) for m in ("cdf", "sf", "isf", "support"))
+
+    def pdf(x: Array, p: Any) -> Array:
+        """SciPy may overflow just above the least loss, where the cdf then gives the density."""
+        try:
+            return call("pdf", x, p)
+        except OverflowError:
+            low, median = support(p)[0], isf(0.5, p)
+            near = x - low < _NEAR_START * (median - low)
+            excess = np.where(near & (x > low), x - low, np.nan)
+            with np.errstate(all="ignore"):
+                below = cdf(low + excess, p)
+                power = np.log2(cdf(low + 2 * excess, p) / below)  # the cdf starts as a power law
+                start = np.where(below > 0, power * below / excess, 0.0)
+            return np.where(near, start, call("pdf", np.where(near, median, x), p))
 
     def proven_sf(x: Array, p: Any) -> Array:
         """Some of SciPy's are just 1 - cdf. In the tail their slope then misses the density."""

@@ -31,8 +31,8 @@ def _about_the_least(sev: SeverityKernel, unit: Array, raw: list[Array]) -> list
 def of_total(cells: Cells, like: Array, order: int) -> Outcome:
     value = error = 0 * like
     infinite: Array = np.False_
-    sums: Array = 0.0
-    for cell in cells.stacked(cells.shape):
+    sums: list[Array] = []
+    for cell in (stacks := cells.stacked(cells.shape)):
         count, spread, skew = cell.freq.cumulants()
         unit, raw = raw_moments(cell.sev, order)
         own = _about_the_least(cell.sev, unit, raw)
@@ -43,13 +43,15 @@ def of_total(cells: Cells, like: Array, order: int) -> Outcome:
             third = own[2] - 3 * own[0] * own[1] + 2 * own[0] ** 3
             terms = [(count, third), (3 * spread, mean * variance), (skew, mean**3)]
         if cells.contagion:
-            sums = sums + cell.total(_by_power_of_the_mean(count, spread, unit, raw))
+            sums.append(cell.total(_by_power_of_the_mean(count, spread, unit, raw)))
         endless = (times(count, raw[-1]) == np.inf) | (times(terms[-1][0], mean) == np.inf)
         infinite = infinite | (cell.total(endless + 0 * unit) > 0)
         value = value + cell.total(sum(times(*term) for term in terms) * unit**order)
         error = error + cell.total(_DIGITS * times(count, own[-1]) * unit**order)
-    if c := cells.contagion:
-        value = value + _from_contagion(sums, c, order)
+    for shared, places in cells.groups(stacks):
+        if shared:
+            columns = zip(*(sums[i] for i in places), strict=True)
+            value = value + _from_contagion(list(map(sum, columns)), shared, order)
     value = choose(infinite, np.inf, choose(abs(value) <= error, 0.0, value))
     outcome = Outcome(value, choose(infinite, 0.0, error), "exact", {})
     return outcome.failing(~infinite & ~(error + abs(value) < np.inf), OUT_OF_RANGE)

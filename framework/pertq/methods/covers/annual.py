@@ -8,6 +8,7 @@ from typing import Protocol, Self, cast
 import numpy as np
 
 from pertq.errors import InputError
+from pertq.methods import fences, verified
 from pertq.methods.blocks import each_row
 from pertq.methods.cells import ON_ATOM
 from pertq.methods.covers.areas import areas
@@ -17,13 +18,12 @@ from pertq.methods.curves.curve import Curve, merged
 from pertq.methods.curves.drawn import Drawn, drawn
 from pertq.methods.curves.refining import MOMENTS, Grid, Ladder, settled
 from pertq.methods.curves.tabulated import stages
-from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
-from pertq.methods.total import Total, mean
+from pertq.methods.outcome import OUT_OF_RANGE, ROUGH, Outcome, exact, known_only
+from pertq.methods.total import CompoundSum, Total, mean
 from pertq.methods.weighted import combined, times
 from pertq.numerics.arrays import Array, Floats, choose, larger, smaller, some
 
-_ROUGH = 1e-2  # a quantile with a larger relative error gets a warning,
-_NOTICEABLE = 2e-5  # unless the inner quantile was as good as a verified one
+_FINEST = 1e-4  # the least part of its usual error that an inner quantile is asked for
 NO_LARGEST = (
     "largest: annual terms apply to the year's total and not to a single loss; "
     "ask for the largest loss under the per-loss terms alone"
@@ -53,24 +53,40 @@ class Bent(Drawn):
     def take(self, rows: Array) -> Self:
         return type(self)(self.inner.take(rows), self.bend.take(rows)) if self.shape else self
 
+    def tail_bound(self, x: Array, upper: bool) -> Array:
+        return self.inner.tail_bound(self.bend.inverse(x, least=upper), upper)
+
     def quantile(self, alpha: Array) -> Outcome:
-        found = self.inner.quantile(alpha)
+        """Terms can take off all but a sliver of the inner quantile, and none of its error."""
+        inner = self.inner.quantile(alpha)
+        found = self._of_quantile(inner)
+        if not some(found.error > verified.TOLERANCE * found.value) and not found.problems:
+            return found
+        found = self._at_the_limit(found, alpha)
+        judged = each_row(type(self)._judged, self, alpha, found.value, found.error, inner.value)
+        return judged._replace(method=found.method, problems=judged.problems | found.problems)
+
+    def _of_quantile(self, found: Outcome) -> Outcome:
         low, high = (self.bend.at(found.value + side * found.error) for side in (-1, 1))
         value = self.bend.at(found.value)
         for start, height, _ in zip(*self.bend, strict=True):  # an atom at a bend stays on it
             value = choose(abs(found.value - start) < ON_ATOM * start, height, value)
         error = larger(high - value, value - low)
         rounding = (value == 0) & (error <= 10 * ON_ATOM * found.value)
-        error = choose(rounding, 0.0, error)
-        # Terms can take off all but a sliver of the inner quantile, and none of its error.
-        rough = (error > _ROUGH * value) & (error > _NOTICEABLE * found.value)
-        notes = {
-            row: f"under these annual terms the quantile is known only as "
-            f"{np.ravel(value)[row]:.4g} ± {np.ravel(error)[row]:.2g}"
-            for row in np.flatnonzero(rough).tolist()
-        }
-        outcome = Outcome(value, error, found.method, notes | found.problems)
-        return self._at_the_limit(outcome, alpha) if found.problems else outcome
+        return Outcome(value, choose(rounding, 0.0, error), found.method, found.problems)
+
+    def _judged(self, alpha: Array, value: Array, error: Array, before: Array) -> Outcome:
+        """One quantile, which was `before` without the terms: made finer, or given a warning."""
+        curves, found = drawn(self.inner), Outcome(value, error, "", {})
+        limit = ROUGH if curves.is_simulated() else curves.ladder()[-1][1]
+        if error > limit * value > 0 and isinstance(self.inner, CompoundSum):
+            finer = max(value / before, _FINEST)
+            again = self._of_quantile(verified.quantile(self.inner.cells, alpha, finer=finer))
+            if again.error < error and not np.isnan(again.value):
+                found = again._replace(problems={})
+        if found.error > limit * found.value:
+            found.problems[0] = known_only(found.value, found.error)
+        return found
 
     def _at_the_limit(self, found: Outcome, alpha: Array) -> Outcome:
         """A level past the annual limit needs no quantile of the inner total, only that chance."""
@@ -164,10 +180,19 @@ class Bent(Drawn):
             read,
             lambda _: slope**order * straight.error + 1e-15 * scale**order,
             lambda value: abs(value) + spread + 1e-6 * usual**order,
+            fences.spread(order, 0.0, self._most_deviation(means)),
             inner.ladder(),
             MOMENTS[order],
         )
         return found._replace(value=choose(abs(found.value) < found.error, 0.0, found.value))
+
+    def _most_deviation(self, means: Outcome) -> float:
+        """No slope exceeds 1, so terms narrow the spread; and a limit does so further."""
+        zero, top = np.float64(0), self.ceiling()
+        if top < np.inf:
+            return float(((means.value + means.error) * (top - means.value + means.error)) ** 0.5)
+        variance = self.inner.central_moment(zero, 2)
+        return float((variance.value + variance.error) ** 0.5)
 
     def _with_remote_bend(self, order: int) -> Outcome | None:
         """For a last bend far above all usual totals, where a curve has only rounding."""
@@ -219,8 +244,8 @@ class Bent(Drawn):
         # Whatever lies beyond the inner curve is paid the annual limit.
         most, rest = self.bend.values[-1], 1 - curve.below[-1] - curve.masses.sum()
         atoms, masses = merged(np.append(curve.atoms, most), np.append(curve.masses, rest))
-        below, doubt = np.append(curve.below, curve.below[-1]), np.append(curve.doubt, 0.0)
-        return Curve(np.append(curve.x, top), below, doubt, atoms, masses)
+        below, doubt = np.append(curve.below, curve.below[-1]), np.append(curve.doubt, curve.noise)
+        return Curve(np.append(curve.x, top), below, doubt, atoms, masses, *curve[-2:])
 
     def _bent(self, curve: Curve) -> Curve:
         x = np.union1d(curve.x, [start for start in self.bend.starts if start < curve.x[-1]])
@@ -234,7 +259,7 @@ class Bent(Drawn):
         y = self.bend.at(x)
         last = np.append(y[1:] > y[:-1], True)
         listed = merged(np.concatenate(atoms), np.concatenate(masses))
-        return Curve(y[last], below[last], curve.doubt_at(x[last]), *listed)
+        return Curve(y[last], below[last], curve.doubt_at(x[last]), *listed, *curve[-2:])
 
 
 def _moment_about(total: Total, centre: float, order: int) -> Outcome:

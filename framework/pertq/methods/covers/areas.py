@@ -7,13 +7,15 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from pertq.methods import fences
 from pertq.methods.blocks import each_row, where_needed
 from pertq.methods.covers.layer import LayerTotal
 from pertq.methods.covers.remote import split_at
+from pertq.methods.curves.axis import DAMPING
 from pertq.methods.curves.drawn import drawn
 from pertq.methods.curves.refining import Grid, settled
 from pertq.methods.curves.tabulated import Tabulated, integral, stages
-from pertq.methods.outcome import Outcome, gather
+from pertq.methods.outcome import ROUGH, Outcome, gather, known_only
 from pertq.methods.total import CompoundSum, Total, limited_mean, mean
 from pertq.methods.weighted import combined
 from pertq.numerics.arrays import Array, Floats, pick
@@ -53,6 +55,7 @@ def _of_layer(total: LayerTotal, points: Floats) -> list[Outcome]:
     values, errors = np.where(empty, 0.0, values), np.where(empty, 0.0, errors)
     widths = np.where(points[1:] < np.inf, points[1:] - points[:-1], points[:-1])
     good = (errors <= _GOAL * (values + _FLOOR * widths)) & (errors < np.inf)
+    good &= total.within_fences(points, values, errors)
     rows = np.flatnonzero(~(good | empty).all(axis=0))
     if len(rows) and total.has_tables():
         for row in rows.tolist():
@@ -69,10 +72,14 @@ def _on_lattices(total: LayerTotal, edges: Floats, widths: Floats) -> Outcome | 
     """For one layer on an event table, where a lattice serves all the edges at once."""
     if not total.suits_lattices(edges):
         return None
+    wrapped = np.exp(-DAMPING) * -np.expm1(total.cells.log_none_above(np.float64(0)))
     found = settled(
         lambda grid: np.diff(total.limited_means(edges, grid.line)),
-        lambda _: 1e-13 * widths.sum(),
+        lambda _: 1e-13 * widths.sum() + wrapped * widths,
         lambda area: abs(area) + _FLOOR * widths,
+        lambda area, error: total.within_fences(edges[:, None], area[:, None], error[:, None])[
+            :, 0
+        ],
         _FOR_TABLES,
         "mean loss to the layer",
     )
@@ -131,10 +138,15 @@ def _checked(total: Total, area: Outcome, low: Floats, high: Floats) -> Outcome:
         tolerance = _SIMULATED if first.is_simulated() else first.ladder()[-1][1]
     floor = _FLOOR * np.minimum(high - low, low)
     again = ~(area.error <= tolerance * (area.value + floor)) & (high < np.inf)
-    area = area._replace(
-        problems={row: why for row, why in area.problems.items() if not again[row]}
-    )
-    return where_needed(again, area, partial(each_row, _integrated), total, low, high)
+    if not again.any():
+        return area
+    integrated = where_needed(again, area, partial(each_row, _integrated), total, low, high)
+    # Where neither way meets the tolerance the better one stands, with a warning.
+    rough = integrated.troubled() & (area.error <= ROUGH * (area.value + floor))
+    rows = np.flatnonzero(again & rough & ~(integrated.error < area.error))
+    notes = {i: known_only(area.value[row], area.error[row]) for i, row in enumerate(rows)}
+    kept = _rows(area, rows)._replace(problems=notes)
+    return gather(len(low), [(slice(None), integrated), (rows, kept)])
 
 
 def _integrated(total: Total, low: float, high: float) -> Outcome:
@@ -147,6 +159,7 @@ def _integrated(total: Total, low: float, high: float) -> Outcome:
         lambda grid: integral(curves, edges, grid),
         lambda _: 1e-14 * (high - low),
         lambda value: abs(value) + _FLOOR * min(high - low, max(low, usual)),
+        fences.area(total.tail_bound, low, high, mean(total, np.float64(0))),
         curves.ladder(),
         "mean loss to the layer",
     )

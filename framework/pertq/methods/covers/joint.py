@@ -9,19 +9,20 @@ Wherever `keep` is straight, that is a plain sum of losses V plus a constant. So
 C only decides which V applies, and the two agree at the bend, so a coarse lattice serves for C.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
 from pertq.errors import AccuracyError, InputError
+from pertq.methods import fences
 from pertq.methods.blocks import each_row
 from pertq.methods.covers.annual import NO_LARGEST
 from pertq.methods.covers.areas import areas
 from pertq.methods.covers.joint_lattice import Bound, masses_within
 from pertq.methods.covers.kept import Kept
-from pertq.methods.curves.axis import Axis, compound_masses
+from pertq.methods.curves.axis import Axis, compound_curve, compound_masses
 from pertq.methods.curves.curve import NONE, SAME, Curve
 from pertq.methods.curves.drawn import drawn
 from pertq.methods.curves.refining import JOINT, MOMENTS, Grid, Ladder, settled
@@ -31,6 +32,7 @@ from pertq.methods.total import Total, by_inversion, mean, stop_loss
 from pertq.methods.weighted import combined
 from pertq.numerics.arrays import HUGE, Array, Floats
 
+_DAMPING = 18.0  # along the money, over two windows; more would add to the rounding
 _NOISE = 1e-10  # the rounding error of a probability
 _MOST_DRAWS = 2e8  # of single losses, in one sample
 
@@ -49,8 +51,10 @@ class JointNet(Tabulated):
         return JOINT
 
     def floor(self) -> float:
-        least = int(np.argmin(self._keep.slopes))  # no slope of `keep` is less, so net >= its V
-        return drawn(self._sums[least]).floor()
+        return max(drawn(total).floor() + gap for total, gap in self._beside(upper=False))
+
+    def ceiling(self) -> float:
+        return min(drawn(total).ceiling() + gap for total, gap in self._beside(upper=True))
 
     def rough(self, alpha: float) -> float:
         return drawn(self._sums[int(np.argmax(self._keep.slopes))]).rough(alpha)
@@ -75,39 +79,72 @@ class JointNet(Tabulated):
             return self._unbent.quantile(alpha)
         return super().quantile(alpha)
 
+    @cached_property
+    def _first(self) -> int:
+        """The first stretch that C can be on: it passes the bends before that every year."""
+        least = drawn(self._in_layer).floor()
+        return sum(start < least for start in self._keep.starts[1:])
+
+    def _beside(self, upper: bool) -> Iterator[tuple[Total, float]]:
+        """Plain sums V and constants such that the net is at most, or at least, V plus that.
+
+        They put it between the gross less the most that can be ceded and the gross, and on one
+        side of the net without annual terms.
+        """
+        starts, values, slopes = (np.array(column) for column in self._keep)
+        for slope, total in dict(zip(slopes, self._sums, strict=True)).items():
+            if slopes[-1] <= slope if upper else slopes[-1] >= slope:
+                gaps = (values - slope * starts)[self._first :]
+                yield total, float(gaps.max() if upper else gaps.min())
+
+    def tail_bound(self, x: Array, upper: bool) -> Array:
+        bounds = [total.tail_bound(x - gap, upper) for total, gap in self._beside(upper)]
+        return np.min(bounds, axis=0) if upper else np.max(bounds, axis=0)
+
     def curve(self, top: float, grid: Grid) -> Curve:
         # A bend at which the net is past `top` already changes nothing below.
-        last = sum(value <= top for value in self._keep.values) - 1
-        bends = self._keep.starts[1 : last + 1]
-        bounds = [Bound(self._in_layer.cells, x, grid.layer) for x in bends]
-        stretches = [self._stretch(i, top, grid, bounds) for i in range(last + 1)]
+        last = max(sum(value <= top for value in self._keep.values) - 1, self._first)
+        bounds = {
+            i: Bound(self._in_layer.cells, self._keep.starts[i + 1], grid.layer)
+            for i in range(self._first, last)
+        }
+        stretches = [self._stretch(i, top, grid, bounds) for i in range(self._first, last + 1)]
         curve, *others = (
             _from_zero(Curve.added([curves[k % len(curves)] for curves in stretches]))
             for k in range(max(map(len, stretches)))
         )
+        if bounds:  # along the money, only years that are past the top can wrap around
+            wrapped = np.exp(-_DAMPING) * max(1 - curve.cdf(top), 0.0)
+            wrapped += sum(bound.axis.aliasing() for bound in bounds.values())
+            curve = curve._replace(doubt=curve.doubt + wrapped, noise=curve.noise + wrapped)
         if not others:
             return curve
         x = np.unique(np.concatenate([curve.x, curve.atoms, *(other.atoms for other in others)]))
+        x = x[x >= curve.x[0]]
         # The other curves have the bends one point lower and higher, and show what rounding does.
         gaps = np.max([abs(other.cdf(x) - curve.cdf(x)) for other in others], axis=0)
         return curve._replace(x=x, below=curve.spread_to(x), doubt=curve.doubt_at(x) + gaps)
 
-    def _stretch(self, i: int, top: float, grid: Grid, bounds: Sequence[Bound]) -> list[Curve]:
+    def _stretch(self, i: int, top: float, grid: Grid, bounds: Mapping[int, Bound]) -> list[Curve]:
         """The years in which C is on stretch i of `keep`: one curve for each row of weights."""
         cells, shift = self._sums[i].cells, self._shifts[i]
+        reach = max(top - shift, 1e-6 * top)
+        if not bounds:
+            return [_shifted(compound_curve(cells, reach, grid.line), shift)]
 
         def masses(axis: Axis, only_atoms: bool) -> Array:
-            if i < len(bounds):
+            if i in bounds:
                 upto = masses_within(cells, axis, bounds[i], only_atoms)
             else:
                 upto = compound_masses(cells, axis, only_atoms)[None]
-            return upto - masses_within(cells, axis, bounds[i - 1], only_atoms) if i else upto
+            if i - 1 in bounds:
+                return upto - masses_within(cells, axis, bounds[i - 1], only_atoms)
+            return upto
 
-        reach = max(top - shift, 1e-6 * top)
-        axis = Axis.up_to(cells, reach, grid.money)._replace(periods=2, damping=16.0)
-        whole, on = masses(axis, False), axis.for_atoms(cells)
+        axis = Axis.up_to(cells, reach, grid.money)._replace(periods=2, damping=_DAMPING)
+        whole, on, strays = masses(axis, False), axis.for_atoms(cells), axis.strays(cells)
         atoms = masses(on, True) if on else [NONE] * len(whole)
-        curves = [axis.curve(*pair, _NOISE) for pair in zip(whole, atoms, strict=True)]
+        curves = [axis.curve(*pair, strays, _NOISE) for pair in zip(whole, atoms, strict=True)]
         return [_shifted(curve, shift) for curve in curves]
 
     @cached_property
@@ -156,6 +193,7 @@ class JointNet(Tabulated):
             lambda grid: beyond.value + integral(self, edges, grid),
             lambda _: beyond.error + rare * self._gap,
             lambda value: abs(value) + tail * x,
+            fences.area(self.tail_bound, x, np.inf, self._mean),
             JOINT,
             "shortfall",
         )
@@ -193,6 +231,7 @@ class JointNet(Tabulated):
             lambda value: (
                 abs(value) + spread + 1e-6 * min(span, self.rough(0.999) or span) ** order
             ),
+            fences.spread(order, known.value**0.5 - self._gap, known.value**0.5 + self._gap),
             JOINT,
             MOMENTS[order],
         )
@@ -219,5 +258,5 @@ def _from_zero(curve: Curve) -> Curve:
     x = curve.x[curve.x > 0]
     x = np.concatenate([[0.0, 1e-6 * x[0]], x])
     below, doubt = curve.spread_to(x), curve.doubt_at(x)
-    below[0], doubt[0], doubt[1] = 0.0, _NOISE, doubt[1] + abs(below[1])
+    below[0], doubt[0], doubt[1] = 0.0, curve.noise, doubt[1] + abs(below[1])
     return curve._replace(x=x, below=below, doubt=doubt)

@@ -6,12 +6,12 @@ import numpy as np
 
 from pertq.errors import AccuracyError
 from pertq.methods.cells import Cell, Cells
-from pertq.methods.curves.axis import Axis, common_unit, lowest
+from pertq.methods.curves.axis import Axis, common_unit, window_start
 from pertq.methods.curves.counts import generating_function
 from pertq.numerics.arrays import Complexes, Floats
 
 _BLOCK = 2**15  # values of the transform that are worked on at a time, to stay in cache
-_MOST_VALUES = 5e6  # of one transform
+_MOST_VALUES = 7.5e6  # of one transform
 _NOTHING = -50.0  # the logarithm of a value of the transform that need not be computed
 
 
@@ -23,11 +23,9 @@ class Bound:
     """
 
     def __init__(self, layer: Cells, knot: float, points: int) -> None:
-        start = min(lowest(layer), knot * (1 - 1e-3))
-        for _ in range(2 if start else 0):
-            start = min(start, lowest(layer, 2 * (knot - start) / points))
+        start = window_start(layer, knot, points)
         step = _step((knot - start) / (points - 2), layer, knot)
-        self.axis = axis = Axis(step, floor(start / step), points, 2, 12.0)
+        self.axis = axis = Axis(step, floor(start / step), points)
         self.tails = [axis.tails(cell) for cell in layer.each]
         astray = any(
             len(axis.atoms(cell)[0]) < np.sum(cell.sev.listed()[0] < (points - 0.5) * step)
@@ -89,7 +87,7 @@ def masses_within(cells: Cells, axis: Axis, bound: Bound, only_atoms: bool = Fal
     most = cells.log_pgf(cells.each, [u.clip(0, 1) for u in least])
     live = np.flatnonzero(~(most + shift.real + across.shift(1).real < _NOTHING))
     if len(live) * across.size > _MOST_VALUES:
-        raise AccuracyError("the net total could not be verified; try a less extreme level")
+        raise AccuracyError("the losses are too many for a lattice of both the layer and the rest")
     width = max(_BLOCK // across.size, 1)
     pgf = generating_function(cells, [u.min() for u in least], len(live) * across.size)
     for start in range(0, len(live), width):

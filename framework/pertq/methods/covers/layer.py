@@ -11,12 +11,14 @@ from typing import Self
 
 import numpy as np
 
+from pertq.methods import fences
 from pertq.methods.cells import Cells
 from pertq.methods.covers.losses import bent_losses
 from pertq.methods.covers.terms import Bend, Layer
 from pertq.methods.curves.axis import Axis, compound_masses
 from pertq.methods.total import CompoundSum
 from pertq.methods.transforms import expm1
+from pertq.methods.weighted import times
 from pertq.numerics.arrays import Array, Floats, flatten, pick, shape_of
 
 _STEPS = np.array([8, 16, 32, 64])
@@ -69,6 +71,15 @@ class LayerTotal(CompoundSum):
         limits = edges[edges < np.inf].max(initial=0) / self._limit
         return bool(values > _LONG_TABLE and 0 < limits <= _MOST_LIMITS)
 
+    def within_fences(self, edges: Floats, areas: Floats, errors: Floats) -> Array:
+        """C exceeds 0 only if a loss reaches the layer, and the limit whenever a loss fills it."""
+        reached, filled = (
+            -np.expm1(self._gross.log_none_above(x))
+            for x in (self._attachment, self._attachment + self._limit)
+        )
+        least = times(filled, np.diff(np.minimum(edges, self._limit), axis=0))
+        return fences.within(areas, errors, least, times(reached, np.diff(edges, axis=0)))
+
     def limited_means(self, x: Floats, steps: int) -> Array:
         """For one model and any severity, on a lattice with so many steps to a limit."""
         step, endless = self._limit / steps, x == np.inf
@@ -104,7 +115,9 @@ class LayerTotal(CompoundSum):
         below, means = self._integrals(samples, int(position.max()) + 1)
         at = np.where(endless, means[:, None], _interpolated(below, position))
         value, error = np.einsum("kl,ler->ker", _ROMBERG, at[:, 1:] - at[:, :-1]) * limit
-        return value, np.where(usable, abs(error) + 1e-14 * (1 + position[1:]) * limit, np.inf)
+        # What wraps around is a tail from further out, so it is small beside the area itself.
+        error = abs(error) + np.exp(-_DAMPING) * abs(value) + 1e-14 * (1 + position[1:]) * limit
+        return value, np.where(usable, error, np.inf)
 
     def _integrals(self, samples: list[Floats], limits: int) -> tuple[Floats, Floats]:
         """For each lattice, in limits: the tail's integral up to each point, and the mean."""

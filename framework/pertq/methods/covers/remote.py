@@ -12,6 +12,7 @@ from pertq.methods.covers.losses import bent_losses
 from pertq.methods.covers.terms import Bend, Layer
 from pertq.methods.curves.drawn import drawn
 from pertq.methods.total import CompoundSum, Total
+from pertq.numerics.arrays import TINY
 
 _FAR = 300  # times the worst total in a hundred that have a loss
 _MOST_CONTAGION = 100  # a count that is more dispersed may get that far by many small losses
@@ -28,9 +29,11 @@ def split_at(total: Total, x: float) -> Remote | None:
     if not isinstance(total, CompoundSum):
         return None
     cells = total.cells
-    counts = [cell.freq.panjer_class() for cell in cells.each]
-    if not all(count and count[1] + cells.contagion <= _MOST_CONTAGION for count in counts):
-        return None
+    for cell in cells.each:
+        count, variance, third = cell.freq.cumulants()
+        dispersion = (variance - count) / (count * count + TINY) + cells.most_contagion()
+        if not (dispersion <= _MOST_CONTAGION and third < np.inf):
+            return None
     any_loss, large, huge = (
         -np.expm1(cells.log_none_above(np.float64(amount))) for amount in (0, x / 8, x / 2)
     )

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from pertq.errors import InputError
+from pertq.methods import fences
 from pertq.methods.blocks import each_row
 from pertq.methods.covers.annual import NO_LARGEST
 from pertq.methods.covers.kept import Kept
@@ -64,6 +65,10 @@ class SimulatedNet:
     def take(self, rows: Array) -> Self:
         return self
 
+    def tail_bound(self, x: Array, upper: bool) -> Array:
+        """The net lies between what is outside the layers and the gross."""
+        return self._kept.plain_sum([1.0 * upper] * len(self._kept.keeps)).tail_bound(x, upper)
+
     def sample(self, size: int, random: np.random.Generator) -> Floats:
         return self._kept.draw(size, random)[0]
 
@@ -99,7 +104,9 @@ class SimulatedNet:
             for side in (-1, 0, 1)
         )
         enough = count * np.minimum(alpha, 1 - alpha) >= _LEAST_HITS
-        return self._stated("quantile", value, larger(high - value, value - low), enough)
+        found = self._stated("quantile", value, larger(high - value, value - low), enough)
+        holds = fences.quantile(self.tail_bound, alpha, value, found.error)
+        return found.failing(~holds, fences.BROKEN)
 
     def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
         count = len(self._years)

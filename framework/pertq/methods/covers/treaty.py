@@ -126,6 +126,9 @@ class _NetByRow:
     def central_moment(self, like: Array, order: int) -> Outcome:
         return each_row(lambda z, like: z.central_moment(like, order), self, like)
 
+    def tail_bound(self, x: Array, upper: bool) -> Array:
+        raise NotImplementedError("only a single row is bounded")
+
     def sample(self, size: int, random: np.random.Generator) -> Floats:
         raise NotImplementedError("only a single row is sampled")
 

@@ -6,26 +6,45 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pertq.errors import AccuracyError
+from pertq.methods import fences
 from pertq.methods.cells import Cell, Cells
 from pertq.methods.curves.counts import generating_function
-from pertq.methods.curves.curve import NEGLIGIBLE, NONE, SAME, Curve
+from pertq.methods.curves.curve import NEGLIGIBLE, NONE, SAME, Curve, Strays
+from pertq.methods.lattice import grid
+from pertq.methods.lattice.discrete import few_atoms
 from pertq.methods.problem import ROUGHLY, for_loss
-from pertq.methods.profile import Profile
+from pertq.methods.profile import Profile, split_atoms
 from pertq.numerics.arrays import EPS, TINY, Array, Complexes, Floats, Indices, larger
 
+DAMPING = 24.0  # what wraps around the transform's length is weakened by exp(-DAMPING)
 _SPARE = 4  # points past the last loss that is asked about
 _MANY = 40.0  # with fewer losses than this, a total may well be near 0
 _RARE_ATOMS = 1e-11  # atoms that are this rare in all stay among the other masses
+_FINEST_UNIT = 1e-7  # of the window: smaller steps move no answer by its tolerance
+_NOISE = 3e3 * EPS  # the rounding error of a probability
 
 
-def lowest(cells: Cells, step: float = 0.0) -> float:
-    """A value that the total is all but certain to exceed, even when rounded to this step."""
+def lowest(cells: Cells, step: float = 0.0, below: float = np.inf) -> float:
+    """A value that the total is all but certain to exceed, even when rounded to this step.
+
+    It is at least a standard deviation `below` that amount. A narrower window would magnify the
+    mass that wraps around from below it faster than that mass falls.
+    """
     count = sum(cell.freq.mean() * cell.sev.sf(np.float64(0)) for cell in cells.each)
     if count < _MANY or not TINY < (usual := cells.largest_loss(np.float64(0.9), ROUGHLY)) < 1e280:
         return 0.0
-    problem = for_loss(cells, 1e15 * usual, np.float64(0.5))
+    problem = for_loss(cells, 1e15 * usual, np.float64(0.5)).at(min(1e15 * usual, below))
     start = problem.floor(min(step * problem.centre, count * step * step / 4))
     return float(start) if start > 0 else 0.0
+
+
+def window_start(cells: Cells, top: float, points: int) -> float:
+    """Where a lattice of so many points up to `top` begins."""
+    start = lowest(cells, below=top)
+    for _ in range(2 if start else 0):
+        start = min(start, lowest(cells, 2 * (top - start) / points, top))
+    return start
 
 
 def common_unit(cells: Cells, top: float, finest: float) -> float | None:
@@ -55,14 +74,12 @@ class Axis(NamedTuple):
     first: int
     points: int
     periods: int = 3
-    damping: float = 24.0  # what wraps around the period is weakened by exp(-damping)
+    damping: float = DAMPING
 
     @classmethod
     def up_to(cls, cells: Cells, top: float, points: int) -> "Axis":
         """Atoms fall on its points where they can."""
-        start = min(lowest(cells), top * (1 - 1e-9))
-        for _ in range(2 if start else 0):
-            start = min(start, lowest(cells, 2 * (top - start) / points))
+        start = window_start(cells, top, points)
         step = (top - start) / (points - _SPARE)
         if unit := common_unit(cells, top, step):
             step = unit / floor(unit / step + 1e-9)
@@ -83,7 +100,13 @@ class Axis(NamedTuple):
 
     def masses(self, transform: Complexes) -> Floats:
         masses: Floats = np.fft.irfft(transform, self.size)[..., : self.points] / self.tilt()
+        if not fences.are_chances(masses):
+            raise AccuracyError(fences.BROKEN)
         return masses
+
+    def aliasing(self, held: Array = 0.0) -> float:
+        """The most mass that wraps around onto the points, if they are known to hold so much."""
+        return float(np.exp(-self.damping) * max(1 - held, 0.0))
 
     def tails(self, cell: Cell) -> Floats:
         """The chance that a loss is rounded to beyond each point, so that it keeps its mean."""
@@ -102,44 +125,81 @@ class Axis(NamedTuple):
         """The part of this axis on which the total has atoms worth telling apart, if any."""
         listed = [self.atoms(cell) for cell in cells.each]
         anywhere, at_zero = (
-            cells.log_pgf(cells.each, [larger(1 - m[i <= most].sum(), 0.0) for i, _, m in listed])
+            _chance_of_only(cells, [m[i <= most].sum() for i, _, m in listed])
             for most in (self.points, 0)
         )
-        if np.exp(anywhere) - np.exp(at_zero) > _RARE_ATOMS:
+        if anywhere - at_zero > _RARE_ATOMS:
             return self
-        return Axis(self.step, 0, 1, 2, 0.0) if not self.first and at_zero > -40 else None
+        return Axis(self.step, 0, 1, 2, 0.0) if not self.first and at_zero > NEGLIGIBLE else None
 
-    def curve(self, whole: Floats, atoms: Floats, noise: float) -> Curve:
+    def strays(self, cells: Cells) -> Strays:
+        """The total's atoms that are made with a loss that is on no point."""
+        reach = self.step * (self.points - 0.5)
+        listed = [m[x < reach].sum() for x, m in (cell.sev.listed() for cell in cells.each)]
+        met = [self.atoms(cell)[2].sum() for cell in cells.each]
+        chance = (
+            _chance_of_only(cells, listed) - _chance_of_only(cells, met) if listed != met else 0
+        )
+        if chance <= _RARE_ATOMS:
+            return Strays()
+        return Strays(chance, grid.rounding_unit(cells, reach, _FINEST_UNIT * reach) or 0.0)
+
+    def curve(self, whole: Floats, atoms: Floats, strays: Strays, noise: float) -> Curve:
         """From all the masses, and those parts of the first few that are atoms."""
         places = np.flatnonzero(abs(atoms) > max(NEGLIGIBLE, noise / self.points))
         spread = whole.copy()
         spread[places] -= atoms[places]
-        values = (self.first + places) * self.step
-        return Curve.of_lattice(
-            self.first * self.step, self.step, spread, values, atoms[places], noise
-        )
+        start, values = self.first * self.step, (self.first + places) * self.step
+        return Curve.of_lattice(start, self.step, spread, values, atoms[places], strays, noise)
 
 
-def compound_masses(cells: Cells, axis: Axis, only_atoms: bool = False) -> Floats:
-    """The chances of the total's points, or of reaching them by atoms alone."""
+def _chance_of_only(cells: Cells, chances: list[Array]) -> float:
+    """That every loss is of a kind which has this chance in each cell."""
+    return float(np.exp(cells.log_pgf(cells.each, [larger(1 - own, 0.0) for own in chances])))
+
+
+def _summed(cells: Cells, axis: Axis, losses: list[Floats], moved: list[Array]) -> Floats:
+    """From the masses of each cell's loss, and its chance of not being on the first point."""
     shift: Array = axis.shift(axis.size // 2 + 1) if axis.first else 0.0
-    u = []
-    for cell in cells.each:
-        if only_atoms:
-            places, _, chances = axis.atoms(cell)
-            masses = np.bincount(places, chances, axis.points).astype(float)
-            moved = 1 - masses[0]
-        else:
-            tails = axis.tails(cell)
-            masses, moved = -np.diff(tails, prepend=1.0), tails[0]
-        masses[0] = 0.0  # leaving out the losses that add nothing keeps the digits of the others
-        u.append(moved - np.fft.rfft(masses * axis.tilt(), axis.size))
+    tilt = axis.tilt()
+    tilt[0] = 0.0  # leaving out the losses that add nothing keeps the digits of the others
+    u = [m - np.fft.rfft(own * tilt, axis.size) for own, m in zip(losses, moved, strict=True)]
     pgf = generating_function(cells, [own[0].real for own in u], len(u[0]))
     return axis.masses(pgf(u, shift))
 
 
+def compound_masses(cells: Cells, axis: Axis, only_atoms: bool = False) -> Floats:
+    """The chances of the total's points, or of reaching them by the atoms on points alone."""
+    if only_atoms:
+        listed = map(axis.atoms, cells.each)
+        losses: list[Array] = [np.bincount(i, m, axis.points) * 1.0 for i, _, m in listed]
+        return _summed(cells, axis, losses, [1 - own[0] for own in losses])
+    tails = [axis.tails(cell) for cell in cells.each]
+    masses = _summed(cells, axis, [-np.diff(t, prepend=1.0) for t in tails], [t[0] for t in tails])
+    # Rounding keeps each loss's mean, so the lattice's mean obeys the same bounds as the total's.
+    end = np.float64(axis.step * (axis.first + axis.points))
+    limited = axis.step * (axis.first + (1 - masses.cumsum()).sum())
+    least, most = fences.limited_mean_range(cells, end, axis.step)
+    if not fences.within(limited, (_NOISE + axis.aliasing()) * end, least, most):
+        raise AccuracyError(fences.BROKEN)
+    return masses
+
+
+def _of_all_atoms(cells: Cells, axis: Axis) -> Floats:
+    """The part of `compound_masses` that atoms make, whether or not they are on points."""
+    listed = [cell.sev.listed() for cell in cells.each]
+    tails = [split_atoms(*atoms, axis.step, axis.points) for atoms in listed]
+    losses = [-np.diff(t, prepend=m.sum()) for t, (_, m) in zip(tails, listed, strict=True)]
+    return _summed(cells, axis, losses, [1 - own[0] for own in losses])
+
+
 def compound_curve(cells: Cells, top: float, points: int) -> Curve:
     axis = Axis.up_to(cells, top, points)
+    whole, strays = compound_masses(cells, axis), axis.strays(cells)
+    noise, start = _NOISE + axis.aliasing(whole.sum()), axis.first * axis.step
+    if strays.chance and (listed := few_atoms(cells, start + axis.step * (points - 1))):
+        spread = whole - _of_all_atoms(cells, axis)
+        return Curve.of_lattice(start, axis.step, spread, *listed, Strays(), noise)
     on = axis.for_atoms(cells)
     atoms = compound_masses(cells, on, only_atoms=True) if on else NONE
-    return axis.curve(compound_masses(cells, axis), atoms, 3e3 * EPS)
+    return axis.curve(whole, atoms, strays, noise)

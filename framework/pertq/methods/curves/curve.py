@@ -10,6 +10,7 @@ from pertq.numerics.arrays import Array, Floats
 SAME = 1e-12  # losses this close, relatively, are one atom
 NEGLIGIBLE = 1e-15  # an atom as unlikely as this is rounding
 NONE = np.empty(0)
+_CLEAR = 1e4  # an atom that is this many times the noise is certainly there
 
 
 def merged(atoms: Floats, masses: Floats) -> tuple[Floats, Floats]:
@@ -22,16 +23,36 @@ def merged(atoms: Floats, masses: Floats) -> tuple[Floats, Floats]:
     return atoms[firsts], np.add.reduceat(masses, firsts)
 
 
+class Strays(NamedTuple):
+    """The atoms that a lattice could not keep apart, and has spread among its other masses."""
+
+    chance: float = 0.0  # of them all, at most
+    unit: float = 0.0  # they are multiples of this; 0 if they have no common unit
+
+    def doubt(self, spread: Floats, step: float) -> Array:
+        """Steps of the unit may look smooth on every coarser grid, and be half a step off."""
+        return np.minimum(abs(spread) * min(self.unit / step, 1) / 2, self.chance)
+
+
 class Curve(NamedTuple):
     x: Floats  # rising
     below: Floats  # the chance of at most x, without the atoms
     doubt: Floats  # how far `below` may be off in ways that a finer table need not show
     atoms: Floats = NONE
     masses: Floats = NONE
+    strays: Strays = Strays()
+    noise: float = 0.0  # the doubt that is the same everywhere: rounding, and what wraps around
 
     @classmethod
     def of_lattice(
-        cls, start: float, step: float, spread: Floats, atoms: Floats, masses: Floats, noise: float
+        cls,
+        start: float,
+        step: float,
+        spread: Floats,
+        atoms: Floats,
+        masses: Floats,
+        strays: Strays,
+        noise: float,
     ) -> "Curve":
         """From masses at start, start + step, ..., each of which stands for the losses around it.
 
@@ -40,9 +61,9 @@ class Curve(NamedTuple):
         x = start + step * np.concatenate([[0.0, 1e-6], np.arange(len(spread)) + 0.5])
         below = np.concatenate([[0.0, spread[0]], spread.cumsum()])
         # Where the masses are far from a straight line, they may hide an atom or a jump.
-        bend = abs(np.diff(spread, 2, prepend=0.0, append=spread[-1]))
+        bend = abs(np.diff(spread, 2, prepend=0.0, append=spread[-1])) + strays.doubt(spread, step)
         doubt = np.concatenate([[0.0, abs(spread[0])], np.maximum(bend, np.append(bend[1:], 0))])
-        return cls(x, below, doubt + noise, atoms, masses)
+        return cls(x, below, doubt + noise, atoms, masses, strays, noise)
 
     @classmethod
     def added(cls, parts: Sequence["Curve"]) -> "Curve":
@@ -51,7 +72,10 @@ class Curve(NamedTuple):
         below = np.sum([part.spread_to(x) for part in parts], axis=0)
         doubt = np.sum([part.doubt_at(x) for part in parts], axis=0)
         atoms = np.concatenate([part.atoms for part in parts])
-        return cls(x, below, doubt, *merged(atoms, np.concatenate([part.masses for part in parts])))
+        masses = np.concatenate([part.masses for part in parts])
+        chances, units = zip(*(part.strays for part in parts), strict=True)
+        strays, noise = Strays(sum(chances), max(units)), sum(part.noise for part in parts)
+        return cls(x, below, doubt, *merged(atoms, masses), strays, noise)
 
     def spread_to(self, x: Array) -> Array:
         return np.interp(x, self.x, self.below, left=0.0)
@@ -63,6 +87,9 @@ class Curve(NamedTuple):
         edge = x * (1 - SAME if strict else 1 + SAME)
         count = np.searchsorted(self.atoms, edge, "left" if strict else "right")
         return np.append(0.0, self.masses.cumsum())[count]
+
+    def atom_at(self, x: float) -> Array:
+        return self.masses[abs(self.atoms - x) <= SAME * x].sum()
 
     def cdf(self, x: Array, strict: bool = False) -> Array:
         """P(Z <= x), or P(Z < x) if `strict`."""
@@ -83,7 +110,17 @@ class Curve(NamedTuple):
         after = np.searchsorted(levels, alpha)
         i = after.clip(1, len(x) - 1)
         share = np.nan_to_num((alpha - levels[i - 1]) / (levels[i] - levels[i - 1])).clip(0, 1)
-        return np.where(after == len(x), np.inf, x[i - 1] + share * (x[i] - x[i - 1]))
+        found = np.where(after == len(x), np.inf, x[i - 1] + share * (x[i] - x[i - 1]))
+        return np.where(np.isnan(atom := self.jump_to(alpha)), found, atom)
+
+    def jump_to(self, alpha: Array) -> Array:
+        """The atom whose jump ends within rounding of the level, which is then on it; or NaN."""
+        if not np.any(clear := self.masses > _CLEAR * self.noise):
+            return np.nan * alpha
+        atoms = self.atoms[clear]
+        ends = self.cdf(atoms)
+        i = np.searchsorted(ends, alpha - self.noise).clip(max=len(atoms) - 1)
+        return np.where(abs(ends[i] - alpha) <= self.noise, atoms[i], np.nan)
 
     def integral(self, end: Array, power: int = 1, centre: float = 0.0) -> Array:
         """The integral of P(Z > x) against d (x - centre)^power, from 0 to `end`."""

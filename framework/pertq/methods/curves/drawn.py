@@ -59,6 +59,9 @@ class _Compound(Drawn):
     def floor(self) -> float:
         return lowest(self._cells)
 
+    def ceiling(self) -> float:
+        return float(self._cells.most())
+
     def is_lumpy(self) -> bool:
         chances = [cell.sev.listed()[1] for cell in self._cells.each]
         count, nothing_else = sum(map(len, chances)), all(c.sum() > 1 - SAME for c in chances)
@@ -89,10 +92,13 @@ class _Largest(Drawn):
         jumps = Curve(x, 0 * x, 0 * x, atoms, masses)
         below = np.exp(cells.log_none_above(x * (1 + SAME))) - jumps.atoms_to(x)
         doubt = abs(np.diff(below, 3, prepend=below[:1], append=below[[-1, -1]]))
-        return jumps._replace(below=below, doubt=doubt + 4 * EPS)
+        return jumps._replace(below=below, doubt=doubt + 4 * EPS, noise=4 * EPS)
 
     def rough(self, alpha: float) -> float:
         return float(self._cells.largest_loss(np.float64(alpha)))
+
+    def ceiling(self) -> float:
+        return max(float(cell.sev.support()[1]) for cell in self._cells.each)
 
 
 class _Simulated(Drawn):

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pertq.errors import AccuracyError
-from pertq.methods.outcome import Outcome
+from pertq.methods.fences import BROKEN, Fence
+from pertq.methods.outcome import ROUGH, Outcome, known_only
 from pertq.numerics.arrays import Array
 
 MOMENTS = {2: "variance", 3: "third moment"}  # as messages name them
@@ -41,30 +42,36 @@ def settled(
     read: Callable[[Grid], Array],
     doubt: Callable[[Grid], Array],
     size: Callable[[Array], Array],
+    fence: Fence,
     ladder: Ladder,
     subject: str,
 ) -> Outcome:
     """Values on which three grids, each half the last, agree to a small part of their `size`.
 
-    `read` gives the values on a grid, and `doubt` any error that a finer grid need not show.
+    `read` gives the values on a grid, and `doubt` any error that a finer grid need not show. A
+    value that breaks its `fence` is left for the next grid, as is a grid that cannot be computed.
     """
-    value: Array = np.nan
-    error: Array = np.inf
-    read = cache(read)
-    try:
-        for grid, goal in ladder:
+    value: Array = np.float64(np.nan)
+    error: Array = np.float64(np.inf)
+    cause, read = "it lies too far in the tail", cache(read)
+    for grid, goal in ladder:
+        try:
             fine, middle, coarse = read(grid), read(grid.halved()), read(grid.halved().halved())
             own = doubt(grid) + 2 * np.maximum(abs(fine - middle), abs(middle - coarse) / 4)
-            value, error = np.where(own < error, fine, value), np.fmin(own, error)
-            if np.all(error <= goal * size(value)):
-                break
-    except AccuracyError as why:
-        if np.all(error == np.inf):
-            return Outcome(np.float64(np.nan), np.float64(np.inf), "fft", {0: str(why)})
-    good = error <= ladder[-1][1] * size(value)
+        except AccuracyError as why:
+            cause = str(why)
+            continue
+        usable = (own < error) & (own <= ROUGH * size(fine))
+        if np.any(usable) and np.any(broken := usable & ~fence(fine, own)):
+            own, cause = np.where(broken, np.inf, own), BROKEN
+        value, error = np.where(own < error, fine, value), np.fmin(own, error)
+        if np.all(error <= goal * size(value)):
+            break
+    good, stands = (error <= share * size(value) for share in (ladder[-1][1], ROUGH))
     problems = {}
     for row in np.flatnonzero(~good).tolist():
-        best = f"the best attempt gave {value.flat[row]:.6g} ± {error.flat[row]:.2g}"
-        reached = best if error.flat[row] < np.inf else "it lies too far in the tail"
-        problems[row] = f"the {subject} could not be verified: {reached}"
-    return Outcome(np.where(good, value, np.nan)[()], error[()], "fft", problems)
+        best, off = value.flat[row], error.flat[row]
+        reached = f"the best attempt gave {best:.6g} ± {off:.2g}" if off < np.inf else cause
+        refusal = f"the {subject} could not be verified: {reached}"
+        problems[row] = known_only(best, off) if stands.flat[row] else refusal
+    return Outcome(np.where(stands, value, np.nan)[()], error[()], "fft", problems)

@@ -1,6 +1,7 @@
 """A total that answers every question from curves of its distribution."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Self
@@ -8,11 +9,12 @@ from typing import Self
 import numpy as np
 
 from pertq.errors import AccuracyError
+from pertq.methods import fences
 from pertq.methods.blocks import each_row, where_needed
 from pertq.methods.curves.curve import SAME, Curve
 from pertq.methods.curves.drawn import Drawn
 from pertq.methods.curves.refining import Grid, settled
-from pertq.methods.outcome import Outcome, exact, gather
+from pertq.methods.outcome import Outcome, cure_for, exact, gather
 from pertq.methods.weighted import combined
 from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats
 
@@ -36,6 +38,9 @@ class Tabulated(Drawn):
         return self
 
     def mean(self, like: Array) -> Outcome:
+        raise NotImplementedError
+
+    def tail_bound(self, x: Array, upper: bool) -> Array:
         raise NotImplementedError
 
     @cached_property
@@ -81,8 +86,15 @@ class Tabulated(Drawn):
         return found if np.ndim(x) else found._replace(value=found.value[0], error=found.error[0])
 
     def _located(self, levels: Floats) -> Floats:
-        """Rough quantiles, from the coarsest curves."""
-        grid, found = self.ladder()[0][0].halved().halved(), np.full(len(levels), np.nan)
+        """Rough quantiles, from the coarsest curves that can be computed."""
+        *coarser, (finest, _) = self.ladder()
+        for grid, _ in coarser:
+            with suppress(AccuracyError):
+                return self._located_on(grid.halved().halved(), levels)
+        return self._located_on(finest.halved().halved(), levels)
+
+    def _located_on(self, grid: Grid, levels: Floats) -> Floats:
+        found = np.full(len(levels), np.nan)
         top = self.reach(min(self.rough(levels.max()), HUGE / 1e3))
         for _ in range(200):
             left = np.flatnonzero(np.isnan(found))
@@ -105,7 +117,7 @@ class Tabulated(Drawn):
         try:
             sizes = self._located(np.atleast_1d(alpha))
             if np.isnan(sizes).any():
-                raise AccuracyError("the quantile could not be found; try a less extreme level")
+                raise AccuracyError(f"the quantile could not be found{cure_for(alpha)}")
         except AccuracyError as why:
             return Outcome(0 * alpha, 0 * alpha, "fft", {}).failing(True, str(why))
         return self._each(self._quantiles, alpha, sizes)
@@ -120,10 +132,14 @@ class Tabulated(Drawn):
             on_atom = np.isin(x, curve.atoms)
             gaps = [abs(curve.cdf(x, strict) - coarser.cdf(x, strict)) for strict in (True, False)]
             slack = 2 * on_atom * np.maximum(*gaps)
+            slack = np.where(slack < 2 * (curve.noise + coarser.noise), 0.0, slack)
             low, high = (curve.quantile(alpha + side * slack, side) for side in (-1, 1))
             return np.maximum(high - x, x - low) + np.where(on_atom, 4 * EPS, self.least_error) * x
 
-        return settled(lambda g: table(g).quantile(alpha), doubt, abs, self.ladder(), "quantile")
+        fence = partial(fences.quantile, self.tail_bound, alpha)
+        return settled(
+            lambda grid: table(grid).quantile(alpha), doubt, abs, fence, self.ladder(), "quantile"
+        )
 
     def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
         if self.shape:
@@ -144,6 +160,7 @@ class Tabulated(Drawn):
                 read,
                 lambda grid: self.table(top, grid).doubt_at(x),
                 lambda value: value + 3e-6,
+                lambda p, error: fences.tail(self.tail_bound, x, p if above else 1 - p, error),
                 ladder,
                 "probability",
             )
@@ -182,8 +199,9 @@ class Tabulated(Drawn):
         def ask(x: Floats, top: float) -> Outcome:
             return settled(
                 lambda grid: self.table(top, grid).integral(x),
-                lambda grid: self.table(top, grid).doubt.min() * x,
+                lambda grid: self.table(top, grid).noise * x,
                 lambda value: value + 1e-6 * np.minimum(x, self.rough(0.999) or x),
+                fences.area(self.tail_bound, 0.0, x, self.mean(np.float64(0))),
                 self.ladder(),
                 "limited mean",
             )

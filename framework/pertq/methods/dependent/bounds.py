@@ -22,7 +22,9 @@ _MAX_SWEEPS = 50
 
 def quantile_bounds(joined: Joined, alpha: Array) -> tuple[float, float]:
     """For one model and one level."""
-    own = joined.own(lambda cell: cell.quantile(alpha)).value
+    own, _, _, problems = joined.own(lambda cell: cell.quantile(alpha))
+    if problems:  # the bounds have no error of their own to carry it in
+        raise AccuracyError(problems[0])
     if len(own) == 1:
         return own[0], own[0]
     margins = joined.margins(Depth.around(alpha))

@@ -9,7 +9,7 @@ from pertq.distributions.copula import INDEPENDENT, Independence
 from pertq.distributions.dependence import Dependence, copula_of
 from pertq.errors import InputError
 from pertq.methods import verified
-from pertq.methods.cells import Cell, Cells
+from pertq.methods.cells import Cell, Cells, Factor
 from pertq.methods.covers.annual import Bent
 from pertq.methods.dependent.total import CopulaSum, FullyDependentSum, Joined
 from pertq.methods.outcome import Outcome
@@ -31,8 +31,8 @@ def join(
             kind = FullyDependentSum if extreme else CopulaSum
             return kind(joined.cells, shape, copula, tables=joined.tables), joined
     totals = list(cells.values())
-    if plain := plain_cells(totals):
-        return CompoundSum(Cells(plain, shape)), joined
+    if len(plain := [total.cells for total in totals if type(total) is CompoundSum]) == len(totals):
+        return CompoundSum(Cells.together(plain)), joined
     if len(totals) > 1 and any(map(_is_simulated, totals)):
         return CopulaSum(joined.cells, shape, Independence(), tables=joined.tables), joined
     return totals[0] if len(totals) == 1 else independent_sum(totals), joined
@@ -70,8 +70,12 @@ def _with_contagion(joined: Joined, c: float) -> tuple[Total, Joined]:
                     f"{freq} {cause if panjer else 'has no such rate'}; use a copula"
                 )
         everything += own
-        margins.append((name, CompoundSum(Cells(own, total.shape, c))))
-    return CompoundSum(Cells(everything, joined.shape, c)), Joined(margins, joined.shape)
+        margins.append((name, _sharing(own, total.shape, c)))
+    return _sharing(everything, joined.shape, c), Joined(margins, joined.shape)
+
+
+def _sharing(cells: list[Cell], shape: tuple[int, ...], c: float) -> CompoundSum:
+    return CompoundSum(Cells(cells, shape, [Factor(c, range(len(cells)))] if c else ()))
 
 
 def shares(total: Total, joined: Joined, alpha: Array, measure: str) -> Outcome:

@@ -11,6 +11,8 @@ import numpy as np
 from scipy import special
 
 from pertq.errors import AccuracyError
+from pertq.methods.curves.curve import NONE, SAME
+from pertq.methods.curves.drawn import drawn
 from pertq.methods.curves.sketch import Sketch
 from pertq.methods.outcome import Outcome
 from pertq.methods.total import Total
@@ -52,8 +54,12 @@ class Margin:
             raise AccuracyError(any_loss.problems[0])
         self.chance = float(any_loss.value)
         self.typical = 0.0
+        self._atoms = self._reaching = self._passing = NONE
         if self.chance > 1e-14:
-            self._tabulate(Sketch(total), depth)
+            self._tabulate(sketch := Sketch(total), depth)
+            # Between nodes a staircase would be a ramp, and no total of cells would be on an atom.
+            if np.any(np.diff(self._logs) < SAME) and not drawn(total).is_simulated():
+                self._atoms, self._reaching, self._passing = sketch.atoms(np.exp(self._logs))
 
     def _tabulate(self, total: Sketch, depth: Depth) -> None:
         ends = special.ndtri([10.0**-depth.below, min(10.0**-depth.above / self.chance, 1e-2)])
@@ -106,6 +112,13 @@ class Margin:
     def losses(self, odds: Array) -> Array:
         return self.read(odds)[0]
 
+    def atom_at(self, odds: Array) -> Array:
+        """The loss at each of these log-odds if it is a known atom, and otherwise NaN."""
+        tail = special.expit(-odds)
+        i = np.searchsorted(-self._passing, -tail)
+        inside = tail < np.append(self._reaching, 0.0)[i]
+        return np.where(inside, np.append(self._atoms, np.nan)[i], np.nan)
+
     def read(self, odds: Array) -> tuple[Array, Array]:
         """The quantiles at these log-odds, and their errors."""
         if not self.typical:
@@ -122,7 +135,9 @@ class Margin:
         above = np.maximum(end - np.log(tail), 0) * (logs[-1] - logs[-2]) / (before - end)
         values = inside.clip(logs[left], logs[left + 1]) + below + above
         losses = np.where(tail > 1, 0.0, np.exp(np.minimum(values, _LOG_LARGEST)))
-        return losses, losses * np.minimum(self._errors[left] + (above - below) / 4, 1)
+        errors = losses * np.minimum(self._errors[left] + (above - below) / 4, 1)
+        between = np.isnan(atoms := self.atom_at(odds))
+        return np.where(between, losses, atoms), errors * between
 
 
 class Margins:
@@ -148,7 +163,9 @@ class Margins:
         bent = abs(np.diff(self._values, 2)) / 8 > _STRAIGHT * scale
         bent = np.pad(bent, ((0, 0), (1, 2)), constant_values=True)
         self._rises = np.diff(self._values, append=np.nan)
-        self._rises[bent[:, 1:] | bent[:, :-1]] = np.nan
+        on_atom = ~np.isnan([margin.atom_at(grid) for margin in self.each])
+        jumps = (on_atom | np.roll(on_atom, -1, axis=1)) & (self._rises != 0)
+        self._rises[bent[:, 1:] | bent[:, :-1] | jumps] = np.nan
         self._offsets = np.arange(len(cells))[:, None] * len(grid)
 
     def losses(self, odds: Array) -> Array:

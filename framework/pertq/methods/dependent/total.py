@@ -10,6 +10,7 @@ import numpy as np
 
 from pertq.distributions.copula import Copula
 from pertq.errors import AccuracyError, InputError
+from pertq.methods import fences
 from pertq.methods import total as totals
 from pertq.methods.blocks import each_row
 from pertq.methods.dependent import estimates
@@ -17,12 +18,14 @@ from pertq.methods.dependent.estimates import GOAL, LOOSE_GOAL, METHOD, RAREST, 
 from pertq.methods.dependent.margins import Depth, Margins
 from pertq.methods.dependent.sampler import Sampler
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
+from pertq.methods.sums import sum_tail
 from pertq.methods.total import Total
 from pertq.numerics.arrays import HUGE, Array, Floats
 from pertq.numerics.threads import serial_blas
 from pertq.support.progress import Progress
 
 _ZERO = np.float64(0)
+_BROKEN = f"the simulation could not be verified: {fences.BROKEN}"
 _REMEMBERED = 64  # answers, so that a shortfall and contributions start from the same quantile
 
 
@@ -64,11 +67,15 @@ class Joined:
         return self._together([ask(cell) for _, cell in self.cells])
 
     def _together(self, found: list[Outcome]) -> Outcome:
+        notes: dict[int, str] = {}
         for (name, _), outcome in zip(self.cells, found, strict=True):
-            if outcome.problems:  # a warning counts too, or it would be lost
+            # A simulated tower has too few years to be tabulated.
+            if np.isnan(outcome.value) or (outcome.problems and outcome.method == "monte-carlo"):
                 raise AccuracyError(f"cell {name}: {outcome.problems[0]}")
+            if outcome.problems and not notes:
+                notes[0] = f"cell {name}: {outcome.problems[0]}"
         values, errors = np.array([[outcome.value, outcome.error] for outcome in found], float).T
-        return Outcome(values, errors.sum(), "exact", {})
+        return Outcome(values, errors.sum(), "exact", notes)
 
 
 @dataclass
@@ -113,6 +120,9 @@ class CopulaSum(Joined):
             return 1 - min(max(above, RAREST), 0.5)
         return min(max(tail(-1), 1e-7), 0.49)
 
+    def tail_bound(self, x: Array, upper: bool) -> Array:
+        return sum_tail([cell for _, cell in self.cells], x, upper)
+
     def quantile(self, alpha: Array) -> Outcome:
         return self._rows(type(self)._quantile, alpha)
 
@@ -125,6 +135,10 @@ class CopulaSum(Joined):
             return exact(_ZERO, "exact")
         found = estimates.quantile(self._sampler(alpha), alpha, effort)
         found = found.failing(not found.value < HUGE / 1e5, OUT_OF_RANGE)
+        holds = fences.quantile(
+            self.tail_bound, alpha, found.value, found.error + GOAL * found.value
+        )
+        found = found.failing(~holds, _BROKEN)
         if len(self._quantiles) < _REMEMBERED:
             self._quantiles[alpha] = found
         return found
@@ -137,6 +151,9 @@ class CopulaSum(Joined):
                 return exact(np.float64(above), "exact")  # some cell always has a loss
             sampler = total._sampler(total._level_of(x))
             found = estimates.tail(sampler, x, inclusive, effort)
+            beyond = found.value if sampler.side > 0 else 1 - found.value
+            slack = found.error + LOOSE_GOAL * found.value + RAREST
+            found = found.failing(~fences.tail(total.tail_bound, x, beyond, slack), _BROKEN)
             return found if (sampler.side > 0) == above else found._replace(value=1 - found.value)
 
         return self._rows(one, x)
@@ -154,7 +171,7 @@ class CopulaSum(Joined):
                 total._sampler_above(x), x, lambda v: GOAL * abs(most - v), effort, "limited mean"
             )
             value = np.clip(most - found.value[0], own.value.max(), x)
-            return found._replace(value=value, error=found.error + own.error)
+            return _with_own(found._replace(value=value), own)
 
         return self._rows(one, x)
 
@@ -175,7 +192,7 @@ class CopulaSum(Joined):
         found = estimates.capped_excess(
             sampler, x, lambda v: goal * (known + v) + floor, effort, subject
         )
-        return own.value, found._replace(error=found.error + own.error)
+        return own.value, _with_own(found, own)
 
     def average(
         self, of: Callable[[Array], Array], x: float, size: Callable[[float], float], subject: str
@@ -199,14 +216,14 @@ class CopulaSum(Joined):
         return self._rows(lambda total, _, effort: total._central_moment(order, effort), like)
 
     def _central_moment(self, order: int, effort: Effort) -> Outcome:
-        own = self.own(lambda cell: cell.central_moment(_ZERO, order)).value.sum()
-        if own == np.inf:
+        moments = self.own(lambda cell: cell.central_moment(_ZERO, order))
+        if (own := moments.value.sum()) == np.inf:
             return exact(own, "exact")
         means = self.own(lambda cell: totals.mean(cell, _ZERO)).value
         spread = self._central_moment(2, effort).value ** 1.5 if order == 3 else 0.0
         found = estimates.cross_moment(self._sampler(1 - 1e-6), means, own, order, spread, effort)
         value = own + found.value
-        return found._replace(value=max(value, _ZERO) if order == 2 else value)
+        return _with_own(found._replace(value=max(value, _ZERO) if order == 2 else value), moments)
 
     def shares(self, alpha: Array, measure: str) -> Outcome:
         """E[Z_i | Z = Q], or each cell's mean over the worst years, for one model."""
@@ -231,9 +248,13 @@ class CopulaSum(Joined):
         # The years beyond x, and as many of those at x as it takes to make up 1 - alpha.
         chance, capped = found.value[1], found.value[2:]
         value = (own + capped + at.value * (1 - alpha - chance)) / (1 - alpha)
-        return Outcome(
+        whole = x + (own.sum() + found.value[0]) / (1 - alpha)
+        parts = Outcome(
             value.clip(0), found.error / (1 - alpha), METHOD, at.problems | found.problems
         )
+        if not fences.adding_up(parts.value, parts.error, whole, GOAL):
+            raise AccuracyError(_BROKEN)
+        return parts
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
         margins, drawn = self.margins(Depth(4, 9)), np.empty(size)
@@ -249,12 +270,17 @@ class CopulaSum(Joined):
         )
 
 
+def _with_own(found: Outcome, own: Outcome) -> Outcome:
+    """With the error and the warning of the cells' own answers, which it adds to."""
+    return found._replace(error=found.error + own.error, problems=own.problems | found.problems)
+
+
 class FullyDependentSum(CopulaSum):
     """All cells are at the same level, so their quantiles and their shortfalls add up."""
 
     def _quantile(self, alpha: Array, effort: Effort) -> Outcome:
         own = self.own(lambda cell: cell.quantile(alpha))
-        return Outcome(own.value.sum(), own.error, "sum of the cells' quantiles", {})
+        return Outcome(own.value.sum(), own.error, "sum of the cells' quantiles", own.problems)
 
     def _shares(self, alpha: Array, measure: str, effort: Effort) -> Outcome:
         if measure == "quantile":

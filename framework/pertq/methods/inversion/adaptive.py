@@ -116,7 +116,9 @@ class _Spectrum:
             return 0.0
         seen, x = int(0.4 * len(self.s)), self.start / self.width + y
         u = [own[:, None] for own in self.u]
-        return ripple.from_counts(self.cells.each, u, self.s, seen, x)
+        return ripple.from_counts(
+            self.cells.each, self.cells.groups(self.cells.each), u, self.s, seen, x
+        )
 
     def tail_at(self, y: Array) -> tuple[Answer, Array]:
         """The tail probability and the density."""

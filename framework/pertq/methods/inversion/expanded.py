@@ -152,7 +152,7 @@ def _terms(cell: Cell, span: _Span, rows: Array, j: Array, rule: Rule) -> Array:
     error += rule.kink_caution * np.hypot(real, imaginary)
     mean = (u[0].real - late_mass) / rule.s[0].real * width
     part = (Cell(cell.sev, cell.freq.take(rows)), edges, mean)
-    where = ([part], 0.0, width, rule.visible * width, delay)
+    where = ([part], [(0.0, [0])], width, rule.visible * width, delay)
     hidden = size * ripple.from_edges(*where)
     if edges.tables and hidden.max() > error.max():
         scanned, grain = ripple.from_tables(*where)

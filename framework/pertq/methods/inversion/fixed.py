@@ -122,19 +122,22 @@ def _sums(problem: Problem, window: _Window, rule: Rule, losses: Array = None) -
             caution = larger(caution, choose(late, rule.kink_caution, 4.0))
     exponent = outer(rule.s, window.shift)
     exponent += problem.cells.log_pgf(cells, transforms)
-    if contagion := problem.cells.contagion:
-        errors, noise = errors * (1 + contagion), noise + 4 * EPS * abs(exponent[0])
+    if problem.cells.contagion:
+        errors = errors * (1 + problem.cells.most_contagion())
+        noise = noise + 4 * EPS * abs(exponent[0])
     hidden = scanned = grain = np.float64(0)
     if not all(edges.single for edges in all_edges):
         visible = rule.visible * window.width
         parts = list(zip(cells, all_edges, means, strict=True))
-        where = (problem.cells.contagion, problem.x, visible)
+        where = (problem.cells.groups(cells), problem.x, visible)
         hidden = scanned = ripple.from_edges(parts, *where)
         if problem.cells.have_tables() and some(hidden > 1e-9 * (1 - problem.alpha) + 1e-14):
             scanned, grain = ripple.from_tables(parts, *where)
     if not problem.cells.have_plain_counts():
         seen = int(np.argmax(abs(rule.doubt)))
-        clusters = ripple.from_counts(cells, transforms, rule.s, seen, 1 + window.shift)
+        clusters = ripple.from_counts(
+            cells, problem.cells.groups(cells), transforms, rule.s, seen, 1 + window.shift
+        )
         hidden, scanned = hidden + clusters, scanned + clusters
     noise = noise * rule.amplification
     combs = (hidden, scanned, grain / window.width, comb / window.width)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import log1p
 
 from pertq.distributions.severity_kernel import SeverityKernel
-from pertq.methods.cells import Cell
+from pertq.methods.cells import Cell, Groups
 from pertq.methods.inversion.edges import Edges
 from pertq.methods.inversion.tables import coherence
 from pertq.methods.profile import Profile
@@ -80,7 +80,7 @@ def from_peaks(profile: Profile, count: float, x: float, visible: float) -> floa
 
 def from_edges(
     parts: Sequence[tuple[Cell, Edges, Array]],
-    contagion: float,
+    groups: Groups,
     x: Array,
     visible: Array,
     below: Array = np.inf,
@@ -127,12 +127,12 @@ def from_edges(
             kept = next(coherent, 1.0)
             growth = growth + kept * share * np.expm1(tilt * high) - (1 - kept) * table.mass
         growths.append(growth - _SCRAMBLING * larger(scrambled, 0.0))
-    return choose(period > 0, _chernoff([part[0] for part in parts], growths, contagion), 0.0)
+    return choose(period > 0, _chernoff([part[0] for part in parts], growths, groups), 0.0)
 
 
 def from_tables(
     parts: Sequence[tuple[Cell, Edges, Array]],
-    contagion: float,
+    groups: Groups,
     x: Array,
     visible: Array,
     below: Array = np.inf,
@@ -146,7 +146,7 @@ def from_tables(
         for cell, edges, _ in parts
         for table, mean in zip(edges.tables, edges.table_means, strict=True)
     ]
-    if not some(from_edges(parts, contagion, x, visible, below, at_best) < 1e-7):
+    if not some(from_edges(parts, groups, x, visible, below, at_best) < 1e-7):
         return 1.0, 0 * x
     coherences, blind = [], 0 * x
     for cell, edges, _ in parts:
@@ -154,10 +154,12 @@ def from_tables(
             most, grain = coherence(table, cell.spread(visible), cell.spread(FINE_ENOUGH * x))
             coherences.append(most)
             blind = larger(blind, grain.max() if cell.members else grain)
-    return from_edges(parts, contagion, x, visible, below, coherences), blind
+    return from_edges(parts, groups, x, visible, below, coherences), blind
 
 
-def from_counts(cells: Sequence[Cell], u: Sequence[Array], s: Array, seen: int, x: Array) -> Array:
+def from_counts(
+    cells: Sequence[Cell], groups: Groups, u: Sequence[Array], s: Array, seen: int, x: Array
+) -> Array:
     """The same chance for a count of any shape, with x in the unit of `s`.
 
     The sum of n losses is a bump whose transform has faded to |1 - u|^n by the last term that is
@@ -172,20 +174,21 @@ def from_counts(cells: Sequence[Cell], u: Sequence[Array], s: Array, seen: int, 
         fade = smaller(here.real + s[0].real * size, 0.0)
         tilt = np.multiply.outer(_TILTS, 1 / cell.spread(x))
         growths.append(np.expm1(0.7 * fade + tilt * size))
-    return _chernoff(cells, growths, 0.0)
+    return _chernoff(cells, growths, groups)
 
 
-def _chernoff(cells: Sequence[Cell], growths: Sequence[Array], contagion: float) -> Array:
+def _chernoff(cells: Sequence[Cell], growths: Sequence[Array], groups: Groups) -> Array:
     """The least of exp(-tilt x) E[(1 + growth)^N] over the tilts, which are the first axis."""
-    logs: Array = 0.0
+    each = []
     for cell, growth in zip(cells, growths, strict=True):
         if panjer := cell.freq.panjer_class():
             own = _dispersed(panjer[0] * growth, panjer[1])
         else:
             most = cell.freq.mean() + 10 * cell.freq.variance() ** 0.5
             own = cell.freq.log_pgf(np.clip(-growth, 0, 1)) + np.where(growth > 0, most * growth, 0)
-        logs = logs + cell.total(own)
-    logs = _dispersed(logs, contagion).T - _TILTS
+        each.append(cell.total(own))
+    logs: Array = sum(_dispersed(sum(each[i] for i in own), variance) for variance, own in groups)
+    logs = logs.T - _TILTS
     return np.exp(np.fmin.reduce(logs, axis=-1, initial=0.0))[()]
 
 

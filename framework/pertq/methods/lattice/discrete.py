@@ -16,6 +16,7 @@ from pertq.methods.profile import split_atoms
 from pertq.methods.simulation.sampling import count_masses
 from pertq.numerics.arrays import EPS, Array
 
+QUICK_BUDGET = 3e5  # additions, which take some milliseconds
 _MOST_POINTS = 700_000
 _NEGLIGIBLE = 1e-19
 
@@ -118,17 +119,30 @@ class _Enumeration:
         return values, np.array([table[0], table[0] * values])
 
 
-def _enumerated(problem: Problem, top: float, budget: float) -> _Staircase | None:
+def _listed(cells: Cells, top: float, budget: float) -> tuple[Array, Array, float] | None:
+    """The total's law on its atoms up to `top`, and the chance that was left out."""
     work = _Enumeration(top, budget)
     try:
-        law = work.of_cell(problem.cells.each[0])
-        for cell in problem.cells.each[1:]:
+        law = work.of_cell(cells.each[0])
+        for cell in cells.each[1:]:
             law = work.added(law, work.of_cell(cell))
     except (_TooMany, AccuracyError):
         return None
-    values, table = law
+    return *law, work.lost
+
+
+def few_atoms(cells: Cells, top: float) -> tuple[Array, Array] | None:
+    """The total's atoms up to `top` and their chances, if they are few enough to list quickly."""
+    found = None if cells.contagion else _listed(cells, top, QUICK_BUDGET)
+    return found and (found[0], found[1][0])
+
+
+def _enumerated(problem: Problem, top: float, budget: float) -> _Staircase | None:
+    if not (found := _listed(problem.cells, top, budget)):
+        return None
+    values, table, lost = found
     tails = (1 - np.cumsum(table[0], dtype=np.longdouble)).astype(float)
-    return _Staircase(values, tails, np.full(len(values), 8 * work.lost), EPS, lambda: table[1:])
+    return _Staircase(values, tails, np.full(len(values), 8 * lost), EPS, lambda: table[1:])
 
 
 class Discrete:

@@ -29,19 +29,25 @@ def common_unit(
                 pairs.append(np.array([values, masses * cell.freq.usual()]))
     values, rates = np.concatenate(pairs, axis=1)
     wanted = (values > 0) & (values <= top) & (rates > 0)
-    values, rates = values[wanted], rates[wanted]
+    return unit_of(values[wanted], rates[wanted], finest)
+
+
+def unit_of(
+    values: Array, rates: Array, finest: float, tolerance: float = 0.1 * ON_GRID
+) -> tuple[float | None, bool]:
+    """The same for any positive values, with how often each occurs."""
     if not np.any(values >= finest):
         return None, not values.size
     base, parts, left = float(values[np.argmax(rates * (values >= finest))]), 1, values
     for _ in range(40):
         multiples = left * (parts / base)
-        off = abs(multiples - np.round(multiples)) > 0.1 * ON_GRID * multiples
+        off = abs(multiples - np.round(multiples)) > tolerance * multiples
         left, rates = left[off], rates[off]
         if not left.size:
             break
         ratio = left[likeliest := np.argmax(rates)] * (parts / base)
         close = Fraction(ratio).limit_denominator(max(1, min(int(base / parts / finest), 10**5)))
-        if abs(close - ratio) <= 0.1 * ON_GRID * ratio:
+        if abs(close - ratio) <= tolerance * ratio:
             parts *= close.denominator
         elif not rates[likeliest] or len(left) > 40:
             break

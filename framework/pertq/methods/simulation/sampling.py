@@ -116,20 +116,30 @@ def contagious_counts(cells: Cells, size: int, random: np.random.Generator) -> l
     def factor(variance: float) -> Array:
         return random.gamma(1 / variance, variance, size) if variance > 1e-30 else np.ones(size)
 
-    shared = factor(cells.contagion)
-    classes = [cell.freq.panjer_class() or (0.0, 0.0) for cell in cells.each]
-    rates = [mean * shared * factor(own) for mean, own in classes]
-    if any(rate.max() > _MAX_COUNT / 8 or rate.sum() > max(1e7, 1000 * size) for rate in rates):
+    rates: dict[int, Array] = {}
+    for variance, places in cells.contagion:
+        shared = factor(variance)
+        for i in places:
+            mean, own = cells.each[i].freq.panjer_class() or (0.0, 0.0)
+            rates[i] = mean * shared * factor(own)
+    if any(r.max() > _MAX_COUNT / 8 or r.sum() > max(1e7, 1000 * size) for r in rates.values()):
         return None
-    return [random.poisson(rate) for rate in rates]
+    if any(_too_many(c.freq, size) for i, c in enumerate(cells.each) if i not in rates):
+        return None
+    return [
+        random.poisson(rates[i]) if i in rates else Sampler(sev, freq).counts(random, size, False)
+        for i, (sev, freq, _) in enumerate(cells.each)
+    ]
+
+
+def _too_many(freq: FrequencyKernel, size: int) -> bool:
+    return not freq.mean() + 10 * freq.variance() ** 0.5 < _MAX_COUNT / 8 or (
+        freq.mean() > 1000 and size * freq.mean() > 1e7
+    )
 
 
 def totals(
     sev: SeverityKernel, freq: FrequencyKernel, size: int, random: np.random.Generator
 ) -> Floats | None:
     """Random periods, unless they have too many losses to draw one by one."""
-    if not freq.mean() + 10 * freq.variance() ** 0.5 < _MAX_COUNT / 8 or (
-        freq.mean() > 1000 and size * freq.mean() > 1e7
-    ):
-        return None
-    return Sampler(sev, freq).periods(random, size).totals
+    return None if _too_many(freq, size) else Sampler(sev, freq).periods(random, size).totals
