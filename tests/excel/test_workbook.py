@@ -82,15 +82,38 @@ def test_the_stored_values_are_what_the_formulas_give(book, workbook):
         assert rows == approximately([["" if c is None else c for c in row] for row in held])
 
 
-def test_the_first_releases_workbook_recalculates_to_its_stored_values(running):
-    running.open((Path(__file__).parents[1] / "released/417e494/calc.xlsx").as_uri())
+def words_and_numbers(cell):
+    """A fitted spec has more digits than the fit promises, so its numbers are compared apart."""
+    if not isinstance(cell, str):
+        return [cell]
+    pieces = re.split(r"(\d+\.\d{9,})", cell)
+    return [float(piece) if i % 2 else piece for i, piece in enumerate(pieces)]
+
+
+@pytest.mark.parametrize(
+    ("release", "sheets", "rel"),
+    [
+        ("417e494", ["Model", "Risk cells"], 1e-6),
+        (
+            "458081b",
+            ["Model", "Risk cells", "Correlations", "Series", "Fitting", "Scenarios"],
+            1e-5,
+        ),
+        ("458081b", ["Cover", "Workings"], 1e-3),  # they hold a net from the joint lattice
+    ],
+)
+def test_a_released_workbook_recalculates_to_its_stored_values(running, release, sheets, rel):
+    running.open((Path(__file__).parents[1] / "released" / release / "calc.xlsx").as_uri())
     stored = running.contents()
     running.recalculate()
     assert running.failures() == []
-    for name in ("Model", "Risk cells"):
-        for now, before in zip(running.contents()[name], stored[name], strict=True):
+    contents = running.contents()
+    for name in sheets:
+        for rows in zip(contents[name], stored[name], strict=True):
+            now, before = ([c for cell in row for c in words_and_numbers(cell)] for row in rows)
             assert now == [
-                pytest.approx(c, rel=1e-6, abs=1e-7) if isinstance(c, float) else c for c in before
+                pytest.approx(c, rel=rel, abs=rel / 10) if isinstance(c, float) else c
+                for c in before
             ]
     assert running.value("Model!J5") == VERIFIED
 
