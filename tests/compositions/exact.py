@@ -89,9 +89,10 @@ class Draw:
         terms += [f"reinstatements={cover.rates}"] * (cover.rates is not None)
         return f"cover({', '.join(terms)})"
 
-    def count(self, poisson):
+    def count(self, poisson, rare):
         """A spec, its generating function in u = 1 - z, and the rate if it is Poisson."""
-        mean = self.between(*self.pick([(0.01, 1), (0.5, 30), (0.5, 30), (30, 1000), (1e3, 2e4)]))
+        ranges = [(0.01, 1), (0.5, 30), (0.5, 30), (30, 1000), (1e3, 2e4)]
+        mean = self.between(*((0.05, 3) if rare else self.pick(ranges)))
         n, p = int(mean) + 1, self.pick([0.01, 0.1, 0.5, self.between(0.005, 0.95)])
         r, zero = self.between(0.7, 200), self.pick([0, 0.1, 0.5, 0.9])
         weights = np.bincount(self.rng.integers(1, self.whole(2, 12), 20)) / 20
@@ -120,10 +121,10 @@ class Draw:
         ]
         return *(choices[0] if poisson else self.pick(choices)), mean
 
-    def severity(self):
+    def severity(self, factor):
         size = self.pick([1, 1, 2, 3] if self.erlang else [1, 2, 3, 3, 5, 12, 40])
         top = self.whole(1, 20) if self.erlang else self.whole(size + 1, 300)
-        values = np.unique(self.rng.integers(1, top + 1, size)).astype(float)
+        values = np.unique(self.rng.integers(1, top + 1, size)) * float(factor)
         weights = np.array([self.whole(1, 100) for _ in values])
         chances = weights / weights.sum()
         if self.erlang:
@@ -135,7 +136,10 @@ class Draw:
         return spec if len(values) > 1 else f"constant({amounts})", (values, chances)
 
     def cell(self, poisson=False):
-        (sev, kind), (freq, pgf, rate) = self.severity(), self.count(poisson)
+        # Rare large losses beside many small ones strain a lattice that has to serve both.
+        rare = self.chance(0.2)
+        factor = self.pick([10, 25] if self.erlang else [10, 50, 100]) if rare else 1
+        (sev, kind), (freq, pgf, rate) = self.severity(factor), self.count(poisson, rare)
         losses = Losses([kind], lambda u: pgf(u[0]), self.erlang)
         return Node(f"Compound({sev!r}, {freq!r})", losses.total(), losses), rate
 
@@ -277,7 +281,7 @@ class Draw:
         kind = self.rng.random()
         if kind < 0.2:
             return self.contagion()
-        paired = kind > 0.94 and not self.erlang
+        paired = kind > 0.92 and not self.erlang
         cells = [self.node(depth - 1) for _ in range(2 if paired else self.pick([2, 2, 2, 3]))]
         own = [cell.law for cell in cells]
         if paired:
@@ -285,7 +289,7 @@ class Draw:
             value = self.pick([-0.4, 0.3, 0.8] if name == "gaussian" else [1.2, 2, 4])
             node = _joined(cells, f"{name}({value})", *laws.coupled(own, name, value))
             return node._replace(grade=max(node.grade, COPULA), sampled=True)
-        if kind > 0.82 and not self.erlang:
+        if kind > 0.8 and not self.erlang:
             node = _joined(cells, "gaussian(1)", *laws.comonotone(own))
             return node._replace(grade=max(node.grade, COPULA))
         single = [cell.losses for cell in cells]
@@ -348,7 +352,9 @@ class Questions:
 
     def _level(self):
         """A level and its quantile. One within rounding of a jump is on it."""
-        alpha = self.draw.pick(LEVELS)
+        alpha, jump = self.draw.pick(LEVELS), float(round(self.law.atoms[0], 4))
+        if 0.01 <= jump < 1 and abs(jump - self.law.atoms[0]) < 1e-14 and self.draw.chance(0.4):
+            alpha = jump
         low = self.law.quantile(alpha - 1e-12)
         return alpha, low if self.law.atom(low) > 1e-12 else self.law.quantile(alpha)
 
