@@ -24,7 +24,7 @@ Fence: TypeAlias = Callable[[Array, Array], Array]
 _ERRORS = 3.0  # an error is only an estimate, so an answer may be this many outside a fence
 _BESIDE = 1e-9  # relative: a bound is taken this far to the safe side of an atom
 _DIGITS = 1e-6  # the relative accuracy of a bound, which rests on a plugin's moments
-_DUST = 1e-11  # a chance that is only rounding
+_DUST = 1e-10  # a chance that is only rounding
 _PIECES = 8  # steps that bound an area
 
 

@@ -46,15 +46,28 @@ class Outcome(NamedTuple):
         rows = np.arange(np.size(self.value)).reshape(shape_of(self.value))
         return np.isin(rows, list(self.problems))[()]
 
+    def judged(self, size: Array, limit: float, subject: str) -> "Outcome":
+        """By its error relative to `size`: as it is, with a warning, or refused."""
+        value, error, size = np.broadcast_arrays(*map(np.ravel, (self.value, self.error, size)))
+        problems = {row: why for row, why in self.problems.items() if _KNOWN_ONLY not in why}
+        stands = (error <= ROUGH * size) | np.isin(np.arange(len(value)), list(problems))
+        for row in np.flatnonzero(~(error <= limit * size)).tolist():
+            best = f"the best attempt gave {value[row]:.6g} ± {error[row]:.2g}"
+            refusal = f"the {subject} could not be verified: {best}"
+            problems.setdefault(row, known_only(value[row], error[row]) if stands[row] else refusal)
+        value = np.where(stands, value, np.nan).reshape(shape_of(self.value))[()]
+        return Outcome(value, self.error, self.method, problems)
+
     def restated(self) -> "Outcome":
         """A warning about a rough step on the way becomes one about the answer itself."""
         rough = [row for row, why in self.problems.items() if why.startswith(_KNOWN_ONLY)]
         if not rough:
             return self
         value, error = np.broadcast_arrays(np.ravel(self.value), np.ravel(self.error))
-        notes = {row: known_only(value[row], error[row]) for row in rough}
-        settled = {row for row in rough if error[row] == 0}  # as on an annual limit
-        problems = {row: why for row, why in (self.problems | notes).items() if row not in settled}
+        problems = self.problems | {row: known_only(value[row], error[row]) for row in rough}
+        for row in rough:
+            if error[row] == 0:  # as on an annual limit
+                del problems[row]
         return self._replace(problems=problems)
 
 

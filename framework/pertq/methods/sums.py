@@ -7,11 +7,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pertq.errors import AccuracyError, InputError
+from pertq.errors import InputError
 from pertq.methods import fences
 from pertq.methods.blocks import each_row
 from pertq.methods.cells import Cells
-from pertq.methods.covers.areas import areas
+from pertq.methods.covers.areas import areas, judged
 from pertq.methods.curves.curve import Curve
 from pertq.methods.curves.drawn import drawn
 from pertq.methods.curves.laid import Laid
@@ -89,7 +89,7 @@ class IndependentSum(Tabulated):
         starts = [total.floor() for total in each]
         step = max(top - sum(starts), 1e-6 * top) / (grid.line - 4)
         return [
-            Laid.of(total.curve(start + step * grid.line, grid), start, step, grid.line)
+            Laid.of(total.whole_curve(start + step * grid.line, grid), start, step, grid.line)
             for total, start in zip(each, starts, strict=True)
         ]
 
@@ -116,13 +116,13 @@ class IndependentSum(Tabulated):
         A lattice misses a term's mean by more than a shortfall can bear, and here that cancels.
         """
         if self.shape or np.ndim(x):
-            return each_row(lambda z, x: z.stop_loss(x), self, x)
+            return each_row(lambda z, x, alpha: z.stop_loss(x, alpha), self, x, alpha)
         if self.is_simulated():
             return self.quantile(np.float64(0.5))  # which says why there is no answer
         if remote := self._by_one_term(x, x, np.inf):
             return remote
         top, ends = self.reach(x), _ends(self._terms, x)
-        beyond = [term.stop_loss(end) for term, end in zip(self._terms, ends, strict=True)]
+        beyond = [term.stop_loss(end, alpha) for term, end in zip(self._terms, ends, strict=True)]
         known = combined([(1.0, part) for part in beyond])
         if np.isnan(known.value):
             return known
@@ -132,18 +132,18 @@ class IndependentSum(Tabulated):
             own = sum(one.curve().integral(end) for one, end in zip(laid, ends, strict=True))
             return known.value + own - reduce(Laid.plus, laid).curve().integral(x)
 
-        try:
-            curve = self.table(top, self.ladder()[0][0])
-        except AccuracyError as why:
-            return known.failing(True, str(why))
-        tail = max(1 - curve.cdf(x, strict=True), 1e-5)
+        def doubt(grid: Grid) -> Array:
+            return known.error + self.table(top, grid.halved().halved()).noise * max(
+                x - self.start, 0
+            )
+
         return settled(
             read,
-            lambda _: known.error + curve.noise * max(x - self.start, 0),
-            lambda value: abs(value) + tail * x,
+            doubt,
+            self.excess_size(x, alpha),
             fences.area(self.tail_bound, x, np.inf, self._mean),
             self.ladder(),
-            "shortfall",
+            "stop-loss" if alpha is None else "shortfall",
         )
 
     def _by_its_excess(self, x: Array) -> Outcome | None:
@@ -162,7 +162,8 @@ class IndependentSum(Tabulated):
             return None
         found = combined([(1.0, areas(term, [low, high], x)[0]) for term in self._terms])
         others = self.mean(x).value if low else found.value
-        return None if found.problems else found._replace(error=found.error + chance * others)
+        found = found._replace(error=found.error + chance * others)
+        return None if found.problems else judged(self, found, low, high)
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
         return reduce(np.add, (term.sample(size, random) for term in self._terms))
@@ -188,7 +189,7 @@ class IndependentSum(Tabulated):
         top, beyond, known = self.reach(x), np.zeros(count), exact(np.float64(0), "exact")
         ends = _ends(self.members, top)
         if measure != "quantile":
-            excess = [m.stop_loss(end) for m, end in zip(self.members, ends, strict=True)]
+            excess = [m.stop_loss(end, alpha) for m, end in zip(self.members, ends, strict=True)]
             known = combined([(1 / (1 - alpha), part) for part in excess])
             if np.isnan(known.value):
                 return known._replace(value=np.full(count, np.nan))

@@ -11,11 +11,11 @@ from pertq.errors import InputError
 from pertq.methods import fences, verified
 from pertq.methods.blocks import each_row
 from pertq.methods.cells import ON_ATOM
-from pertq.methods.covers.areas import areas
+from pertq.methods.covers.areas import areas, judged
 from pertq.methods.covers.remote import split_at
 from pertq.methods.covers.terms import Bend
-from pertq.methods.curves.curve import Curve, merged
-from pertq.methods.curves.drawn import Drawn, drawn
+from pertq.methods.curves.curve import Bias, Curve, merged
+from pertq.methods.curves.drawn import Drawn, drawn, spliced
 from pertq.methods.curves.refining import MOMENTS, Grid, Ladder, settled
 from pertq.methods.curves.tabulated import stages
 from pertq.methods.outcome import OUT_OF_RANGE, ROUGH, Outcome, exact, known_only
@@ -24,6 +24,7 @@ from pertq.methods.weighted import combined, times
 from pertq.numerics.arrays import Array, Floats, choose, larger, smaller, some
 
 _FINEST = 1e-4  # the least part of its usual error that an inner quantile is asked for
+_FINER = 4  # a bend gets a curve of its own if that is this many times finer
 NO_LARGEST = (
     "largest: annual terms apply to the year's total and not to a single loss; "
     "ask for the largest loss under the per-loss terms alone"
@@ -43,8 +44,13 @@ class Simulated(Protocol):
 class Bent(Drawn):
     """bend(Z), for any total Z."""
 
+    inner: Total
+    bend: Bend
+
     def __init__(self, inner: Total, bend: Bend) -> None:
         self.inner, self.bend = inner, bend if bend.shape else bend.tidied()
+        if isinstance(inner, Bent) and not (bend.shape or inner.bend.shape):
+            self.inner, self.bend = inner.inner, inner.bend.then(self.bend)
         self.shape = np.broadcast_shapes(inner.shape, bend.shape)
 
     def flat(self, shape: tuple[int, ...]) -> Self:
@@ -102,21 +108,27 @@ class Bent(Drawn):
     def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
         return self.inner.probability(self.bend.inverse(x, least=inclusive), above, inclusive)
 
-    def _between(self, low: Array, high: Array, like: Array) -> Outcome:
-        """The integral of this total's tail, between the images of two values of the inner one."""
+    def _between(self, low: Array, high: Array, like: Array, more: Array = 0.0) -> Outcome:
+        """The integral of this total's tail, between the images of two values of the inner one.
+
+        It is part of an answer that is `more` larger.
+        """
         bend = self.bend
         rising = [i for i, slope in enumerate(bend.slopes) if np.any(slope > 0)]
         if not rising:
             return exact(np.zeros(np.shape(like))[()], "exact")
         edges = [*bend.starts, np.inf][rising[0] : rising[-1] + 2]
-        parts = areas(self.inner, [smaller(larger(edge, low), high) for edge in edges], like)
-        return combined(list(zip(bend.slopes[rising[0] :], parts, strict=False)))
+        edges = [smaller(larger(edge, low), high) for edge in edges]
+        parts = areas(self.inner, edges, like)
+        found = combined(list(zip(bend.slopes[rising[0] :], parts, strict=False)))
+        return judged(self.inner, found, edges[0], edges[-1], more)
 
     def limited_mean(self, x: Array) -> Outcome:
         return self._between(0.0, self.bend.inverse(x, least=True), x)
 
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
-        return self._between(self.bend.inverse(x), np.inf, x)
+        more = 0.0 if alpha is None else (1 - alpha) * x
+        return self._between(self.bend.inverse(x), np.inf, x, more)
 
     def layer_mean(self, low: float, high: float) -> Outcome:
         return self._between(self.bend.inverse(low), self.bend.inverse(high, least=True), low)
@@ -137,12 +149,15 @@ class Bent(Drawn):
         if len(self.bend.starts) == 1:
             moment = self.inner.central_moment(zero, order) if slope else exact(zero, "exact")
             return combined([(slope**order, moment)])
-        if remote := self._with_remote_bend(order):
+        if remote := self._without_last_bend(order) or self._with_remote_bend(order):
             return remote
         means = mean(self, zero)
         if not 0 < means.value < np.inf:
             return means
         centre, straight, middle = np.float64(means.value), exact(zero, "exact"), 0.0
+        if slope and (end := self._light_end(order)):
+            # A curve's rounding would swamp a small difference from the inner total's moment.
+            knot, height, slope = end, self.bend.at(end), zero
         if slope:
             # Z has this mean where the last stretch, drawn on backwards, has the value `centre`.
             middle = knot + (centre - height) / slope
@@ -167,19 +182,24 @@ class Bent(Drawn):
         edges = stages(0.0, 8 * inner.rough(0.9), float(knot))
 
         def read(grid: Grid) -> Array:
-            value = (-centre) ** order + slope**order * (straight.value - (-middle) ** order)
+            value = slope**order * straight.value if slope else (height - centre) ** order
             for ends in map(np.array, pairwise(edges)):
-                curve = inner.table(ends[1], grid)
-                value += np.diff(self._bent(curve).integral(self.bend.at(ends), order, centre))[0]
-                value -= slope**order * np.diff(curve.integral(ends, order, middle))[0]
+                curve = self._inner_curve(ends[1], grid, inner.table)
+                value += np.diff(self._bent(curve).integral(self.bend.at(ends), order, centre, 1))[
+                    0
+                ]
+                value -= slope**order * np.diff(curve.integral(ends, order, middle, 1))[0]
             return value
 
-        scale = max(height, slope * knot)
-        usual = min(scale, inner.rough(0.999) or scale)
+        least = inner.floor()
+        scale = max(height - self.floor(), slope * (knot - least), 0.0)
+        usual = min(scale, (inner.rough(0.999) or np.inf) - least)
+        # The moment is about a centre that is itself a little off.
+        off_centre = means.error**2 if order == 2 else 3 * means.error * spread ** (2 / 3)
         found = settled(
             read,
-            lambda _: slope**order * straight.error + 1e-15 * scale**order,
-            lambda value: abs(value) + spread + 1e-6 * usual**order,
+            lambda _: slope**order * straight.error + 1e-15 * scale**order + off_centre,
+            lambda value: abs(value) + spread + 1e-6 * usual**order + (1e-6 * centre) ** order,
             fences.spread(order, 0.0, self._most_deviation(means)),
             inner.ladder(),
             MOMENTS[order],
@@ -193,6 +213,36 @@ class Bent(Drawn):
             return float(((means.value + means.error) * (top - means.value + means.error)) ** 0.5)
         variance = self.inner.central_moment(zero, 2)
         return float((variance.value + variance.error) ** 0.5)
+
+    def _without_last_bend(self, order: int) -> Outcome | None:
+        """For a last bend that is passed too seldom to matter, where a curve has only rounding."""
+        inner, knot = drawn(self.inner), self.bend.starts[-1]
+        if inner.is_simulated() or not inner.stays_under(knot):
+            return None
+        found = Bent(self.inner, self.bend.without_last()).central_moment(np.float64(0), order)
+        beyond = self._moment_beyond(knot, order)
+        negligible = beyond <= 1e-7 * abs(found.value) < np.inf or beyond == 0
+        return found._replace(error=found.error + beyond) if negligible else None
+
+    def _moment_beyond(self, x: float, order: int) -> float:
+        """About the most that years past x add to a moment, if the total hardly ever gets there.
+
+        It then gets there by one huge loss, if at all, and the lower bound is its tail.
+        """
+        least = drawn(self.inner).floor()
+        far = (x - least) * 2.0 ** np.arange(64)
+        return float(np.sum(times((2 * far) ** order, self.inner.tail_bound(least + far, False))))
+
+    def _light_end(self, order: int) -> Array:
+        """An amount close to the usual totals beyond which nothing counts, or None."""
+        inner = drawn(self.inner)
+        if inner.is_simulated():
+            return None
+        least = inner.floor()
+        width = inner.rough(1 - 1e-6) - least
+        end = np.float64(max(least + 3 * width, self.bend.starts[-1]))
+        light = self._moment_beyond(end, order) <= 1e-13 * width**order
+        return end if light and end <= least + 10 * width and inner.stays_under(end) else None
 
     def _with_remote_bend(self, order: int) -> Outcome | None:
         """For a last bend far above all usual totals, where a curve has only rounding."""
@@ -236,16 +286,31 @@ class Bent(Drawn):
     def is_lumpy(self) -> bool:
         return drawn(self.inner).is_lumpy()
 
+    def _inner_curve(self, reach: float, grid: Grid, draw: Callable[[float, Grid], Curve]) -> Curve:
+        """Up to `reach`. A bend far below that has a curve of its own, or it would be blurred."""
+        least, edges = drawn(self.inner).floor(), [reach]
+        for start in self.bend.starts[:0:-1]:
+            if 0 < start - least < (edges[0] - least) / _FINER:
+                edges.insert(0, float(start))
+        return spliced(lambda edge: draw(edge, grid), edges)
+
+    def whole_curve(self, top: float, grid: Grid) -> Curve:
+        return self._curve(top, grid, drawn(self.inner).whole_curve)
+
     def curve(self, top: float, grid: Grid) -> Curve:
+        return self._curve(top, grid, drawn(self.inner).curve)
+
+    def _curve(self, top: float, grid: Grid, draw: Callable[[float, Grid], Curve]) -> Curve:
         reach = float(self.bend.inverse(np.float64(top)))
         if reach < np.inf:
-            return self._bent(drawn(self.inner).curve(reach, grid))
-        curve = self._bent(drawn(self.inner).curve(float(self.bend.starts[-1]) or top, grid))
+            return self._bent(self._inner_curve(reach, grid, draw))
+        curve = self._bent(self._inner_curve(float(self.bend.starts[-1]) or top, grid, draw))
         # Whatever lies beyond the inner curve is paid the annual limit.
         most, rest = self.bend.values[-1], 1 - curve.below[-1] - curve.masses.sum()
         atoms, masses = merged(np.append(curve.atoms, most), np.append(curve.masses, rest))
         below, doubt = np.append(curve.below, curve.below[-1]), np.append(curve.doubt, curve.noise)
-        return Curve(np.append(curve.x, top), below, doubt, atoms, masses, *curve[-2:])
+        x = np.append(curve.x, top)
+        return curve._replace(x=x, below=below, doubt=doubt, atoms=atoms, masses=masses)
 
     def _bent(self, curve: Curve) -> Curve:
         x = np.union1d(curve.x, [start for start in self.bend.starts if start < curve.x[-1]])
@@ -259,7 +324,9 @@ class Bent(Drawn):
         y = self.bend.at(x)
         last = np.append(y[1:] > y[:-1], True)
         listed = merged(np.concatenate(atoms), np.concatenate(masses))
-        return Curve(y[last], below[last], curve.doubt_at(x[last]), *listed, *curve[-2:])
+        bias = Bias(y[last], curve.bias.at(x[last])) if len(curve.bias.x) else curve.bias
+        doubt = curve.doubt_at(x[last])
+        return Curve(y[last], below[last], doubt, *listed, curve.strays, curve.noise, bias)
 
 
 def _moment_about(total: Total, centre: float, order: int) -> Outcome:

@@ -10,19 +10,20 @@ import numpy as np
 from pertq.methods import fences
 from pertq.methods.blocks import each_row, where_needed
 from pertq.methods.covers.layer import LayerTotal
-from pertq.methods.covers.remote import split_at
+from pertq.methods.covers.remote import FAR, split_at
 from pertq.methods.curves.axis import DAMPING
 from pertq.methods.curves.drawn import drawn
 from pertq.methods.curves.refining import Grid, settled
-from pertq.methods.curves.tabulated import Tabulated, integral, stages
-from pertq.methods.outcome import ROUGH, Outcome, gather, known_only
+from pertq.methods.curves.tabulated import NO_EXCESS, Tabulated, integral, stages
+from pertq.methods.outcome import ROUGH, Outcome, exact, gather
 from pertq.methods.total import CompoundSum, Total, limited_mean, mean
 from pertq.methods.weighted import combined
-from pertq.numerics.arrays import Array, Floats, pick
+from pertq.numerics.arrays import Array, Floats, choose, every, pick
 
 _GOAL, _TOLERANCE = 1e-7, 1e-5  # relative errors: the aim, and the most that stands
 _SIMULATED = 1e-2  # the tolerance under a copula
 _FLOOR = 1e-5  # an area's digits are not sought below this part of its greatest possible value
+_NOISE = 1e-9  # a chance that a curve cannot tell from none
 _FOR_TABLES = [(Grid(2**10), 1e-6), (Grid(2**12), 1e-6), (Grid(2**14), _TOLERANCE)]  # steps a limit
 
 
@@ -34,7 +35,10 @@ class Layered(Protocol):
 
 
 def areas(total: Total, edges: Sequence[Array], like: Array) -> list[Outcome]:
-    """One between each two of these rising edges. `like` has a value for each row."""
+    """One between each two of these rising edges. `like` has a value for each row.
+
+    Their errors may be large: what is made of them is to be `judged`.
+    """
     points = np.empty((len(edges), np.size(like)))  # a line for each edge, a column for each row
     for line, edge in zip(points, edges, strict=True):
         line[:] = edge
@@ -91,7 +95,8 @@ def _off_its_curves(total: Total, points: Floats) -> list[Outcome] | None:
     if not isinstance(total, Tabulated) or total.shape or total.is_far(points.max(initial=0)):
         return None
     parts = [each_row(_integrated, total, low, high) for low, high in pairwise(points)]
-    return None if any(part.problems for part in parts) else parts
+    usable = all(np.all(part.error <= ROUGH * part.value + _NOISE * points[-1]) for part in parts)
+    return parts if usable else None
 
 
 def _by_differences(total: Total, points: Floats) -> list[Outcome]:
@@ -107,7 +112,7 @@ def _by_differences(total: Total, points: Floats) -> list[Outcome]:
     ends = np.where(finite, np.where(x > 0, 0.0, means.value), np.where(x > 0, -means.value, 0.0))
     found = means._replace(value=ends, error=means.error * (x == 0))
     found = where_needed(inside & finite, found, lambda z, x: z.stop_loss(x), many, x)
-    blurred = inside & finite & ~(found.error <= _GOAL * means.value)
+    blurred = inside & finite & (x > FAR * means.value) & ~(found.error <= _GOAL * found.value)
     for row in np.flatnonzero(blurred).tolist():
         if (remote := split_at(many.take(row), x[row])) and not found.error[row] < remote.slip:
             found.value[row], found.error[row] = remote.over.cells.mean(), remote.slip
@@ -128,38 +133,58 @@ def _rows(outcome: Outcome, rows: Array) -> Outcome:
     return Outcome(outcome.value[rows], outcome.error[rows], pick(outcome.method, rows), problems)
 
 
+def _tolerance(total: Total) -> float:
+    if isinstance(total, CompoundSum):
+        return _TOLERANCE
+    first = drawn(total.take(0))
+    return _SIMULATED if first.is_simulated() else first.ladder()[-1][1]
+
+
+def _size(total: Total, area: Array, low: Array, high: Array) -> Array:
+    """What an area's error is relative to. Its digits are not sought where it is very rare."""
+    of_low = max(_FLOOR, NO_EXCESS / _tolerance(total))  # as for a stop-loss
+    return abs(area) + choose(low < high, np.minimum(_FLOOR * (high - low), of_low * low), 0.0)
+
+
+def judged(total: Total, area: Outcome, low: Array, high: Array, more: Array = 0.0) -> Outcome:
+    """A weighted sum of areas between these amounts, which is part of an answer `more` larger."""
+    if not area.problems and every(area.error <= _TOLERANCE * area.value):
+        return area
+    if drawn(total.take(0)).is_simulated():
+        return area  # a simulation that misses its aim has said so
+    size = _size(total, area.value, low, high) + more
+    return area.judged(size, _tolerance(total), "mean loss to the layer")
+
+
 def _checked(total: Total, area: Outcome, low: Floats, high: Floats) -> Outcome:
     """A thin layer is a small difference of large numbers; then the tail itself is integrated."""
-    tolerance = _TOLERANCE
-    if not isinstance(total, CompoundSum):
-        first = drawn(total.take(0))
-        if first.is_simulated() and not isinstance(total, Layered):
-            return area  # it comes with its interval
-        tolerance = _SIMULATED if first.is_simulated() else first.ladder()[-1][1]
-    floor = _FLOOR * np.minimum(high - low, low)
-    again = ~(area.error <= tolerance * (area.value + floor)) & (high < np.inf)
-    if not again.any():
+    again = ~(area.error <= _tolerance(total) * _size(total, area.value, low, high))
+    again = (again | np.isnan(area.value)) & (high < np.inf)
+    if not again.any() or (drawn(total.take(0)).is_simulated() and not isinstance(total, Layered)):
         return area
     integrated = where_needed(again, area, partial(each_row, _integrated), total, low, high)
-    # Where neither way meets the tolerance the better one stands, with a warning.
-    rough = integrated.troubled() & (area.error <= ROUGH * (area.value + floor))
-    rows = np.flatnonzero(again & rough & ~(integrated.error < area.error))
-    notes = {i: known_only(area.value[row], area.error[row]) for i, row in enumerate(rows)}
-    kept = _rows(area, rows)._replace(problems=notes)
-    return gather(len(low), [(slice(None), integrated), (rows, kept)])
+    worse = ~np.isnan(area.value) & (np.isnan(integrated.value) | (area.error < integrated.error))
+    rows = np.flatnonzero(worse)
+    return gather(len(low), [(slice(None), integrated), (rows, _rows(area, rows))])
 
 
 def _integrated(total: Total, low: float, high: float) -> Outcome:
+    if not low < high:
+        return exact(np.float64(0), "exact")
     if isinstance(total, Layered):
         return total.layer_mean(low, high)
     curves = drawn(total)
     usual = curves.rough(0.999) or high
+    floor = _FLOOR * min(high - low, max(low, usual))
+    if low > usual and (most := total.tail_bound(low, True) * (high - low)) <= _GOAL * floor:
+        return Outcome(np.float64(0), most, "exact", {})
     edges = stages(low, 4 * max(low, usual), high)
     return settled(
         lambda grid: integral(curves, edges, grid),
         lambda _: 1e-14 * (high - low),
-        lambda value: abs(value) + _FLOOR * min(high - low, max(low, usual)),
+        lambda value: abs(value) + floor,
         fences.area(total.tail_bound, low, high, mean(total, np.float64(0))),
         curves.ladder(),
         "mean loss to the layer",
+        judge=False,
     )

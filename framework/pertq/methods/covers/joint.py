@@ -12,6 +12,7 @@ C only decides which V applies, and the two agree at the bend, so a coarse latti
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
@@ -23,8 +24,8 @@ from pertq.methods.covers.areas import areas
 from pertq.methods.covers.joint_lattice import Bound, masses_within
 from pertq.methods.covers.kept import Kept
 from pertq.methods.curves.axis import Axis, compound_curve, compound_masses
-from pertq.methods.curves.curve import NONE, SAME, Curve
-from pertq.methods.curves.drawn import drawn
+from pertq.methods.curves.curve import NONE, SAME, Bias, Curve
+from pertq.methods.curves.drawn import UNSEEN, drawn, spliced
 from pertq.methods.curves.refining import JOINT, MOMENTS, Grid, Ladder, settled
 from pertq.methods.curves.tabulated import Tabulated, integral, stages
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome
@@ -82,8 +83,14 @@ class JointNet(Tabulated):
     @cached_property
     def _first(self) -> int:
         """The first stretch that C can be on: it passes the bends before that every year."""
-        least = drawn(self._in_layer).floor()
-        return sum(start < least for start in self._keep.starts[1:])
+        return len(list(takewhile(drawn(self._in_layer).stays_over, self._keep.starts[1:])))
+
+    @cached_property
+    def _last(self) -> int:
+        """The last stretch that C can be on: it is lost in rounding how seldom it gets further."""
+        layer, starts = drawn(self._in_layer), self._keep.starts
+        unreached = (i for i in range(self._first + 1, len(starts)) if layer.stays_under(starts[i]))
+        return next(unreached, len(starts)) - 1
 
     def _beside(self, upper: bool) -> Iterator[tuple[Total, float]]:
         """Plain sums V and constants such that the net is at most, or at least, V plus that.
@@ -103,7 +110,8 @@ class JointNet(Tabulated):
 
     def curve(self, top: float, grid: Grid) -> Curve:
         # A bend at which the net is past `top` already changes nothing below.
-        last = max(sum(value <= top for value in self._keep.values) - 1, self._first)
+        last = min(sum(value <= top for value in self._keep.values) - 1, self._last)
+        last = max(last, self._first)
         bounds = {
             i: Bound(self._in_layer.cells, self._keep.starts[i + 1], grid.layer)
             for i in range(self._first, last)
@@ -113,17 +121,23 @@ class JointNet(Tabulated):
             _from_zero(Curve.added([curves[k % len(curves)] for curves in stretches]))
             for k in range(max(map(len, stretches)))
         )
+        lost = UNSEEN * (self._last - self._first < len(self._sums) - 1)
         if bounds:  # along the money, only years that are past the top can wrap around
-            wrapped = np.exp(-_DAMPING) * max(1 - curve.cdf(top), 0.0)
-            wrapped += sum(bound.axis.aliasing() for bound in bounds.values())
-            curve = curve._replace(doubt=curve.doubt + wrapped, noise=curve.noise + wrapped)
+            lost += np.exp(-_DAMPING) * max(1 - curve.cdf(top), 0.0)
+            lost += sum(bound.axis.aliasing() for bound in bounds.values())
+        curve = curve._replace(doubt=curve.doubt + lost, noise=curve.noise + lost)
         if not others:
             return curve
         x = np.unique(np.concatenate([curve.x, curve.atoms, *(other.atoms for other in others)]))
         x = x[x >= curve.x[0]]
         # The other curves have the bends one point lower and higher, and show what rounding does.
         gaps = np.max([abs(other.cdf(x) - curve.cdf(x)) for other in others], axis=0)
-        return curve._replace(x=x, below=curve.spread_to(x), doubt=curve.doubt_at(x) + gaps)
+        doubt = curve.doubt_at(x) + gaps
+        return curve._replace(x=x, below=curve.spread_to(x), doubt=doubt, bias=Bias(x, gaps))
+
+    def whole_curve(self, top: float, grid: Grid) -> Curve:
+        edges = stages(0.0, 8 * (self.rough(0.999) or top), top)[1:]
+        return spliced(lambda edge: self.curve(edge, grid), edges)
 
     def _stretch(self, i: int, top: float, grid: Grid, bounds: Mapping[int, Bound]) -> list[Curve]:
         """The years in which C is on stretch i of `keep`: one curve for each row of weights."""
@@ -169,22 +183,50 @@ class JointNet(Tabulated):
         return found + self._shifts[-1] + self._gap
 
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
-        return each_row(lambda z, x: z._stop_loss(float(x)), self, x)
+        return each_row(lambda z, x, alpha: z._stop_loss(float(x), alpha), self, x, alpha)
 
-    def _stop_loss(self, x: float) -> Outcome:
+    def _stop_loss(self, x: float, alpha: Array) -> Outcome:
+        """From the plain sums on either side if they meet, as under a limit that is used up."""
+        size = self.excess_size(x, alpha)
+        (least, low), (most, high) = (
+            best(((f.value, f.error) for f in self._stop_losses(x, alpha, upper)), default=none)
+            for best, upper, none in ((max, False, (0.0, 0.0)), (min, True, (np.inf, 0.0)))
+        )
+        between = Outcome((least + most) / 2, abs(most - least) / 2 + low + high, "inversion", {})
+        if between.error <= 1e-5 * size(least):
+            return between
+        found = self._integrated(x, alpha)
+        if found.problems and between.error < np.nan_to_num(found.error, nan=np.inf):
+            return between.judged(size(least), JOINT[-1][1], "stop-loss")
+        return found
+
+    def _stop_losses(self, x: float, alpha: Array, upper: bool) -> Iterator[Outcome]:
+        for total, gap in self._beside(upper):
+            at = np.float64(x - gap)
+            found = (
+                total.stop_loss(at, alpha)
+                if at > 0 and total.cells.mean() < np.inf
+                else stop_loss(total, at)
+            )
+            if found.value < np.inf:
+                yield found
+
+    def _integrated(self, x: float, alpha: Array) -> Outcome:
         """The tail's integral, out to where V_last can stand in for the net."""
-        tail = max(1 - self.table(self.reach(x), JOINT[0][0]).cdf(x, strict=True), 1e-5)
+        size, last = self.excess_size(x, alpha), self._sums[-1]
+        tail = max(self._rough_tail(x), 1e-5)
         if self._passing < 1e-4 * tail:
             # Years past so rare a bend add what C pays there, less at most x each.
             rise = self._keep.slopes[-1] - self._keep.slopes[-2]
             (beyond,) = areas(self._in_layer, [self._keep.starts[-1], np.inf], x)
-            found = combined([(1.0, stop_loss(self._unbent, np.float64(x))), (rise, beyond)])
+            found = combined([(1.0, self._unbent.stop_loss(np.float64(x), alpha)), (rise, beyond)])
             error = found.error + self._passing * x
-            if error <= 1e-3 * (found.value + tail * x) < np.inf:
-                return found._replace(error=error)
-        rare = max(tail * min(3e-5 * x / self._gap, 1e-2), 1e-9)
+            if error <= 1e-3 * size(found.value) < np.inf or self._last < len(self._sums) - 1:
+                return found._replace(error=error).judged(size(found.value), 1e-3, "stop-loss")
+        # The stand-in misplaces at most the gap, in years that are this rare.
+        rare = max(tail * min((3e-6 if alpha is None else 3e-5) * x / self._gap, 1e-2), 1e-10)
         end = max(self._far(rare), x)
-        last, start = self._sums[-1], np.float64(end - self._shifts[-1])
+        start = np.float64(end - self._shifts[-1])
         beyond = areas(last, [start, np.inf], x)[0] if self.is_far(x) else stop_loss(last, start)
         if not end + beyond.value < np.inf:
             return beyond.failing(True, OUT_OF_RANGE)
@@ -192,11 +234,16 @@ class JointNet(Tabulated):
         return settled(
             lambda grid: beyond.value + integral(self, edges, grid),
             lambda _: beyond.error + rare * self._gap,
-            lambda value: abs(value) + tail * x,
+            size,
             fences.area(self.tail_bound, x, np.inf, self._mean),
             JOINT,
-            "shortfall",
+            "stop-loss" if alpha is None else "shortfall",
         )
+
+    def _rough_tail(self, x: float) -> float:
+        with suppress(AccuracyError):
+            return float(1 - self.table(self.reach(x), JOINT[0][0]).cdf(x, strict=True))
+        return 0.0
 
     def central_moment(self, like: Array, order: int) -> Outcome:
         return each_row(

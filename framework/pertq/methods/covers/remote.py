@@ -14,7 +14,7 @@ from pertq.methods.curves.drawn import drawn
 from pertq.methods.total import CompoundSum, Total
 from pertq.numerics.arrays import TINY
 
-_FAR = 300  # times the worst total in a hundred that have a loss
+FAR = 300  # times the worst total in a hundred that have a loss
 _MOST_CONTAGION = 100  # a count that is more dispersed may get that far by many small losses
 
 
@@ -38,7 +38,7 @@ def split_at(total: Total, x: float) -> Remote | None:
         -np.expm1(cells.log_none_above(np.float64(amount))) for amount in (0, x / 8, x / 2)
     )
     bad_year = drawn(total).rough(1 - 0.01 * max(any_loss, 1e-10))
-    if not x > _FAR * bad_year:
+    if not x > FAR * bad_year:
         return None
     under, over = (
         CompoundSum(bent_losses(cells, Bend.of(0.0, [layer])))

@@ -111,6 +111,17 @@ class Bend(NamedTuple):
                 kept.append((start, value, slope))
         return Bend(*zip(*kept, strict=True))
 
+    def then(self, outer: "Bend") -> "Bend":
+        """For tidy single functions: `outer` applied to this one's values."""
+        stretches = []
+        for start, value, slope, end in zip(*self, self.ends, strict=True):
+            for low, height, rise, high in zip(*outer, outer.ends, strict=True):
+                if low <= value < high:
+                    stretches.append((start, height + rise * (value - low), slope * rise))
+                elif slope and low > value and (x := start + (low - value) / slope) < end:
+                    stretches.append((x, height, slope * rise))
+        return Bend(*zip(*stretches, strict=True)).tidied()
+
     def without_last(self) -> "Bend":
         """With the last stretch but one drawn on for ever."""
         return Bend(*(column[:-1] for column in self))

@@ -122,6 +122,10 @@ class SimulatedNet:
         found = _averaged(of(self._years))
         return self._stated(f"simulated part of the {subject}", *found, self._reaches(x))
 
+    def layer_mean(self, low: float, high: float) -> Outcome:
+        found = _averaged((self._years - low).clip(0, high - low))
+        return self._stated("mean loss to the layer", *found, self._reaches(low))
+
     def _reaches(self, x: Array) -> Array:
         return self._years[-_LEAST_HITS] >= x
 

@@ -9,7 +9,7 @@ from pertq.errors import InputError
 from pertq.methods.blocks import each_row
 from pertq.methods.cells import Cells
 from pertq.methods.covers.annual import NO_LARGEST, Bent
-from pertq.methods.covers.areas import areas
+from pertq.methods.covers.areas import areas, judged
 from pertq.methods.covers.joint import JointNet
 from pertq.methods.covers.kept import Kept
 from pertq.methods.covers.layer import LayerTotal
@@ -121,7 +121,7 @@ class _NetByRow:
         return each_row(lambda z, x: z.limited_mean(x), self, x)
 
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
-        return each_row(lambda z, x: z.stop_loss(x), self, x)
+        return each_row(lambda z, x, alpha: z.stop_loss(x, alpha), self, x, alpha)
 
     def central_moment(self, like: Array, order: int) -> Outcome:
         return each_row(lambda z, like: z.central_moment(like, order), self, like)
@@ -143,6 +143,7 @@ def premium(layer: Total, like: Array, *numbers: Array, rates: Sequence[float]) 
     edges = [start + times(k, limit) for k in range(len(rates) + 1)]
     parts = areas(layer, [*edges, start + terms.annual_limit], like)
     paid = combined([(terms.share, part) for part in parts])
+    paid = judged(layer, paid, start, start + terms.annual_limit)
     back = sum(rate * part.value for rate, part in zip(rates, parts, strict=False))
     factor = 1 / (1 + choose(limit > 0, back / limit, 0.0))
     return paid._replace(value=paid.value * factor, error=paid.error * factor)

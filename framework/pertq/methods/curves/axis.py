@@ -25,13 +25,17 @@ _FINEST_UNIT = 1e-7  # of the window: smaller steps move no answer by its tolera
 _NOISE = 3e3 * EPS  # the rounding error of a probability
 
 
+def _losses_a_year(cells: Cells) -> float:
+    return float(sum(cell.freq.mean() * cell.sev.sf(np.float64(0)) for cell in cells.each))
+
+
 def lowest(cells: Cells, step: float = 0.0, below: float = np.inf) -> float:
     """A value that the total is all but certain to exceed, even when rounded to this step.
 
     It is at least a standard deviation `below` that amount. A narrower window would magnify the
     mass that wraps around from below it faster than that mass falls.
     """
-    count = sum(cell.freq.mean() * cell.sev.sf(np.float64(0)) for cell in cells.each)
+    count = _losses_a_year(cells)
     if count < _MANY or not TINY < (usual := cells.largest_loss(np.float64(0.9), ROUGHLY)) < 1e280:
         return 0.0
     problem = for_loss(cells, 1e15 * usual, np.float64(0.5)).at(min(1e15 * usual, below))
@@ -142,7 +146,9 @@ class Axis(NamedTuple):
         )
         if chance <= _RARE_ATOMS:
             return Strays()
-        return Strays(chance, grid.rounding_unit(cells, reach, _FINEST_UNIT * reach) or 0.0)
+        return Strays(
+            chance, grid.rounding_unit(cells, reach, _FINEST_UNIT * reach) or 0.0, self.step
+        )
 
     def curve(self, whole: Floats, atoms: Floats, strays: Strays, noise: float) -> Curve:
         """From all the masses, and those parts of the first few that are atoms."""
@@ -197,7 +203,8 @@ def compound_curve(cells: Cells, top: float, points: int) -> Curve:
     axis = Axis.up_to(cells, top, points)
     whole, strays = compound_masses(cells, axis), axis.strays(cells)
     noise, start = _NOISE + axis.aliasing(whole.sum()), axis.first * axis.step
-    if strays.chance and (listed := few_atoms(cells, start + axis.step * (points - 1))):
+    few = strays.chance and _losses_a_year(cells) < _MANY
+    if few and (listed := few_atoms(cells, start + axis.step * (points - 1))):
         spread = whole - _of_all_atoms(cells, axis)
         return Curve.of_lattice(start, axis.step, spread, *listed, Strays(), noise)
     on = axis.for_atoms(cells)

@@ -28,10 +28,26 @@ class Strays(NamedTuple):
 
     chance: float = 0.0  # of them all, at most
     unit: float = 0.0  # they are multiples of this; 0 if they have no common unit
+    blur: float = 0.0  # the longest step that they have been spread over
+
+    @classmethod
+    def of_all(cls, chance: float, each: Sequence["Strays"]) -> "Strays":
+        return cls(min(chance, 1.0), max(one.unit for one in each), max(one.blur for one in each))
 
     def doubt(self, spread: Floats, step: float) -> Array:
-        """Steps of the unit may look smooth on every coarser grid, and be half a step off."""
-        return np.minimum(abs(spread) * min(self.unit / step, 1) / 2, self.chance)
+        """Stairs may look smooth on every grid that blurs them, and be half a stair off."""
+        stair = min(self.unit, max(self.blur, step))
+        return np.minimum(abs(spread) * stair / step / 2, self.chance)
+
+
+class Bias(NamedTuple):
+    """The part of a curve's doubt that adding another total to it does not smooth away."""
+
+    x: Floats = NONE
+    size: Floats = NONE
+
+    def at(self, x: Array) -> Array:
+        return np.interp(x, self.x, self.size) if len(self.x) else 0 * x
 
 
 class Curve(NamedTuple):
@@ -42,6 +58,7 @@ class Curve(NamedTuple):
     masses: Floats = NONE
     strays: Strays = Strays()
     noise: float = 0.0  # the doubt that is the same everywhere: rounding, and what wraps around
+    bias: Bias = Bias()
 
     @classmethod
     def of_lattice(
@@ -73,9 +90,27 @@ class Curve(NamedTuple):
         doubt = np.sum([part.doubt_at(x) for part in parts], axis=0)
         atoms = np.concatenate([part.atoms for part in parts])
         masses = np.concatenate([part.masses for part in parts])
-        chances, units = zip(*(part.strays for part in parts), strict=True)
-        strays, noise = Strays(sum(chances), max(units)), sum(part.noise for part in parts)
-        return cls(x, below, doubt, *merged(atoms, masses), strays, noise)
+        strays = Strays.of_all(sum(p.strays.chance for p in parts), [p.strays for p in parts])
+        return cls(x, below, doubt, *merged(atoms, masses), strays, sum(p.noise for p in parts))
+
+    def continued(self, edge: float, wider: "Curve") -> "Curve":
+        """This curve up to `edge`, and a wider and coarser one from there on."""
+        near, far = np.append(self.x[self.x < edge], edge), wider.x[wider.x > edge]
+        mine, its = self.atoms <= edge * (1 + SAME), wider.atoms > edge * (1 + SAME)
+        unlisted = wider.masses[~its].sum() - self.masses[mine].sum()
+        strays, bias = [self.strays, wider.strays], Bias()
+        if len(self.bias.x) + len(wider.bias.x):
+            bias = Bias(np.append(near, far), np.append(self.bias.at(near), wider.bias.at(far)))
+        return Curve(
+            np.append(near, far),
+            np.append(self.spread_to(near), wider.spread_to(far) + unlisted),
+            np.append(self.doubt_at(near), wider.doubt_at(far)),
+            np.append(self.atoms[mine], wider.atoms[its]),
+            np.append(self.masses[mine], wider.masses[its]),
+            Strays.of_all(max(one.chance for one in strays), strays),
+            max(self.noise, wider.noise),
+            bias,
+        )
 
     def spread_to(self, x: Array) -> Array:
         return np.interp(x, self.x, self.below, left=0.0)
@@ -122,8 +157,11 @@ class Curve(NamedTuple):
         i = np.searchsorted(ends, alpha - self.noise).clip(max=len(atoms) - 1)
         return np.where(abs(ends[i] - alpha) <= self.noise, atoms[i], np.nan)
 
-    def integral(self, end: Array, power: int = 1, centre: float = 0.0) -> Array:
-        """The integral of P(Z > x) against d (x - centre)^power, from 0 to `end`."""
+    def integral(self, end: Array, power: int = 1, centre: float = 0.0, less: float = 0.0) -> Array:
+        """The integral of P(Z > x) - `less` against d (x - centre)^power, from 0 to `end`.
+
+        With `less` at 1, it keeps its digits where the total is far from 0.
+        """
 
         def simpson(a: Array, b: Array, at_a: Array, at_b: Array) -> Array:  # exact to power 3
             if power == 1:
@@ -131,10 +169,10 @@ class Curve(NamedTuple):
             left, middle, right = ((x - centre) ** (power - 1) for x in (a, (a + b) / 2, b))
             return power * (b - a) * (left * at_a + 2 * middle * (at_a + at_b) + right * at_b) / 6
 
-        x, tail = np.append(0.0, self.x), np.append(1.0, 1 - self.below)
+        x, tail = np.append(0.0, self.x), 1 - less - np.append(0.0, self.below)
         whole = np.append(0.0, simpson(x[:-1], x[1:], tail[:-1], tail[1:]).cumsum())
         i = np.searchsorted(x, end, "right") - 1
-        value = whole[i] + simpson(x[i], end, tail[i], 1 - self.spread_to(end))
+        value = whole[i] + simpson(x[i], end, tail[i], 1 - less - self.spread_to(end))
         passed = np.searchsorted(self.atoms, end)
         mass, moment = (
             np.append(0.0, terms.cumsum())[passed]

@@ -1,5 +1,8 @@
 """How each kind of total draws its distribution as a curve."""
 
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
 import numpy as np
 
 from pertq.errors import AccuracyError
@@ -11,6 +14,7 @@ from pertq.methods.problem import ROUGHLY, for_quantile
 from pertq.methods.total import CompoundSum, Total
 from pertq.numerics.arrays import EPS, HUGE, TINY
 
+UNSEEN = 4e-11  # a chance that a curve cannot tell from none
 _FEW_ATOMS = 5  # the sums of so few sizes of loss are quickly listed, and exactly
 
 
@@ -20,6 +24,10 @@ class Drawn:
     def curve(self, top: float, grid: Grid) -> Curve:
         """The distribution from 0 to at least `top`."""
         raise NotImplementedError
+
+    def whole_curve(self, top: float, grid: Grid) -> Curve:
+        """A curve that keeps the total's mean too, however far `top` lies above its usual values."""
+        return self.curve(top, grid)
 
     def table(self, top: float, grid: Grid) -> Curve:
         """That curve, which a total whose curves are costly keeps for the next question."""
@@ -36,6 +44,22 @@ class Drawn:
     def rough(self, alpha: float) -> float:
         """The order of magnitude of a quantile."""
         raise NotImplementedError
+
+    def stays_under(self, x: float) -> bool:
+        """Whether the chance of passing x is lost in rounding."""
+        return x >= self.ceiling() or (x > self.rough(0.9999) and self._is_unseen(x, above=True))
+
+    def stays_over(self, x: float) -> bool:
+        """Whether the chance of at most x is lost in rounding."""
+        return x < self.floor() or (x < self.rough(0.5) and self._is_unseen(x, above=False))
+
+    def _is_unseen(self, x: float, above: bool) -> bool:
+        """A lattice only widens a total, so a coarse one errs on the safe side."""
+        try:
+            curve = self.curve(x, self.ladder()[0][0])
+        except AccuracyError:
+            return False
+        return bool(abs(above - curve.cdf(x)) < max(UNSEEN / 4, curve.noise))
 
     def ladder(self) -> Ladder:
         return FINE
@@ -112,6 +136,14 @@ class _Simulated(Drawn):
 
     def is_simulated(self) -> bool:
         return True
+
+
+def spliced(draw: Callable[[float], Curve], edges: Sequence[float]) -> Curve:
+    """Each stretch between two of these rising edges, from a curve that reaches just that far."""
+    curve = draw(edges[0])
+    for edge, top in pairwise(edges):
+        curve = curve.continued(edge, draw(top))
+    return curve
 
 
 def drawn(total: Total) -> Drawn:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import next_fast_len
 
-from pertq.methods.curves.curve import NEGLIGIBLE, SAME, Curve, Strays, merged
+from pertq.methods.curves.curve import NEGLIGIBLE, SAME, Bias, Curve, Strays, merged
 from pertq.methods.lattice.grid import unit_of
 from pertq.numerics.arrays import EPS, Array, Floats
 
@@ -25,19 +25,27 @@ class Laid(NamedTuple):
     masses: Floats
     strays: Strays
     noise: float
+    bias: Floats | None  # at each point
 
     @classmethod
     def of(cls, curve: Curve, start: float, step: float, count: int) -> "Laid":
         spread = curve.on_lattice(start, step, count)
-        return cls(start, step, spread, curve.atoms, curve.masses, curve.strays, curve.noise)
+        bias = curve.bias.at(start + step * np.arange(count)) if len(curve.bias.x) else None
+        return cls(start, step, spread, curve.atoms, curve.masses, curve.strays, curve.noise, bias)
 
     def weighted(self) -> "Laid":
         """Each chance times its loss."""
         losses = self.start + self.step * np.arange(len(self.spread))
-        return self._replace(spread=self.spread * losses, masses=self.masses * self.atoms)
+        return self._replace(
+            spread=self.spread * losses, masses=self.masses * self.atoms, bias=None
+        )
 
     def curve(self) -> Curve:
-        return Curve.of_lattice(*self)
+        curve = Curve.of_lattice(*self[:-1])
+        if self.bias is None:
+            return curve
+        bias = Bias(self.start + self.step * np.arange(len(self.bias)), self.bias)
+        return curve._replace(doubt=curve.doubt + bias.at(curve.x), bias=bias)
 
     def plus(self, other: "Laid") -> "Laid":
         mine, its, atoms, masses = _sums_of_atoms(self, other)
@@ -49,11 +57,18 @@ class Laid(NamedTuple):
             other.masses.sum() + other.strays.chance
         )
         lost = every_atom - self.masses[mine].sum() * other.masses[its].sum()
-        units = [self.strays.unit, other.strays.unit]
-        units += [_unit(one) or 0.0 for one, kept in ((self, mine), (other, its)) if not kept.all()]
-        strays = Strays(lost, max(units)) if lost > self.noise + other.noise else Strays()
+        strays = Strays()
+        if lost > self.noise + other.noise:  # a stray atom of one repeats the other's stairs
+            own = [Strays(0.0, _unit(term) or 0.0, self.step) for term in (self, other)]
+            strays = Strays.of_all(lost, [self.strays, other.strays, *own])
         listed = merged(atoms[inside], masses[inside])
-        return Laid(start, self.step, spread, *listed, strays, self.noise + other.noise)
+        carried = [
+            np.fft.rfft(own, 2 * count) * whole
+            for own, whole in ((self.bias, b + rest_b), (other.bias, a + rest_a))
+            if own is not None
+        ]
+        bias = abs(np.fft.irfft(sum(carried))[:count]) if carried else None
+        return Laid(start, self.step, spread, *listed, strays, self.noise + other.noise, bias)
 
     def _transforms(self, kept: Array) -> tuple[Array, Array]:
         """Of the atoms that are kept apart, and of all else."""

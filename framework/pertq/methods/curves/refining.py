@@ -8,7 +8,7 @@ import numpy as np
 
 from pertq.errors import AccuracyError
 from pertq.methods.fences import BROKEN, Fence
-from pertq.methods.outcome import ROUGH, Outcome, known_only
+from pertq.methods.outcome import ROUGH, Outcome
 from pertq.numerics.arrays import Array
 
 MOMENTS = {2: "variance", 3: "third moment"}  # as messages name them
@@ -45,11 +45,13 @@ def settled(
     fence: Fence,
     ladder: Ladder,
     subject: str,
+    judge: bool = True,
 ) -> Outcome:
     """Values on which three grids, each half the last, agree to a small part of their `size`.
 
     `read` gives the values on a grid, and `doubt` any error that a finer grid need not show. A
     value that breaks its `fence` is left for the next grid, as is a grid that cannot be computed.
+    Without `judge`, any error stands: the values are parts of an answer that is judged as a whole.
     """
     value: Array = np.float64(np.nan)
     error: Array = np.float64(np.inf)
@@ -61,17 +63,12 @@ def settled(
         except AccuracyError as why:
             cause = str(why)
             continue
-        usable = (own < error) & (own <= ROUGH * size(fine))
+        usable = (own < error) & ((own <= ROUGH * size(fine)) | (not judge))
         if np.any(usable) and np.any(broken := usable & ~fence(fine, own)):
             own, cause = np.where(broken, np.inf, own), BROKEN
         value, error = np.where(own < error, fine, value), np.fmin(own, error)
         if np.all(error <= goal * size(value)):
             break
-    good, stands = (error <= share * size(value) for share in (ladder[-1][1], ROUGH))
-    problems = {}
-    for row in np.flatnonzero(~good).tolist():
-        best, off = value.flat[row], error.flat[row]
-        reached = f"the best attempt gave {best:.6g} ± {off:.2g}" if off < np.inf else cause
-        refusal = f"the {subject} could not be verified: {reached}"
-        problems[row] = known_only(best, off) if stands.flat[row] else refusal
-    return Outcome(np.where(stands, value, np.nan)[()], error[()], "fft", problems)
+    found = Outcome(value[()], error[()], "fft", {})
+    found = found.failing(~(error < np.inf), f"the {subject} could not be verified: {cause}")
+    return found.judged(size(value), ladder[-1][1], subject) if judge else found

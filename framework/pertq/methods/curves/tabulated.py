@@ -20,6 +20,7 @@ from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats
 
 _ROOM = 1.1  # a curve reaches at least this far past the loss that is asked about
 _SHARED = 0.4  # and it serves losses down to this part of its reach
+NO_EXCESS = 1e-9  # times x: the absolute error that a stop-loss at x may have
 _FAR = 30  # times the 99.9% quantile
 
 
@@ -171,6 +172,11 @@ class Tabulated(Drawn):
 
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
         raise NotImplementedError
+
+    def excess_size(self, x: float, alpha: Array) -> Callable[[Array], Array]:
+        """What a stop-loss's error is relative to: itself or, with a level, its shortfall."""
+        floor = NO_EXCESS / self.ladder()[-1][1] if alpha is None else 1 - alpha
+        return lambda value: abs(value) + floor * x
 
     def is_far(self, x: Array) -> Array:
         """Whether a curve up to x has too few points among the usual totals."""

@@ -161,15 +161,22 @@ class CopulaSum(Joined):
     def _sampler_above(self, x: float) -> Sampler:
         return self._sampler(max(self._level_of(x), 0.5))
 
+    def _capped_excess(
+        self, x: Array, allowed: Callable[[float], float], effort: Effort, subject: str
+    ) -> Outcome:
+        """Far above all usual totals, a bound on it is small enough, and nothing is simulated."""
+        most = (len(self.cells) - 1) * x * self.tail_bound(x, True)
+        if most <= 1e-3 * allowed(0.0):
+            return Outcome(np.zeros(2 + len(self.cells)), most, METHOD, {})
+        return estimates.capped_excess(self._sampler_above(x), x, allowed, effort, subject)
+
     def limited_mean(self, x: Array) -> Outcome:
         def one(total: Self, x: Array, effort: Effort) -> Outcome:
             own = total.own(lambda cell: cell.limited_mean(x))
             most = own.value.sum()
             if x == np.inf:
                 return own._replace(value=most)
-            found = estimates.capped_excess(
-                total._sampler_above(x), x, lambda v: GOAL * abs(most - v), effort, "limited mean"
-            )
+            found = total._capped_excess(x, lambda v: GOAL * abs(most - v), effort, "limited mean")
             value = np.clip(most - found.value[0], own.value.max(), x)
             return _with_own(found._replace(value=value), own)
 
@@ -188,10 +195,8 @@ class CopulaSum(Joined):
         goal, floor, subject = GOAL, GOAL * (1 - alpha) * x, "excess in the shortfall"
         if np.isnan(alpha):
             goal, floor, subject = LOOSE_GOAL, RAREST * x, "stop-loss"
-        known, sampler = own.value.sum(), self._sampler_above(x)
-        found = estimates.capped_excess(
-            sampler, x, lambda v: goal * (known + v) + floor, effort, subject
-        )
+        known = own.value.sum()
+        found = self._capped_excess(x, lambda v: goal * (known + v) + floor, effort, subject)
         return own.value, _with_own(found, own)
 
     def average(
