@@ -15,13 +15,16 @@ BLOCK = 8192
 _Result = TypeVar("_Result")
 
 
-class Batch(Protocol):
+class Rows(Protocol):
+    def take(self, rows: Array) -> Self: ...
+
+
+class Batch(Rows, Protocol):
     """Models of any shape, which can be laid out in a row and taken apart."""
 
     @property
     def shape(self) -> tuple[int, ...]: ...
     def flat(self, shape: tuple[int, ...]) -> Self: ...
-    def take(self, rows: Array) -> Self: ...
 
 
 def map_blocks(
@@ -67,7 +70,7 @@ def in_blocks(
 
 
 def where_needed(
-    needed: Array, known: Outcome, compute: Callable[..., Outcome], models: Batch, *arrays: Array
+    needed: Array, known: Outcome, compute: Callable[..., Outcome], models: Rows, *arrays: Array
 ) -> Outcome:
     """`known`, with the rows that are `needed` replaced by compute(models, *arrays)."""
     if not some(needed):

@@ -46,17 +46,23 @@ class Outcome(NamedTuple):
         rows = np.arange(np.size(self.value)).reshape(shape_of(self.value))
         return np.isin(rows, list(self.problems))[()]
 
+    def doubted(self, where: Array) -> "Outcome":
+        """With a warning that states the error at `where`, unless there is a problem already."""
+        value, error, where = np.broadcast_arrays(*map(np.ravel, (self.value, self.error, where)))
+        notes = {row: known_only(value[row], error[row]) for row in np.flatnonzero(where).tolist()}
+        return self._replace(problems=notes | self.problems)
+
     def judged(self, size: Array, limit: float, subject: str) -> "Outcome":
-        """By its error relative to `size`: as it is, with a warning, or refused."""
-        value, error, size = np.broadcast_arrays(*map(np.ravel, (self.value, self.error, size)))
-        problems = {row: why for row, why in self.problems.items() if _KNOWN_ONLY not in why}
-        stands = (error <= ROUGH * size) | np.isin(np.arange(len(value)), list(problems))
-        for row in np.flatnonzero(~(error <= limit * size)).tolist():
+        """By its error relative to `size` alone: as it is, with a warning, or refused."""
+        others = {row: why for row, why in self.problems.items() if _KNOWN_ONLY not in why}
+        outcome = self._replace(problems=others)
+        refused = ~outcome.troubled() & ~(self.error <= ROUGH * size)
+        value, error = np.broadcast_arrays(np.ravel(self.value), np.ravel(self.error))
+        for row in np.flatnonzero(refused).tolist():
             best = f"the best attempt gave {value[row]:.6g} ± {error[row]:.2g}"
-            refusal = f"the {subject} could not be verified: {best}"
-            problems.setdefault(row, known_only(value[row], error[row]) if stands[row] else refusal)
-        value = np.where(stands, value, np.nan).reshape(shape_of(self.value))[()]
-        return Outcome(value, self.error, self.method, problems)
+            others[row] = f"the {subject} could not be verified: {best}"
+        outcome = outcome._replace(value=choose(refused, np.nan, self.value))
+        return outcome.doubted(self.error > limit * size)
 
     def restated(self) -> "Outcome":
         """A warning about a rough step on the way becomes one about the answer itself."""

@@ -1,7 +1,7 @@
 """One question about a model, with the rough outline of the total that the solvers start from."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 from scipy.special import logit, ndtri
@@ -41,8 +41,8 @@ class Problem(NamedTuple):
     mean: Array = 0.0  # E[Z], for the stop-loss
     inclusive: bool = False  # whether a tail includes an atom at x
 
-    def take(self, rows: Array) -> "Problem":
-        return Problem(self.cells.take(rows), *(pick(part, rows) for part in self[1:]))
+    def take(self, rows: Array) -> Self:
+        return type(self)(self.cells.take(rows), *(pick(part, rows) for part in self[1:]))
 
     def at(self, x: Array) -> "Problem":
         return Problem(self.cells, x, *self[2:])

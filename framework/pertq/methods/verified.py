@@ -271,8 +271,7 @@ def _less_limited_mean(question: Question, cells: Cells, x: Array, mean: Array) 
         return solve(problem)
     least, most = fences.limited_mean_range(cells, x)
     known = Outcome(mean - most, abs(most - least) + 1e3 * EPS * most, "exact", {})
-    needed = ~(far & (known.error <= 0.01 * GOAL * most))
-    return where_needed(needed, known, solve, problem)  # type: ignore[arg-type]
+    return where_needed(~(far & (known.error <= 0.01 * GOAL * most)), known, solve, problem)
 
 
 def mean(cells: Cells, like: Array = 0.0) -> Outcome:
@@ -309,7 +308,8 @@ def shares(cells: Cells, alpha: Array, measure: str = "quantile") -> Outcome:
         cells = Cells(cells.each, (), cells.contagion)  # another thread may be using this model
         found = quantile(cells, alpha)
         solved = cells.last_solved or (found,)
-    total, problem = solved[0], Problem(cells, *solved[1:]) if solved[1:] else None
+    total: Outcome = solved[0]
+    problem = Problem(cells, *solved[1:]) if solved[1:] else None
     if np.isnan(total.value) or (measure == "quantile" and not problem):
         return total._replace(value=np.full(len(cells.each), total.value))
     if problem and measure == "quantile":

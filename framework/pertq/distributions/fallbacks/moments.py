@@ -107,7 +107,8 @@ def _far_ends(sev: Loss, start: Array, depth: float) -> Array:
 
 def _unbounded(sev: Loss, lower: Array, origin: Array, scale: Array, power: int) -> Array:
     """The integral of S far out, then the rest of the tail as a power law."""
-    start, result = np.maximum(lower, sev.support()[0]), np.full(len(lower), np.nan)
+    start = np.maximum(lower, sev.support()[0])
+    result = np.where(sev.sf(start) < 1e-280, 0.0, np.nan)  # a float has no digits further out
     for depth in (1e-50, 1e-150):
         ends = _far_ends(sev, lower, depth)
         overflows = ends[1] == np.inf

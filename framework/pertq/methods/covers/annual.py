@@ -18,7 +18,7 @@ from pertq.methods.curves.curve import Bias, Curve, merged
 from pertq.methods.curves.drawn import Drawn, drawn, spliced
 from pertq.methods.curves.refining import MOMENTS, Grid, Ladder, settled
 from pertq.methods.curves.tabulated import stages
-from pertq.methods.outcome import OUT_OF_RANGE, ROUGH, Outcome, exact, known_only
+from pertq.methods.outcome import OUT_OF_RANGE, ROUGH, Outcome, exact
 from pertq.methods.total import CompoundSum, Total, mean
 from pertq.methods.weighted import combined, times
 from pertq.numerics.arrays import Array, Floats, choose, larger, smaller, some
@@ -90,9 +90,7 @@ class Bent(Drawn):
             again = self._of_quantile(verified.quantile(self.inner.cells, alpha, finer=finer))
             if again.error < error and not np.isnan(again.value):
                 found = again._replace(problems={})
-        if found.error > limit * found.value:
-            found.problems[0] = known_only(found.value, found.error)
-        return found
+        return found.doubted(found.error > limit * found.value)
 
     def _at_the_limit(self, found: Outcome, alpha: Array) -> Outcome:
         """A level past the annual limit needs no quantile of the inner total, only that chance."""

@@ -18,12 +18,11 @@ from pertq.methods.curves.tabulated import NO_EXCESS, Tabulated, integral, stage
 from pertq.methods.outcome import ROUGH, Outcome, exact, gather
 from pertq.methods.total import CompoundSum, Total, limited_mean, mean
 from pertq.methods.weighted import combined
-from pertq.numerics.arrays import Array, Floats, choose, every, pick
+from pertq.numerics.arrays import Array, Floats, choose, pick
 
 _GOAL, _TOLERANCE = 1e-7, 1e-5  # relative errors: the aim, and the most that stands
 _SIMULATED = 1e-2  # the tolerance under a copula
 _FLOOR = 1e-5  # an area's digits are not sought below this part of its greatest possible value
-_NOISE = 1e-9  # a chance that a curve cannot tell from none
 _FOR_TABLES = [(Grid(2**10), 1e-6), (Grid(2**12), 1e-6), (Grid(2**14), _TOLERANCE)]  # steps a limit
 
 
@@ -37,7 +36,7 @@ class Layered(Protocol):
 def areas(total: Total, edges: Sequence[Array], like: Array) -> list[Outcome]:
     """One between each two of these rising edges. `like` has a value for each row.
 
-    Their errors may be large: what is made of them is to be `judged`.
+    One that misses its limit has a warning however rough it is, so their sum is to be `judged`.
     """
     points = np.empty((len(edges), np.size(like)))  # a line for each edge, a column for each row
     for line, edge in zip(points, edges, strict=True):
@@ -95,8 +94,8 @@ def _off_its_curves(total: Total, points: Floats) -> list[Outcome] | None:
     if not isinstance(total, Tabulated) or total.shape or total.is_far(points.max(initial=0)):
         return None
     parts = [each_row(_integrated, total, low, high) for low, high in pairwise(points)]
-    usable = all(np.all(part.error <= ROUGH * part.value + _NOISE * points[-1]) for part in parts)
-    return parts if usable else None
+    rough = (part.troubled() & ~(part.error <= ROUGH * part.value) for part in parts)
+    return None if any(map(np.any, rough)) else parts
 
 
 def _by_differences(total: Total, points: Floats) -> list[Outcome]:
@@ -148,11 +147,9 @@ def _size(total: Total, area: Array, low: Array, high: Array) -> Array:
 
 def judged(total: Total, area: Outcome, low: Array, high: Array, more: Array = 0.0) -> Outcome:
     """A weighted sum of areas between these amounts, which is part of an answer `more` larger."""
-    if not area.problems and every(area.error <= _TOLERANCE * area.value):
+    if not area.problems or drawn(total.take(0)).is_simulated():
         return area
-    if drawn(total.take(0)).is_simulated():
-        return area  # a simulation that misses its aim has said so
-    size = _size(total, area.value, low, high) + more
+    size = choose(area.troubled(), _size(total, area.value, low, high) + more, np.inf)
     return area.judged(size, _tolerance(total), "mean loss to the layer")
 
 
@@ -164,8 +161,9 @@ def _checked(total: Total, area: Outcome, low: Floats, high: Floats) -> Outcome:
         return area
     integrated = where_needed(again, area, partial(each_row, _integrated), total, low, high)
     worse = ~np.isnan(area.value) & (np.isnan(integrated.value) | (area.error < integrated.error))
-    rows = np.flatnonzero(worse)
-    return gather(len(low), [(slice(None), integrated), (rows, _rows(area, rows))])
+    rows = np.flatnonzero(worse & again)
+    kept = _rows(area, rows).doubted(True)
+    return gather(len(low), [(slice(None), integrated), (rows, kept)])
 
 
 def _integrated(total: Total, low: float, high: float) -> Outcome:

@@ -29,7 +29,7 @@ from pertq.methods.curves.drawn import UNSEEN, drawn, spliced
 from pertq.methods.curves.refining import JOINT, MOMENTS, Grid, Ladder, settled
 from pertq.methods.curves.tabulated import Tabulated, integral, stages
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome
-from pertq.methods.total import Total, by_inversion, mean, stop_loss
+from pertq.methods.total import CompoundSum, Total, by_inversion, mean, stop_loss
 from pertq.methods.weighted import combined
 from pertq.numerics.arrays import HUGE, Array, Floats
 
@@ -92,7 +92,7 @@ class JointNet(Tabulated):
         unreached = (i for i in range(self._first + 1, len(starts)) if layer.stays_under(starts[i]))
         return next(unreached, len(starts)) - 1
 
-    def _beside(self, upper: bool) -> Iterator[tuple[Total, float]]:
+    def _beside(self, upper: bool) -> Iterator[tuple[CompoundSum, float]]:
         """Plain sums V and constants such that the net is at most, or at least, V plus that.
 
         They put it between the gross less the most that can be ceded and the gross, and on one

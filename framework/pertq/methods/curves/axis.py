@@ -22,6 +22,8 @@ _SPARE = 4  # points past the last loss that is asked about
 _MANY = 40.0  # with fewer losses than this, a total may well be near 0
 _RARE_ATOMS = 1e-11  # atoms that are this rare in all stay among the other masses
 _FINEST_UNIT = 1e-7  # of the window: smaller steps move no answer by its tolerance
+_WITHIN_REACH = 64  # the finest grid has about this many times the points of the first
+_COMBED = 200.0  # more losses than this wash out any comb that is coarser than their unit
 _NOISE = 3e3 * EPS  # the rounding error of a probability
 
 
@@ -146,9 +148,12 @@ class Axis(NamedTuple):
         )
         if chance <= _RARE_ATOMS:
             return Strays()
-        return Strays(
-            chance, grid.rounding_unit(cells, reach, _FINEST_UNIT * reach) or 0.0, self.step
-        )
+        unit, count = grid.rounding_unit(cells, reach, _FINEST_UNIT * reach), _losses_a_year(cells)
+        if unit and unit > self.step / _WITHIN_REACH and count < _COMBED:
+            # The stairs may come in flights as wide as all the rounding; a finer grid will tell.
+            blur = self.step * max(count / 4, 1) ** 0.5
+            return Strays(chance, max(unit, blur), blur)
+        return Strays(chance, unit or 0.0, self.step)
 
     def curve(self, whole: Floats, atoms: Floats, strays: Strays, noise: float) -> Curve:
         """From all the masses, and those parts of the first few that are atoms."""

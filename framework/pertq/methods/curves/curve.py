@@ -9,7 +9,7 @@ from pertq.numerics.arrays import Array, Floats
 
 SAME = 1e-12  # losses this close, relatively, are one atom
 NEGLIGIBLE = 1e-15  # an atom as unlikely as this is rounding
-NONE = np.empty(0)
+NONE: Floats = np.empty(0)
 _CLEAR = 1e4  # an atom that is this many times the noise is certainly there
 
 

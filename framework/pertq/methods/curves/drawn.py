@@ -26,7 +26,7 @@ class Drawn:
         raise NotImplementedError
 
     def whole_curve(self, top: float, grid: Grid) -> Curve:
-        """A curve that keeps the total's mean too, however far `top` lies above its usual values."""
+        """A curve that keeps the total's mean, however far `top` is above its usual values."""
         return self.curve(top, grid)
 
     def table(self, top: float, grid: Grid) -> Curve:

@@ -92,7 +92,7 @@ def _unit(*terms: Laid) -> float | None:
         likely = abs(term.masses) > 1e-9 * abs(term.masses).max(initial=0)
         gaps.append(np.diff(term.atoms[likely]))
         rates.append(np.minimum(abs(term.masses[likely][1:]), abs(term.masses[likely][:-1])))
-    finest = sum(np.ptp(term.atoms) for term in terms if len(term.atoms)) / _MOST_POINTS
+    finest = sum(float(np.ptp(term.atoms)) for term in terms if len(term.atoms)) / _MOST_POINTS
     return unit_of(np.concatenate(gaps), np.concatenate(rates), finest, _GAP_DIGITS)[0]
 
 

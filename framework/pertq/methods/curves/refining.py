@@ -51,11 +51,11 @@ def settled(
 
     `read` gives the values on a grid, and `doubt` any error that a finer grid need not show. A
     value that breaks its `fence` is left for the next grid, as is a grid that cannot be computed.
-    Without `judge`, any error stands: the values are parts of an answer that is judged as a whole.
+    Without `judge`, none is too rough: the values are parts of an answer that is judged whole.
     """
     value: Array = np.float64(np.nan)
     error: Array = np.float64(np.inf)
-    cause, read = "it lies too far in the tail", cache(read)
+    cause, read = "no lattice resolves it", cache(read)
     for grid, goal in ladder:
         try:
             fine, middle, coarse = read(grid), read(grid.halved()), read(grid.halved().halved())
@@ -71,4 +71,6 @@ def settled(
             break
     found = Outcome(value[()], error[()], "fft", {})
     found = found.failing(~(error < np.inf), f"the {subject} could not be verified: {cause}")
-    return found.judged(size(value), ladder[-1][1], subject) if judge else found
+    if judge:
+        return found.judged(size(value), ladder[-1][1], subject)
+    return found.doubted(error > ladder[-1][1] * size(value))
