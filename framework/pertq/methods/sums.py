@@ -73,6 +73,9 @@ class IndependentSum(Tabulated):
     def is_simulated(self) -> bool:
         return any(drawn(term).is_simulated() for term in self._terms)
 
+    def has_atoms(self) -> bool:
+        return any(drawn(term).has_atoms() for term in self._terms)
+
     def rough(self, alpha: float) -> float:
         return sum(drawn(term).rough(alpha) for term in self._terms)
 

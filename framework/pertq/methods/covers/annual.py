@@ -281,6 +281,9 @@ class Bent(Drawn):
     def is_simulated(self) -> bool:
         return drawn(self.inner).is_simulated()
 
+    def has_atoms(self) -> bool:
+        return drawn(self.inner).has_atoms()
+
     def is_lumpy(self) -> bool:
         return drawn(self.inner).is_lumpy()
 

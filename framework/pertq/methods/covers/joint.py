@@ -57,6 +57,9 @@ class JointNet(Tabulated):
     def ceiling(self) -> float:
         return min(drawn(total).ceiling() + gap for total, gap in self._beside(upper=True))
 
+    def has_atoms(self) -> bool:
+        return any(drawn(total).has_atoms() for total in self._sums)
+
     def rough(self, alpha: float) -> float:
         return drawn(self._sums[int(np.argmax(self._keep.slopes))]).rough(alpha)
 
@@ -113,7 +116,7 @@ class JointNet(Tabulated):
         last = min(sum(value <= top for value in self._keep.values) - 1, self._last)
         last = max(last, self._first)
         bounds = {
-            i: Bound(self._in_layer.cells, self._keep.starts[i + 1], grid.layer)
+            i: Bound(self._in_layer.cells, self._keep.starts[i + 1], grid.layer, grid.spare)
             for i in range(self._first, last)
         }
         stretches = [self._stretch(i, top, grid, bounds) for i in range(self._first, last + 1)]
@@ -144,7 +147,7 @@ class JointNet(Tabulated):
         cells, shift = self._sums[i].cells, self._shifts[i]
         reach = max(top - shift, 1e-6 * top)
         if not bounds:
-            return [_shifted(compound_curve(cells, reach, grid.line), shift)]
+            return [_shifted(compound_curve(cells, reach, grid.line, grid.spare), shift)]
 
         def masses(axis: Axis, only_atoms: bool) -> Array:
             if i in bounds:
@@ -155,7 +158,9 @@ class JointNet(Tabulated):
                 return upto - masses_within(cells, axis, bounds[i - 1], only_atoms)
             return upto
 
-        axis = Axis.up_to(cells, reach, grid.money)._replace(periods=2, damping=_DAMPING)
+        axis = Axis.up_to(cells, reach, grid.money, grid.spare)._replace(
+            periods=2, damping=_DAMPING
+        )
         whole, on, strays = masses(axis, False), axis.for_atoms(cells), axis.strays(cells)
         atoms = masses(on, True) if on else [NONE] * len(whole)
         curves = [axis.curve(*pair, strays, _NOISE) for pair in zip(whole, atoms, strict=True)]

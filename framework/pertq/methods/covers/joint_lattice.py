@@ -22,10 +22,12 @@ class Bound:
     more, with the bound one point lower and higher.
     """
 
-    def __init__(self, layer: Cells, knot: float, points: int) -> None:
-        start = window_start(layer, knot, points)
-        step = _step((knot - start) / (points - 2), layer, knot)
-        self.axis = axis = Axis(step, floor(start / step), points)
+    def __init__(self, layer: Cells, knot: float, points: int, spare: int) -> None:
+        if not (axis := Axis.on_unit(layer, knot, spare * points)):
+            start = window_start(layer, knot, points)
+            step = _step((knot - start) / (points - 2), layer, knot)
+            axis = Axis(step, floor(start / step), points)
+        self.axis, step, points = axis, axis.step, axis.points
         self.tails = [axis.tails(cell) for cell in layer.each]
         astray = any(
             len(axis.atoms(cell)[0]) < np.sum(cell.sev.listed()[0] < (points - 0.5) * step)

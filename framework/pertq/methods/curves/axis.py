@@ -1,10 +1,11 @@
 """A lattice for a compound total, with the damped transform that takes losses to their sum."""
 
 from fractions import Fraction
-from math import floor, lcm
+from math import ceil, floor, lcm
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 from pertq.errors import AccuracyError
 from pertq.methods import fences
@@ -19,6 +20,7 @@ from pertq.numerics.arrays import EPS, TINY, Array, Complexes, Floats, Indices, 
 
 DAMPING = 24.0  # what wraps around the transform's length is weakened by exp(-DAMPING)
 _SPARE = 4  # points past the last loss that is asked about
+_LEAST = 64  # points; fewer would average out less of the rounding
 _MANY = 40.0  # with fewer losses than this, a total may well be near 0
 _RARE_ATOMS = 1e-11  # atoms that are this rare in all stay among the other masses
 _FINEST_UNIT = 1e-7  # of the window: smaller steps move no answer by its tolerance
@@ -83,8 +85,24 @@ class Axis(NamedTuple):
     damping: float = DAMPING
 
     @classmethod
-    def up_to(cls, cells: Cells, top: float, points: int) -> "Axis":
+    def on_unit(cls, cells: Cells, top: float, most: int) -> "Axis | None":
+        """The exact lattice of losses that are all multiples of one unit, if it is short enough."""
+        if not all(cell.sev.declares_atoms() for cell in cells.each):
+            return None
+        start = lowest(cells, below=top)
+        unit, whole = grid.common_unit(cells, top, (top - start) / (most - _SPARE))
+        if not (unit and whole):
+            return None
+        points = next_fast_len(max(ceil((top - start) / unit) + _SPARE, min(most, _LEAST)), True)
+        axis, reach = cls(unit, floor(start / unit), points), np.float64(unit * (points - 0.5))
+        chances = (axis.atoms(cell)[2].sum() + cell.sev.sf(reach) for cell in cells.each)
+        return axis if min(chances) > 1 - 100 * EPS else None
+
+    @classmethod
+    def up_to(cls, cells: Cells, top: float, points: int, spare: int) -> "Axis":
         """Atoms fall on its points where they can."""
+        if exact := cls.on_unit(cells, top, spare * points):
+            return exact
         start = window_start(cells, top, points)
         step = (top - start) / (points - _SPARE)
         if unit := common_unit(cells, top, step):
@@ -169,6 +187,13 @@ def _chance_of_only(cells: Cells, chances: list[Array]) -> float:
     return float(np.exp(cells.log_pgf(cells.each, [larger(1 - own, 0.0) for own in chances])))
 
 
+def has_atoms(cells: Cells) -> bool:
+    """Whether the total is above 0 and on an atom often enough for a simulation to see it."""
+    listed = [cell.sev.listed() for cell in cells.each]
+    anywhere = _chance_of_only(cells, [masses.sum() for _, masses in listed])
+    return anywhere - _chance_of_only(cells, [m[x == 0].sum() for x, m in listed]) > 1e-6
+
+
 def _summed(cells: Cells, axis: Axis, losses: list[Floats], moved: list[Array]) -> Floats:
     """From the masses of each cell's loss, and its chance of not being on the first point."""
     shift: Array = axis.shift(axis.size // 2 + 1) if axis.first else 0.0
@@ -204,12 +229,12 @@ def _of_all_atoms(cells: Cells, axis: Axis) -> Floats:
     return _summed(cells, axis, losses, [1 - own[0] for own in losses])
 
 
-def compound_curve(cells: Cells, top: float, points: int) -> Curve:
-    axis = Axis.up_to(cells, top, points)
+def compound_curve(cells: Cells, top: float, points: int, spare: int) -> Curve:
+    axis = Axis.up_to(cells, top, points, spare)
     whole, strays = compound_masses(cells, axis), axis.strays(cells)
     noise, start = _NOISE + axis.aliasing(whole.sum()), axis.first * axis.step
     few = strays.chance and _losses_a_year(cells) < _MANY
-    if few and (listed := few_atoms(cells, start + axis.step * (points - 1))):
+    if few and (listed := few_atoms(cells, start + axis.step * (axis.points - 1))):
         spread = whole - _of_all_atoms(cells, axis)
         return Curve.of_lattice(start, axis.step, spread, *listed, Strays(), noise)
     on = axis.for_atoms(cells)

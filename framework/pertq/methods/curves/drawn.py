@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from pertq.errors import AccuracyError
-from pertq.methods.curves.axis import compound_curve, lowest
+from pertq.methods.curves.axis import compound_curve, has_atoms, lowest
 from pertq.methods.curves.curve import SAME, Curve, merged
 from pertq.methods.curves.refining import FINE, Grid, Ladder
 from pertq.methods.largest import LargestLoss
@@ -68,6 +68,10 @@ class Drawn:
         """Then it has no curve."""
         return False
 
+    def has_atoms(self) -> bool:
+        """Whether the losses themselves give it atoms above 0, as opposed to annual terms."""
+        return False
+
     def is_lumpy(self) -> bool:
         """Whether atoms make its own quantiles far slower than those read off its curves."""
         return False
@@ -78,13 +82,16 @@ class _Compound(Drawn):
         self._cells = total.cells
 
     def curve(self, top: float, grid: Grid) -> Curve:
-        return compound_curve(self._cells, top, grid.line)
+        return compound_curve(self._cells, top, grid.line, grid.spare)
 
     def floor(self) -> float:
         return lowest(self._cells)
 
     def ceiling(self) -> float:
         return float(self._cells.most())
+
+    def has_atoms(self) -> bool:
+        return has_atoms(self._cells)
 
     def is_lumpy(self) -> bool:
         chances = [cell.sev.listed()[1] for cell in self._cells.each]

@@ -20,9 +20,10 @@ class Grid(NamedTuple):
     line: int
     money: int = 0
     layer: int = 0
+    spare: int = 1  # a lattice that meets every atom may have this many times the points
 
     def halved(self) -> "Grid":
-        return Grid(self.line // 2, self.money // 2, self.layer // 2)
+        return Grid(self.line // 2, self.money // 2, self.layer // 2, 2 * self.spare)
 
 
 # Grids in the order to try them, each with the relative error that ends the search there.

@@ -58,7 +58,10 @@ class Margin:
         if self.chance > 1e-14:
             self._tabulate(sketch := Sketch(total), depth)
             # Between nodes a staircase would be a ramp, and no total of cells would be on an atom.
-            if np.any(np.diff(self._logs) < SAME) and not drawn(total).is_simulated():
+            curves = drawn(total)
+            if not curves.is_simulated() and (
+                curves.has_atoms() or np.diff(self._logs).min() < SAME
+            ):
                 self._atoms, self._reaching, self._passing = sketch.atoms(np.exp(self._logs))
 
     def _tabulate(self, total: Sketch, depth: Depth) -> None:
