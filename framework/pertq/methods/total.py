@@ -13,9 +13,12 @@ from pertq.methods.closed_forms import cumulants
 from pertq.methods.largest import LargestLoss
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
 from pertq.methods.simulation import sampling
+from pertq.methods.weighted import times
 from pertq.numerics.arrays import Array, Floats, choose, larger, some
 
 _LEAST_MEAN = 1e-90  # below this, a third moment may underflow
+_SKEWNESS = 3e-3  # of 1 + |skewness|: the limit of its error on a lattice
+_TOO_CONSTANT = "the total is too nearly constant for its skewness to have digits"
 
 
 class Total(Batch, Protocol):
@@ -75,15 +78,21 @@ def skewness(total: Total, like: Array) -> Outcome:
     second, third = (total.central_moment(like, order) for order in (2, 3))
     scale = choose(second.value > second.error, second.value**-1.5, 0.0)
     value = choose(third.value == np.inf, np.inf, third.value * scale) + 0 * (scale > 0)
-    outcome = Outcome(value, third.error * scale, third.method, third.problems)
-    outcome = outcome.after(second, 1.5 * abs(value) / second.value)
+    error = third.error * scale + times(abs(value) * (scale > 0), 1.5 * second.error / second.value)
+    outcome = Outcome(value, np.nan_to_num(error, posinf=0.0), third.method, third.problems)
+    outcome = outcome.after(second, 0.0)
     if some(faint := abs(third.value) < _LEAST_MEAN**3):
         size = mean(total, like).value
         outcome = outcome.failing(faint & (size > 0) & (size < _LEAST_MEAN), verified.TOO_SMALL)
-    # A lattice has judged its own error, and a simulation states its interval.
     rounded = (third.method == "exact") & (outcome.error > 1e-4 * (1 + abs(value)))
-    lost = np.isnan(second.value) | rounded
-    return outcome.failing(lost, "the total is too nearly constant for its skewness to have digits")
+    outcome = outcome.failing(np.isnan(second.value) | rounded, _TOO_CONSTANT)
+    # On a lattice the moments have an absolute error too, which a small variance magnifies.
+    on_lattice = np.asarray(third.method) == "fft"
+    unseen = np.flatnonzero(on_lattice & (scale == 0) & (second.error > 0) & (value == 0))
+    outcome = outcome._replace(
+        problems=dict.fromkeys(unseen.tolist(), _TOO_CONSTANT) | outcome.problems
+    )
+    return outcome.doubted(on_lattice & (outcome.error > _SKEWNESS * (1 + abs(value))))
 
 
 def shortfall(total: Total, alpha: Array, quantiles: Array = None) -> Outcome:

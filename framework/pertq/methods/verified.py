@@ -261,17 +261,19 @@ def limited_mean(cells: Cells, x: Array) -> Outcome:
 
 
 def _less_limited_mean(question: Question, cells: Cells, x: Array, mean: Array) -> Outcome:
-    """Far above all usual totals a method sees none of the losses, but there the bounds meet."""
+    """Far above or below all usual totals a method has few digits, but there the bounds meet."""
 
     def solve(problem: Problem) -> Outcome:
         return climb(question, _ladder(problem.cells, problem.x, finer=True), problem)
 
     problem = for_loss(cells, x, np.float64(1 - 1e-6))._replace(mean=mean)
-    if not some(far := x > _FAR * problem.centre):
+    far, short = x > _FAR * problem.centre, x < problem.at(HUGE).floor()
+    if not some(far | short):
         return solve(problem)
-    least, most = fences.limited_mean_range(cells, x)
-    known = Outcome(mean - most, abs(most - least) + 1e3 * EPS * most, "exact", {})
-    return where_needed(~(far & (known.error <= 0.01 * GOAL * most)), known, solve, problem)
+    least, most = (choose(short, x, bound) for bound in fences.limited_mean_range(cells, x))
+    error = abs(most - least) + 1e3 * EPS * most
+    known = Outcome(mean - most, error + 4 * EPS * mean, "exact", {})
+    return where_needed(~((far | short) & (error <= 0.01 * GOAL * most)), known, solve, problem)
 
 
 def mean(cells: Cells, like: Array = 0.0) -> Outcome:
@@ -335,9 +337,10 @@ def _in_the_tail(problem: Problem, means: Array, beyond: Array) -> Outcome:
     tail = 1 - problem.alpha
 
     def fence(problem: Problem, value: Array, error: Array) -> Array:
-        atoms = any(not cell.sev.lacks_atoms() for cell in problem.cells.each)
-        lacking = np.clip(beyond - np.sum(value), 0, atoms * tail * problem.x)
-        return fences.adding_up(value, error, beyond - lacking, TOLERANCE)
+        if fences.adding_up(value, error, beyond, TOLERANCE):
+            return np.True_
+        past, doubt = problem.x * np.array(probability(problem.cells, problem.x, True)[:2])
+        return fences.adding_up(value, error + doubt, beyond - tail * problem.x + past, TOLERANCE)
 
     question = _SHARES._replace(
         asked_of=lambda method: partial(method.shares, means=means),

@@ -341,9 +341,12 @@ def test_the_variance_under_a_remote_limit():
 
 
 def test_a_layer_far_below_the_quantile():
-    """The total of 20 Lévy losses is levy(400), from which the cover takes 0 to 2000."""
-    found = Compound("levy(1)", "fixed(20)").net(Cover(100, 1000, 50, 2000)).estimate(0.999)
-    assert abs(found.value - (stats.levy(scale=400).isf(0.001) - 1000)) <= found.error - 1000
+    """The total of 20 Lévy losses is levy(400). Past 2,400 one of them is over 120.
+
+    So those years all use up the annual terms, which take 15 off.
+    """
+    found = Compound("levy(1)", "fixed(20)").net(Cover(100, 1000, 5, 15)).estimate(0.7)
+    assert abs(found.value - (stats.levy(scale=400).isf(0.3) - 15)) <= found.error < 3
 
 
 def test_covers_on_dependent_cells():

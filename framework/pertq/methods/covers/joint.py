@@ -23,6 +23,7 @@ from pertq.methods.covers.annual import NO_LARGEST
 from pertq.methods.covers.areas import areas
 from pertq.methods.covers.joint_lattice import Bound, masses_within
 from pertq.methods.covers.kept import Kept
+from pertq.methods.covers.remote import moment_beyond
 from pertq.methods.curves.axis import Axis, compound_curve, compound_masses
 from pertq.methods.curves.curve import NONE, SAME, Bias, Curve
 from pertq.methods.curves.drawn import UNSEEN, drawn, spliced
@@ -31,8 +32,9 @@ from pertq.methods.curves.tabulated import Tabulated, integral, stages
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome
 from pertq.methods.total import CompoundSum, Total, by_inversion, mean, stop_loss
 from pertq.methods.weighted import combined
-from pertq.numerics.arrays import HUGE, Array, Floats
+from pertq.numerics.arrays import HUGE, Array, Floats, choose
 
+_LIMIT = JOINT[-1][1]
 _DAMPING = 18.0  # along the money, over two windows; more would add to the rounding
 _NOISE = 1e-10  # the rounding error of a probability
 _MOST_DRAWS = 2e8  # of single losses, in one sample
@@ -77,11 +79,23 @@ class JointNet(Tabulated):
         return JointNet(self._kept._replace(keeps={self._layer: self._keep.without_last()}))
 
     def quantile(self, alpha: Array) -> Outcome:
-        # Only a bend above all usual totals is worth the question whether it is ever reached.
-        remote = self._keep.starts[-1] > 3 * drawn(self._in_layer).rough(1 - 1e-9)
-        if remote and self._passing < 1e-8 * np.min(np.minimum(alpha, 1 - alpha)):
-            return self._unbent.quantile(alpha)
-        return super().quantile(alpha)
+        rarity = np.minimum(alpha, 1 - alpha)
+        if self._first < self._last or np.any(rarity < 1e4 * UNSEEN):
+            return super().quantile(alpha)
+        # C is on one stretch every year, so the net is a plain sum and a constant.
+        found, shift = self._sums[self._first].quantile(alpha), self._shifts[self._first]
+        value = choose(found.value + shift < SAME * abs(shift), 0.0, found.value + shift)
+        error = choose(value > 0, found.error + value * UNSEEN / rarity, 0.0)
+        return found._replace(value=value, error=error).judged(value, _LIMIT, "quantile")
+
+    def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
+        if self._first < self._last:
+            return super().probability(x, above, inclusive)
+        shift = self._shifts[self._first]
+        at = choose(abs(x - shift) <= SAME * abs(shift), 0.0, x - shift)
+        at = choose(x <= 0 if inclusive else x < 0, -1.0, at)
+        found = self._sums[self._first].probability(at, above, inclusive)
+        return found._replace(error=found.error + UNSEEN)
 
     @cached_property
     def _first(self) -> int:
@@ -202,7 +216,7 @@ class JointNet(Tabulated):
             return between
         found = self._integrated(x, alpha)
         if found.problems and between.error < np.nan_to_num(found.error, nan=np.inf):
-            return between.judged(size(least), JOINT[-1][1], "stop-loss")
+            return between.judged(size(least), _LIMIT, "stop-loss")
         return found
 
     def _stop_losses(self, x: float, alpha: Array, upper: bool) -> Iterator[Outcome]:
@@ -226,8 +240,8 @@ class JointNet(Tabulated):
             (beyond,) = areas(self._in_layer, [self._keep.starts[-1], np.inf], x)
             found = combined([(1.0, self._unbent.stop_loss(np.float64(x), alpha)), (rise, beyond)])
             error = found.error + self._passing * x
-            if error <= 1e-3 * size(found.value) < np.inf or self._last < len(self._sums) - 1:
-                return found._replace(error=error).judged(size(found.value), 1e-3, "stop-loss")
+            if error <= _LIMIT * size(found.value) < np.inf or self._last < len(self._sums) - 1:
+                return found._replace(error=error).judged(size(found.value), _LIMIT, "stop-loss")
         # The stand-in misplaces at most the gap, in years that are this rare.
         rare = max(tail * min((3e-6 if alpha is None else 3e-5) * x / self._gap, 1e-2), 1e-10)
         end = max(self._far(rare), x)
@@ -262,11 +276,16 @@ class JointNet(Tabulated):
     def _central_moment(self, order: int) -> Outcome:
         """By the curves, and far out as for V_last, whose moments are known."""
         zero, rare, last = np.float64(0), 3e-9, self._sums[-1]
-        if self._keep.starts[-1] > 10 * self._layer.width and self._passing < 1e-11:
-            return self._unbent.central_moment(zero, order)  # it takes many losses to get there
         known = last.central_moment(zero, order)
         if not known.value + self._mean.value < np.inf:
             return combined([(1.0, known), (1.0, self._mean)])
+        if self._first == len(self._sums) - 1:
+            return known
+        if self._last < len(self._sums) - 1:
+            found = self._unbent.central_moment(zero, order)
+            beyond = moment_beyond(self._in_layer, self._keep.starts[-1], order)
+            if beyond <= _LIMIT * abs(found.value) < np.inf or beyond == 0:
+                return found._replace(error=found.error + beyond, method="fft")
         centre, its_centre = np.float64(self._mean.value), np.float64(mean(last, zero).value)
         span = self._far(rare) - centre + 2 * self._gap
         if span == np.inf:
@@ -281,7 +300,7 @@ class JointNet(Tabulated):
             lambda grid: known.value + upto(self, centre, grid) - upto(last, its_centre, grid),
             lambda _: known.error + rare * order * span ** (order - 1) * self._gap,
             lambda value: (
-                abs(value) + spread + 1e-6 * min(span, self.rough(0.999) or span) ** order
+                abs(value) + spread + 1e-7 * min(span, self.rough(0.999) or span) ** order
             ),
             fences.spread(order, known.value**0.5 - self._gap, known.value**0.5 + self._gap),
             JOINT,

@@ -12,6 +12,7 @@ from pertq.methods.covers.losses import bent_losses
 from pertq.methods.covers.terms import Bend, Layer
 from pertq.methods.curves.drawn import drawn
 from pertq.methods.total import CompoundSum, Total
+from pertq.methods.weighted import times
 from pertq.numerics.arrays import TINY
 
 FAR = 300  # times the worst total in a hundred that have a loss
@@ -45,3 +46,13 @@ def split_at(total: Total, x: float) -> Remote | None:
         for layer in (Layer(np.float64(0), x, 1.0), Layer(np.float64(x), np.inf, 1.0))
     )
     return Remote(under, over, huge * max(bad_year, under.cells.mean()) + large * large * x)
+
+
+def moment_beyond(total: Total, x: float, order: int) -> float:
+    """About the most that the years past x add to a moment, if the total hardly ever gets there.
+
+    It then gets there by one huge loss, if at all, and the lower bound is its tail.
+    """
+    least = drawn(total).floor()
+    far = (x - least) * 2.0 ** np.arange(64)
+    return float(np.sum(times((2 * far) ** order, total.tail_bound(least + far, False))))

@@ -62,7 +62,7 @@ def settled(
             fine, middle, coarse = read(grid), read(grid.halved()), read(grid.halved().halved())
             own = doubt(grid) + 2 * np.maximum(abs(fine - middle), abs(middle - coarse) / 4)
         except AccuracyError as why:
-            cause = str(why)
+            cause = cause if cause == BROKEN else str(why)
             continue
         usable = (own < error) & ((own <= ROUGH * size(fine)) | (not judge))
         if np.any(usable) and np.any(broken := usable & ~fence(fine, own)):

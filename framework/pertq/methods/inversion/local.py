@@ -59,7 +59,9 @@ def shared(evaluate: Callable[[Array], Local], keys: Array) -> Local:
 
 
 def _remainder(taylor: Array, step: Array) -> Array:
-    return (abs(taylor[-2]) * 0.3 + abs(taylor[-1] * step)) * (step * step) ** (TAYLOR_ORDER // 2)
+    """The last two coefficients may be only rounding, and 0 by chance, so an earlier one counts."""
+    even = abs(taylor[-4]) + abs(taylor[-2])
+    return (even * 0.3 + abs(taylor[-1] * step)) * (step * step) ** (TAYLOR_ORDER // 2)
 
 
 def _solve(taylor: Array, tail: Array) -> tuple[Array, Array, Array]:
