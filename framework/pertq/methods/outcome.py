@@ -8,6 +8,7 @@ from pertq.numerics.arrays import Array, choose, shape_of, some
 
 OUT_OF_RANGE = "the result is too large for a float; measure losses in larger units"
 ROUGH = 0.01  # an answer that misses its limit stands with a warning, up to this relative error
+LESS_EXTREME = "; try a less extreme level"
 _KNOWN_ONLY = "the answer is known only as"
 _EXTREME = 1e-4  # a level this close to 0 or 1
 
@@ -84,7 +85,7 @@ def known_only(value: float, error: float) -> str:
 
 def cure_for(alpha: Array) -> str:
     """The end of a refusal's message."""
-    return "; try a less extreme level" if some(np.minimum(alpha, 1 - alpha) < _EXTREME) else ""
+    return LESS_EXTREME if some(np.minimum(alpha, 1 - alpha) < _EXTREME) else ""
 
 
 def exact(value: Array, method: str) -> Outcome:

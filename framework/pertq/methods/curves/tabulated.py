@@ -115,13 +115,16 @@ class Tabulated(Drawn):
     def quantile(self, alpha: Array) -> Outcome:
         if self.shape:
             return each_row(lambda z, alpha: z.quantile(alpha), self, alpha)
+        missing = Outcome(0 * alpha, 0 * alpha, "fft", {})
         try:
-            sizes = self._located(np.atleast_1d(alpha))
-            if np.isnan(sizes).any():
-                raise AccuracyError(f"the quantile could not be found{cure_for(alpha)}")
+            sizes = self._located(np.atleast_1d(alpha)).reshape(np.shape(alpha))
         except AccuracyError as why:
-            return Outcome(0 * alpha, 0 * alpha, "fft", {}).failing(True, str(why))
-        return self._each(self._quantiles, alpha, sizes)
+            return missing.failing(True, str(why))
+        lost = np.isnan(sizes)
+        missing = missing.failing(lost, f"the quantile could not be found{cure_for(alpha)}")
+        return where_needed(
+            ~lost, missing, lambda z, *rows: z._each(z._quantiles, *rows), self, alpha, sizes
+        )
 
     def _quantiles(self, alpha: Floats, top: float) -> Outcome:
         table = partial(self.table, top)

@@ -14,7 +14,7 @@ from pertq.errors import AccuracyError
 from pertq.methods.curves.curve import NONE, SAME
 from pertq.methods.curves.drawn import drawn
 from pertq.methods.curves.sketch import Sketch
-from pertq.methods.outcome import Outcome
+from pertq.methods.outcome import LESS_EXTREME, Outcome
 from pertq.methods.total import Total
 from pertq.numerics.arrays import HUGE, Array
 
@@ -158,7 +158,8 @@ class Margins:
             try:
                 self.each.append(Margin(total, chance, depth))
             except AccuracyError as why:
-                raise AccuracyError(f"cell {name}: {why}") from None
+                cause = str(why).removesuffix(LESS_EXTREME)  # the table's level, not the user's
+                raise AccuracyError(f"cell {name}: {cause}") from None
             report(len(self.each) / len(cells))
         grid = np.linspace(-_REACH, _REACH, 2 * _REACH * _STEPS_PER_UNIT + 1)
         self._values = np.array([margin.losses(grid) for margin in self.each])

@@ -1,0 +1,28 @@
+"""A short run of the sweep over compositions, against each of its oracles."""
+
+import pytest
+
+from compositions import exact, simulated
+from compositions.verdicts import verdicts
+
+# The seeds in between take seconds each, and are left to the sweep itself.
+EXACT = [seed for seed in range(40) if seed not in (5, 7, 8, 12, 16, 20, 29, 34)]
+SIMULATED = [2, 9, 11, 14, 15, 16, 17, 19, 22, 23]
+# These once got a wrong answer or none.
+EXACT += [111, 117, 139, 176, 395, 1081]
+EXACT += [pytest.param(seed, marks=pytest.mark.slow) for seed in (133, 149, 1295, 1312)]
+
+
+def faults(oracle, seed):
+    found = verdicts(oracle, seed)
+    return [(label, ending, why) for label, ending, why, _ in found if ending != "right"]
+
+
+@pytest.mark.parametrize("seed", EXACT)
+def test_against_exact_totals(seed):
+    assert faults(exact, seed) == []
+
+
+@pytest.mark.parametrize("seed", SIMULATED)
+def test_against_a_simulation(seed):
+    assert faults(simulated, seed) == []
