@@ -52,7 +52,7 @@ class Profile:
         # Integrals run from the top down, so that the tail keeps its digits.
         above = np.append(np.cumsum(self.integrals[::-1])[::-1], 0.0)
         falling = -chebyshev.chebint(self._coefficients, lbnd=1)
-        areas = self._mass * np.maximum(-points, 0.0)
+        areas = np.zeros(count + 1)
         for i in np.flatnonzero(np.diff(starts)):
             left, right = self.edges[i : i + 2]
             half = (right - left) / 2
@@ -60,7 +60,8 @@ class Profile:
                 part = slice(start, min(start + 16384, starts[i + 1]))
                 within = chebyshev.chebval((logs[part] - left) / half - 1, falling[:, i])
                 areas[part] += above[i + 1] + half * within
-        return tables - np.diff(areas) / step
+        below_all = self._mass * (self.low / step - np.arange(count)).clip(0, 1)
+        return tables + below_all - np.diff(areas) / step
 
 
 def split_atoms(values: Array, masses: Array, step: float, count: int) -> Array:

@@ -257,7 +257,8 @@ def stop_loss(cells: Cells, x: Array, alpha: Array, mean: Array) -> Outcome:
 
 def limited_mean(cells: Cells, x: Array) -> Outcome:
     found = _less_limited_mean(_LIMITED, cells, x, np.float64(0))
-    return found._replace(value=0.0 - found.value)
+    most = fences.limited_mean_range(cells, x)[1]  # which aliasing would carry it just past
+    return found._replace(value=smaller(0.0 - found.value, most))
 
 
 def _less_limited_mean(question: Question, cells: Cells, x: Array, mean: Array) -> Outcome:

@@ -193,7 +193,8 @@ def test_the_price_of_a_cover_that_is_exhausted_every_year(rate):
 def test_a_skewness_without_digits_comes_with_a_warning():
     rare = Compound("exponential(1)", "poisson(20)").ceded(Cover(annual_deductible=80))
     nearly_fixed = Compound("pareto(1.5, 100k)", "poisson(200)").ceded(Cover(annual_limit=2e7))
-    for total in rare, nearly_fixed:
+    unseen = Compound("exponential(1)", "poisson(20)").ceded(Cover(0, np.inf, 100, 10))
+    for total in rare, nearly_fixed, unseen:
         with pytest.warns(AccuracyWarning):
             total.skewness()
 
@@ -201,3 +202,13 @@ def test_a_skewness_without_digits_comes_with_a_warning():
 def test_the_moments_under_a_deductible_that_is_never_reached():
     net = Compound("lognormal(10, 1)", "poisson(1)").net("cover(250k, annual_deductible=20m)")
     assert (net.variance(), net.skewness()) == approx((np.exp(22), np.exp(1.5)), rel=1e-4)
+
+
+def test_a_probability_far_below_the_least_loss():
+    capped = Compound("uniform(1m, 2m)", "poisson(0.4)").net(Cover(annual_deductible=3e6))
+    book = Portfolio({"capped": capped, "plain": ("uniform(5m, 9m)", "poisson(0.3)")})
+    assert book.sf([1e-3, 1]) == approx(-np.expm1(-0.7), rel=1e-6)
+
+
+def test_a_limited_mean_never_exceeds_the_mean():
+    assert Compound("gamma(2, 5k)", "poisson(300)").limited_mean(5e6) <= 3e6 * (1 + 1e-14)

@@ -55,6 +55,8 @@ def central_moment(total: UnderTerms, order: int) -> Outcome:
     if remote := _if_never_reached(total, order) or _if_remote(total, order):
         return remote
     means = mean(total, _ZERO)
+    if means.value == 0 and means.error > 0:  # too rarely above 0 to be seen
+        return means._replace(error=means.error * (height or knot) ** (order - 1), method="fft")
     if not 0 < means.value < np.inf:
         return means
     centre, straight, middle = np.float64(means.value), exact(_ZERO, "exact"), 0.0
