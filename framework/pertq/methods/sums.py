@@ -11,7 +11,7 @@ from pertq.errors import InputError
 from pertq.methods import fences
 from pertq.methods.blocks import each_row
 from pertq.methods.cells import Cells
-from pertq.methods.covers.areas import areas, judged
+from pertq.methods.covers.areas import areas
 from pertq.methods.curves.curve import Curve
 from pertq.methods.curves.drawn import drawn
 from pertq.methods.curves.laid import Laid
@@ -136,9 +136,8 @@ class IndependentSum(Tabulated):
             return known.value + own - reduce(Laid.plus, laid).curve().integral(x)
 
         def doubt(grid: Grid) -> Array:
-            return known.error + self.table(top, grid.halved().halved()).noise * max(
-                x - self.start, 0
-            )
+            noise = self.table(top, grid.halved().halved()).noise
+            return known.error + noise * max(x - self.start, 0)
 
         return settled(
             read,
@@ -165,8 +164,7 @@ class IndependentSum(Tabulated):
             return None
         found = combined([(1.0, areas(term, [low, high], x)[0]) for term in self._terms])
         others = self.mean(x).value if low else found.value
-        found = found._replace(error=found.error + chance * others)
-        return None if found.problems else judged(self, found, low, high)
+        return None if found.problems else found._replace(error=found.error + chance * others)
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
         return reduce(np.add, (term.sample(size, random) for term in self._terms))
@@ -215,9 +213,9 @@ class IndependentSum(Tabulated):
             subject="contribution",
         )
         parts = _one_failure(attempt(doubt=lambda grid: known.error + read(grid).doubt))
-        if parts.problems and measure == "quantile":
+        if np.isnan(parts.value).any() and measure == "quantile":
             averaged = _one_failure(attempt(doubt=lambda _: 0.0))
-            if np.isnan(parts.value).any() and not np.isnan(averaged.value).any():
+            if not np.isnan(averaged.value).any():
                 parts = averaged._replace(problems={0: _AVERAGED})
         scale = whole.value / parts.value.sum() if whole.value else 0.0
         return parts._replace(value=parts.value * scale).after(whole)

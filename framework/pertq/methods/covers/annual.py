@@ -1,13 +1,14 @@
 """A total under annual terms: a rising function of another total."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Self, cast
 
 import numpy as np
 
 from pertq.errors import InputError
 from pertq.methods import verified
-from pertq.methods.blocks import each_row
+from pertq.methods.blocks import each_row, where_needed
 from pertq.methods.cells import ON_ATOM
 from pertq.methods.covers import moments
 from pertq.methods.covers.areas import areas, judged
@@ -53,11 +54,12 @@ class Bent(Drawn):
         """Terms can take off all but a sliver of the inner quantile, and none of its error."""
         inner = self.inner.quantile(alpha)
         found = self._of_quantile(inner)
-        if not some(found.error > verified.TOLERANCE * found.value) and not found.problems:
-            return found
-        found = self._at_the_limit(found, alpha)
-        judged = each_row(type(self)._judged, self, alpha, found.value, found.error, inner.value)
-        return judged._replace(method=found.method, problems=judged.problems | found.problems)
+        found = self._at_the_limit(found, alpha) if found.problems else found
+        rough, judge = found.error > verified.TOLERANCE * found.value, type(self)._judged
+        finer = where_needed(
+            rough, found, partial(each_row, judge), self, alpha, *found[:2], inner.value
+        )
+        return finer._replace(method=found.method, problems=finer.problems | found.problems)
 
     def _of_quantile(self, found: Outcome) -> Outcome:
         low, high = (self.bend.at(found.value + side * found.error) for side in (-1, 1))

@@ -76,13 +76,15 @@ def _on_lattices(total: LayerTotal, edges: Floats, widths: Floats) -> Outcome | 
     if not total.suits_lattices(edges):
         return None
     wrapped = np.exp(-DAMPING) * -np.expm1(total.cells.log_none_above(np.float64(0)))
+
+    def fence(area: Array, error: Array) -> Array:
+        return total.within_fences(edges[:, None], area[:, None], error[:, None]).ravel()
+
     found = settled(
         lambda grid: np.diff(total.limited_means(edges, grid.line)),
         lambda _: 1e-13 * widths.sum() + wrapped * widths,
         lambda area: abs(area) + _FLOOR * widths,
-        lambda area, error: total.within_fences(edges[:, None], area[:, None], error[:, None])[
-            :, 0
-        ],
+        fence,
         _FOR_TABLES,
         "mean loss to the layer",
     )

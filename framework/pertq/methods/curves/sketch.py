@@ -17,6 +17,7 @@ from pertq.methods.outcome import Outcome
 from pertq.methods.total import Total
 from pertq.numerics.arrays import Array, Floats
 
+_FOR_ATOMS = Grid(2**15)
 _VISIBLE = 1e-4  # an atom that is a smaller part of its tail changes no sketch
 
 
@@ -48,17 +49,14 @@ class Sketch(Tabulated):
 
         One that the curves cannot settle is left out.
         """
-        found, grid = [NONE], self.ladder()[0][0] if self.ladder()[0][0].layer else Grid(2**15)
+        found, grid = [NONE], self.ladder()[0][0]
         for rows, top in self._windows(losses):
             with suppress(AccuracyError):
-                curve = self.table(top, grid)
-                near = (curve.atoms > 0.3 * losses[rows].min()) & (
-                    curve.atoms <= losses[rows].max() * 1.05
-                )
-                tails = 1 - curve.cdf(curve.atoms, strict=True)
-                found.append(
-                    curve.atoms[near & (curve.masses > _VISIBLE * tails + 100 * curve.noise)]
-                )
+                curve = self.table(top, grid if grid.layer else _FOR_ATOMS)
+                atoms, tails = curve.atoms, 1 - curve.cdf(curve.atoms, strict=True)
+                # Reaching well below these losses leaves no gap to the next window.
+                near = (atoms > 0.3 * losses[rows].min()) & (atoms <= 1.05 * losses[rows].max())
+                found.append(atoms[near & (curve.masses > _VISIBLE * tails + 100 * curve.noise)])
         x, _ = merged(*[np.concatenate(found)] * 2)
         if not len(x):
             return NONE, NONE, NONE
