@@ -199,6 +199,8 @@ class Cells:
     def log_none_above(self, x: Array, inclusive: bool = False) -> Array:
         """log P(no loss exceeds x), or reaches it if `inclusive`."""
         at = choose(x > 0, x * (1 - ON_ATOM), x - TINY) if inclusive else x
+        if not inclusive and any(cell.sev.declares_atoms() for cell in self.each):
+            at = x * (1 + ON_ATOM)
         logs = self.log_pgf(self.each, [np.asarray(cell.sev.sf(at))[()] for cell in self.each])
         return choose(at < 0, -np.inf, logs)
 

@@ -81,7 +81,7 @@ def are_chances(masses: Floats) -> bool:
     return bool(np.all((below < 1 + _DIGITS) & (below > highest - _DIGITS)))
 
 
-def _capped(cells: Cells, x: Array) -> tuple[Array, Array, Array]:
+def capped_moments(cells: Cells, x: Array) -> tuple[Array, Array, Array]:
     """With each loss capped at x > 0, and in units of x: the total's mean and variance, and
     1 - E[prod (1 - L / x)], which is a lower bound on E[min(Z / x, 1)]."""
     stacks, firsts, means, extras = cells.stacked(shape_of(x)), [], [], []
@@ -114,7 +114,7 @@ def compound_tail(cells: Cells, x: Array, upper: bool) -> Array:
     Capping each loss at x leaves a total that reaches x just as often, and that has a variance.
     """
     ordinary = (x > TINY) & (x < HUGE)
-    mean, variance, _ = _capped(cells, choose(ordinary, x, 1.0))
+    mean, variance, _ = capped_moments(cells, choose(ordinary, x, 1.0))
     across = variance / (variance + (mean - 1) ** 2)  # the most that lies across x from the mean
     if upper:
         return choose(ordinary & (mean < 1), np.fmin(across, 1.0), 1.0 * (x < np.inf))
@@ -124,10 +124,10 @@ def compound_tail(cells: Cells, x: Array, upper: bool) -> Array:
 def limited_mean_range(cells: Cells, x: Array, step: float = 0.0) -> tuple[Array, Array]:
     """Bounds on E[min(Z, x)] for a sum of losses, which may be rounded to a lattice's `step`.
 
-    Above lies the mean of the capped losses. Below lie the product of `_capped`, which meets it
+    Above lies the mean of the capped losses. Below lie the product bound, which meets it
     far out, and Scarf's bound from the variance.
     """
-    mean, variance, product = _capped(cells, x)
+    mean, variance, product = capped_moments(cells, x)
     variance = variance + mean * step / x  # the most that rounding can add
     scarf = (mean + 1 - (variance + (mean - 1) ** 2) ** 0.5) / 2
     scarf = scarf - _DUST * (1 + mean)  # it is a small difference far out

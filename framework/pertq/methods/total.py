@@ -14,8 +14,9 @@ from pertq.methods.largest import LargestLoss
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
 from pertq.methods.simulation import sampling
 from pertq.methods.weighted import times
-from pertq.numerics.arrays import Array, Floats, choose, larger, some
+from pertq.numerics.arrays import Array, Floats, choose, larger, smaller, some
 
+NO_EXCESS = 1e-9  # times x: the absolute error that a stop-loss at x may have
 _LEAST_MEAN = 1e-90  # below this, a third moment may underflow
 _SKEWNESS = 3e-3  # of 1 + |skewness|: the limit of its error on a lattice
 _TOO_CONSTANT = "the total is too nearly constant for its skewness to have digits"
@@ -70,7 +71,11 @@ def stop_loss(total: Total, x: Array) -> Outcome:
     known = means._replace(value=choose(x == np.inf, 0.0, means.value - x))
     needed = (x > 0) & (x < np.inf) & (means.value < np.inf)
     excess = where_needed(needed, known, lambda z, x: z.stop_loss(x), total, x)
-    return excess._replace(value=choose(excess.value < excess.error, 0.0, excess.value))
+    unseen = excess.value < smaller(excess.error, NO_EXCESS * abs(x))
+    unseen &= np.isin(
+        excess.method, ("exact", "inversion", "fft")
+    )  # a simulation's estimate stands
+    return excess._replace(value=choose(unseen, 0.0, larger(excess.value, 0.0)))
 
 
 def skewness(total: Total, like: Array) -> Outcome:
@@ -85,7 +90,8 @@ def skewness(total: Total, like: Array) -> Outcome:
         size = mean(total, like).value
         outcome = outcome.failing(faint & (size > 0) & (size < _LEAST_MEAN), verified.TOO_SMALL)
     rounded = (third.method == "exact") & (outcome.error > 1e-4 * (1 + abs(value)))
-    outcome = outcome.failing(np.isnan(second.value) | rounded, _TOO_CONSTANT)
+    outcome = outcome.failing(np.isnan(second.value), "the variance could not be verified")
+    outcome = outcome.failing(rounded, _TOO_CONSTANT)
     # On a lattice the moments have an absolute error too, which a small variance magnifies.
     on_lattice = np.asarray(third.method) == "fft"
     unseen = np.flatnonzero(on_lattice & (scale == 0) & (second.error > 0) & (value == 0))

@@ -212,3 +212,20 @@ def test_a_probability_far_below_the_least_loss():
 
 def test_a_limited_mean_never_exceeds_the_mean():
     assert Compound("gamma(2, 5k)", "poisson(300)").limited_mean(5e6) <= 3e6 * (1 + 1e-14)
+
+
+def test_a_heavy_tail_beyond_a_remote_term_is_not_taken_for_nothing():
+    """So far out the total is one Pareto loss, of which there are two a year."""
+    cells = {"a": ("pareto(1.5, 1e5)", "poisson(2)"), "b": ("gamma(2, 1e4)", "poisson(30)")}
+    beyond = Portfolio(cells, "gaussian(0.3)").net(Cover(annual_limit=1e15))
+    assert (beyond.mean(), beyond.variance()) == approx((4, np.inf), rel=1e-3)
+    net = Compound("pareto(2.05, 1e5)", "poisson(2)").net("cover(1m, 4m, reinstatements=[1])")
+    with pytest.raises(AccuracyError, match="years too rare to resolve"):
+        net.net(Cover(annual_limit=1e15)).variance()
+
+
+def test_a_scipy_formula_that_overflows_far_out():
+    mean = 3e5 * 2 / 2.1 * special.beta(3 / 2.1, 1.1 / 2.1)
+    model = Compound("scipy.mielke(2, 2.1, scale=1e5)", "poisson(3)")
+    assert model.mean() == approx(mean)
+    assert model.severity.cdf(1e300) == 1

@@ -10,17 +10,25 @@ from pertq.distributions.plugin import Hooks
 from pertq.numerics.arrays import Array
 
 _STEP = 1e-7
+_FAR = 1e100
 _NEAR_START = 1e-100  # of the way from the least loss to the median
 
 
 def hooks(call: Callable[..., Any], own: Collection[str]) -> Hooks:
     """`call(method, *arguments, p)` asks SciPy. `own` says which of sf and isf have a formula."""
-    cdf, sf, isf, support = (partial(call, m) for m in ("cdf", "sf", "isf", "support"))
+    isf, support = (partial(call, method) for method in ("isf", "support"))
+
+    def far_out(method: str, limit: float, x: Array, p: Any) -> Array:
+        """Some formulas divide one overflow by another at a huge loss."""
+        values = call(method, x, p)
+        return np.where(np.isnan(values) & (x > _FAR), limit, values)[()]
+
+    cdf, sf = partial(far_out, "cdf", 1.0), partial(far_out, "sf", 0.0)
 
     def pdf(x: Array, p: Any) -> Array:
         """SciPy may overflow just above the least loss, where the cdf then gives the density."""
         try:
-            return call("pdf", x, p)
+            return far_out("pdf", 0.0, x, p)
         except OverflowError:
             low, median = support(p)[0], isf(0.5, p)
             near = x - low < _NEAR_START * (median - low)

@@ -14,9 +14,9 @@ from pertq.methods.covers.remote import FAR, split_at
 from pertq.methods.curves.axis import DAMPING
 from pertq.methods.curves.drawn import drawn
 from pertq.methods.curves.refining import Grid, settled
-from pertq.methods.curves.tabulated import NO_EXCESS, Tabulated, integral, stages
+from pertq.methods.curves.tabulated import Tabulated, integral, stages
 from pertq.methods.outcome import ROUGH, Outcome, exact, gather
-from pertq.methods.total import CompoundSum, Total, limited_mean, mean
+from pertq.methods.total import NO_EXCESS, CompoundSum, Total, limited_mean, mean
 from pertq.methods.weighted import combined
 from pertq.numerics.arrays import Array, Floats, choose, pick
 
@@ -45,9 +45,9 @@ def areas(total: Total, edges: Sequence[Array], like: Array) -> list[Outcome]:
         parts = _of_layer(total, points)
     else:
         parts = _off_its_curves(total, points) or _by_differences(total, points)
-    parts = [
-        part._replace(value=np.where(part.value < part.error, 0.0, part.value)) for part in parts
-    ]
+    # What is under its own error is rounding, but a simulation's estimate stands.
+    rounded = isinstance(total, CompoundSum) or not drawn(total.take(0)).is_simulated()
+    parts = [p._replace(value=np.where(p.value < rounded * p.error, 0.0, p.value)) for p in parts]
     return parts if np.ndim(like) else [_rows(part, 0) for part in parts]
 
 

@@ -138,6 +138,13 @@ class JointNet(Tabulated):
             _from_zero(Curve.added([curves[k % len(curves)] for curves in stretches]))
             for k in range(max(map(len, stretches)))
         )
+        if grid.spare > 1 and any(bound.blindness for bound in bounds.values()):
+            # The grids that only serve for comparison are moved by half of what they would hide,
+            # the way that it errs, so that it shows in the error of every answer.
+            slopes = self._keep.slopes
+            errors = [(slopes[i] - slopes[i + 1]) * b.blindness for i, b in bounds.items()]
+            shift = np.copysign(np.abs(errors).sum() / 2, max(errors, key=abs))
+            curve, *others = (_from_zero(_shifted(c, shift)) for c in (curve, *others))
         lost = UNSEEN * (self._last - self._first < len(self._sums) - 1)
         if bounds:  # along the money, only years that are past the top can wrap around
             lost += np.exp(-_DAMPING) * max(1 - curve.cdf(top), 0.0)

@@ -3,15 +3,19 @@
 from math import floor
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import ndtr
 
 from pertq.errors import AccuracyError
 from pertq.methods.cells import Cell, Cells
-from pertq.methods.curves.axis import Axis, common_unit, window_start
+from pertq.methods.curves.axis import Axis, common_unit, losses_a_year, window_start
 from pertq.methods.curves.counts import generating_function
+from pertq.methods.fences import capped_moments
 from pertq.numerics.arrays import Complexes, Floats
 
 _BLOCK = 2**15  # values of the transform that are worked on at a time, to stay in cache
 _MOST_VALUES = 7.5e6  # of one transform
+_BLIND = 0.7  # standard deviations of rounding, beyond which three grids understate its error
 _NOTHING = -50.0  # the logarithm of a value of the transform that need not be computed
 
 
@@ -19,14 +23,17 @@ class Bound:
     """The event that the total of a layer is at most `knot`, on a lattice of that total.
 
     `weights` has a row for the event. If rounding may carry an atom across the bound, it has two
-    more, with the bound one point lower and higher.
+    more, with the bound one point lower and higher. `blindness` is an error, in money, that coarser
+    lattices would share and so not show.
     """
 
     def __init__(self, layer: Cells, knot: float, points: int, spare: int) -> None:
-        if not (axis := Axis.on_unit(layer, knot, spare * points)):
+        self.blindness = 0.0
+        if not (axis := Axis.on_unit(layer, knot, points, spare)):
             start = window_start(layer, knot, points)
             step = _step((knot - start) / (points - 2), layer, knot)
             axis = Axis(step, floor(start / step), points)
+            self.blindness = _blindness(layer, knot, step)
         self.axis, step, points = axis, axis.step, axis.points
         self.tails = [axis.tails(cell) for cell in layer.each]
         astray = any(
@@ -36,6 +43,23 @@ class Bound:
         last = knot / step * (1 + 1e-12) - axis.first + np.array([0, -1, 1] if astray else [0])
         inside = (np.arange(points) <= last[:, None]) / axis.tilt()
         self.weights = np.fft.ifft(inside, axis.size)
+
+
+def _blindness(layer: Cells, knot: float, step: float) -> float:
+    """The mean distance from the bound of the years that rounding puts on its wrong side.
+
+    Once the rounding of many small losses is as wide as their total's own spread, the side is a
+    matter of chance, and halving the points no longer adds to the error.
+    """
+    mean, variance, _ = capped_moments(layer, np.float64(knot))
+    count = losses_a_year(layer)
+    blur = min(mean * step / knot, count * (step / knot) ** 2 / 6) ** 0.5
+    # A count with several humps has a large variance, but each hump is narrow.
+    if not blur > _BLIND * min(variance, mean * mean / count) ** 0.5:
+        return 0.0
+    scores, weights = hermegauss(24)
+    distances = abs(mean - 1 + variance**0.5 * scores)
+    return float(knot * weights @ (distances * ndtr(-distances / blur)) / weights.sum())
 
 
 def _step(least: float, layer: Cells, knot: float) -> float:

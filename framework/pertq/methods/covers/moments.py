@@ -17,6 +17,7 @@ from pertq.methods.curves.refining import MOMENTS, Grid, settled
 from pertq.methods.curves.tabulated import stages
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
 from pertq.methods.total import Total, mean
+from pertq.methods.verified import TOLERANCE
 from pertq.methods.weighted import combined, times
 from pertq.numerics.arrays import Array, choose
 
@@ -47,17 +48,31 @@ class UnderTerms(Total, Protocol):
 
 
 def central_moment(total: UnderTerms, order: int) -> Outcome:
-    """By the curve up to the last bend. Beyond it, the inner total's own moments serve."""
-    inner, (knot, height, slope) = drawn(total.inner), (column[-1] for column in total.bend)
-    if len(total.bend.starts) == 1 or knot < inner.floor():
+    """In the simplest way that the last bend allows."""
+    knot, _, slope = (column[-1] for column in total.bend)
+    if len(total.bend.starts) == 1 or knot < drawn(total.inner).floor():
         moment = total.inner.central_moment(_ZERO, order) if slope else exact(_ZERO, "exact")
         return combined([(slope**order, moment)])
-    if remote := _if_never_reached(total, order) or _if_remote(total, order):
+    if unreached := _if_never_reached(total, order):
+        return unreached
+    if not (remote := _if_remote(total, order)):
+        return _by_curves(total, order)
+    usual = min(drawn(total.inner).rough(0.999), drawn(total).ceiling())
+    size = abs(remote.value) + _FLOOR * usual**order / TOLERANCE
+    if remote.error <= TOLERANCE * size:
         return remote
+    found = _by_curves(total, order)
+    better = found.error < remote.error and not np.isnan(found.value)
+    return found if better else remote.judged(size, TOLERANCE, MOMENTS[order])
+
+
+def _by_curves(total: UnderTerms, order: int) -> Outcome:
+    """Up to the last bend. Beyond it, the inner total's own moments serve."""
+    inner, (knot, height, slope) = drawn(total.inner), (column[-1] for column in total.bend)
     means = mean(total, _ZERO)
-    if means.value == 0 and means.error > 0:  # too rarely above 0 to be seen
-        return means._replace(error=means.error * (height or knot) ** (order - 1), method="fft")
-    if not 0 < means.value < np.inf:
+    if means.value == 0:
+        return _if_unseen(total, means, order)
+    if not means.value < np.inf:
         return means
     centre, straight, middle = np.float64(means.value), exact(_ZERO, "exact"), 0.0
     if slope and (end := _light_end(total, order)):
@@ -83,7 +98,8 @@ def central_moment(total: UnderTerms, order: int) -> Outcome:
             return float(abs(known.value + value) + spread)
 
         found = cast(Simulated, total.inner).average(rest, knot, size, MOMENTS[order])
-        return combined([(1.0, known), (1.0, found)])
+        found = combined([(1.0, known), (1.0, found)])
+        return found.failing(order == 2 and found.value < 0, _too_rare(order))
     edges = stages(0.0, 8 * inner.rough(0.9), float(knot))
 
     def read(grid: Grid) -> Array:
@@ -111,6 +127,21 @@ def central_moment(total: UnderTerms, order: int) -> Outcome:
         MOMENTS[order],
     )
     return found._replace(value=choose(abs(found.value) < found.error, 0.0, found.value))
+
+
+def _too_rare(order: int) -> str:
+    return f"the {MOMENTS[order]} could not be verified: it lies in years too rare to resolve"
+
+
+def _if_unseen(total: UnderTerms, means: Outcome, order: int) -> Outcome:
+    """For a total that is above 0 too seldom for its mean to show. A heavy tail may still count."""
+    knot, height, slope = (column[-1] for column in total.bend)
+    if slope and (whole := total.inner.central_moment(_ZERO, order)).value == np.inf:
+        return whole
+    found = means._replace(error=means.error * (height or knot) ** (order - 1), method="fft")
+    usual = min(mean(total.inner, _ZERO).value, knot)
+    hidden = moment_beyond(total, _NEGLIGIBLE * knot, order) / 4**order  # at least
+    return found.failing(hidden > _FLOOR * usual**order, _too_rare(order))
 
 
 def _most_deviation(total: UnderTerms, means: Outcome) -> float:
@@ -141,12 +172,12 @@ def _if_remote(total: UnderTerms, order: int) -> Outcome | None:
     near = central_moment(total.without_last_bend(under), order)
     found = combined([(1.0, near), (slope**order, over.central_moment(_ZERO, order))])
     if not found.value < np.inf:
-        return found
+        return found if found.value == np.inf else None
     error = found.error + order * knot ** (order - 1) * slip
     if slope:  # products of the two parts are left out as well
         lower = mean(over, _ZERO) if order == 2 else over.central_moment(_ZERO, 2)
         error += order * height * (lower.value + (order - 2) * height * mean(over, _ZERO).value)
-    return found._replace(error=error) if error <= 1e-5 * abs(found.value) else None
+    return found._replace(error=error, method="fft")
 
 
 def _light_end(total: UnderTerms, order: int) -> Array:

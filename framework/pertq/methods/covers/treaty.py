@@ -33,9 +33,9 @@ def _cells(gross: Total) -> Cells:
     if not isinstance(gross, CompoundSum):
         raise InputError(
             "cover: attachment and limit apply to single losses, and this total has none to "
-            "tell apart: it has annual terms, or a copula. Give annual terms alone; or cover each "
-            "cell, as in Portfolio({name: cell.net(cover), ...}); or join the cells by "
-            "contagion(c). For layers on the same losses, give net a list"
+            "tell apart: it has annual terms, a copula or a largest loss. Give annual terms alone; "
+            "or cover each cell, as in Portfolio({name: cell.net(cover), ...}); or join the cells "
+            "by contagion(c). For layers on the same losses, give net a list"
         )
     return gross.cells
 

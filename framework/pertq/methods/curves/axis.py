@@ -29,7 +29,7 @@ _COMBED = 200.0  # more losses than this wash out any comb that is coarser than 
 _NOISE = 3e3 * EPS  # the rounding error of a probability
 
 
-def _losses_a_year(cells: Cells) -> float:
+def losses_a_year(cells: Cells) -> float:
     return float(sum(cell.freq.mean() * cell.sev.sf(np.float64(0)) for cell in cells.each))
 
 
@@ -39,7 +39,7 @@ def lowest(cells: Cells, step: float = 0.0, below: float = np.inf) -> float:
     It is at least a standard deviation `below` that amount. A narrower window would magnify the
     mass that wraps around from below it faster than that mass falls.
     """
-    count = _losses_a_year(cells)
+    count = losses_a_year(cells)
     if count < _MANY or not TINY < (usual := cells.largest_loss(np.float64(0.9), ROUGHLY)) < 1e280:
         return 0.0
     problem = for_loss(cells, 1e15 * usual, np.float64(0.5)).at(min(1e15 * usual, below))
@@ -85,15 +85,17 @@ class Axis(NamedTuple):
     damping: float = DAMPING
 
     @classmethod
-    def on_unit(cls, cells: Cells, top: float, most: int) -> "Axis | None":
+    def on_unit(cls, cells: Cells, top: float, points: int, spare: int) -> "Axis | None":
         """The exact lattice of losses that are all multiples of one unit, if it is short enough."""
         if not all(cell.sev.declares_atoms() for cell in cells.each):
             return None
-        start = lowest(cells, below=top)
+        start, most = lowest(cells, below=top), spare * points
         unit, whole = grid.common_unit(cells, top, (top - start) / (most - _SPARE))
         if not (unit and whole):
             return None
-        points = next_fast_len(max(ceil((top - start) / unit) + _SPARE, min(most, _LEAST)), True)
+        # Each grid gets a length of its own, so that their differences show the rounding.
+        needed = max((top - start) / unit + _SPARE, min(most, _LEAST))
+        points = next_fast_len(ceil(needed * (1 + (spare - 1) / 8)), real=True)
         axis, reach = cls(unit, floor(start / unit), points), np.float64(unit * (points - 0.5))
         chances = (axis.atoms(cell)[2].sum() + cell.sev.sf(reach) for cell in cells.each)
         return axis if min(chances) > 1 - 100 * EPS else None
@@ -101,7 +103,7 @@ class Axis(NamedTuple):
     @classmethod
     def up_to(cls, cells: Cells, top: float, points: int, spare: int) -> "Axis":
         """Atoms fall on its points where they can."""
-        if exact := cls.on_unit(cells, top, spare * points):
+        if exact := cls.on_unit(cells, top, points, spare):
             return exact
         start = window_start(cells, top, points)
         step = (top - start) / (points - _SPARE)
@@ -166,7 +168,7 @@ class Axis(NamedTuple):
         )
         if chance <= _RARE_ATOMS:
             return Strays()
-        unit, count = grid.rounding_unit(cells, reach, _FINEST_UNIT * reach), _losses_a_year(cells)
+        unit, count = grid.rounding_unit(cells, reach, _FINEST_UNIT * reach), losses_a_year(cells)
         if unit and unit > self.step / _WITHIN_REACH and count < _COMBED:
             # The stairs may come in flights as wide as all the rounding; a finer grid will tell.
             blur = self.step * max(count / 4, 1) ** 0.5
@@ -233,7 +235,7 @@ def compound_curve(cells: Cells, top: float, points: int, spare: int) -> Curve:
     axis = Axis.up_to(cells, top, points, spare)
     whole, strays = compound_masses(cells, axis), axis.strays(cells)
     noise, start = _NOISE + axis.aliasing(whole.sum()), axis.first * axis.step
-    few = strays.chance and _losses_a_year(cells) < _MANY
+    few = strays.chance and losses_a_year(cells) < _MANY
     if few and (listed := few_atoms(cells, start + axis.step * (axis.points - 1))):
         spread = whole - _of_all_atoms(cells, axis)
         return Curve.of_lattice(start, axis.step, spread, *listed, Strays(), noise)

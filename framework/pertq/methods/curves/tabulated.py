@@ -1,7 +1,6 @@
 """A total that answers every question from curves of its distribution."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Self
@@ -15,12 +14,12 @@ from pertq.methods.curves.curve import SAME, Curve
 from pertq.methods.curves.drawn import Drawn
 from pertq.methods.curves.refining import Grid, settled
 from pertq.methods.outcome import Outcome, cure_for, exact, gather
+from pertq.methods.total import NO_EXCESS
 from pertq.methods.weighted import combined
 from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats
 
 _ROOM = 1.1  # a curve reaches at least this far past the loss that is asked about
 _SHARED = 0.4  # and it serves losses down to this part of its reach
-NO_EXCESS = 1e-9  # times x: the absolute error that a stop-loss at x may have
 _FAR = 30  # times the 99.9% quantile
 
 
@@ -86,15 +85,8 @@ class Tabulated(Drawn):
         found = gather(len(flat), parts)
         return found if np.ndim(x) else found._replace(value=found.value[0], error=found.error[0])
 
-    def _located(self, levels: Floats) -> Floats:
-        """Rough quantiles, from the coarsest curves that can be computed."""
-        *coarser, (finest, _) = self.ladder()
-        for grid, _ in coarser:
-            with suppress(AccuracyError):
-                return self._located_on(grid.halved().halved(), levels)
-        return self._located_on(finest.halved().halved(), levels)
-
-    def _located_on(self, grid: Grid, levels: Floats) -> Floats:
+    def _located(self, levels: Floats, grid: Grid) -> Floats:
+        """Rough quantiles, or NaN."""
         found = np.full(len(levels), np.nan)
         top = self.reach(min(self.rough(levels.max()), HUGE / 1e3))
         for _ in range(200):
@@ -115,9 +107,18 @@ class Tabulated(Drawn):
     def quantile(self, alpha: Array) -> Outcome:
         if self.shape:
             return each_row(lambda z, alpha: z.quantile(alpha), self, alpha)
-        missing = Outcome(0 * alpha, 0 * alpha, "fft", {})
+        grids = [grid for grid, _ in self.ladder()]
+        found = self._near_located(alpha, grids[0].halved().halved())
+        # The coarsest curves may point to a window that the quantile is not in.
+        lost, finer = ~(found.error < np.inf), grids[len(grids) // 2]
+        return where_needed(
+            lost, found, lambda z, alpha: z._near_located(alpha, finer), self, alpha
+        )
+
+    def _near_located(self, alpha: Array, grid: Grid) -> Outcome:
+        missing = Outcome(0 * alpha, np.inf + alpha, "fft", {})
         try:
-            sizes = self._located(np.atleast_1d(alpha)).reshape(np.shape(alpha))
+            sizes = self._located(np.atleast_1d(alpha), grid).reshape(np.shape(alpha))
         except AccuracyError as why:
             return missing.failing(True, str(why))
         lost = np.isnan(sizes)
@@ -130,13 +131,17 @@ class Tabulated(Drawn):
         table = partial(self.table, top)
 
         def doubt(grid: Grid) -> Array:
-            curve, coarser = table(grid), table(grid.halved())
+            curve, coarser = table(grid), [table(grid.halved()), table(grid.halved().halved())]
             x = curve.quantile(alpha)
             # Every grid may land on the same atom, and yet they differ on how likely it is.
             on_atom = np.isin(x, curve.atoms)
-            gaps = [abs(curve.cdf(x, strict) - coarser.cdf(x, strict)) for strict in (True, False)]
-            slack = 2 * on_atom * np.maximum(*gaps)
-            slack = np.where(slack < 2 * (curve.noise + coarser.noise), 0.0, slack)
+            gaps = [
+                weight * abs(curve.cdf(x, strict) - other.cdf(x, strict))
+                for weight, other in zip((2, 0.5), coarser, strict=True)
+                for strict in (True, False)
+            ]
+            slack = on_atom * np.max(gaps, axis=0)
+            slack = np.where(slack < 4 * curve.noise, 0.0, slack)
             low, high = (curve.quantile(alpha + side * slack, side) for side in (-1, 1))
             return np.maximum(high - x, x - low) + np.where(on_atom, 4 * EPS, self.least_error) * x
 

@@ -28,6 +28,7 @@ _FIRST_POINTS = 2048  # of each shift
 _MOST_NUMBERS = 2**29  # years times cells: about a minute
 _UNSEEN_ODDS = 28.0  # log-odds: no run is likely to draw a year beyond the level 1 - 1e-12
 _SAME = 1e-11  # totals this close, relatively, are one atom
+_STAIRS = 0.95  # with this share of the years near a quantile on atoms, it is on one too
 _WINDOW = 1.2  # contributions average the years whose tail is within this factor of the quantile's
 
 
@@ -125,9 +126,10 @@ def quantile(sampler: Sampler, alpha: float, effort: Effort) -> Outcome:
     """Read from a histogram of the totals. The interval is that of the tail, turned into losses."""
     side, tail = sampler.side, min(alpha, 1 - alpha)
     pilot = _tuned_to(sampler, tail)
-    bias = _table_error(sampler, pilot, _near(pilot, side, tail))
+    bias = _table_error(sampler, pilot, near := _near(pilot, side, tail))
     seen, counts = np.unique(pilot.totals, return_counts=True)
     atoms = seen[counts > 1]  # each gets a narrow bin of its own
+    on_stairs = np.isin(pilot.totals[near], atoms).mean() > _STAIRS
     far = seen[-1] * 2 ** np.arange(1 / 16, 12, 1 / 16)
     edges = np.unique(np.concatenate([[0], seen, atoms * (1 - _SAME), atoms * (1 + _SAME), far]))
 
@@ -149,6 +151,9 @@ def quantile(sampler: Sampler, alpha: float, effort: Effort) -> Outcome:
         noise = arms[1] if arms[1] > 2 * arms[0] else sum(arms) / 2
         if atoms.size and abs((atom := atoms[abs(atoms - value).argmin()]) - value) < _SAME * atom:
             value = atom
+        elif on_stairs and atoms[0] < value < atoms[-1]:  # only a table's ramp leads between them
+            below, above = atoms[np.searchsorted(atoms, value) - np.array([1, 0])]
+            return _Verdict(value, noise, max(bias, value - below, above - value), GOAL * value)
         return _Verdict(value, noise, bias if value else 0.0, GOAL * value)
 
     return _converge(sampler, summed, judge, effort, "quantile")
