@@ -9,6 +9,7 @@ from pytest import approx
 from scipy import integrate, optimize, special, stats
 
 from pertq import AccuracyError, AccuracyWarning, Compound, Cover, Portfolio
+from pertq.methods.covers import joint
 from pertq.methods.inversion.local import Local
 
 with (Path(__file__).parents[2] / "reference/faults.csv").open() as file:
@@ -229,3 +230,10 @@ def test_a_scipy_formula_that_overflows_far_out():
     model = Compound("scipy.mielke(2, 2.1, scale=1e5)", "poisson(3)")
     assert model.mean() == approx(mean)
     assert model.severity.cdf(1e300) == 1
+
+
+def test_a_net_quantile_that_no_lattice_resolves_stays_between_its_fences(monkeypatch):
+    monkeypatch.setattr(joint, "JOINT", joint.JOINT[:1])
+    net = Compound("exponential(1)", "poisson(20000)").net(Cover(1, 1, 4700, 3))
+    found, gross = net.estimate(0.995), erlang_quantile(0.995, 20000)
+    assert gross - 3.001 <= found.value <= gross + 0.001 and found.error < 3.1

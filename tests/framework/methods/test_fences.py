@@ -55,15 +55,15 @@ def times(factor):
 
 
 @pytest.mark.parametrize("factor", [0.7, 1.3])
-@pytest.mark.parametrize(
-    "ask",
-    [lambda z: z.quantile(0.9), lambda z: z.sf(400), lambda z: z.variance()],
-    ids=["quantile", "sf", "variance"],
-)
-def test_a_net_lies_between_the_gross_and_the_gross_less_the_limit(monkeypatch, factor, ask):
+def test_a_net_lies_between_the_gross_and_the_gross_less_the_limit(monkeypatch, factor):
     stretch(monkeypatch, joint.JointNet, factor)
-    with pytest.raises(AccuracyError, match=BROKEN):
-        ask(GROSS.net(Cover(10, 30, 50, 10)))
+    net = GROSS.net(Cover(10, 30, 50, 10))
+    for ask in (lambda: net.sf(400), net.variance):
+        with pytest.raises(AccuracyError, match=BROKEN):
+            ask()
+    # For a quantile the fences are themselves the next method.
+    with pytest.warns(AccuracyWarning, match="± 5,"):
+        assert net.quantile(0.9) == approx(GROSS.quantile(0.9) - 5)
 
 
 @pytest.mark.parametrize("factor", [0.5, 3])

@@ -11,14 +11,14 @@ C only decides which V applies, and the two agree at the bend, so a coarse latti
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import takewhile
 
 import numpy as np
 
 from pertq.errors import AccuracyError, InputError
 from pertq.methods import fences
-from pertq.methods.blocks import each_row
+from pertq.methods.blocks import each_row, where_needed
 from pertq.methods.covers.annual import NO_LARGEST
 from pertq.methods.covers.areas import areas
 from pertq.methods.covers.joint_lattice import Bound, masses_within
@@ -81,12 +81,30 @@ class JointNet(Tabulated):
     def quantile(self, alpha: Array) -> Outcome:
         rarity = np.minimum(alpha, 1 - alpha)
         if self._first < self._last or np.any(rarity < 1e4 * UNSEEN):
-            return super().quantile(alpha)
+            found = super().quantile(alpha)
+            rough = partial(each_row, type(self)._narrowed)
+            better = where_needed(found.troubled(), found, rough, self, alpha, *found[:2])
+            causes = {row: found.problems[row] for row in better.failures()}
+            return better._replace(problems=better.problems | causes)
         # C is on one stretch every year, so the net is a plain sum and a constant.
         found, shift = self._sums[self._first].quantile(alpha), self._shifts[self._first]
         value = choose(found.value + shift < SAME * abs(shift), 0.0, found.value + shift)
         error = choose(value > 0, found.error + value * UNSEEN / rarity, 0.0)
         return found._replace(value=value, error=error).judged(value, _LIMIT, "quantile")
+
+    def _narrowed(self, alpha: Array, value: Array, error: Array) -> Outcome:
+        """A rough quantile, cut down to the range that the plain sums on either side leave."""
+        low, high = np.fmax(value - error, 0.0), np.fmin(value + error, np.inf)
+        for upper in (False, True):
+            for total, gap in self._beside(upper):
+                found = total.quantile(alpha)
+                if upper:
+                    high = np.fmin(high, found.value + found.error + gap)
+                else:
+                    low = np.fmax(low, found.value - found.error + gap)
+        middle = value if low <= value <= high else (low + high) / 2
+        found = Outcome(middle, max(abs(high - middle), abs(middle - low)), "fft", {})
+        return found.failing(not high < np.inf, "").judged(middle, _LIMIT, "quantile")
 
     def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
         if self._first < self._last:
@@ -125,25 +143,31 @@ class JointNet(Tabulated):
         bounds = [total.tail_bound(x - gap, upper) for total, gap in self._beside(upper)]
         return np.min(bounds, axis=0) if upper else np.max(bounds, axis=0)
 
+    def _bounds(self, last: int, grid: Grid) -> dict[int, Bound]:
+        """The upper end of each stretch before the `last`."""
+        layer, starts = self._in_layer.cells, self._keep.starts
+        stretches = range(self._first, last)
+        return {i: Bound(layer, starts[i + 1], grid.layer, grid.spare) for i in stretches}
+
+    def _blindness(self, bounds: Mapping[int, Bound]) -> float:
+        """By about how much rounding in the layer raises the net on every grid alike."""
+        slopes = self._keep.slopes
+        errors = [(slopes[i] - slopes[i + 1]) * bound.blindness for i, bound in bounds.items()]
+        return float(np.copysign(np.abs(errors).sum(), max(errors, key=abs, default=0.0)))
+
     def curve(self, top: float, grid: Grid) -> Curve:
         # A bend at which the net is past `top` already changes nothing below.
         last = min(sum(value <= top for value in self._keep.values) - 1, self._last)
         last = max(last, self._first)
-        bounds = {
-            i: Bound(self._in_layer.cells, self._keep.starts[i + 1], grid.layer, grid.spare)
-            for i in range(self._first, last)
-        }
+        bounds = self._bounds(last, grid)
         stretches = [self._stretch(i, top, grid, bounds) for i in range(self._first, last + 1)]
         curve, *others = (
             _from_zero(Curve.added([curves[k % len(curves)] for curves in stretches]))
             for k in range(max(map(len, stretches)))
         )
-        if grid.spare > 1 and any(bound.blindness for bound in bounds.values()):
+        if grid.spare > 1 and (shift := self._blindness(bounds) / 2):
             # The grids that only serve for comparison are moved by half of what they would hide,
             # the way that it errs, so that it shows in the error of every answer.
-            slopes = self._keep.slopes
-            errors = [(slopes[i] - slopes[i + 1]) * b.blindness for i, b in bounds.items()]
-            shift = np.copysign(np.abs(errors).sum() / 2, max(errors, key=abs))
             curve, *others = (_from_zero(_shifted(c, shift)) for c in (curve, *others))
         lost = UNSEEN * (self._last - self._first < len(self._sums) - 1)
         if bounds:  # along the money, only years that are past the top can wrap around
@@ -302,10 +326,17 @@ class JointNet(Tabulated):
             edges = stages(0.0, 4 * max(centre, drawn(total).rough(0.9)), centre + span)
             return (-centre) ** order + integral(drawn(total), edges, grid, order, centre)
 
+        def doubt(grid: Grid) -> Array:
+            # Moving a whole curve does not show in a central moment, so its blindness is added.
+            blind = abs(self._blindness(self._bounds(self._last, grid)))
+            deviation = (self._variance if order == 3 else known).value ** 0.5
+            hidden = order * blind * (2 * deviation + blind) ** (order - 1)
+            return known.error + rare * order * span ** (order - 1) * self._gap + hidden
+
         spread = self._variance.value**1.5 if order == 3 else 0.0
         return settled(
             lambda grid: known.value + upto(self, centre, grid) - upto(last, its_centre, grid),
-            lambda _: known.error + rare * order * span ** (order - 1) * self._gap,
+            doubt,
             lambda value: (
                 abs(value) + spread + 1e-7 * min(span, self.rough(0.999) or span) ** order
             ),
