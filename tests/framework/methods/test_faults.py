@@ -10,6 +10,7 @@ from scipy import integrate, optimize, special, stats
 
 from pertq import AccuracyError, AccuracyWarning, Compound, Cover, Portfolio
 from pertq.methods.covers import joint
+from pertq.methods.covers.layer import LayerTotal
 from pertq.methods.inversion.local import Local
 
 with (Path(__file__).parents[2] / "reference/faults.csv").open() as file:
@@ -237,3 +238,14 @@ def test_a_net_quantile_that_no_lattice_resolves_stays_between_its_fences(monkey
     net = Compound("exponential(1)", "poisson(20000)").net(Cover(1, 1, 4700, 3))
     found, gross = net.estimate(0.995), erlang_quantile(0.995, 20000)
     assert gross - 3.001 <= found.value <= gross + 0.001 and found.error < 3.1
+
+
+@pytest.mark.parametrize("limit", [1e4, 1e7, 1e15])
+@pytest.mark.parametrize("let_in", [False, True], ids=["as it is", "with only the fence"])
+def test_a_premium_on_an_event_table_under_a_limit_that_stands_for_none(monkeypatch, limit, let_in):
+    if let_in:
+        monkeypatch.setattr(LayerTotal, "suits_lattices", lambda *_: True)
+    losses = np.random.default_rng(0).lognormal(3, 1, 200)
+    layer = (losses - 10).clip(0)
+    due = (np.add.outer(layer, layer) - 30).clip(0).mean()
+    assert Compound(losses, "fixed(2)").premium(Cover(10, limit, 30)) == approx(due, rel=1e-5)

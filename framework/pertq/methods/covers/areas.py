@@ -78,7 +78,13 @@ def _on_lattices(total: LayerTotal, edges: Floats, widths: Floats) -> Outcome | 
     wrapped = np.exp(-DAMPING) * -np.expm1(total.cells.log_none_above(np.float64(0)))
 
     def fence(area: Array, error: Array) -> Array:
-        return total.within_fences(edges[:, None], area[:, None], error[:, None]).ravel()
+        inside, whole = (edges > 0) & (edges < np.inf), np.minimum(edges, total.cells.mean())
+        least, most = (
+            np.where(inside, bound, whole)
+            for bound in fences.limited_mean_range(total.cells, np.where(inside, edges, 1.0))
+        )
+        dust = _GOAL * most[:-1]
+        return fences.within(area, error, least[1:] - most[:-1], most[1:] - least[:-1], dust)
 
     found = settled(
         lambda grid: np.diff(total.limited_means(edges, grid.line)),

@@ -25,6 +25,7 @@ _STEPS = np.array([8, 16, 32, 64])
 _FINEST = 64
 _SAMPLES = 2 * _FINEST + 1  # of S across the layer: every midpoint of every lattice is among them
 _MOST_LIMITS = 24  # how far the lattice may reach
+_THINNEST = 1 / 64  # of the limit: a lower edge could lie within the first step of every grid
 _DAMPING, _PERIODS = 24.0, 3  # as for an `Axis`
 _ROUGH = 1e-6  # an eighth difference of S above this part of S betrays a kink, an atom or a spike
 _BLOCK = 64  # rows at a time
@@ -66,10 +67,11 @@ class LayerTotal(CompoundSum):
         return self._gross.have_tables()
 
     def suits_lattices(self, edges: Floats) -> bool:
-        """For one model: whether it has a long table, and a lattice can reach these edges."""
+        """For one model: whether it has a long table, and a lattice can resolve these edges."""
         values = sum(len(cell.sev.listed()[0]) for cell in self._gross.each)
-        limits = edges[edges < np.inf].max(initial=0) / self._limit
-        return bool(values > _LONG_TABLE and 0 < limits <= _MOST_LIMITS)
+        limits = edges[(edges > 0) & (edges < np.inf)] / self._limit
+        resolved = limits.size and limits.min() >= _THINNEST and limits.max() <= _MOST_LIMITS
+        return bool(values > _LONG_TABLE and resolved)
 
     def within_fences(self, edges: Floats, areas: Floats, errors: Floats) -> Array:
         """C exceeds 0 only if a loss reaches the layer, and the limit whenever a loss fills it."""
