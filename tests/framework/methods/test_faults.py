@@ -249,3 +249,26 @@ def test_a_premium_on_an_event_table_under_a_limit_that_stands_for_none(monkeypa
     layer = (losses - 10).clip(0)
     due = (np.add.outer(layer, layer) - 30).clip(0).mean()
     assert Compound(losses, "fixed(2)").premium(Cover(10, limit, 30)) == approx(due, rel=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("sev", "freq", "cover", "due"),
+    [
+        (
+            "[18, 127, 128], [33, 1, 22]",
+            "negbin(r=15.3, mean=32.3)",
+            Cover(0, 153, 0, 459, 0.75),
+            3865.75,
+        ),
+        (
+            "[17, 30, 31], [1, 8, 24]",
+            "zeromodified(poisson(47.4), 0.5)",
+            Cover(16, 1e15, 178, 713, 0.25),
+            1767.75,
+        ),
+    ],
+)
+def test_a_net_whose_atoms_come_in_clusters(sev, freq, cover, due):
+    """The right values are from the exact oracle of the sweep over compositions."""
+    assert Compound(f"discrete({sev})", freq).net(cover).quantile(0.995) == approx(due, rel=1e-3)
