@@ -72,9 +72,8 @@ def stop_loss(total: Total, x: Array) -> Outcome:
     needed = (x > 0) & (x < np.inf) & (means.value < np.inf)
     excess = where_needed(needed, known, lambda z, x: z.stop_loss(x), total, x)
     unseen = excess.value < smaller(excess.error, NO_EXCESS * abs(x))
-    unseen &= np.isin(
-        excess.method, ("exact", "inversion", "fft")
-    )  # a simulation's estimate stands
+    # A simulation's estimate stands.
+    unseen &= np.isin(excess.method, ("exact", "inversion", "fft"))
     return excess._replace(value=choose(unseen, 0.0, larger(excess.value, 0.0)))
 
 

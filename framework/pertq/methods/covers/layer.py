@@ -15,7 +15,7 @@ from pertq.methods import fences
 from pertq.methods.cells import Cells
 from pertq.methods.covers.losses import bent_losses
 from pertq.methods.covers.terms import Bend, Layer
-from pertq.methods.curves.axis import Axis, compound_masses
+from pertq.methods.curves.axis import DAMPING, Axis, compound_masses
 from pertq.methods.total import CompoundSum
 from pertq.methods.transforms import expm1
 from pertq.methods.weighted import times
@@ -26,7 +26,7 @@ _FINEST = 64
 _SAMPLES = 2 * _FINEST + 1  # of S across the layer: every midpoint of every lattice is among them
 _MOST_LIMITS = 24  # how far the lattice may reach
 _THINNEST = 1 / 64  # of the limit: a lower edge could lie within the first step of every grid
-_DAMPING, _PERIODS = 24.0, 3  # as for an `Axis`
+_PERIODS = 3  # as for an `Axis`
 _ROUGH = 1e-6  # an eighth difference of S above this part of S betrays a kink, an atom or a spike
 _BLOCK = 64  # rows at a time
 _LONG_TABLE = 20  # values; the sums of fewer are quickly listed, and exactly
@@ -118,15 +118,15 @@ class LayerTotal(CompoundSum):
         at = np.where(endless, means[:, None], _interpolated(below, position))
         value, error = np.einsum("kl,ler->ker", _ROMBERG, at[:, 1:] - at[:, :-1]) * limit
         # What wraps around is a tail from further out, so it is small beside the area itself.
-        error = abs(error) + np.exp(-_DAMPING) * abs(value) + 1e-14 * (1 + position[1:]) * limit
+        error = abs(error) + np.exp(-DAMPING) * abs(value) + 1e-14 * (1 + position[1:]) * limit
         return value, np.where(usable, error, np.inf)
 
     def _integrals(self, samples: list[Floats], limits: int) -> tuple[Floats, Floats]:
         """For each lattice, in limits: the tail's integral up to each point, and the mean."""
         points = limits * _FINEST
         size, cells = _PERIODS * points, self._gross.each
-        tilt = np.exp(-_DAMPING / size * np.arange(points))[:, None]
-        rise = -np.expm1((-_DAMPING - 2j * np.pi * np.arange(size // 2 + 1)) / size)[:, None]
+        tilt = np.exp(-DAMPING / size * np.arange(points))[:, None]
+        rise = -np.expm1((-DAMPING - 2j * np.pi * np.arange(size // 2 + 1)) / size)[:, None]
         u, means = [], 0.0
         for cell, own in zip(cells, samples, strict=True):
             tails = np.concatenate([own, 0 * own[:1]])[_MIDPOINTS]
