@@ -9,8 +9,8 @@ import numpy as np
 from pertq.errors import AccuracyError, PertqError
 from pertq.methods.catalogue import METHODS, cells_of, label, quantile_by
 from pertq.methods.cells import Cells
+from pertq.methods.classical.estimators import draws_a_period
 from pertq.methods.outcome import Outcome
-from pertq.methods.simulation.estimators import draws_a_period
 from pertq.methods.total import Total
 from pertq.numerics.arrays import Array
 from pertq.support import html

@@ -13,7 +13,7 @@ from pertq.errors import AccuracyWarning, InputError
 from pertq.measures import callers_level
 from pertq.methods.catalogue import Options
 from pertq.methods.cells import Cell, Cells
-from pertq.methods.total import CompoundSum
+from pertq.methods.totals.compound import CompoundSum
 from pertq.model import Model
 from pertq.numerics.arrays import Array
 from pertq.support.arguments import common_shape

@@ -14,7 +14,7 @@ from pertq.distributions.family import Family, between, listed, match_arguments
 from pertq.distributions.specs import parser
 from pertq.distributions.specs.lists import Listed
 from pertq.errors import InputError
-from pertq.methods.covers.terms import Terms
+from pertq.methods.terms import Terms
 from pertq.numerics.arrays import Array, every, plain, quietly
 from pertq.support.arguments import (
     common_shape,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pertq.errors import AccuracyError, InputError
-from pertq.methods.series.reversion import revert
+from pertq.methods.classical.reversion import revert
 from pertq.numerics import power_series as ps
 from pertq.numerics.arrays import EPS, Array, quietly
 from pertq.numerics.taylor_fit import above_noise, fit_matrices

@@ -13,9 +13,10 @@ from pertq.comparison import Comparison, side_by_side
 from pertq.cover import Cover, as_cover, as_tower, terms_of
 from pertq.errors import AccuracyWarning, InputError
 from pertq.measures import Measures, callers_level, shaped
-from pertq.methods import catalogue, truncation
+from pertq.methods import catalogue
 from pertq.methods.blocks import in_blocks, map_blocks
 from pertq.methods.catalogue import Options
+from pertq.methods.classical import truncation
 from pertq.methods.outcome import Outcome, gather
 from pertq.methods.total import Total
 from pertq.numerics.arrays import Array, plain, quietly
@@ -218,7 +219,7 @@ class Model(Measures):
             >>> round(model.ceded("cover(attachment=100)").mean(), 3)
             73.576
         """
-        from pertq.methods.covers import treaty  # late, to keep a first quantile quick
+        from pertq.methods.totals import treaty  # late, to keep a first quantile quick
 
         cover = as_cover(cover)
         self._shape_with_covers([cover])
@@ -238,7 +239,7 @@ class Model(Measures):
             >>> model.net("cover(annual_deductible=500)").quantile(0.999)
             500.0
         """
-        from pertq.methods.covers import treaty
+        from pertq.methods.totals import treaty
 
         tower = as_tower(cover)
         self._shape_with_covers(tower)
@@ -258,7 +259,7 @@ class Model(Measures):
             >>> round(model.premium("cover(100, 100, 100, reinstatements=[1, 1])"), 3)
             4.319
         """
-        from pertq.methods.covers import treaty
+        from pertq.methods.totals import treaty
 
         cover = as_cover(cover)
         shape, terms = self._shape_with_covers([cover]), terms_of(cover)

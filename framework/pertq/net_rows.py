@@ -6,11 +6,12 @@ import numpy as np
 
 from pertq.cover import as_tower, terms_of
 from pertq.errors import InputError
-from pertq.methods.covers import treaty
-from pertq.methods.covers.terms import Terms
 from pertq.methods.outcome import Outcome
 from pertq.methods.rows import ModelRows, RowResults
-from pertq.methods.total import CompoundSum, Total
+from pertq.methods.terms import Terms
+from pertq.methods.total import Total
+from pertq.methods.totals import treaty
+from pertq.methods.totals.compound import CompoundSum
 from pertq.numerics.arrays import Array
 
 

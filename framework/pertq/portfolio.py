@@ -1,7 +1,6 @@
 """The total loss of several risk cells, and who carries how much of it."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from types import MappingProxyType
 from typing import Any, Literal, Unpack
 
@@ -12,20 +11,20 @@ from pertq.compound import Compound
 from pertq.distributions.dependence import Dependence, in_order_of
 from pertq.distributions.dependence import dependence as read_dependence
 from pertq.errors import InputError
-from pertq.methods import catalogue, verified
+from pertq.methods import catalogue, routes
 from pertq.methods.blocks import in_blocks
 from pertq.methods.catalogue import Options
 from pertq.methods.cells import Cell, Cells
-from pertq.methods.dependent import joining
-from pertq.methods.dependent.bounds import quantile_bounds
-from pertq.methods.dependent.total import CopulaSum
 from pertq.methods.outcome import Outcome
-from pertq.methods.total import CompoundSum
+from pertq.methods.totals import joining
+from pertq.methods.totals.bounds import quantile_bounds
+from pertq.methods.totals.compound import CompoundSum
+from pertq.methods.totals.copula import CopulaSum
 from pertq.model import Model, Series, total_of
 from pertq.numerics.arrays import Array, flatten, pick, plain, quietly
 from pertq.support.arguments import check_levels, common_shape, shown
 
-_SIMULATION_OPTIONS = ("seed", "samples", "progress")
+_SIMULATION_OPTIONS = {"seed", "samples", "progress"}
 
 
 class Portfolio(Model):
@@ -93,7 +92,7 @@ class Portfolio(Model):
         together = self._total.cells if type(self._total) is CompoundSum else None
         for sev, freq, members in (together or Cells(plain_cells or [], ())).stacked(()):
             batch = Cells([Cell(sev, freq)], sev.shape)
-            outcome = in_blocks(verified.quantile, batch, sev.shape, alpha)
+            outcome = in_blocks(routes.quantile, batch, sev.shape, alpha)
             rows = list(members or [0])
             for row, message in outcome.problems.items():
                 own = Outcome(np.ravel(outcome.value)[row], np.nan, "", {0: message})
@@ -150,12 +149,16 @@ class Portfolio(Model):
             raise InputError(f"measure must be 'quantile' or 'shortfall', not {shown(measure)}")
         alpha = check_levels(alpha)
         shape = self._shape_with("alpha", alpha)
-        total, levels = self._total.flat(shape), flatten(alpha, shape)
         table = np.empty((len(self._named), int(np.prod(shape))))
-        for row in range(table.shape[1]):
-            outcome = joining.shares(total.take(row), self._joined, pick(levels, row), measure)
-            self._report(outcome._replace(value=np.sum(outcome.value)).restated(), ())
-            table[:, row] = outcome.value
+        levels, in_tail = np.broadcast_to(alpha, shape).ravel(), measure == "shortfall"
+        total, joined = self._total.flat(shape), self._joined.flat(shape)
+        # The levels of one model share their work.
+        for rows in np.arange(len(levels)).reshape((-1, 1) if total.shape else (1, -1)):
+            if len(rows):
+                own = total.take(rows[0]), joined.take(rows[0]), levels[rows]
+                for row, found in zip(rows, joining.contributions(*own, in_tail), strict=False):
+                    self._report(found._replace(value=np.sum(found.value)).restated(), ())
+                    table[:, row] = found.value
         return {n: plain(line.reshape(shape)) for n, line in zip(self._named, table, strict=True)}
 
     @quietly
@@ -207,12 +210,11 @@ class Portfolio(Model):
         simulated = isinstance(self._total, CopulaSum)
         if simulated and catalogue.read_method(method, None)[0] != "auto":
             self._refuse_if_dependent(f"method {method!r}")
-        if options and (simulated or self._dependence) and method == "auto":
-            given = catalogue.read_options(options)
-            if given.keys() <= set(_SIMULATION_OPTIONS):
-                total = self._total
-                total = replace(total, **given) if isinstance(total, CopulaSum) else total
-                return _Cell("", total)._quantiles(alpha, order, method, check, want_error, {})
+        if options and self._dependence and not self._total.is_simulated() and method == "auto":
+            # A dependence that needs no simulation takes its options all the same.
+            options = (
+                options if catalogue.read_options(options).keys() - _SIMULATION_OPTIONS else {}
+            )
         return super()._quantiles(alpha, order, method, check, want_error, options)
 
     def __repr__(self) -> str:

@@ -13,7 +13,7 @@ from scipy import integrate, special, stats
 import dependent_oracles as oracles
 import pertq
 from pertq.methods import contagion
-from pertq.methods.dependent import estimates
+from pertq.methods.simulation import estimates
 from pertq.support import progress
 
 with (Path(__file__).parents[1] / "reference" / "dependence.csv").open() as file:

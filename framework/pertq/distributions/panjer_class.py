@@ -4,17 +4,19 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import log1p
 
 from pertq.distributions.family import Family, real
 from pertq.distributions.frequency_kernel import FrequencyKernel
 from pertq.distributions.plugin import Plugin
-from pertq.numerics.arrays import Array
+from pertq.formulas import log1p
+from pertq.numerics.arrays import Array, choose, every
 
 _NO_CONTAGION = 1e-100  # stands in for 0, where the formulas have their Poisson limit
 
 
 def _log_pgf(u: Array, p: Any) -> Array:
+    if every(p.contagion == _NO_CONTAGION):
+        return -p.mean * u
     z = p.contagion * p.mean * u
     return log1p(z if np.iscomplexobj(z) else np.maximum(z, -1.0)) * (-1 / p.contagion)
 
@@ -45,6 +47,9 @@ def stack_frequencies(members: Sequence[FrequencyKernel]) -> FrequencyKernel:
     classes = [member.panjer_class() for member in members]
     if not all(classes):
         return FrequencyKernel.stack(members)
-    mean, contagion = np.array(classes).T
-    values = {"mean": mean, "contagion": np.where(contagion == 0, _NO_CONTAGION, contagion)}
+    return panjer_count(*np.array(classes).T)
+
+
+def panjer_count(mean: Array, contagion: Array) -> FrequencyKernel:
+    values = {"mean": mean, "contagion": choose(contagion == 0, _NO_CONTAGION, contagion)}
     return FrequencyKernel(_PLUGIN, values, mean.shape)

@@ -10,12 +10,8 @@ from functools import partial
 import numpy as np
 
 from pertq.fitting.progress import Report, part
-from pertq.methods.blocks import in_blocks, where_needed
-from pertq.methods.inversion import rules
-from pertq.methods.inversion.fixed import FixedInversion
-from pertq.methods.outcome import Outcome
-from pertq.methods.problem import ROUGHLY, for_quantile
-from pertq.methods.total import CompoundSum, Total
+from pertq.methods.blocks import in_blocks
+from pertq.methods.total import Total
 from pertq.numerics.arrays import Array
 
 _AT_ONCE = 2000  # models between two reports of progress
@@ -28,35 +24,13 @@ _ENOUGH = 1e-3  # for a replicate, since the choice of replicates moves the resu
 def quantiles_of(total: Total, levels: Array, report: Report, enough: float = _ENOUGH) -> Array:
     """For each model of a flat batch; NaN where the relative error is not verified as `enough`."""
     (size,), answers = total.shape, [np.empty(0)]
-    solve = partial(_roughly, enough=enough)
+    solve = partial(type(total).quantile, tolerance=enough)
     for start in range(0, size, _AT_ONCE):
         rows = np.arange(start, min(start + _AT_ONCE, size))
         own = levels[rows] if np.ndim(levels) else np.float64(levels)
         answers.append(in_blocks(solve, total.take(rows), rows.shape, own).value)
         report((rows[-1] + 1) / size)
     return np.concatenate(answers)
-
-
-def _roughly(total: Total, alpha: Array, enough: float) -> Outcome:
-    """The batched methods' answers where their errors allow, which spares most slow ones."""
-    if not isinstance(total, CompoundSum):
-        return total.quantile(alpha)
-    largest = total.cells.largest_loss(alpha, ROUGHLY)
-    if not ((largest > 1e-100) & (largest < 1e100)).all():
-        return total.quantile(alpha)
-    problem = for_quantile(total.cells, alpha, largest)
-    values, errors = np.full((2, *total.shape), np.nan)
-    rows = np.arange(len(values))
-    for design in (rules.COARSE, rules.LONG, rules.LONGEST):
-        # A goal well inside the bound makes the method finish its search for the root.
-        found = FixedInversion(design).quantile(problem, lambda _, x: 1e-6 * x)
-        good = found.error <= enough * found.value
-        values[rows[good]], errors[rows[good]] = found.value[good], found.error[good]
-        if good.all():
-            break
-        rows, problem = rows[~good], problem.take(np.flatnonzero(~good))
-    rough = Outcome(values, errors, FixedInversion.name, {})
-    return where_needed(np.isnan(values), rough, type(total).quantile, total, alpha)
 
 
 def predictive_quantile(

@@ -6,7 +6,7 @@ from typing import Any
 from pertq.compound import Compound
 from pertq.distributions.distribution import Distribution
 from pertq.methods.cells import Cell, Cells
-from pertq.methods.total import CompoundSum
+from pertq.methods.totals.compound import CompoundSum
 from pertq.model import Model
 from pertq.portfolio import Portfolio, without_progress
 

@@ -82,7 +82,7 @@ def where_needed(
     return gather(len(needed), [(slice(None), known), (rows, fresh)])
 
 
-def each_row(compute: Callable[..., Outcome], models: Batch, *arrays: Array) -> Outcome:
+def each_row(compute: Callable[..., Outcome], models: Rows, *arrays: Array) -> Outcome:
     """For what takes one model at a time. The first array has a value for each row."""
     if not np.ndim(arrays[0]):
         return compute(models, *arrays)

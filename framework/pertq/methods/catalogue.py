@@ -9,15 +9,14 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 
 from pertq.errors import AccuracyError, InputError
-from pertq.methods import truncation, verified
+from pertq.methods import routes
 from pertq.methods.blocks import BLOCK, in_blocks
 from pertq.methods.cells import Cells
-from pertq.methods.closed_forms import asymptotic
-from pertq.methods.lattice import panjer
+from pertq.methods.classical import asymptotic, estimators, panjer, truncation
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact, gather
 from pertq.methods.problem import for_quantile
-from pertq.methods.simulation import estimators
-from pertq.methods.total import CompoundSum, Total
+from pertq.methods.total import Total
+from pertq.methods.totals.compound import CompoundSum
 from pertq.numerics.arrays import HUGE, TINY, Array
 from pertq.support.arguments import MAX_ORDER, read_number, read_order, shown
 from pertq.support.progress import Progress
@@ -43,7 +42,7 @@ class Method(NamedTuple):
 
 _SIMULATION = Method(options=("seed", "samples", "progress"), portfolios=True)
 METHODS = {
-    **dict.fromkeys(verified.METHODS, Method(portfolios=True)),
+    **dict.fromkeys(routes.METHODS, Method(portfolios=True)),
     "perturbative": Method(orders=range(MAX_ORDER + 1), usual_order=3, portfolios=True),
     "single-loss": Method(asymptotic.single_loss),
     "mean-corrected": Method(asymptotic.mean_corrected),
@@ -131,12 +130,14 @@ def quantile_by(
 ) -> Outcome:
     """The quantiles of a batch by the method asked for, with failures as entries."""
     method, order = read_method(method, order)
+    if options and method == "auto" and total.is_simulated():
+        total, options = total.simulated_with(**read_options(options, "monte-carlo")), None
     options = read_options(options, method) if options else {}
     if method == "auto":
         return in_blocks(type(total).quantile, total, shape, alpha)
     cells = cells_of(total, method)
-    if method in verified.METHODS:
-        return in_blocks(partial(verified.quantile, method=method), cells, shape, alpha)
+    if method in routes.METHODS:
+        return in_blocks(partial(routes.quantile, method=method), cells, shape, alpha)
     if method != "perturbative":
         return _approximate(cells, shape, alpha, method, order, bool(check), options)
     checked = bool(check) and (want_error or order >= truncation.FIRST_CHECKED_ORDER)
@@ -149,7 +150,7 @@ def quantile_by(
 def cells_of(total: Total, method: str) -> Cells:
     if not isinstance(total, CompoundSum):
         raise InputError(f"{method}: applies only to a plain sum of independent cells")
-    if total.cells.contagion and method not in verified.METHODS:
+    if total.cells.contagion and method not in routes.METHODS:
         raise InputError(f"{method}: does not apply under contagion, only to independent cells")
     return total.cells
 

@@ -12,11 +12,23 @@ from pertq.distributions.panjer_class import stack_frequencies
 from pertq.distributions.severity import Severity
 from pertq.distributions.severity_kernel import SeverityKernel
 from pertq.methods import contagion
+from pertq.methods.accuracy import ON_ATOM
+from pertq.methods.memory import Memory
+from pertq.methods.outcome import times
 from pertq.methods.transforms import log_pgf_slope
-from pertq.numerics.arrays import EPS, HUGE, TINY, Array, choose, every, larger, smaller, some
+from pertq.numerics.arrays import (
+    EPS,
+    HUGE,
+    TINY,
+    Array,
+    Floats,
+    choose,
+    every,
+    larger,
+    smaller,
+    some,
+)
 from pertq.numerics.roots import first_crossing
-
-ON_ATOM = 1e-13  # a loss this close to an atom, relatively, is on it
 
 
 class Cell(NamedTuple):
@@ -32,7 +44,9 @@ class Cell(NamedTuple):
 
     def spread(self, values: Array) -> Array:
         """A value of the whole model, repeated for each member."""
-        return np.full(len(self.members), values) if self.members else values
+        if not self.members:
+            return values
+        return np.repeat(np.asarray(values)[..., None], len(self.members), axis=-1)
 
     def total(self, values: Array) -> Array:
         return values.sum(axis=-1) if self.members else values
@@ -75,7 +89,7 @@ class Cells:
     They are independent, but for the factors of `contagion`, of which a cell has at most one.
     """
 
-    __slots__ = ("_stacks", "contagion", "each", "last_solved", "shape")
+    __slots__ = ("_stacks", "contagion", "each", "memory", "shape")
 
     def __init__(
         self, each: Sequence[Cell], shape: tuple[int, ...], contagion: Sequence[Factor] = ()
@@ -84,8 +98,7 @@ class Cells:
         self.contagion = contagion
         self.shape = shape
         self._stacks: Sequence[Cell] | None = None
-        # A portfolio's latest quantile with its outline, from which its contributions start.
-        self.last_solved: tuple[Array, ...] = ()
+        self.memory = Memory()
 
     @classmethod
     def together(cls, parts: Sequence["Cells"]) -> "Cells":
@@ -144,6 +157,11 @@ class Cells:
             ]
         return self._stacks
 
+    @property
+    def stacks(self) -> Sequence[Cell]:
+        """For what takes any number of values of one model, on axes before that of its members."""
+        return self.stacked(self.shape)
+
     def log_pgf(self, cells: Sequence[Cell], u: Sequence[Array]) -> Array:
         """log E[prod (1 - u_i)^N_i], for `each` or the stacked cells, with a u for each."""
         if self.contagion:
@@ -172,7 +190,7 @@ class Cells:
         return [found[i] for i in range(len(cells))]
 
     def have_tables(self) -> bool:
-        return any(cell.sev.has_tables() for cell in self.each)
+        return any(cell.sev.has_tables() for cell in self.stacks)
 
     def have_plain_counts(self) -> bool:
         """Whether all are in the Panjer class, whose masses rise and fall just once."""
@@ -180,11 +198,19 @@ class Cells:
 
     def mean(self) -> Array:
         """E[Z]. No losses make a total of zero, even where their mean is infinite."""
-        total: Array = np.float64(0)
-        for cell in self.stacked(self.shape):
-            count, size = cell.freq.mean(), cell.sev.mean()
-            total = total + cell.total(choose((count == 0) | (size == 0), 0.0, count * size))
-        return total
+        return sum((cell.total(_mean(cell)) for cell in self.stacks), np.float64(0))
+
+    def means(self) -> Floats:
+        """For one model, that of each cell."""
+        means = np.empty(len(self.each))
+        for cell in self.stacks:
+            means[list(cell.members or [0])] = _mean(cell)
+        return means
+
+    def losses_a_year(self) -> float:
+        """For one model: how many are above 0."""
+        zero = np.float64(0)
+        return float(sum(c.total(c.freq.mean() * c.sev.sf(c.spread(zero))) for c in self.stacks))
 
     def most(self) -> Array:
         """The largest possible total, which is finite if the counts and the losses are bounded."""
@@ -199,9 +225,11 @@ class Cells:
     def log_none_above(self, x: Array, inclusive: bool = False) -> Array:
         """log P(no loss exceeds x), or reaches it if `inclusive`."""
         at = choose(x > 0, x * (1 - ON_ATOM), x - TINY) if inclusive else x
-        if not inclusive and any(cell.sev.declares_atoms() for cell in self.each):
+        if not inclusive and any(cell.sev.declares_atoms() for cell in self.stacks):
             at = x * (1 + ON_ATOM)
-        logs = self.log_pgf(self.each, [np.asarray(cell.sev.sf(at))[()] for cell in self.each])
+        logs = self.log_pgf(
+            self.stacks, [np.asarray(c.sev.sf(c.spread(at)))[()] for c in self.stacks]
+        )
         return choose(at < 0, -np.inf, logs)
 
     def largest_loss(self, alpha: Array, tolerance: float = EPS) -> Array:
@@ -211,12 +239,12 @@ class Cells:
         """
         if len(self.each) == 1 and not self.contagion:
             return self.each[0].largest_loss(alpha, at_least=tolerance > EPS)[0]
-        cells, target = self.stacked(np.shape(alpha) or self.shape), np.log(alpha)
+        cells, target = self.stacks, np.log(alpha)
         low: Array = np.float64(0)
         target = target * (1 + 16 * EPS) - EPS * (alpha < 1 - 1e-6)  # on a jump, within rounding
         for cell in cells:
             own = cell.largest_loss(cell.spread(alpha), at_least=True)[0]
-            low = larger(low, own.max() if cell.members else own)
+            low = larger(low, own.max(axis=-1) if cell.members else own)
 
         def excess(x: Array) -> Array:
             logs = self.log_pgf(cells, [cell.tail(x) for cell in cells])
@@ -226,6 +254,10 @@ class Cells:
         bottom = TINY if self.contagion else low
         root = first_crossing(excess, smaller(2 * low, HUGE), bottom, tolerance=tolerance)
         return choose(root <= TINY, 0.0, choose(root >= HUGE, np.inf, root))
+
+
+def _mean(cell: Cell) -> Array:
+    return times(cell.freq.mean(), cell.sev.mean())
 
 
 def _mixed(

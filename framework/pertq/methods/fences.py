@@ -10,9 +10,8 @@ from typing import TypeAlias
 import numpy as np
 
 from pertq.methods.cells import Cells
-from pertq.methods.outcome import Outcome
-from pertq.methods.weighted import times
-from pertq.numerics.arrays import HUGE, TINY, Array, Floats, choose, shape_of
+from pertq.methods.outcome import Outcome, times
+from pertq.numerics.arrays import HUGE, TINY, Array, choose
 
 BROKEN = "every attempt contradicts a bound that the answer must obey"
 
@@ -74,17 +73,10 @@ def adding_up(parts: Array, error: Array, whole: Array, tolerance: float) -> Arr
     return within(np.sum(parts), np.sum(error), whole, whole, _ERRORS * tolerance * whole)
 
 
-def are_chances(masses: Floats) -> bool:
-    """Whether the running sums of a lattice's masses, along the last axis, rise from 0 to <= 1."""
-    below = masses.cumsum(axis=-1)
-    highest = np.maximum.accumulate(below.clip(0), axis=-1)
-    return bool(np.all((below < 1 + _DIGITS) & (below > highest - _DIGITS)))
-
-
 def capped_moments(cells: Cells, x: Array) -> tuple[Array, Array, Array]:
     """With each loss capped at x > 0, and in units of x: the total's mean and variance, and
     1 - E[prod (1 - L / x)], which is a lower bound on E[min(Z / x, 1)]."""
-    stacks, firsts, means, extras = cells.stacked(shape_of(x)), [], [], []
+    stacks, firsts, means, extras = cells.stacks, [], [], []
     variance: Array = 0.0
     for cell in stacks:
         at = cell.spread(x)
@@ -121,14 +113,13 @@ def compound_tail(cells: Cells, x: Array, upper: bool) -> Array:
     return np.fmax(largest_tail(cells, x, False), choose(ordinary & (mean > 1), 1 - across, 0.0))
 
 
-def limited_mean_range(cells: Cells, x: Array, step: float = 0.0) -> tuple[Array, Array]:
-    """Bounds on E[min(Z, x)] for a sum of losses, which may be rounded to a lattice's `step`.
+def limited_mean_range(cells: Cells, x: Array) -> tuple[Array, Array]:
+    """Bounds on E[min(Z, x)] for a sum of losses.
 
     Above lies the mean of the capped losses. Below lie the product bound, which meets it
     far out, and Scarf's bound from the variance.
     """
     mean, variance, product = capped_moments(cells, x)
-    variance = variance + mean * step / x  # the most that rounding can add
     scarf = (mean + 1 - (variance + (mean - 1) ** 2) ** 0.5) / 2
     scarf = scarf - _DUST * (1 + mean)  # it is a small difference far out
     return x * np.fmax(product, scarf), x * np.fmin(mean, 1.0)

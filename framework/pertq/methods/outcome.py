@@ -1,13 +1,16 @@
 """What a method returns for one model or a flat batch, failures included."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pertq.numerics.arrays import Array, choose, shape_of, some
+from pertq.methods.accuracy import ROUGH
+from pertq.numerics.arrays import Array, choose, pick, shape_of, some
 
 OUT_OF_RANGE = "the result is too large for a float; measure losses in larger units"
-ROUGH = 0.01  # an answer that misses its limit stands with a warning, up to this relative error
+TOO_SMALL = "the result is too small for a float; measure losses in smaller units"
+MOMENTS = {2: "variance", 3: "third moment"}  # as messages name them
 LESS_EXTREME = "; try a less extreme level"
 _KNOWN_ONLY = "the answer is known only as"
 _EXTREME = 1e-4  # a level this close to 0 or 1
@@ -26,6 +29,11 @@ class Outcome(NamedTuple):
         rows = np.flatnonzero(np.broadcast_to(where, shape_of(self.value)))
         problems = self.problems | dict.fromkeys(rows.tolist(), message) | self.failures()
         return Outcome(choose(where, np.nan, self.value), self.error, self.method, problems)
+
+    def take(self, rows: Array) -> "Outcome":
+        numbered = enumerate(np.ravel(rows).tolist()) if self.problems else ()
+        problems = {i: self.problems[row] for i, row in numbered if row in self.problems}
+        return Outcome(*(pick(part, rows) for part in self[:3]), problems)  # type: ignore[call-arg]
 
     def failures(self) -> dict[int, str]:
         """The problems of the rows that have no answer."""
@@ -108,4 +116,28 @@ def gather(count: int, parts: list[tuple[Array, Outcome]]) -> Outcome:
             for row in numbers.tolist() if problems else ():
                 problems.pop(row, None)
             problems |= {int(numbers[row]): text for row, text in part.problems.items()}
+    return Outcome(value, error, method, problems)
+
+
+def times(a: Array, b: Array) -> Array:
+    """A product in which nothing times infinity is nothing."""
+    return choose((a == 0) | (b == 0), 0.0, a * b)
+
+
+def combined(parts: Sequence[tuple[Array, Outcome]]) -> Outcome:
+    """The sum of weight times outcome. One without weight does not count, even if it failed."""
+    value = sum(times(weight, part.value) for weight, part in parts)
+    error = sum(times(abs(weight), part.error) for weight, part in parts)
+    problems: dict[int, str] = {}
+    for weight, part in parts:
+        if part.problems:
+            failed = np.broadcast_to(np.isnan(part.value), np.shape(value)).ravel()
+            for row in np.flatnonzero(np.broadcast_to(weight, np.shape(value))).tolist():
+                why = part.problems.get(row if np.ndim(part.value) else 0)
+                if why and (failed[row] or row not in problems):
+                    problems[row] = why
+    method = parts[-1][1].method
+    for _, part in parts:  # the sum is exact only if every part is
+        if isinstance(method, str) and method == "exact":
+            method = part.method
     return Outcome(value, error, method, problems)

@@ -1,10 +1,10 @@
 """One question about a model, with the rough outline of the total that the solvers start from."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, Self, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
-from scipy.special import logit, ndtri
+from scipy.special import ndtri
 
 from pertq.distributions.pieces import composition
 from pertq.methods.cells import Cell, Cells
@@ -15,7 +15,6 @@ from pertq.numerics.arrays import (
     choose,
     larger,
     pick,
-    shape_of,
     smaller,
     some,
 )
@@ -28,15 +27,14 @@ ROUGHLY = 0.01  # how closely a start needs the quantile of a portfolio's larges
 class Answer(NamedTuple):
     value: Array
     error: Array  # absolute; infinite or NaN where a method has failed
-    rounding: Array = 0.0  # the part of the error that no further effort can remove
 
 
 class Problem(NamedTuple):
     cells: Cells
     x: Array  # the loss asked about, or the best guess at a quantile
     alpha: Array  # the level of a quantile; otherwise it only sets the accuracy in the tails
-    centre: Array  # the mean of the total without its rare large losses
-    spread: Array  # a standard deviation that bounds its lower tail; infinite if none is known
+    centre: Array = 0.0  # the mean of the total without its rare large losses
+    spread: Array = np.inf  # a standard deviation that bounds its lower tail, if one is known
     least: Array = 0.0  # a lower bound on the quantile
     mean: Array = 0.0  # E[Z], for the stop-loss
     inclusive: bool = False  # whether a tail includes an atom at x
@@ -47,59 +45,18 @@ class Problem(NamedTuple):
     def at(self, x: Array) -> "Problem":
         return Problem(self.cells, x, *self[2:])
 
-    def floor(self, blur: Array = 0.0) -> Array:
+    def floor(self) -> Array:
         """A value below x that the total is all but certain to exceed.
 
-        The lower tail of a sum of positive losses is no heavier than a Gaussian. `blur` is the
-        variance that a lattice adds.
+        The lower tail of a sum of positive losses is no heavier than a Gaussian.
         """
         rarity = _MARGIN - np.log(smaller(self.alpha, 1 - self.alpha))
-        spread = np.hypot(self.spread, blur**0.5) if some(blur) else self.spread
+        spread = self.spread
         return larger(smaller(self.centre - (2 * rarity) ** 0.5 * spread, self.x - spread), 0.0)
 
 
 # The error that a method should aim for, given its value.
 Goal: TypeAlias = Callable[[Problem, Array], Array]
-
-
-class Solver(Protocol):
-    """A verifying method: each answer comes with an estimate of its error."""
-
-    name: str
-    batches: bool  # whether it takes many models at once; any takes many levels of one
-
-    def applies(self, cells: Cells) -> bool: ...
-    def quantile(self, problem: Problem, goal: Goal) -> Answer: ...
-    def tail(self, problem: Problem, goal: Goal) -> Answer: ...
-    def stop_loss(self, problem: Problem, goal: Goal) -> Answer: ...
-    def shares(self, problem: Problem, goal: Goal, means: Array = None) -> Answer:
-        """E[Z_i | Z = x] for the cells of one model or, given their means, E[Z_i; Z > x].
-
-        The latter may include the part of an atom at x that lies above the level.
-        """
-
-
-NO_ANSWER = Answer(np.float64(np.nan), np.float64(np.inf))
-
-
-def in_groups(problem: Problem, solve: Callable[[Problem], tuple[Array, Answer]]) -> Answer:
-    """Levels or losses of one model, from the top down, in groups that share their work.
-
-    `solve` is given rows of which the first is the highest. It returns which of them it has dealt
-    with, the first among them, and its answer for those.
-    """
-    count = np.size(problem.x)
-    flat = problem.at(np.reshape(problem.x, count))
-    odds = np.broadcast_to(logit(problem.alpha), count)
-    rows, table = np.lexsort((-flat.x, -odds)), np.empty((3, count))
-    while rows.size:
-        # The damping that suits a level would cost a far higher one its digits.
-        near = rows[odds[rows] > odds[rows[0]] - 7]
-        done, answer = solve(flat.take(near))
-        for line, values in zip(table, answer, strict=True):
-            line[near[done]] = values
-        rows = np.concatenate([near[~done], rows[len(near) :]])
-    return Answer(*(table if shape_of(problem.x) else table[:, 0]))
 
 
 def for_quantile(cells: Cells, alpha: Array, q0: Array) -> Problem:
@@ -133,8 +90,14 @@ def _under_limit(cell: Cell, q0: Array, z: Array, guess: Array) -> Array:
     return choose(capped & (z > 1) & (abs(skew) < 4.5), larger(q0 * bell, guess), guess)
 
 
+def usual_largest(cells: Cells) -> Array:
+    """Roughly, the largest loss in ten years."""
+    level = np.full(cells.shape, 0.9)[()]
+    return cells.memory.recall("usual", lambda: cells.largest_loss(level, ROUGHLY))
+
+
 def for_loss(cells: Cells, x: Array, alpha: Array) -> Problem:
-    usual = cells.largest_loss(np.full(shape_of(x), 0.9)[()], ROUGHLY)
+    usual = usual_largest(cells)
     centre, _, _, bound = _outline(cells, choose(usual > 0, smaller(usual, x), x))
     return Problem(cells, x, alpha, centre, bound)
 
@@ -143,7 +106,7 @@ def _outline(cells: Cells, cut: Array) -> tuple[Array, Array, Array, Array]:
     """For the losses up to `cut`: mean total, Q1, standard deviation, and the bounding one."""
     centre = first_order = variance = as_poisson = per_trial = np.float64(0)
     bounded, losses, means = not cells.contagion, [], []
-    for cell in (stacks := cells.stacked(shape_of(cut))):
+    for cell in (stacks := cells.stacks):
         count, contagion, known = _count_moments(cell)
         first, second = _partial_moments(cell, cell.spread(cut))
         losses.append((first, second))
@@ -175,7 +138,7 @@ def _bounding_spread(
     """For any count: a standard deviation that gives the floor of Chernoff's bound, or infinity."""
     if not some(centre > 12 * spread):
         return np.inf + 0 * centre
-    stacks, rarity, floor = cells.stacked(shape_of(centre)), _MARGIN + 30, np.float64(0)
+    stacks, rarity, floor = cells.stacks, _MARGIN + 30, np.float64(0)
     # A bare MGF underflows beyond exp(-700).
     bare = any("frequency_log_pgf" not in cell.freq.plugin.hooks for cell in stacks)
     for steepness in (3.0, 6.0, 12.0):

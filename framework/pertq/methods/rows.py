@@ -16,7 +16,6 @@ from pertq.methods.catalogue import quantile_by
 from pertq.methods.cells import Cell, Cells
 from pertq.methods.outcome import Outcome, gather
 from pertq.methods.total import (
-    CompoundSum,
     Total,
     limited_mean,
     mean,
@@ -24,6 +23,7 @@ from pertq.methods.total import (
     skewness,
     stop_loss,
 )
+from pertq.methods.totals.compound import CompoundSum
 from pertq.numerics.arrays import Array, pick, rows_by_key
 from pertq.support.arguments import check_levels, check_losses
 

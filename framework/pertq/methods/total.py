@@ -1,59 +1,194 @@
-"""A total: the one thing that `Model` asks its questions of."""
+"""A total: the one thing that `Model` asks its questions of, and the questions that follow."""
 
-from dataclasses import dataclass
-from typing import Protocol, Self
+from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
 
-from pertq.errors import AccuracyError
-from pertq.methods import verified
-from pertq.methods.blocks import Batch, in_blocks, where_needed
-from pertq.methods.cells import Cells
-from pertq.methods.closed_forms import cumulants
-from pertq.methods.largest import LargestLoss
-from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
-from pertq.methods.simulation import sampling
-from pertq.methods.weighted import times
-from pertq.numerics.arrays import Array, Floats, choose, larger, smaller, some
+from pertq.errors import AccuracyError, InputError
+from pertq.methods import fences
+from pertq.methods.accuracy import AIM, FOR_CHANCES, NO_CHANCE, NO_EXCESS, ON_ATOM
+from pertq.methods.blocks import each_row, in_blocks, where_needed
+from pertq.methods.lattice import read
+from pertq.methods.lattice.axis import Grid
+from pertq.methods.lattice.curve import Curve
+from pertq.methods.lattice.refine import Reading, settled, thrice
+from pertq.methods.outcome import OUT_OF_RANGE, TOO_SMALL, Outcome, combined, exact, times
+from pertq.numerics.arrays import HUGE, Array, Floats, choose, larger, smaller, some
 
-NO_EXCESS = 1e-9  # times x: the absolute error that a stop-loss at x may have
+LEAST_AREA = 1e-5  # an area's digits are not sought below this part of its greatest possible value
 _LEAST_MEAN = 1e-90  # below this, a third moment may underflow
 _SKEWNESS = 3e-3  # of 1 + |skewness|: the limit of its error on a lattice
 _TOO_CONSTANT = "the total is too nearly constant for its skewness to have digits"
+_FAR = 30  # times the 99.9% quantile: a curve that long has few points among the usual totals
+_ROUGHEST_CHANCE = 1e-3  # the limit of a probability's relative error, for any total
 
 
-class Total(Batch, Protocol):
+class Total(read.HasCurve):
     """A loss Z >= 0, or a flat batch of them. Each answer comes with its error or its failure.
 
-    An argument has one value for each row; a single total takes any number of values.
+    An argument has one value for each row; a single total takes any number of values. Unless a
+    kind of total knows better, its answers are read off its curves.
     """
 
-    def quantile(self, alpha: Array) -> Outcome:
-        """The smallest x with P(Z <= x) >= alpha."""
+    shape: tuple[int, ...] = ()
+    only_curves = False  # whether it has no quicker way to a stop-loss
+
+    def flat(self, shape: tuple[int, ...]) -> Self:
+        return self
+
+    def take(self, rows: Array) -> Self:
+        return self
+
+    def quantile(self, alpha: Array, tolerance: float | None = None) -> Outcome:
+        """The smallest x with P(Z <= x) >= alpha. A caller may need another `tolerance`."""
+        if self.shape:
+            return each_row(lambda z, alpha: z.quantile(alpha, tolerance), self, alpha)
+        limit = max(tolerance or 0, self.tolerance)
+        found = read.quantile(self, alpha, lambda x: limit * x, not tolerance)
+        return found._replace(value=larger(found.value, 0.0)).judged(found.value, limit, "quantile")
 
     def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
         """P(Z > x), which is P(Z >= x) if `inclusive`; or, if not `above`, 1 less that."""
+        if self.shape:
+            return each_row(lambda z, x: z.probability(x, above, inclusive), self, x)
+        limit = min(FOR_CHANCES * self.tolerance, _ROUGHEST_CHANCE)
+
+        def size(tail: Array) -> Array:
+            return abs(tail - (not above)) + 3e4 * NO_CHANCE
+
+        def ask(total: Total, x: Array) -> Outcome:
+            tail = read.tail(total, x, inclusive, lambda tail: limit * size(tail), not above)
+            found = tail._replace(value=np.clip(tail.value if above else 1 - tail.value, 0, 1))
+            found = found.judged(size(tail.value), limit, "probability")
+            return found._replace(value=choose(found.value < found.error, 0.0, found.value))
+
+        most = min(self.ceiling(), HUGE / 1e3)
+        past = x > most * (1 + ON_ATOM) if inclusive else x >= most * (1 - ON_ATOM)
+        short = x <= 0 if inclusive else x < 0
+        known = exact(1.0 * (short if above else past), "exact")
+        return where_needed(~(past | short), known, ask, self, x)
+
+    def mean(self) -> Outcome:
+        """Of one model."""
+        return self.limited_mean(np.float64(np.inf))
 
     def limited_mean(self, x: Array) -> Outcome:
         """E[min(Z, x)] for x >= 0. At infinity that is the mean."""
+        if self.shape or (np.ndim(x) and np.any(self.is_far(x))):
+            return each_row(lambda z, x: z.limited_mean(x), self, x)
+        if np.all(x == np.inf):
+            return each_row(lambda z, _: z.mean(), self, x)
+        if np.any(self.is_far(x)) and (found := self.by_its_excess(x)):
+            return found
+        floor = 1e-6 * np.minimum(x, self.rough(0.999) or x)
+        fence = fences.area(self.tail_bound, 0.0, x, self.mean())
+        found = read.limited_mean(self, x, lambda value: self.tolerance * (value + floor), fence)
+        return found.judged(found.value + floor, self.tolerance, "limited mean")
+
+    def layer_mean(self, low: float, high: float) -> Outcome:
+        """For one model, the area under the tail between two finite amounts. None is refused."""
+        usual = self.rough(0.999) or high
+        floor = LEAST_AREA * min(high - low, max(low, usual))
+        if low > usual and (most := self.tail_bound(low, True) * (high - low)) <= AIM * floor:
+            return Outcome(np.float64(0), most, "exact", {})
+        edges = read.stages(low, 4 * max(low, usual), high)
+
+        def doubt(grid: Grid) -> Array:
+            curves = [self.curve(edge, grid) for edge in edges[1:]]
+            pairs = zip(curves, edges, edges[1:], strict=False)
+            return sum(read.area_doubt(curve, a, b, grid) for curve, a, b in pairs)
+
+        def allowed(value: Array) -> Array:
+            return self.tolerance * (abs(value) + floor)
+
+        reading = thrice(lambda grid: read.integral(self, edges, grid), doubt)
+        fence = fences.area(self.tail_bound, low, high, self.mean())
+        found = settled(
+            reading, allowed, fence, self.grids(), "mean loss to the layer", (), self.aim
+        )
+        return found.doubted(found.error > allowed(found.value))
+
+    def refined(
+        self, reading: Reading, size: Callable[[Array], Array], fence: fences.Fence, subject: str
+    ) -> Outcome:
+        """One value from this total's grids, judged by its error relative to its `size`."""
+        found = settled(
+            reading, lambda x: self.tolerance * size(x), fence, self.grids(), subject, (), self.aim
+        )
+        return found.judged(size(found.value), self.tolerance, subject)
+
+    def is_far(self, x: Array) -> Array:
+        return x >= _FAR * (self.rough(0.999) or self.rough(1 - 1e-9))
+
+    def by_its_excess(self, x: Array) -> Outcome | None:
+        """The limited mean as the mean less the stop-loss, if that keeps enough digits."""
+        if not (whole := self.mean()).value < np.inf:
+            return None
+        found = combined([(1.0, whole), (-1.0, self.stop_loss(x))])
+        found = found._replace(value=np.minimum(found.value, whole.value))
+        return found if found.error <= self.tolerance * found.value else None
 
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
         """E[max(Z - x, 0)] for a finite mean and a finite x > 0.
 
         With `alpha`, x is the quantile at that level and only the shortfall's digits are needed.
         """
+        raise NotImplementedError
+
+    def excess_size(self, x: float, alpha: Array) -> Callable[[Array], Array]:
+        """What a stop-loss's error is relative to: itself or, with a level, its shortfall."""
+        floor = NO_EXCESS / self.tolerance if alpha is None else 1 - alpha
+        return lambda value: abs(value) + floor * x
 
     def central_moment(self, like: Array, order: int) -> Outcome:
         """E[(Z - E[Z])^order] for order 2 or 3, or infinity. `like` has a value for each row."""
+        raise NotImplementedError
 
-    def tail_bound(self, x: Array, upper: bool) -> Array:
-        """For a single total, and apart from its own method: see `fences.TailBound`."""
+    def shares(
+        self, alpha: Array, found: Outcome, whole: Array, in_tail: bool, levels: int
+    ) -> Outcome:
+        """For one model and one of so many levels: its cells' parts of `whole`, with one error.
+
+        That is the quantile that was `found` or, `in_tail`, the shortfall.
+        """
+        raise NotImplementedError
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
-        """Independent draws of a single total."""
+        """Independent draws of a single total. Any total can give its quantiles at random levels."""
+        levels = random.random(size).clip(1e-9, 1 - 1e-9)
+        outcome = in_blocks(type(self).quantile, self, (size,), levels)
+        for problem in outcome.problems.values():
+            raise AccuracyError(f"cannot draw from this total: {problem}")
+        drawn: Floats = outcome.value
+        return drawn
 
     def largest(self) -> "Total":
-        """The period's largest loss. A total that has none raises `InputError`."""
+        """The year's largest loss."""
+        raise InputError(
+            "largest: annual terms apply to the year's total and not to a single loss; "
+            "ask for the largest loss under the per-loss terms alone"
+        )
+
+    def is_simulated(self) -> bool:
+        """Then it has no curve."""
+        return False
+
+    def simulated_with(self, **settings: Any) -> "Total":
+        """The same total, whose simulations have this `seed`, `samples` or `progress`."""
+        return self
+
+    def draw(self, top: float, grid: Grid) -> Curve:
+        raise AccuracyError(
+            "a simulated tower cannot be added to other cells; add up their sample() instead"
+        )
+
+    def rough(self, alpha: float) -> float:
+        return 1.0
+
+    def has_atoms(self) -> bool:
+        """Whether the losses themselves give it atoms above 0, as opposed to annual terms."""
+        return False
 
 
 def mean(total: Total, like: Array) -> Outcome:
@@ -87,7 +222,7 @@ def skewness(total: Total, like: Array) -> Outcome:
     outcome = outcome.after(second, 0.0)
     if some(faint := abs(third.value) < _LEAST_MEAN**3):
         size = mean(total, like).value
-        outcome = outcome.failing(faint & (size > 0) & (size < _LEAST_MEAN), verified.TOO_SMALL)
+        outcome = outcome.failing(faint & (size > 0) & (size < _LEAST_MEAN), TOO_SMALL)
     rounded = (third.method == "exact") & (outcome.error > 1e-4 * (1 + abs(value)))
     outcome = outcome.failing(np.isnan(second.value), "the variance could not be verified")
     outcome = outcome.failing(rounded, _TOO_CONSTANT)
@@ -116,66 +251,3 @@ def shortfall(total: Total, alpha: Array, quantiles: Array = None) -> Outcome:
 
     means = mean(total, alpha)
     return where_needed(means.value < np.inf, means, finite, total, alpha, means.value, quantiles)
-
-
-def by_inversion(total: Total, size: int, random: np.random.Generator) -> Floats:
-    """Draws of any single total, as its quantiles at random levels."""
-    levels = random.random(size).clip(1e-9, 1 - 1e-9)
-    outcome = in_blocks(type(total).quantile, total, (size,), levels)
-    for problem in outcome.problems.values():
-        raise AccuracyError(f"cannot draw from this total: {problem}")
-    drawn: Floats = outcome.value
-    return drawn
-
-
-@dataclass(slots=True)
-class CompoundSum:
-    """The total of independent cells, each a random number of losses."""
-
-    cells: Cells
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.cells.shape
-
-    def flat(self, shape: tuple[int, ...]) -> Self:
-        return type(self)(self.cells.flat(shape))
-
-    def take(self, rows: Array) -> Self:
-        return type(self)(self.cells.take(rows))
-
-    def quantile(self, alpha: Array) -> Outcome:
-        return verified.quantile(self.cells, alpha)
-
-    def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
-        return verified.probability(self.cells, x, above, inclusive)
-
-    def limited_mean(self, x: Array) -> Outcome:
-        known = where_needed(x == np.inf, exact(0 * x, "exact"), verified.mean, self.cells, x)
-        return where_needed((x > 0) & (x < np.inf), known, verified.limited_mean, self.cells, x)
-
-    def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
-        return verified.stop_loss(self.cells, x, alpha, self.cells.mean())
-
-    def central_moment(self, like: Array, order: int) -> Outcome:
-        return cumulants.of_total(self.cells, like, order)
-
-    def tail_bound(self, x: Array, upper: bool) -> Array:
-        return verified.tail_bound(self.cells, x, upper)
-
-    def sample(self, size: int, random: np.random.Generator) -> Floats:
-        drawn = np.zeros(size)
-        if self.cells.contagion:
-            if not (counts := sampling.contagious_counts(self.cells, size, random)):
-                return by_inversion(self, size, random)
-            for (sev, freq, _), own in zip(self.cells.each, counts, strict=True):
-                drawn += sampling.Sampler(sev, freq).with_counts(random, own).totals
-            return drawn
-        for cell in self.cells.each:
-            direct = sampling.totals(cell.sev, cell.freq, size, random)
-            alone = CompoundSum(Cells([cell], ()))
-            drawn += by_inversion(alone, size, random) if direct is None else direct
-        return drawn
-
-    def largest(self) -> Total:
-        return LargestLoss(self.cells)

@@ -2,17 +2,15 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pertq.errors import AccuracyError, InputError
 from pertq.inspection.display import title_of
+from pertq.methods.accuracy import SKETCH
+from pertq.methods.blocks import in_blocks
 from pertq.methods.catalogue import quantile_by
-from pertq.methods.covers.annual import Bent
-from pertq.methods.curves.sketch import Sketch
-from pertq.methods.dependent.total import CopulaSum
 from pertq.methods.total import Total
 from pertq.model import Model, total_of
 from pertq.numerics.arrays import quietly
@@ -91,12 +89,13 @@ def _draw(axes: "Axes", total: Total, label: str, alpha: float | None) -> None:
         return
     any_loss = np.fmin(any_loss, 1.0)  # a NaN is explained by the quantiles
     rarest = min(_RAREST, any_loss / 100) if alpha is None else min(1 - alpha, any_loss) / 30
-    hasty = _with_few_years(total)
+    hasty = total.is_simulated()
     first, last = (tail / (1 - tail) for tail in (0.95 * any_loss, max(rarest, 1e-14)))
     # Even steps in the odds lie closer together where the curve turns over.
     odds = np.geomspace(first, last, _SIMULATED_POINTS if hasty else _POINTS)
     tails = odds / (1 + odds)
-    losses = Sketch(hasty or total).quantiles(1 - tails)
+    sketched = total.simulated_with(samples=_SIMULATED_YEARS) if hasty else total
+    losses = in_blocks(lambda z, a: z.quantile(a, SKETCH), sketched, tails.shape, 1 - tails)
     if np.isnan(losses.value).all():
         raise AccuracyError(f"{label}: {losses.problems[0]}")
     # A legend passes over labels that begin with an underscore.
@@ -107,11 +106,3 @@ def _draw(axes: "Axes", total: Total, label: str, alpha: float | None) -> None:
             raise AccuracyError(f"{label}: {marked.problems[0]}")
         text = f"{level_text(alpha)}: {roughly(marked.value)}"
         axes.plot(marked.value, 1 - alpha, "o", color=line.get_color(), label=text)
-
-
-def _with_few_years(total: Total) -> Total | None:
-    """The same total from short simulations, if it rests on a copula."""
-    if isinstance(total, Bent):
-        inner = _with_few_years(total.inner)
-        return inner and Bent(inner, total.bend)
-    return replace(total, samples=_SIMULATED_YEARS) if type(total) is CopulaSum else None

@@ -8,8 +8,8 @@ import numpy as np
 from pertq.errors import AccuracyError, InputError
 from pertq.inspection.display import title_of
 from pertq.methods.cells import Cells
-from pertq.methods.total import CompoundSum
-from pertq.methods.truncation import truncated_series
+from pertq.methods.classical.truncation import truncated_series
+from pertq.methods.totals.compound import CompoundSum
 from pertq.model import Model, total_of
 from pertq.numerics.arrays import EPS, Array, quietly
 from pertq.plots import canvas

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from pertq.distributions.correlation import Matrix
 from pertq.distributions.dependence import copula_of, matrix_of, with_matrix
 from pertq.errors import InputError, PertqError
-from pertq.methods.dependent.estimates import METHOD
+from pertq.methods.simulation.estimates import METHOD
 from pertq.portfolio import Portfolio
 from pertq.tables.matrix_file import read_dependence
 from pertq.tables.models import ModelTable

@@ -9,7 +9,7 @@ import exact_models
 import pertq
 from pertq import Compound
 from pertq.methods.cells import Cell, Cells, Factor
-from pertq.methods.total import CompoundSum
+from pertq.methods.totals.compound import CompoundSum
 from plugin_kit import installed
 
 

@@ -9,8 +9,7 @@ from pytest import approx
 from scipy import integrate, optimize, special, stats
 
 from pertq import AccuracyError, AccuracyWarning, Compound, Cover, Portfolio
-from pertq.methods.covers import joint
-from pertq.methods.covers.layer import LayerTotal
+from pertq.methods.totals import joint
 from pertq.methods.inversion.local import Local
 
 with (Path(__file__).parents[2] / "reference/faults.csv").open() as file:

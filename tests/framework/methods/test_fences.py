@@ -9,7 +9,7 @@ from pertq import AccuracyError, AccuracyWarning, Compound, Cover, Portfolio
 from pertq.methods import fences, sums, verified
 from pertq.methods.covers import annual, joint, layer, towers
 from pertq.methods.curves import axis, drawn, refining
-from pertq.methods.curves.curve import Curve
+from pertq.methods.lattice.curve import Curve
 from pertq.methods.dependent import estimates, margins
 from pertq.methods.lattice import discrete, fft
 from pertq.model import total_of

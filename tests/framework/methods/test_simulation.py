@@ -8,7 +8,8 @@ import pertq
 from bare import bare
 from oracles import ClosedUnderSums, counts
 from pertq.distributions.distribution import kernel_of
-from pertq.methods.simulation import estimators, sampling
+from pertq.methods.classical import estimators
+from pertq.methods.simulation import sampling
 from pertq.numerics.arrays import quietly
 from pertq.support import progress
 

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log1p, rgamma
 
-from pertq.methods.cells import ON_ATOM, Cell, Cells
+from pertq.methods.accuracy import ON_ATOM
+from pertq.methods.cells import Cell, Cells
 from pertq.methods.inversion import ripple
 from pertq.methods.inversion.edges import (
     edges_of,
@@ -23,13 +24,12 @@ from pertq.methods.inversion.edges import (
 from pertq.methods.inversion.local import Local, shared, shares_work, spacing
 from pertq.methods.inversion.rules import Design, Rule, rule_for
 from pertq.methods.inversion.tables import table_transform
-from pertq.methods.problem import NO_ANSWER, Answer, Goal, Problem
+from pertq.methods.problem import Answer, Problem
 from pertq.methods.transforms import expm1, lag
 from pertq.numerics.arrays import EPS, Array, choose, every, larger, pick, shape_of, smaller, some
 
 _MOST_TERMS = 14
 _FAR = 1.35  # times x: an edge beyond this cannot be reached by a step from x
-_PASSES = 12
 _PIECE = 150_000
 
 
@@ -152,12 +152,7 @@ def _terms(cell: Cell, span: _Span, rows: Array, j: Array, rule: Rule) -> Array:
     error += rule.kink_caution * np.hypot(real, imaginary)
     mean = (u[0].real - late_mass) / rule.s[0].real * width
     part = (Cell(cell.sev, cell.freq.take(rows)), edges, mean)
-    where = ([part], [(0.0, [0])], width, rule.visible * width, delay)
-    hidden = size * ripple.from_edges(*where)
-    if edges.tables and hidden.max() > error.max():
-        scanned, grain = ripple.from_tables(*where)
-        hidden = np.minimum(hidden, size * scanned + grain / width / 2 * abs(taylor[1]))
-    error += hidden
+    error += size * ripple.from_edges([part], [(0.0, [0])], width, rule.visible * width, delay)
     # Past the pole of a negative binomial the expansion means nothing.
     past = (counts.contagion > 0) & (counts.contagion * counts.mean * base < -0.5)
     error = np.where(past, np.inf, error)
@@ -180,25 +175,17 @@ def _sum(problem: Problem, span: _Span, rule: Rule) -> tuple[Local, Array, Array
         sums[:, own[starts]] += np.add.reduceat(table[:-1], starts, axis=1)
     sums[-2:, counts == 0] = np.inf
     sums = sums if shape_of(span.x) else sums[:, 0]
-    return Local(span.x, span.x - span.start, sums[-2], 0.0, 0.0, sums[:-3]), sums[-3], sums[-1]
-
-
-def _local(problem: Problem, span: _Span, rule: Rule, sharing: bool = True) -> Local:
-    if not (sharing and shares_work(problem)):
-        return _sum(problem, span, rule)[0]
-    steps = np.round(np.log(span.x - span.start) / spacing(rule))
-    keys = np.where(span.x == span.end, 0.5, steps) + 1j * span.end * (span.delay != 1.3 * span.x)
-    return shared(
-        lambda rows: _sum(problem.take(rows), _Span(*(part[rows] for part in span)), rule)[0], keys
-    )
+    jump = _jump(problem.cells.each[0], span)
+    local = Local(span.x, span.x - span.start, sums[-2], 0.0, sums[:-3], span.end, jump)
+    return local, sums[-3], sums[-1]
 
 
 class ExpandedInversion:
-    name = "inversion"
-    batches = True
-
     def __init__(self, design: Design) -> None:
-        self._design = design
+        self._design, self.name = (
+            design,
+            f"inversion with {design.terms} terms, expanded in the limit",
+        )
 
     def applies(self, cells: Cells) -> bool:
         if len(cells.each) > 1 or cells.contagion or not cells.have_plain_counts():
@@ -206,89 +193,18 @@ class ExpandedInversion:
         edges = edges_of(cells.each[0].sev).each
         return any(some(edge.delay > 0) for edge in edges) and any(e.curves for e in edges)
 
-    def tail(self, problem: Problem, goal: Goal) -> Answer:
-        span = _span(problem)
-        value, error = _local(problem, span, rule_for(self._design)).at(span.x)
-        if not problem.inclusive:
-            value = value - _jump(problem.cells.each[0], span)
-        return Answer(value, error)
+    def local(self, problem: Problem, sharing: bool = True) -> Local:
+        span, rule = _span(problem), rule_for(self._design)
+        if not (sharing and shares_work(problem)):
+            return _sum(problem, span, rule)[0]
+        steps = np.round(np.log(span.x - span.start) / spacing(rule))
+        keys = np.where(span.x == span.end, 0.5, steps) + 1j * span.end * (
+            span.delay != 1.3 * span.x
+        )
+        return shared(lambda rows: self.local(problem.take(rows), False), keys)
 
-    def stop_loss(self, problem: Problem, goal: Goal) -> Answer:
+    def stop_loss(self, problem: Problem) -> Answer:
         rule = rule_for(self._design)
         _, area, error = _sum(problem, _span(problem), rule)
         error = error + 3 * rule.aliasing * abs(area) + 4 * EPS * problem.mean
         return Answer(problem.mean - area, error)
-
-    def shares(self, problem: Problem, goal: Goal, means: Array = None) -> Answer:
-        return NO_ANSWER  # one cell has nothing to share
-
-    def quantile(self, problem: Problem, goal: Goal) -> Answer:
-        span, endless = _span(problem), np.inf + problem.x
-        known = _Known(span.x, endless, 0 * span.x, endless)
-        return _refined(span.count < _MOST_TERMS, problem, known, goal, rule_for(self._design), 0)
-
-
-class _Known(NamedTuple):
-    """The best quantile so far, and losses that lie below and above the true one."""
-
-    value: Array
-    error: Array
-    low: Array
-    high: Array
-
-
-def _refined(
-    wanted: Array, problem: Problem, known: _Known, goal: Goal, rule: Rule, passes: int
-) -> Answer:
-    """What is known, with more steps from `problem.x` for the rows that are `wanted`."""
-    if passes == _PASSES or not some(wanted):
-        return Answer(known.value, known.error)
-    if every(wanted):
-        return _step(problem, known, goal, rule, passes)
-    rows, value, error = np.flatnonzero(wanted), known.value.copy(), known.error.copy()
-    own = _Known(*(part[rows] for part in known))
-    value[rows], error[rows], _ = _step(problem.take(rows), own, goal, rule, passes)
-    return Answer(value, error)
-
-
-def _step(problem: Problem, known: _Known, goal: Goal, rule: Rule, passes: int) -> Answer:
-    """Newton's step within a span, which stops at its ends, since an atom may lie there."""
-    span, tail = _span(problem), 1 - problem.alpha
-    local = _local(problem, span, rule, passes < 4)
-    step, error, distant = local.root(tail)
-    value, error = local.x + step * local.width, error * local.width + 4 * EPS * local.x
-    error = choose(value > span.end + error, np.inf, error)
-    before, doubt = local.taylor[0], local.error
-    after = before - _jump(problem.cells.each[0], span)
-    atom = (before + doubt > tail) & (after - doubt <= tail) & (before - after > 10 * doubt)
-    inside = smaller(before - tail, tail - after) > doubt
-    margin = choose(inside, 0.0, doubt * local.width / abs(local.taylor[1]))
-    value, error = choose(atom, span.x, value), choose(atom, margin + 4 * EPS * span.x, error)
-
-    low = choose(after - doubt > tail, local.x, known.low)
-    high = choose(before + doubt < tail, local.x, known.high)
-    best, least = known.value, known.error
-    for other, its_error in ((value, error), (high, high - low)):
-        better = its_error < least
-        best, least = choose(better, other, best), choose(better, its_error, least)
-    stuck = (distant * local.width < 0.05 * error) & (error < np.inf)
-    stuck |= atom | ~(abs(before - tail) > doubt) | ~(doubt < 0.1 * tail)
-    if some(again := ~(least <= goal(problem, best)) & ~stuck):
-        root = choose(distant < np.inf, value, np.nan)
-        problem = problem.at(_next(local, span, tail, root, low, high))
-    return _refined(again, problem, _Known(best, least, low, high), goal, rule, passes + 1)
-
-
-def _next(local: Local, span: _Span, tail: Array, root: Array, low: Array, high: Array) -> Array:
-    """Where to look next. Just above an atom the tail is smooth in the logarithm of the excess."""
-    here, slope = local.taylor[:2]
-    stretch = np.log(here / tail) * here / -slope
-    stretch = choose((slope < 0) & (here > 0), stretch, choose(here > tail, 1.0, -1.0))
-    factor = choose(abs(stretch + 0.8) < 0.25, 1 + stretch, np.exp(stretch.clip(-2.5, 1.5)))
-    x = choose(np.isnan(root), span.start + local.width * larger(factor, 0.01), root)
-    least = larger(low - span.start, 1e-3 * (high - span.start))
-    middle = span.start + np.sqrt(least * (high - span.start))
-    x = choose((x > low) & (x < high) | (high == np.inf), x, middle)
-    x = choose((stretch < -0.8) & (span.start > low), span.start, x)
-    x = choose((x > span.end) & (span.end < high), span.end, x)
-    return choose(low >= span.end, smaller(low + 0.1 * span.delay, (low + high) / 2), x)

@@ -21,11 +21,10 @@ from pertq.methods.inversion.edges import (
 from pertq.methods.inversion.local import Local, shared, shares_work, spacing
 from pertq.methods.inversion.rules import MIDDLE, Design, Rule, rule_for
 from pertq.methods.inversion.tables import table_transform
-from pertq.methods.problem import Answer, Goal, Problem
+from pertq.methods.problem import Answer, Problem
 from pertq.methods.transforms import expm1, lag
-from pertq.numerics.arrays import EPS, TINY, Array, choose, every, larger, shape_of, smaller, some
+from pertq.numerics.arrays import EPS, TINY, Array, choose, larger, shape_of, smaller, some
 
-_PASSES = 6
 _CACHE_NODES = 135_000  # values of S or u in one piece of work, so that its arrays stay in cache
 
 
@@ -42,8 +41,6 @@ class _Sums(NamedTuple):
     noise: Array  # the rounding in l, where it comes from a bare MGF
     caution: Array  # the error of the sum, over the difference between its two cuts
     hidden: Array  # the probability that may lie in a comb which the sum cannot see
-    scanned: Array  # the same, but for combs of a table that are finer than the grain
-    grain: Array  # in widths
     ripple: Array  # how far a comb of nearly equal losses may move x, in widths
 
 
@@ -125,23 +122,16 @@ def _sums(problem: Problem, window: _Window, rule: Rule, losses: Array = None) -
     if problem.cells.contagion:
         errors = errors * (1 + problem.cells.most_contagion())
         noise = noise + 4 * EPS * abs(exponent[0])
-    hidden = scanned = grain = np.float64(0)
+    hidden = np.float64(0)
     if not all(edges.single for edges in all_edges):
-        visible = rule.visible * window.width
         parts = list(zip(cells, all_edges, means, strict=True))
-        where = (problem.cells.groups(cells), problem.x, visible)
-        hidden = scanned = ripple.from_edges(parts, *where)
-        if problem.cells.have_tables() and some(hidden > 1e-9 * (1 - problem.alpha) + 1e-14):
-            scanned, grain = ripple.from_tables(parts, *where)
+        groups = problem.cells.groups(cells)
+        hidden = ripple.from_edges(parts, groups, problem.x, rule.visible * window.width)
     if not problem.cells.have_plain_counts():
-        seen = int(np.argmax(abs(rule.doubt)))
-        clusters = ripple.from_counts(
-            cells, problem.cells.groups(cells), transforms, rule.s, seen, 1 + window.shift
-        )
-        hidden, scanned = hidden + clusters, scanned + clusters
+        seen, groups = int(np.argmax(abs(rule.doubt))), problem.cells.groups(cells)
+        hidden += ripple.from_counts(cells, groups, transforms, rule.s, seen, 1 + window.shift)
     noise = noise * rule.amplification
-    combs = (hidden, scanned, grain / window.width, comb / window.width)
-    return _Sums(cells, transforms, exponent, errors, noise, caution, *combs)
+    return _Sums(cells, transforms, exponent, errors, noise, caution, hidden, comb / window.width)
 
 
 def _quadrature_errors(
@@ -177,21 +167,19 @@ def _rounding(first: Array, shift: Array, rule: Rule) -> Array:
 
 
 def _summary(_: Problem, sums: _Sums, window: _Window, rule: Rule) -> list[Array]:
-    """Taylor coefficients at x; their error and grain; the ripple; the quadrature's errors (3)."""
+    """Taylor coefficients at x; their error; the ripple; the quadrature's errors (3)."""
     *taylor, real, imaginary = expm1(sums.exponent).T.view(float).dot(rule.summary).T
     # The modulus cannot pass through zero by chance, as the real part alone can.
     cut = sums.caution * (real * real + imaginary * imaginary) ** 0.5
     rounding = sums.noise + _rounding(sums.exponent[0].real, window.shift, rule)
-    grain = sums.grain / 2 * abs(taylor[1])
-    hidden = smaller(sums.hidden, sums.scanned + grain)
-    error = cut + rounding + hidden + rule.aliasing * abs(taylor[0])
-    return [*taylor, error, smaller(grain, hidden), sums.ripple, *sums.errors]
+    error = cut + rounding + sums.hidden + rule.aliasing * abs(taylor[0])
+    return [*taylor, error, sums.ripple, *sums.errors]
 
 
 def _assess(problem: Problem, window: _Window, summary: Array) -> Local:
-    taylor, (error, grain, comb) = summary[:-6], summary[-6:-3]
+    taylor, (error, comb) = summary[:-5], summary[-5:-3]
     moved, near = _quadrature_errors(problem, summary[-3:], taylor[0], taylor[1])
-    return Local(problem.x, window.width, error + near, moved + comb, grain, taylor)
+    return Local(problem.x, window.width, error + near, moved + comb, taylor)
 
 
 def _stop_loss(problem: Problem, sums: _Sums, window: _Window, rule: Rule) -> list[Array]:
@@ -199,13 +187,13 @@ def _stop_loss(problem: Problem, sums: _Sums, window: _Window, rule: Rule) -> li
     ahead = problem.mean / window.width - window.shift
     s, weights, doubt = rule.s, rule.weights, rule.doubt
     tail, area, cut = np.array([weights / s, weights / s**2, doubt / s**2]) @ expm1(sums.exponent)
-    # The constant has an exact inverse; through the sum, it takes its aliasing away with it.
+    # Invert the constant numerically, so that its aliasing cancels.
     value = (area + ahead * (weights / s).sum()).real
     rounding = _rounding(sums.exponent[0].real, window.shift, rule) / 10
     rounding += EPS * rule.amplification * abs(ahead) + sums.noise
-    combs = sums.ripple * abs(tail.real) + smaller(sums.scanned, sums.hidden) * rule.visible
+    combs = sums.ripple * abs(tail.real) + sums.hidden * rule.visible
     error = sums.caution * abs(cut + ahead * (doubt / s).sum()) + sums.errors[0] + sums.errors[1]
-    error += rounding + combs + sums.grain**2 * sums.hidden + 3 * rule.aliasing * abs(value)
+    error += rounding + combs + 3 * rule.aliasing * abs(value)
     return [value * window.width, error * window.width]
 
 
@@ -226,56 +214,28 @@ def _in_pieces(
     return np.concatenate(parts, axis=1)
 
 
-def _local(problem: Problem, rule: Rule, sharing: bool) -> Local:
-    window = _window(problem)
-    if sharing and shares_work(problem):
-        scale = np.floor(np.log2(window.width))
-        keys = np.round(problem.x / (spacing(rule) * 2**scale)) + 1j * scale
-        return shared(lambda rows: _local(problem.take(rows), rule, False), keys)
-    return _assess(problem, window, _in_pieces(_summary, problem, window, rule))
-
-
 class FixedInversion:
     """Answers a whole batch at once, if its severities are piecewise smooth."""
 
-    name = "inversion"
-    batches = True
-
     def __init__(self, design: Design) -> None:
-        self._design = design
+        self._design, self.name = design, f"inversion with {design.terms} terms"
 
     def applies(self, cells: Cells) -> bool:
         return True
 
-    def tail(self, problem: Problem, goal: Goal) -> Answer:
-        local = _local(problem, rule_for(self._design), True)
-        return Answer(*local.at(problem.x), local.grain)
+    def local(self, problem: Problem, sharing: bool = True) -> Local:
+        window, rule = _window(problem), rule_for(self._design)
+        if sharing and shares_work(problem):
+            scale = np.floor(np.log2(window.width))
+            keys = np.round(problem.x / (spacing(rule) * 2**scale)) + 1j * scale
+            return shared(lambda rows: self.local(problem.take(rows), False), keys)
+        return _assess(problem, window, _in_pieces(_summary, problem, window, rule))
 
-    def quantile(self, problem: Problem, goal: Goal, passes: int = _PASSES) -> Answer:
-        local = _local(problem, rule_for(self._design), passes > _PASSES - 2)
-        step, error, distant = local.root(1 - problem.alpha)
-        value = larger(local.x + step * local.width, problem.least)
-        grain = local.grain * local.width / abs(local.taylor[1])
-        again = (abs(step) > 0.003) & ~(distant < 0.05 * error)
-        error = error * local.width
-        again = again & (error > goal(problem, value))
-        if passes == 1 or not some(again):
-            return Answer(value, error, grain)
-        # Where the sum itself is far from converged, a better start will not help.
-        hopeless = local.error > 1e-5 * (1 - problem.alpha)
-        again = again & ~(hopeless & ((abs(step) < 0.03) | (passes <= _PASSES - 2)))
-        if every(again):
-            return self.quantile(problem.at(value), goal, passes - 1)
-        if some(again):
-            rows = np.flatnonzero(again)
-            rest = problem.at(value).take(rows)
-            value[rows], error[rows], grain[rows] = self.quantile(rest, goal, passes - 1)
-        return Answer(value, error, grain)
-
-    def stop_loss(self, problem: Problem, goal: Goal) -> Answer:
+    def stop_loss(self, problem: Problem) -> Answer:
         return Answer(*_in_pieces(_stop_loss, problem, _window(problem), rule_for(self._design)))
 
-    def shares(self, problem: Problem, goal: Goal, means: Array = None) -> Answer:
+    def shares(self, problem: Problem, means: Array = None) -> Answer:
+        """E[Z_i | Z = x] for the cells of one model or, given their means, E[Z_i; Z > x]."""
         rule, window = rule_for(self._design), _window(problem)
         sums = _sums(problem, window, rule)
         biased = np.empty((len(rule.s), len(problem.cells.each)), complex)

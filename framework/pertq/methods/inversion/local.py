@@ -17,8 +17,13 @@ class Local(NamedTuple):
     width: Array  # the unit of steps from x
     error: Array  # in the tail
     moved: Array  # in position, in widths
-    grain: Array  # the part of the error that is due to a table's finest steps
     taylor: Array  # the coefficients, lowest first
+    end: Array = np.inf  # the polynomial holds up to this loss
+    jump: Array = 0.0  # P(Z = x), which the tail includes
+
+    def take(self, rows: Array) -> "Local":
+        x, width, error, moved, end, jump = (pick(part, rows) for part in self[:4] + self[5:])
+        return Local(x, width, error, moved, np.asarray(self.taylor)[:, rows], end, jump)
 
     def at(self, x: Array) -> tuple[Array, Array]:
         """The tail at a loss close by, and its error."""
@@ -53,9 +58,7 @@ def spacing(rule: Rule) -> float:
 def shared(evaluate: Callable[[Array], Local], keys: Array) -> Local:
     """One polynomial for all rows with the same key. `evaluate` is given the rows that lead."""
     _, leaders, groups = np.unique(keys, return_index=True, return_inverse=True)
-    local = evaluate(leaders)
-    x, width, error, moved, grain = (pick(part, groups) for part in local[:-1])
-    return Local(x, width, error, moved, grain, np.asarray(local.taylor)[:, groups])
+    return evaluate(leaders).take(groups)
 
 
 def _remainder(taylor: Array, step: Array) -> Array:

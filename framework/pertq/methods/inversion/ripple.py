@@ -14,15 +14,9 @@ from scipy.special import log1p
 from pertq.distributions.severity_kernel import SeverityKernel
 from pertq.methods.cells import Cell, Groups
 from pertq.methods.inversion.edges import Edges
-from pertq.methods.inversion.tables import coherence
-from pertq.methods.profile import Profile
 from pertq.numerics.arrays import EPS, TINY, Array, choose, every, larger, smaller, some
 
-_CUTS = np.linspace(0, 1, 12, endpoint=False)
-_HARMONICS = np.arange(1, 9)
-_PEAKS = 6
 _TILTS = np.array([0.0, 14, 22, 32, 48])  # times 1 / x, for Chernoff's bound
-FINE_ENOUGH = 1e-6  # times x: a table's comb with a shorter period is not looked for
 _SCRAMBLING = 0.35  # a smoothly spread loss of over a quarter period fades a comb by this at least
 
 
@@ -44,53 +38,17 @@ def from_lower_end(sev: SeverityKernel, x: Array) -> Array:
     return 0.1 * low * np.exp(-fading)
 
 
-def from_peaks(profile: Profile, count: float, x: float, visible: float) -> float:
-    """For any severity: each peak below `visible` may set a period, and so may its fractions."""
-    logs = (profile.edges[:-1, None] + np.diff(profile.edges)[:, None] * _CUTS).ravel()
-    corners = profile.low + np.exp(profile.edges)
-    # A sliver around each panel's edge holds any atom there.
-    slivers = np.outer([1 - 1e-13, 1 + 1e-13], corners).ravel()
-    edges = np.unique(np.concatenate([profile.low + np.exp(logs), slivers]))
-    mass = np.maximum(-np.diff(profile.sev.sf(edges), prepend=1.0), 0.0)
-    width = np.diff(edges, prepend=edges[0])
-    position, atomic = edges - width / 2, width < 1e-12 * edges
-    # Noise is all that an empty sliver holds.
-    kept = (mass > 1e-11 * np.cumsum(mass[::-1])[::-1]) | ~atomic
-    mass, width, position, atomic = mass[kept], width[kept], position[kept], atomic[kept]
-
-    height = np.pad(mass * position / np.maximum(width, 1e-13 * position), 1)
-    highest = (height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:])
-    peaks = np.flatnonzero(highest & (position < visible) & (position > 1e-10 * x))
-    worst = 0.0
-    for period in position[peaks[np.argsort(-height[1:-1][peaks])[:_PEAKS]]]:
-        turns = _HARMONICS[:, None] / period
-        waves = mass * np.sinc(turns * width) * np.exp(2j * np.pi * turns * position)
-        # Moduli, group by group, do not depend on hitting the period exactly.
-        large = position > period / 2
-        small_mass, large_mass = mass[~large].sum(), mass[large].sum()
-        by_small = count * (small_mass - abs(waves[:, ~large].sum(axis=1)))
-        needed = max(count * large_mass, (x - count * mass[~large] @ position[~large]) / period)
-        by_large = needed * (1 - abs(waves[:, large].sum(axis=1)) / large_mass)
-        teeth = period / _HARMONICS * np.exp(-0.7 * (by_small + by_large))
-        # At any shorter period only atoms stay in step.
-        smooth = needed * mass[large & ~atomic].sum() / large_mass + by_small[-1]
-        worst = max(worst, teeth.max(), period / len(_HARMONICS) * np.exp(-0.7 * smooth))
-    return 0.5 * float(worst)
-
-
 def from_edges(
     parts: Sequence[tuple[Cell, Edges, Array]],
     groups: Groups,
     x: Array,
     visible: Array,
     below: Array = np.inf,
-    coherences: Sequence[Array] = (),
 ) -> Array:
     """The chance that the total reaches x with all its losses in step with a hidden comb.
 
     A loss is in step if it is small, in a table, or at an edge. Each part is a cell with its edges
-    and about its mean loss. Edges from `below` up are someone else's concern. The tables are
-    wholly in step, unless their `coherences` are given.
+    and about its mean loss. The caller handles edges at or above `below`.
     """
     period, below = 0 * x, smaller(below * (1 - 1e-9), 1.2 * x)
     for cell, edges, _ in parts:
@@ -100,7 +58,7 @@ def from_edges(
             period = larger(period, end.max() if cell.members else end)
     if not some(period > 0):
         return 0 * x
-    growths, coherent = [], iter(coherences)
+    growths = []
     for cell, edges, mean in parts:
         quarter, reach = cell.spread(choose(period > 0, period, visible) / 4), cell.spread(below)
         tilt = np.multiply.outer(_TILTS, 1 / cell.spread(x))
@@ -124,37 +82,9 @@ def from_edges(
         for table, own in zip(edges.tables, edges.table_means, strict=True):
             high = larger(smaller(table.high, reach), TINY)
             share = smaller(table.mass, own / high)  # the chord lies above the exponential
-            kept = next(coherent, 1.0)
-            growth = growth + kept * share * np.expm1(tilt * high) - (1 - kept) * table.mass
+            growth = growth + share * np.expm1(tilt * high)
         growths.append(growth - _SCRAMBLING * larger(scrambled, 0.0))
     return choose(period > 0, _chernoff([part[0] for part in parts], growths, groups), 0.0)
-
-
-def from_tables(
-    parts: Sequence[tuple[Cell, Edges, Array]],
-    groups: Groups,
-    x: Array,
-    visible: Array,
-    below: Array = np.inf,
-) -> tuple[Array, Array]:
-    """`from_edges` after a look at the tables' values, and the period below which it is blind."""
-    # The look is slow, and useless if even the widest spread of the values would not do.
-    at_best = [
-        larger(
-            1 - 12 * table.high * mean / larger(table.mass, TINY) / cell.spread(visible) ** 2, 0.0
-        )
-        for cell, edges, _ in parts
-        for table, mean in zip(edges.tables, edges.table_means, strict=True)
-    ]
-    if not some(from_edges(parts, groups, x, visible, below, at_best) < 1e-7):
-        return 1.0, 0 * x
-    coherences, blind = [], 0 * x
-    for cell, edges, _ in parts:
-        for table in edges.tables:
-            most, grain = coherence(table, cell.spread(visible), cell.spread(FINE_ENOUGH * x))
-            coherences.append(most)
-            blind = larger(blind, grain.max() if cell.members else grain)
-    return from_edges(parts, groups, x, visible, below, coherences), blind
 
 
 def from_counts(

@@ -1,1 +1,1 @@
-"""Methods that put losses on a lattice."""
+"""Distributions on evenly spaced points, added up by the FFT. It is the only FFT code here."""

@@ -1,1 +1,1 @@
-"""Random periods, and the quantiles estimated from them."""
+"""Random years, and the estimates that they give under a copula."""

@@ -9,34 +9,13 @@ from scipy.special import expit
 
 from pertq.distributions.frequency_kernel import FrequencyKernel
 from pertq.distributions.severity_kernel import SeverityKernel
-from pertq.errors import AccuracyError
 from pertq.methods.cells import Cells
-from pertq.numerics.arrays import EPS, Array, Floats
+from pertq.methods.lattice.counts import MAX_COUNT, count_masses
+from pertq.numerics.arrays import Array, Floats
 
 CHUNK = 2**15  # losses drawn at a time, which keeps them in cache
-_MAX_COUNT = 2**22
 _REACH, _INTERVALS = 16.0, 8192
 _TABLE_TOLERANCE = 2e-6
-
-
-def count_masses(freq: FrequencyKernel, kept: float = 1.0) -> Floats:
-    """P(N = n) from n = 0, by inverting the generating function on the unit circle.
-
-    Each loss is counted with the chance `kept`.
-    """
-    mean = kept * freq.mean()
-    reach = mean + 10 * (kept**2 * freq.variance() + mean) ** 0.5 + 16
-    size = 2 ** int(min(reach, 2 * _MAX_COUNT)).bit_length()
-    while size <= _MAX_COUNT:
-        u = -np.expm1(-2j * np.pi * np.arange(size // 2 + 1) / size)
-        masses = np.fft.irfft(np.exp(freq.log_pgf(kept * u)))
-        # The most negative mass shows the size of the rounding errors.
-        masses[masses < max(EPS, -4 * masses.min())] = 0.0
-        # Counts that wrapped around the circle would be missing from the mean.
-        if abs(masses @ np.arange(size) - mean) <= 1e-7 * mean + 1e-12:
-            return masses
-        size *= 2
-    raise AccuracyError(f"cannot simulate periods of over {_MAX_COUNT:,} losses; try fft")
 
 
 class _Losses:
@@ -122,7 +101,7 @@ def contagious_counts(cells: Cells, size: int, random: np.random.Generator) -> l
         for i in places:
             mean, own = cells.each[i].freq.panjer_class() or (0.0, 0.0)
             rates[i] = mean * shared * factor(own)
-    if any(r.max() > _MAX_COUNT / 8 or r.sum() > max(1e7, 1000 * size) for r in rates.values()):
+    if any(r.max() > MAX_COUNT / 8 or r.sum() > max(1e7, 1000 * size) for r in rates.values()):
         return None
     if any(_too_many(c.freq, size) for i, c in enumerate(cells.each) if i not in rates):
         return None
@@ -133,7 +112,7 @@ def contagious_counts(cells: Cells, size: int, random: np.random.Generator) -> l
 
 
 def _too_many(freq: FrequencyKernel, size: int) -> bool:
-    return not freq.mean() + 10 * freq.variance() ** 0.5 < _MAX_COUNT / 8 or (
+    return not freq.mean() + 10 * freq.variance() ** 0.5 < MAX_COUNT / 8 or (
         freq.mean() > 1000 and size * freq.mean() > 1e7
     )
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pertq.compound import Compound
 from pertq.errors import AccuracyWarning, InputError
-from pertq.methods.dependent.total import CopulaSum
+from pertq.methods.totals.copula import CopulaSum
 from pertq.model import Model, total_of
 from pertq.portfolio import Portfolio
 from pertq.reading.grid import Entry

@@ -1,1 +1,0 @@
-"""The older approximations in closed form."""

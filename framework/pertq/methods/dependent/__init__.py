@@ -1,1 +1,0 @@
-"""Cells joined by a copula, and the bounds over every dependence."""

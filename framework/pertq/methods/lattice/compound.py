@@ -1,0 +1,222 @@
+"""The curve of a sum of losses: its atoms listed exactly, and the other years on a lattice."""
+
+import numpy as np
+
+from pertq.errors import AccuracyError
+from pertq.methods import fences
+from pertq.methods.accuracy import LIMIT
+from pertq.methods.cells import Cell, Cells, Factor
+from pertq.methods.lattice import atoms
+from pertq.methods.lattice.atoms import Listing
+from pertq.methods.lattice.axis import Axis, Grid
+from pertq.methods.lattice.curve import Curve
+from pertq.methods.lattice.losses import Losses
+from pertq.methods.lattice.read import HasCurve, Parts
+from pertq.methods.lattice.stairs import Stairs
+from pertq.methods.problem import ROUGHLY, Problem, for_loss, for_quantile, usual_largest
+from pertq.methods.transforms import expm1
+from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats
+
+_MANY = 40.0  # with fewer losses than this, a total may well be near 0
+_SHARP = 2**16  # points, from which on a few losses are shared between only two of them
+# How long a list of atoms may get, for each point of the lattice: on a unit, and sum by sum.
+_ON_UNIT, _BY_SUMS = 8, 4
+# Where they are all that there is, an exact answer is worth this much at once.
+_ALL_ON_UNIT, _ALL_BY_SUMS, _FEW_SIZES = 700_000, 300_000, 32
+_ENDLESS = 1e15  # times the usual largest loss: a loss that the outline takes as no bound
+
+
+class CompoundLattice(HasCurve):
+    """It is quick to make, since all that it works out is kept by the cells."""
+
+    def __init__(self, cells: Cells) -> None:
+        self.cells, self.memory = cells, cells.memory
+        self.aim = self.aim if len(cells.each) == 1 else 1e-6 / LIMIT
+
+    @property
+    def losses(self) -> Losses:
+        return self.memory.recall("losses", lambda: Losses(self.cells))
+
+    @property
+    def stairs(self) -> Stairs:
+        return self.memory.recall("stairs", lambda: Stairs(self.losses))
+
+    def tail_bound(self, x: Array, upper: bool) -> Array:
+        return fences.compound_tail(self.cells, x, upper)
+
+    def ceiling(self) -> float:
+        return float(self.cells.most())
+
+    def rough(self, alpha: float) -> float:
+        def guess() -> float:
+            level = np.float64(alpha)
+            largest = self.cells.largest_loss(level, ROUGHLY)
+            ordinary = TINY < largest < HUGE
+            return float(for_quantile(self.cells, level, largest).x if ordinary else largest)
+
+        return self.memory.recall(("rough", alpha), guess)
+
+    def _outline(self) -> Problem | None:
+        if self.cells.losses_a_year() < _MANY:
+            return None
+        usual = usual_largest(self.cells)
+        if not TINY < usual < HUGE / _ENDLESS / 1e5:
+            return None
+        outline = for_loss(self.cells, _ENDLESS * usual, np.float64(0.5))
+        return outline._replace(cells=None)  # type: ignore[arg-type]  # the cells keep it
+
+    def floor(self, below: float = np.inf) -> float:
+        """It is at least a standard deviation `below` that amount.
+
+        A narrower window would magnify what wraps around from below it faster than that falls.
+        """
+        if varying := self._varying():
+            return varying[0].floor(below - varying[1].sum()) + float(varying[1].sum())
+        outline = self.memory.recall("outline", self._outline)
+        start = float(outline.at(min(outline.x, below)).floor()) if outline else 0.0
+        return start if start > 0 else 0.0
+
+    def _varying(self) -> "tuple[CompoundLattice, Floats, Array] | None":
+        """If some cells are constants: the others, each cell's constant, and which have none."""
+
+        def split() -> tuple[CompoundLattice, Floats, Array] | None:
+            fixed = np.array([_constant(cell) for cell in self.cells.each])
+            if not (fixed.any() and not fixed.all()):
+                return None
+            places = np.append(0, np.cumsum(fixed == 0))
+            each = [cell for cell, own in zip(self.cells.each, fixed, strict=True) if not own]
+            factors = [
+                Factor(variance, range(places[own.start], places[own.stop]))
+                for variance, own in self.cells.contagion
+            ]
+            return CompoundLattice(Cells(each, (), factors)), fixed, fixed == 0
+
+        return self.memory.recall("varying", split)
+
+    def axis(self, top: float, grid: Grid) -> Axis:
+        """That of the finest level."""
+        axis = Axis.over(self.floor(top), top, grid.points, grid.windows)
+        sharp = grid.points >= _SHARP and self.stairs.count < _MANY
+        return axis._replace(width=2) if sharp else axis
+
+    def _masses(self, top: float, grid: Grid, kept: Array = None, apart: bool = False) -> Floats:
+        """Of single losses, or only of the atoms that are `kept`."""
+
+        def masses() -> Floats:
+            axis = self.axis(top, grid)
+            if grid.level:
+                finer = grid._replace(level=grid.level - 1)
+                return axis.halved(self._masses(top, finer, kept, apart))
+            return self.losses.on(axis, apart) if kept is None else self.losses.atoms_on(axis, kept)
+
+        return self.memory.recall(("masses", top, grid, kept is None, apart), masses)
+
+    def _listing(self, top: float, points: int, apart: bool = False) -> Listing:
+        def listing() -> Listing:
+            losses, inside = self.losses, self.losses.values <= top * (1 + 1e-9)
+            zero = atoms.at_zero(losses, apart)
+            if zero._replace(kept=inside).chance(losses) - zero.chance(losses) < atoms.NEGLIGIBLE:
+                return zero
+            on_unit, by_sums = _ON_UNIT * points, _BY_SUMS * points
+            if losses.least_continuous > top:
+                on_unit = max(on_unit, _ALL_ON_UNIT)
+                by_sums = max(4 * by_sums, _ALL_BY_SUMS) if inside.sum() <= _FEW_SIZES else by_sums
+            found = atoms.on_unit(losses, self.floor(top), top, on_unit, apart)
+            other = None if found.whole else atoms.by_sums(losses, top, by_sums, apart)
+            # The list with the larger atoms leaves the lattice the smoother rest.
+            return max(filter(None, [found, other]), key=lambda one: (one.whole, _lumpiness(one)))
+
+        return self.memory.recall(("atoms", top, points, apart), listing)
+
+    def draw(self, top: float, grid: Grid) -> Curve:
+        if varying := self._varying():
+            shift = float(varying[1].sum())
+            return varying[0].curve(max(top - shift, EPS * top), grid).shifted(shift)
+        listing, losses = self._listing(top, grid.points), self.losses
+        values, (chances,), noise = listing.atoms
+        exact = listing.whole and losses.least_continuous > top
+        if exact and grid.level:
+            return self.curve(top, grid._replace(level=0))
+        # The mass that is not listed, with the digits of a small one.
+        rest = -np.expm1(losses.counts.log_pgf(losses.lost(slice(0)))) - chances[values > 0].sum()
+        if exact:
+            curve = Curve.straight(np.array([0, top * (1 + 1e-9)]), np.full(2, rest), noise + EPS)
+        else:
+            curve = self._unlisted(top, grid, listing, float(rest))
+        curve = curve.with_atoms(values, chances)
+        if not grid.level:
+            self._check(curve, top)
+        return curve
+
+    def _unlisted(self, top: float, grid: Grid, listing: Listing, mass: float) -> Curve:
+        losses, axis = self.losses, self.axis(top, grid).coarser(grid.level)
+        shift, (_, (chances,), noise) = axis.shift(), listing.atoms
+        logs = (
+            losses.counts.log_pgf(axis.transform(self._masses(top, grid)), axis.first > 0) + shift
+        )
+        u = -expm1(logs)
+        if listing.kept.any():
+            kept = axis.transform(self._masses(top, grid, listing.kept))
+            u += listing.chance(losses, kept, shift) - chances.sum()
+            noise += axis.noise(EPS * listing.chance(losses) / axis.rise)
+        tails, rounding = axis.tails(u, mass)
+        if relative := losses.counts.noise() + EPS * abs(axis.shift(1)):
+            noise += axis.noise(relative * np.exp(logs.real) / abs(axis.rise))
+        if not abs(tails).max() < 2:
+            raise AccuracyError(fences.BROKEN)
+        masses, listed = np.diff(tails, prepend=mass), float(listing.chance(losses))
+        bias = 0 * tails if grid.level else self.stairs.bias(axis, masses, top, listed)
+        noise += rounding + axis.aliasing * abs(tails[axis.points])
+        return Curve.of_lattice(axis, tails, bias, mass, noise)
+
+    def _check(self, curve: Curve, top: float) -> None:
+        """A lattice keeps each loss's mean, so its own mean obeys the bounds on the total's."""
+        least, most = fences.limited_mean_range(self.cells, np.float64(top))
+        doubt = (curve.noise + curve.doubt_at(top * np.array([0.98, 1])).max()) * top
+        if not fences.within(curve.integral(np.float64(top)), doubt, least, most):
+            raise AccuracyError(fences.BROKEN)
+
+    def parts(self, top: float, grid: Grid) -> Parts:
+        return self.memory.recall(("parts", top, grid), lambda: self._parts(top, grid))
+
+    def _parts(self, top: float, grid: Grid) -> Parts:
+        if varying := self._varying():
+            lattice, fixed, varies = varying
+            return _with_constants(
+                lattice.parts(max(top - fixed.sum(), EPS * top), grid), fixed, varies
+            )
+        listing = self._listing(top, grid.points, apart=True)
+        means = np.append(1.0, self.cells.means())
+        if listing.whole and self.losses.least_continuous > top:
+            return Parts(listing.atoms, means)
+        axis = self.axis(top, grid).coarser(grid.level)
+        lines = atoms.spectra(self.losses, axis, self._masses(top, grid, apart=True))
+        noise = axis.noise(
+            (EPS * (1 + abs(axis.shift(1))) + self.losses.counts.noise()) * lines[0] / axis.rise
+        )
+        return Parts(listing.atoms._replace(noise=noise), means, axis, axis.values(lines))
+
+
+def _constant(cell: Cell) -> float:
+    """The total of a cell that does not vary, and 0 for any other."""
+    panjer = cell.freq.panjer_class()
+    if not (panjer and abs(panjer[0] * panjer[1] + 1) < 4 * EPS):
+        return 0.0
+    low, high = cell.sev.support()
+    return float(panjer[0] * low * (low == high))
+
+
+def _with_constants(parts: Parts, fixed: Floats, varies: Array) -> Parts:
+    def widened(table: Floats) -> Floats:
+        rows = np.multiply.outer(np.append(1.0, fixed), table[0])
+        rows[1:][varies] = table[1:]
+        return rows
+
+    (values, table, noise), shift = parts.atoms, float(fixed.sum())
+    masses = widened(parts.masses) if parts.axis else parts.masses
+    listed = atoms.Atoms(values + shift, widened(table), noise)
+    return Parts(listed, widened(parts.means), parts.axis, masses, shift)
+
+
+def _lumpiness(listing: Listing) -> float:
+    return float(listing.atoms.table[0] @ listing.atoms.table[0])

@@ -1,0 +1,304 @@
+"""Quantiles, probabilities, areas and contributions, read off the curves of any total."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, cached_property, partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pertq.errors import AccuracyError
+from pertq.methods import fences
+from pertq.methods.accuracy import AIM, LIMIT, ON_ATOM
+from pertq.methods.lattice.atoms import Atoms
+from pertq.methods.lattice.axis import Axis, Grid, weights_at
+from pertq.methods.lattice.curve import Curve, tail_weights
+from pertq.methods.lattice.losses import QUADRATURE
+from pertq.methods.lattice.refine import FINE, extrapolated, settled, thrice
+from pertq.methods.memory import Memory
+from pertq.methods.outcome import Outcome
+from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats, Indices
+
+UNSEEN = 4e-11  # a chance that a curve cannot tell from none
+_ROOM = 1.1  # a curve reaches at least this far past the loss that is asked about
+_NARROWEST = 1e-9  # of its start: a narrower window would be lost in rounding
+_MOST_SEARCHES = 200  # for a window; each moves it by a factor of 3 or more
+_RARE_TAIL, _RARE_START, _RARE_EXCESS = 1e-6, 1e-3, 1e-4  # chances that need the longest transform
+_STAGE = 8  # the ratio of two tops, where one integral takes several curves
+
+Allowed = Callable[[Array], Array]  # values -> the errors that they may have
+
+
+class HasCurve:
+    """One model whose distribution can be tabulated."""
+
+    tolerance = LIMIT  # the relative error of a quantile that stands without a warning
+    aim = AIM / LIMIT  # the part of that which the first lattice is held to
+    least_error = 0.0  # relative, of a quantile that is not an atom
+
+    @cached_property
+    def memory(self) -> Memory:
+        return Memory()
+
+    def draw(self, top: float, grid: Grid) -> Curve:
+        """The distribution from 0 to at least `top`."""
+        raise NotImplementedError
+
+    def tail_bound(self, x: Array, upper: bool) -> Array:
+        """See `fences.TailBound`. It does not rest on the curves."""
+        raise NotImplementedError
+
+    def rough(self, alpha: float) -> float:
+        """The order of magnitude of a quantile."""
+        raise NotImplementedError
+
+    def floor(self) -> float:
+        """A value that the total is all but certain to reach."""
+        return 0.0
+
+    def ceiling(self) -> float:
+        """A value that the total cannot exceed."""
+        return np.inf
+
+    def grids(self) -> Sequence[Grid]:
+        return FINE
+
+    def curve(self, top: float, grid: Grid) -> Curve:
+        return self.memory.recall(("curve", top, grid), lambda: self.draw(top, grid))
+
+    def reach(self, x: float, grid: Grid) -> float:
+        """The top of a curve for this loss. Few tops occur, so that curves are used again."""
+        start, tops = self.floor(), 1 if _is_short(grid) else 4  # for each doubling
+        width = max(x - start, _NARROWEST * start)
+        if x <= start:  # any window will do, so take one that resolves the usual totals
+            width = max(self.rough(0.999) - start, width) or 1.0
+        return float(start + 2 ** (np.ceil(tops * np.log2(_ROOM * width)) / tops))
+
+    def stays_under(self, x: float) -> bool:
+        """Whether the chance of passing x is lost in rounding."""
+        return x >= self.ceiling() or (x > self.rough(0.9999) and self._is_unseen(x, above=True))
+
+    def stays_over(self, x: float) -> bool:
+        """Whether the chance of at most x is lost in rounding."""
+        return x < self.floor() or (x < self.rough(0.5) and self._is_unseen(x, above=False))
+
+    def _is_unseen(self, x: float, above: bool) -> bool:
+        if abs(self.tail_bound(np.float64(x), not above) - (not above)) > UNSEEN:
+            return False
+        try:
+            curve = self.curve(self.reach(x, grid := self.grids()[0]), grid)
+        except AccuracyError:
+            return False
+        chance = abs(curve.at(x) - (not above)) + curve.doubt_at(x) - curve.noise
+        return bool(chance < max(UNSEEN / 4, curve.noise))
+
+
+def _grids(total: HasCurve, windows: int) -> list[Grid]:
+    """With a transform of at least that length."""
+    return [grid._replace(windows=max(grid.windows, windows)) for grid in total.grids()]
+
+
+def _is_short(grid: Grid) -> bool:
+    return grid.points <= 2**12 and not grid.layer
+
+
+def _share(grid: Grid) -> float:
+    """A curve serves losses down to this part of its reach. A long one is needed for roughness."""
+    return 1 / 10 if _is_short(grid) else 0.37
+
+
+def windows(total: HasCurve, x: Floats, grid: Grid) -> Iterator[tuple[Indices, float]]:
+    """Rows of like size, and the top of their curve."""
+    left, start = np.arange(len(x)), total.floor()
+    while len(left):
+        top = total.reach(x[left].max(), grid)
+        near = (x[left] - start >= _share(grid) * (top - start)) | (x[left] == x[left].max())
+        near |= x[left].max() <= start
+        yield left[near], top
+        left = left[~near]
+
+
+def quantile(total: HasCurve, alpha: Array, allowed: Allowed, aiming: bool) -> Outcome:
+    """Unless it is `aiming` for more digits, the first answer that is allowed stands."""
+    tails, start = 1 - np.atleast_1d(alpha), total.floor()
+    guess = np.full(len(tails), min(total.rough(float(np.max(alpha))), HUGE / 1e3))
+    rare = tails.min() < _RARE_TAIL or np.min(alpha) < _RARE_START
+    grids = _grids(total, 6 if rare else 2)
+
+    def read(grid: Grid, rows: Indices) -> tuple[Array, Array]:
+        value, error = np.full((2, len(tails)), np.inf)
+        left, tried = rows, set()
+        for _ in range(_MOST_SEARCHES if grid is grids[0] else len(rows) + 4):
+            if not len(left) or not TINY < (top := total.reach(guess[left].max(), grid)) < HUGE:
+                break
+            x, on_atom, _ = total.curve(top, grid).quantile(tails[left])
+            width = top - start
+            seen = (x - start >= _share(grid) * width) | on_atom & (x <= start)
+            # A window that comes up a second time is the best that there is.
+            seen = (x <= top) & (seen | (top in tried) | (width < 4 * _NARROWEST * start))
+            tried.add(top)
+            guess[left] = np.where(x > top, start + 3 * width, np.maximum(x, start + width / 100))
+            if seen.any():
+                value[left[seen]], error[left[seen]] = _quantiles(
+                    total, top, grid, tails[left[seen]]
+                )
+            left = left[~seen]
+        return value[rows], error[rows]
+
+    fence = partial(fences.quantile, total.tail_bound, alpha)
+    return settled(read, allowed, fence, grids, "quantile", np.shape(alpha), total.aim**aiming)
+
+
+def _quantiles(total: HasCurve, top: float, grid: Grid, tails: Floats) -> tuple[Array, Array]:
+    curves = [total.curve(top, level) for level in grid.levels()]
+    x, on_atom, doubt = curves[0].quantile(tails, 0.0)
+    others = [curve.quantile(tails)[0] for curve in curves[1:]]
+    least = max(total.least_error, QUADRATURE[grid.windows]) * x
+    value, error = extrapolated([x, *others], doubt + np.where(on_atom, 4 * EPS * x, least))
+    if on_atom.any():
+        # Every grid may land on the same atom, and yet they differ on how likely it is.
+        sides = ([curve.at(x, inclusive) for curve in curves] for inclusive in (True, False))
+        slack = np.max([extrapolated(side, 0.0)[1] for side in sides], axis=0)
+        slack = np.where(slack < 4 * curves[0].noise, 0.0, slack)
+        doubt = curves[0].quantile(tails, slack)[2] + 4 * EPS * x
+        tidy = [float(f"{atom:.15g}") for atom in x]  # 3 × 0.1 is 0.3
+        value, error = np.where(on_atom, tidy, value), np.where(on_atom, doubt, error)
+    return value, error
+
+
+def _at_losses(
+    total: HasCurve,
+    x: Array,
+    value_of: Callable[[Curve, Floats], Array],
+    doubt_of: Callable[[Curve, Floats, Grid], Array],
+) -> Callable[[Grid, Indices], tuple[Array, Array]]:
+    def read(grid: Grid, rows: Indices) -> tuple[Array, Array]:
+        losses, (value, error) = np.atleast_1d(x)[rows], np.empty((2, len(rows)))
+        for own, top in windows(total, losses, grid):
+            curves = [total.curve(top, level) for level in grid.levels()]
+            values = [value_of(curve, losses[own]) for curve in curves]
+            value[own], error[own] = extrapolated(values, doubt_of(curves[0], losses[own], grid))
+        return value, error
+
+    return read
+
+
+def tail(total: HasCurve, x: Array, inclusive: bool, allowed: Allowed, low: bool) -> Outcome:
+    """P(Z > x), or P(Z >= x). With `low`, it is 1 less that whose digits count."""
+    read = _at_losses(
+        total, x, lambda curve, x: curve.at(x, inclusive), lambda curve, x, _: curve.doubt_at(x)
+    )
+    fence, grids = partial(fences.tail, total.tail_bound, x), _grids(total, 6 if low else 2)
+    return settled(read, allowed, fence, grids, "probability", np.shape(x), total.aim)
+
+
+def area_doubt(curve: Curve, low: Array, high: Array, grid: Grid) -> Array:
+    """The doubt of a tail swings within a few steps, so only that next to the ends adds up."""
+    step = (curve.x[-1] - curve.x[0]) / (grid.money or grid.points)
+    ends = curve.doubt_at(low) + curve.doubt_at(high) - 2 * curve.noise
+    return (curve.noise + QUADRATURE[grid.windows] / 100 * (low == 0)) * (high - low) + ends * step
+
+
+def limited_mean(
+    total: HasCurve, x: Array, allowed: Allowed, fence: fences.Fence, rarity: float = 1.0
+) -> Outcome:
+    """E[min(Z, x)]. It is needed to within about `rarity` times the tolerance."""
+
+    read = _at_losses(
+        total, x, Curve.integral, lambda curve, x, grid: area_doubt(curve, 0, x, grid)
+    )
+    grids = _grids(total, 6 if rarity < _RARE_EXCESS else 2)
+    return settled(read, allowed, fence, grids, "limited mean", np.shape(x), total.aim)
+
+
+def integral(
+    total: HasCurve, edges: Sequence[float], grid: Grid, power: int = 1, centre: float = 0.0
+) -> Array:
+    """The tail against d (x - centre)^power, with a curve of its own between each two edges."""
+    ends = map(np.array, pairwise(edges))
+    return sum(np.diff(total.curve(e[1], grid).integral(e, power, centre))[0] for e in ends)
+
+
+def stages(start: float, first: float, end: float) -> list[float]:
+    """Edges from `start` to `end` for `integral`. The second is near `first`."""
+    count = max(int(np.ceil(np.log(end / first) / np.log(_STAGE))), 0) if 0 < first < end else 0
+    return [start, *(e for e in end / float(_STAGE) ** np.arange(count, -1, -1) if e > start)]
+
+
+class Parts(NamedTuple):
+    """A total's chances in the first row, and then E[Z_i; Z = x] for each of its cells."""
+
+    atoms: Atoms
+    means: Floats  # of each row
+    axis: Axis | None = None  # none if the atoms are all that there is
+    masses: Floats = np.empty(0)  # on the axis, the atoms included
+    start: float = 0.0  # is added to the axis
+
+    def around(self, x: float, on_atom: bool) -> tuple[Floats, Floats]:
+        """Each row's mass or density at x, and what it has beyond."""
+        values, table, _ = self.atoms
+        here = table[:, abs(values - x) <= ON_ATOM * x].sum(axis=1)
+        if self.axis is None:
+            return here, self.means - table[:, values <= x * (1 + ON_ATOM)].sum(axis=1)
+        width, (point, part) = self.axis.width, divmod((x - self.start) / self.axis.step, 1)
+        end = int(point) - self.axis.first + self.axis.lead + width // 2 + 1
+        near = self.masses[:, end - width - 1 : end]
+        upto = self.masses[:, : end - width - 1].sum(axis=1, keepdims=True) + near.cumsum(axis=1)
+        density = near[:, 1:] @ weights_at(np.array(part), width)
+        return here if on_atom else density, self.means - upto @ tail_weights(part, width)
+
+
+def shares(
+    total: HasCurve,
+    parts_on: Callable[[float, Grid], Parts],
+    count: int,
+    found: Outcome,
+    whole: float,
+    alpha: float | None,
+) -> Outcome:
+    """Each of `count` cells' mean at the quantile that was `found`, or above its level `alpha`.
+
+    They add up to `whole`, and have one error.
+    """
+    x = float(found.value)
+    tolerance = total.tolerance
+
+    @cache
+    def parts_at(grid: Grid) -> Parts:
+        return parts_on(total.reach(x, grid), grid)
+
+    def attempt(on_atom: bool, grids: Sequence[Grid]) -> Outcome:
+        def read(grid: Grid) -> Array:
+            at, beyond = parts_at(grid).around(x, on_atom)
+            if alpha is None:
+                return at[1:] / at[0]
+            # The worst years are those beyond x, and as many of those at x as it takes.
+            mix = np.nan_to_num(x * at[1:].clip(0) / at[1:].clip(0).sum())
+            return (beyond[1:] + (1 - alpha - beyond[0]) * mix) / (1 - alpha)
+
+        def doubt(grid: Grid) -> Array:
+            noise = parts_at(grid).atoms.noise
+            return (noise + QUADRATURE[grid.windows] / 100) * x / (1 - (alpha or 0))
+
+        def fence(parts: Array, error: Array) -> Array:
+            return fences.adding_up(parts, error, whole, tolerance) & (error >= 0)
+
+        most = tolerance * whole
+        return settled(
+            thrice(read, doubt), lambda _: most, fence, grids, "contribution", (count,), 0.1
+        )
+
+    rare = alpha is not None and 1 - alpha < _RARE_EXCESS
+    grids, on_atom = _grids(total, 6 if rare else 2), bool(found.error <= 16 * EPS * x)
+    parts, note = attempt(on_atom, grids), ""
+    if on_atom and np.isnan(parts.value).any():
+        parts, note = attempt(False, grids[:-1]), _AVERAGED * (alpha is None)
+    value, problems = parts.value.clip(0), [*parts.problems.values(), note]
+    parts = Outcome(value * (whole / value.sum()), np.max(parts.error), "fft", {})
+    return parts._replace(problems={0: problems[0]} if problems[0] else {})
+
+
+_AVERAGED = (
+    "the total moves in steps that are finer than any lattice, so these contributions are averaged "
+    "over the totals close to the quantile"
+)

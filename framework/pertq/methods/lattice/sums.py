@@ -1,0 +1,129 @@
+"""The sum of independent totals, from their curves."""
+
+from collections.abc import Sequence
+from functools import cached_property, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from pertq.methods.lattice.atoms import NEGLIGIBLE, Adder, Atoms, TooMany
+from pertq.methods.lattice.axis import Axis, Grid
+from pertq.methods.lattice.curve import Curve
+from pertq.methods.lattice.read import HasCurve, Parts
+from pertq.methods.lattice.stairs import blur
+from pertq.numerics.arrays import EPS, Array, Floats
+
+_LEAST_SUMS, _SUMS_A_POINT = 2**17, 4  # the budget for listing atoms one by one
+_MOST_POINTS = 2**21  # of a lattice that only atoms lie on
+_NARROWEST = 1e-9  # of the top
+
+
+class _Term(NamedTuple):
+    """One total less its floor: its atoms, and the rest as masses on the axis."""
+
+    values: Floats
+    chances: Floats
+    rest: Floats
+
+
+class SumLattice:
+    """Each total from its floor up, as far as it takes for their sum to reach `top`."""
+
+    def __init__(self, totals: Sequence[HasCurve], top: float, grid: Grid) -> None:
+        self.floors = np.array([total.floor() for total in totals])
+        self.start, self._top, self._points = float(self.floors.sum()), top, grid.points
+        finest = Axis.over(0.0, max(top - self.start, _NARROWEST * top), grid.points, grid.windows)
+        self.axis, self.reach = finest.coarser(grid.level), finest.step * finest.cap
+        self.curves = [
+            total.curve(floor + self.reach, grid)
+            for total, floor in zip(totals, self.floors, strict=True)
+        ]
+
+    @cached_property
+    def _terms(self) -> list[_Term]:
+        return list(map(self._term, self.curves, self.floors))
+
+    def _term(self, curve: Curve, floor: float) -> _Term:
+        axis, (values, chances, rest) = self.axis, curve.atoms()
+        losses, masses = rest.as_points(floor + axis.step * np.arange(axis.cap + 1))
+        least = (axis.width // 2 - axis.lead) * axis.step
+        spread = axis.spread(np.maximum(losses - floor, least), masses)[0]
+        likely = abs(chances) > NEGLIGIBLE / 1e4
+        return _Term(values[likely], chances[likely], spread)
+
+    def _atoms_on_axis(self, term: _Term, floor: float, kept: Array) -> Floats:
+        losses = np.maximum(term.values[kept] - floor, 0.0)
+        masses: Floats = self.axis.spread(losses, term.chances[kept])[0]
+        return masses
+
+    def _listed(self, apart: bool) -> tuple[Atoms, list[Array]]:
+        """The sum's atoms, and which of each term's make them: all if it can, or the likeliest."""
+        most, count = max(len(term.values) for term in self._terms), len(self._terms)
+        while True:
+            kept = [np.sort(np.argsort(-abs(term.chances))[:most]) for term in self._terms]
+            lists = []
+            for i, (term, own) in enumerate(zip(self._terms, kept, strict=True)):
+                table = np.zeros((1 + apart * count, len(own)))
+                table[0] = term.chances[own]
+                table[1 + i : 2 + i] = table[0] * term.values[own]
+                lists.append(Atoms(term.values[own], table))
+            if not all(map(len, kept)):
+                return min(lists, key=lambda own: len(own.values)), kept
+            adder = Adder(
+                self._top,
+                max(_LEAST_SUMS, _SUMS_A_POINT * self._points) + 400 * count,
+                _MOST_POINTS,
+            )
+            try:
+                return reduce(adder.added, lists), kept
+            except TooMany:
+                most = max(most // 4, 1)
+
+    def _masses(self, kept: list[Array] | None = None) -> Floats:
+        """A row for each term: the whole of it, or only the atoms that are kept."""
+        pairs = zip(self._terms, self.floors, kept or [slice(None)] * len(self._terms), strict=True)
+        return np.array([self._atoms_on_axis(*own) + (0 if kept else own[0].rest) for own in pairs])
+
+    def curve(self) -> Curve:
+        axis, ((values, (chances,), noise), kept) = self.axis, self._listed(apart=False)
+        each, mass = axis.transform(self._masses()), 1 - chances.sum()
+        u = reduce(lambda a, b: a + b - a * b, each)
+        chance, sharp = (
+            np.prod([t.chances[k].sum() for t, k in zip(self._terms, kept, strict=True)]),
+            0,
+        )
+        if len(values):
+            sharp = axis.spectrum(self._masses(kept)).prod(axis=0) - chances.sum()
+        tails, rounding = axis.tails(u + sharp, mass)
+        # Atoms that were too many to list may make stairs that the lattice blurs.
+        unlisted = np.prod([term.chances.sum() for term in self._terms]) - chance
+        stairs = abs(np.diff(tails, prepend=mass)) * blur(axis, len(each)) / axis.step / 2
+        bias = np.minimum(stairs, unlisted * (unlisted > 4 * EPS))
+        if any(curve.bias.any() for curve in self.curves):
+            pairs, x = zip(self.curves, self.floors, strict=True), axis.step * axis.indices()
+            own = np.array([np.interp(floor + x, c.x, c.bias, left=0) for c, floor in pairs])
+            bias += abs(axis.values((axis.spectrum(own) * _others(1 - each)).sum(axis=0)))
+        noise += rounding + axis.noise(EPS * chance / axis.rise) + self._noise()
+        noise += axis.aliasing * abs(tails[axis.points])
+        curve = Curve.of_lattice(axis, tails, bias, mass, noise).shifted(self.start)
+        return curve.with_atoms(values, chances)
+
+    def _noise(self) -> float:
+        return sum(curve.noise for curve in self.curves)
+
+    def parts(self) -> Parts:
+        """Its means are those of the totals as the lattice caps them."""
+        axis, masses = self.axis, self._masses()
+        sized = masses * (self.floors[:, None] + axis.step * axis.indices())
+        each = 1 - axis.transform(masses)
+        lines = np.vstack([each.prod(axis=0), axis.spectrum(sized) * _others(each)])
+        atoms = self._listed(apart=True)[0]._replace(noise=self._noise())
+        means = np.append(1.0, sized.sum(axis=1))
+        return Parts(atoms, means, axis, axis.values(lines), self.start)
+
+
+def _others(factors: Array) -> Array:
+    """For each row, the product of all the others."""
+    ones = np.ones_like(factors[:1])
+    before, after = (np.vstack([ones, f[:-1]]).cumprod(axis=0) for f in (factors, factors[::-1]))
+    return before * after[::-1]

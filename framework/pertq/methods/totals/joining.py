@@ -1,0 +1,106 @@
+"""From a portfolio's cells and their dependence to the total that answers for them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, cast
+
+import numpy as np
+
+from pertq.distributions.copula import INDEPENDENT, Independence
+from pertq.distributions.dependence import Dependence, copula_of
+from pertq.errors import InputError
+from pertq.methods.cells import Cell, Cells, Factor
+from pertq.methods.outcome import Outcome
+from pertq.methods.total import Total, shortfall
+from pertq.methods.totals.annual import Bent
+from pertq.methods.totals.compound import CompoundSum
+from pertq.methods.totals.copula import CopulaSum, FullyDependentSum, Joined
+from pertq.methods.totals.sums import IndependentSum
+from pertq.numerics.arrays import Floats, some
+
+
+def join(
+    cells: Mapping[Any, Total], shape: tuple[int, ...], chosen: Dependence | None
+) -> tuple[Total, Joined]:
+    """The total, and each cell as it stands alone."""
+    joined = Joined([(repr(name), cell) for name, cell in cells.items()], shape)
+    if chosen is not None:
+        copula = copula_of(chosen, list(cells))
+        if copula is None:
+            return _with_contagion(joined, chosen.parameters["c"])
+        if len(cells) > 1 and (extreme := copula.extreme()) != INDEPENDENT:
+            kind = FullyDependentSum if extreme else CopulaSum
+            return kind(joined.cells, shape, copula, tables=joined.tables), joined
+    totals = list(cells.values())
+    if len(plain := [total.cells for total in totals if type(total) is CompoundSum]) == len(totals):
+        return CompoundSum(Cells.together(plain)), joined
+    if len(totals) > 1 and any(map(_is_simulated, totals)):
+        return CopulaSum(joined.cells, shape, Independence(), tables=joined.tables), joined
+    return totals[0] if len(totals) == 1 else IndependentSum(totals), joined
+
+
+def _is_simulated(total: Total) -> bool:
+    """A lattice would ask such a total for thousands of probabilities, each a run of its own."""
+    return _is_simulated(total.inner) if isinstance(total, Bent) else isinstance(total, CopulaSum)
+
+
+def plain_cells(totals: Sequence[Total]) -> list[Cell] | None:
+    """The severities and counts, if every total is a sum of independent ones."""
+    plain: list[Cell] = []
+    for total in totals:
+        if type(total) is not CompoundSum or total.cells.contagion:
+            return None
+        plain += total.cells.each
+    return plain
+
+
+def _with_contagion(joined: Joined, c: float) -> tuple[Total, Joined]:
+    everything: list[Cell] = []
+    margins: list[tuple[str, Total]] = []
+    for name, total in joined.cells:
+        if not (own := plain_cells([total])):
+            raise InputError(
+                f"cell {name}: contagion acts on counts, so a cell must be a plain sum of losses, "
+                "without annual terms or a dependence of its own; use a copula"
+            )
+        for _, freq, _ in own:
+            if not (panjer := freq.panjer_class()) or some(panjer[1] < 0):
+                cause = "has a greatest count, which a larger mean could pass"
+                raise InputError(
+                    f"cell {name}: contagion multiplies the rate of a poisson or negbin count, but "
+                    f"{freq} {cause if panjer else 'has no such rate'}; use a copula"
+                )
+        everything += own
+        margins.append((name, _sharing(own, total.shape, c)))
+    return _sharing(everything, joined.shape, c), Joined(margins, joined.shape)
+
+
+def _sharing(cells: list[Cell], shape: tuple[int, ...], c: float) -> CompoundSum:
+    return CompoundSum(Cells(cells, shape, [Factor(c, range(len(cells)))] if c else ()))
+
+
+def contributions(total: Total, joined: Joined, levels: Floats, in_tail: bool) -> Iterator[Outcome]:
+    """One model's at each of these levels, with a value for each of the joined cells."""
+    alpha, count = levels if levels[1:].size else levels[0], len(joined.cells)
+    if in_tail and (means := total.mean()).value == np.inf:
+        cause = "a cell's mean is infinite, and so is the shortfall; use measure='quantile'"
+        yield means.failing(True, cause)
+    if isinstance(total, CopulaSum) and count > 1:
+        yield from (total.contributions(a, "shortfall" if in_tail else "quantile") for a in levels)
+        return
+    quantiles = total.quantile(alpha)
+    wholes = shortfall(total, alpha, quantiles.value).after(quantiles) if in_tail else quantiles
+    for row, level in enumerate(levels):
+        found, whole = quantiles.take(row), wholes.take(row)
+        if count == 1 or not whole.value > 0:
+            yield whole._replace(value=np.full(count, whole.value))
+        elif found.value == 0:  # every year with a loss is among the worst
+            means = joined.own(lambda cell: cell.mean())
+            yield means._replace(value=means.value / (1 - level))
+        else:
+            parts = total.shares(level, found, whole.value, in_tail, len(levels)).after(whole)
+            if len(parts.value) > count:  # a cell that is itself a portfolio has several
+                sizes = [len(cast(CompoundSum, cell).cells.each) for _, cell in joined.cells]
+                parts = parts._replace(
+                    value=np.add.reduceat(parts.value, np.cumsum([0, *sizes[:-1]]))
+                )
+            yield parts
