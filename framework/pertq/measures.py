@@ -12,9 +12,21 @@ from pertq.methods.blocks import in_blocks
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome
 from pertq.methods.total import Total, limited_mean, mean, shortfall, skewness, stop_loss
 from pertq.numerics.arrays import Array, quietly, shape_of
-from pertq.support.arguments import check_levels, check_losses, common_shape
+from pertq.support.arguments import check_levels, check_losses, common_shape, shown
 
 MAX_SAMPLE = 10**8
+
+# Each question, with the name of its argument.
+_QUESTIONS: dict[str, tuple[Callable[[Total, Array], Outcome], str]] = {
+    "shortfall": (shortfall, "alpha"),
+    "sf": (lambda z, x: z.probability(x, True), "x"),
+    "cdf": (lambda z, x: z.probability(x, False), "x"),
+    "limited_mean": (limited_mean, "x"),
+    "stop_loss": (stop_loss, "x"),
+    "mean": (mean, ""),
+    "variance": (lambda z, like: z.central_moment(like, 2), ""),
+    "skewness": (skewness, ""),
+}
 
 
 class Measures:
@@ -35,7 +47,7 @@ class Measures:
             >>> round(pertq.Compound("lognormal(0, 2)", "poisson(100)").shortfall(0.999), 1)
             9470.7
         """
-        return self._answer(shortfall, "alpha", check_levels(alpha))
+        return shaped(*self._outcome("shortfall", alpha))
 
     def sf(self, x: Any, inclusive: bool = False) -> Array:
         """P(Z > x), the aggregate exceedance probability (AEP).
@@ -49,9 +61,7 @@ class Measures:
             >>> round(model.sf(10), 9), round(model.sf(10, inclusive=True), 9)
             (0.25, 0.75)
         """
-        return self._answer(
-            lambda z, x: z.probability(x, True, bool(inclusive)), "x", check_losses(x)
-        )
+        return shaped(*self._answer(lambda z, x: z.probability(x, True, bool(inclusive)), "x", x))
 
     def cdf(self, x: Any) -> Array:
         """P(Z <= x).
@@ -63,7 +73,7 @@ class Measures:
             >>> round(pertq.Compound("constant(10)", "binomial(2, 0.5)").cdf(10), 9)
             0.75
         """
-        return self._answer(lambda z, x: z.probability(x, above=False), "x", check_losses(x))
+        return shaped(*self._outcome("cdf", x))
 
     def mean(self) -> Array:
         """E[Z], which may be infinite. For one cell it is E[N] E[L].
@@ -72,7 +82,7 @@ class Measures:
             >>> pertq.Compound("exponential(100)", "poisson(2)").mean()
             200.0
         """
-        return self._answer(mean, "", np.float64(0))
+        return shaped(*self._outcome("mean", None))
 
     def variance(self) -> Array:
         """Var[Z], which may be infinite. For one cell it is E[N] Var[L] + Var[N] E[L]².
@@ -81,7 +91,7 @@ class Measures:
             >>> round(pertq.Compound("exponential(100)", "poisson(2)").variance())
             40000
         """
-        return self._answer(lambda z, like: z.central_moment(like, 2), "", np.float64(0))
+        return shaped(*self._outcome("variance", None))
 
     def skewness(self) -> Array:
         """E[(Z - E[Z])³] / Var[Z]^1.5: infinite if the third moment is, 0 for a constant total.
@@ -90,7 +100,7 @@ class Measures:
             >>> round(pertq.Compound("exponential(100)", "poisson(2)").skewness(), 6)
             1.5
         """
-        return self._answer(skewness, "", np.float64(0))
+        return shaped(*self._outcome("skewness", None))
 
     def limited_mean(self, x: Any) -> Array:
         """E[min(Z, x)]: the mean of the total under an annual limit.
@@ -102,7 +112,7 @@ class Measures:
             >>> round(pertq.Compound("constant(10)", "binomial(2, 0.5)").limited_mean(10), 6)
             7.5
         """
-        return self._answer(limited_mean, "x", check_losses(x))
+        return shaped(*self._outcome("limited_mean", x))
 
     def stop_loss(self, x: Any) -> Array:
         """E[max(Z - x, 0)]: the pure premium of a stop-loss. It may be infinite.
@@ -114,7 +124,7 @@ class Measures:
             >>> round(pertq.Compound("constant(10)", "binomial(2, 0.5)").stop_loss(10), 6)
             2.5
         """
-        return self._answer(stop_loss, "x", check_losses(x))
+        return shaped(*self._outcome("stop_loss", x))
 
     @quietly
     def sample(self, n: int, seed: int = 0) -> Array:
@@ -144,14 +154,29 @@ class Measures:
     def _shape_with(self, name: str, argument: Array) -> tuple[int, ...]:
         return common_shape({name: shape_of(argument), "the model": self._total.shape})
 
+    def _questions(self) -> list[str]:
+        return list(_QUESTIONS)
+
+    def _outcome(self, question: str, argument: Any) -> tuple[Outcome, tuple[int, ...]]:
+        if not isinstance(question, str) or question not in _QUESTIONS:
+            known = ", ".join(self._questions())
+            raise InputError(f"of must be one of {known}, not {shown(question)}")
+        compute, name = _QUESTIONS[question]
+        if not name and argument is not None:
+            raise InputError(
+                f"the {question} takes no level or amount; write estimate(of={question!r})"
+            )
+        return self._answer(compute, name, argument)
+
     def _answer(
-        self, compute: Callable[[Total, Array], Outcome], name: str, argument: Array
-    ) -> Array:
+        self, compute: Callable[[Total, Array], Outcome], name: str, given: Any
+    ) -> tuple[Outcome, tuple[int, ...]]:
+        argument = (check_levels if name == "alpha" else check_losses)(given if name else 0.0)
         shape = self._shape_with(name, argument)
         outcome = in_blocks(compute, self._total, shape, argument)
         outcome = outcome.failing(np.isnan(outcome.value), "this model has no verified answer here")
         self._report(outcome, shape)
-        return shaped(outcome, shape)
+        return outcome, shape
 
     def _report(self, outcome: Outcome, shape: tuple[int, ...]) -> None:
         """Raise for the first model without an answer; warn once for any with a doubtful one."""

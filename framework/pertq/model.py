@@ -5,15 +5,15 @@ import warnings
 from collections.abc import Sequence
 from functools import partial
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 
 from pertq.comparison import Comparison, side_by_side
 from pertq.cover import Cover, as_cover, as_tower, terms_of
-from pertq.errors import AccuracyWarning, InputError
+from pertq.errors import AccuracyError, AccuracyWarning, InputError
 from pertq.measures import Measures, callers_level, shaped
-from pertq.methods import catalogue
+from pertq.methods import catalogue, trace
 from pertq.methods.blocks import in_blocks, map_blocks
 from pertq.methods.catalogue import Options
 from pertq.methods.classical import truncation
@@ -23,7 +23,7 @@ from pertq.numerics.arrays import Array, plain, quietly
 from pertq.pricing import Pricing, pricing_of
 from pertq.results import Estimate as Estimate
 from pertq.results import Series as Series
-from pertq.support.arguments import check_levels, common_shape, read_order
+from pertq.support.arguments import check_levels, common_shape, read_order, shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,13 +67,15 @@ class Model(Measures):
 
     def estimate(
         self,
-        alpha: Any,
+        alpha: Any = None,
         order: int | None = None,
         method: str = "auto",
         check: bool = True,
+        *,
+        of: str = "quantile",
         **options: Unpack[Options],
     ) -> Estimate:
-        """The quantile with its estimated error and its method. The arguments are `quantile`'s.
+        """An answer with its estimated error and its method. The other arguments are `quantile`'s.
 
         With `order`, the error is the distance to the verified quantile; it is infinite, with a
         warning, where none could be verified. With `check=False` as well it is the larger of the
@@ -81,16 +83,82 @@ class Model(Measures):
         infinite error where they have no guide. A simulation's error is always half the width of
         its 95% confidence interval.
 
+        Args:
+            alpha: What the question takes: a level, an amount, a cover, or nothing.
+            order: For a quantile only, and so are `method` and `check`.
+            of: The question: "quantile", "shortfall", "sf", "cdf", "limited_mean", "stop_loss",
+                "mean", "variance", "skewness" or "premium". A portfolio also has "contributions"
+                and "shortfall_contributions", whose first axis runs over its cells.
+
         Examples:
-            >>> found = pertq.Compound("lognormal(0, 2)", "poisson(100)").estimate(0.999)
+            >>> model = pertq.Compound("lognormal(0, 2)", "poisson(100)")
+            >>> found = model.estimate(0.999)
             >>> round(found.value, 2), found.error < 0.001, found.method
             (5853.06, True, 'inversion')
+            >>> model.estimate(0.999, of="shortfall").error < 0.01
+            True
         """
-        outcome, shape = self._quantiles(alpha, order, method, check, True, options)
+        if of == "quantile":
+            outcome, shape = self._quantiles(alpha, order, method, check, True, options)
+        elif order is not None or method != "auto":
+            raise InputError(f"order and method are for a quantile, not for of={shown(of)}")
+        else:
+            outcome, shape = self._with_options(options)._outcome(of, alpha)
         methods = outcome.method
         if shape:
             methods = np.broadcast_to(methods, outcome.value.shape).astype(str).reshape(shape)
         return Estimate(shaped(outcome, shape), plain(np.reshape(outcome.error, shape)), methods)
+
+    def explain(self, alpha: Any = None, *, of: str = "quantile") -> str:
+        """How one answer was found: the methods tried, the parts of its error, and its fences.
+
+        Args:
+            alpha: As for `estimate`, but one value only.
+            of: The question, as for `estimate`.
+
+        Examples:
+            >>> print(pertq.Compound("lognormal(0, 2)", "poisson(100)").explain(0.999))
+            1 cell with smooth losses
+            quantile by inversion with 40 terms
+              from ...: error from the cut sum, aliasing and rounding ...
+              5853.06... ± 2...e-05
+            quantile: 5853.06... ± 2...e-05, by inversion
+        """
+        if self._total.shape or (np.ndim(alpha) and of != "premium"):
+            raise InputError("explain takes one model and one value, not arrays; loop over them")
+        with trace.recorded() as lines:
+            try:
+                found = self.estimate(alpha, of=of)
+            except AccuracyError as why:
+                return "\n".join([*lines, f"refused: {why}"])
+        value = ", ".join(f"{x:.10g}" for x in np.ravel(found.value))
+        method = np.ravel(found.method)[0]
+        return "\n".join([*lines, f"{of}: {value} ± {np.max(found.error):.2g}, by {method}"])
+
+    def _with_options(self, options: Options) -> Self:
+        """This model, if it is not simulated, and otherwise a copy that has these settings."""
+        if not (options and self._total.is_simulated()):
+            catalogue.read_options(options, "monte-carlo" if self._takes_seed() else "auto")
+            return self
+        model = object.__new__(type(self))  # `copy` would build it afresh, as a pickle does
+        for name in (n for kind in type(self).__mro__ for n in getattr(kind, "__slots__", ())):
+            setattr(model, name, getattr(self, name))
+        model._total = self._total.simulated_with(**catalogue.read_options(options, "monte-carlo"))
+        return model
+
+    def _takes_seed(self) -> bool:
+        """Whether it has a dependence, which takes a simulation's options even if it needs none."""
+        return False
+
+    def _questions(self) -> list[str]:
+        return ["quantile", *super()._questions(), "premium"]
+
+    def _outcome(self, question: str, argument: Any) -> tuple[Outcome, tuple[int, ...]]:
+        return (
+            self._premium(argument)
+            if question == "premium"
+            else super()._outcome(question, argument)
+        )
 
     def series(self, alpha: Any, order: int = 10) -> Series:
         """The perturbative series Q_0 + Q_1 + Q_2 / 2! + ... of the quantile, term by term.
@@ -259,15 +327,19 @@ class Model(Measures):
             >>> round(model.premium("cover(100, 100, 100, reinstatements=[1, 1])"), 3)
             4.319
         """
+        return shaped(*self._premium(cover))
+
+    @quietly
+    def _premium(self, given: Cover | str) -> tuple[Outcome, tuple[int, ...]]:
         from pertq.methods.totals import treaty
 
-        cover = as_cover(cover)
+        cover = as_cover(given)
         shape, terms = self._shape_with_covers([cover]), terms_of(cover)
         compute = partial(treaty.premium, rates=cover.reinstatements or ())
         layer = treaty.in_layer(self._total, terms)
         outcome = in_blocks(compute, layer, shape, np.float64(0), *terms)
         self._report(outcome, shape)
-        return shaped(outcome, shape)
+        return outcome, shape
 
     def price(self, cover: Cover | str, alpha: Any = 0.999) -> Pricing:
         """A cover's expected loss, spread, chances of use, premium, and effect on the quantile.
@@ -298,8 +370,11 @@ class Model(Measures):
     ) -> tuple[Outcome, tuple[int, ...]]:
         alpha = check_levels(alpha)
         shape = self._shape_with("alpha", alpha)
+        total = self._total
+        if options and method == "auto":
+            total, options = self._with_options(options)._total, {}
         outcome = catalogue.quantile_by(
-            method, order, self._total, shape, alpha, check, want_error, options
+            method, order, total, shape, alpha, check, want_error, options
         )
         self._report(outcome, shape)
         return outcome, shape
@@ -312,6 +387,9 @@ class _Derived(Model):
 
     def __init__(self, model: Model, method: str, arguments: tuple[Any, ...], total: Total) -> None:
         self._recipe, self._total = (method, model, *arguments), total
+
+    def _takes_seed(self) -> bool:
+        return bool(self._recipe[1]._takes_seed())
 
     def __repr__(self) -> str:
         method, model, *arguments = self._recipe

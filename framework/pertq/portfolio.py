@@ -24,7 +24,7 @@ from pertq.model import Model, Series, total_of
 from pertq.numerics.arrays import Array, flatten, pick, plain, quietly
 from pertq.support.arguments import check_levels, common_shape, shown
 
-_SIMULATION_OPTIONS = {"seed", "samples", "progress"}
+_CONTRIBUTIONS = {"contributions": False, "shortfall_contributions": True}  # whether in the tail
 
 
 class Portfolio(Model):
@@ -128,7 +128,6 @@ class Portfolio(Model):
         """
         return self.dependent_total(alpha) - self.quantile(alpha)
 
-    @quietly
     def contributions(
         self, alpha: Any, measure: Literal["quantile", "shortfall"] = "quantile"
     ) -> dict[str, Array]:
@@ -147,19 +146,36 @@ class Portfolio(Model):
         """
         if not isinstance(measure, str) or measure not in ("quantile", "shortfall"):
             raise InputError(f"measure must be 'quantile' or 'shortfall', not {shown(measure)}")
+        found, shape = self._contributions(alpha, measure == "shortfall")
+        return dict(zip(self._named, map(plain, found.value.reshape(shape)), strict=True))
+
+    @quietly
+    def _contributions(self, alpha: Any, in_tail: bool) -> tuple[Outcome, tuple[int, ...]]:
         alpha = check_levels(alpha)
         shape = self._shape_with("alpha", alpha)
-        table = np.empty((len(self._named), int(np.prod(shape))))
-        levels, in_tail = np.broadcast_to(alpha, shape).ravel(), measure == "shortfall"
+        levels = np.broadcast_to(alpha, shape).ravel()
+        values, errors, methods = (np.empty((len(self._named), len(levels)), t) for t in "ddO")
         total, joined = self._total.flat(shape), self._joined.flat(shape)
         # The levels of one model share their work.
-        for rows in np.arange(len(levels)).reshape((-1, 1) if total.shape else (1, -1)):
-            if len(rows):
-                own = total.take(rows[0]), joined.take(rows[0]), levels[rows]
-                for row, found in zip(rows, joining.contributions(*own, in_tail), strict=False):
-                    self._report(found._replace(value=np.sum(found.value)).restated(), ())
-                    table[:, row] = found.value
-        return {n: plain(line.reshape(shape)) for n, line in zip(self._named, table, strict=True)}
+        for rows in filter(
+            len, np.arange(len(levels)).reshape((-1, 1) if total.shape else (1, -1))
+        ):
+            own = total.take(rows[0]), joined.take(rows[0]), levels[rows]
+            for row, found in zip(rows, joining.contributions(*own, in_tail), strict=False):
+                self._report(found._replace(value=np.sum(found.value)).restated(), ())
+                values[:, row], errors[:, row], methods[:, row] = found[:3]
+        return Outcome(values.ravel(), errors.ravel(), methods.ravel(), {}), (len(values), *shape)
+
+    def _questions(self) -> list[str]:
+        return [*super()._questions(), *_CONTRIBUTIONS]
+
+    def _outcome(self, question: str, argument: Any) -> tuple[Outcome, tuple[int, ...]]:
+        if isinstance(question, str) and question in _CONTRIBUTIONS:
+            return self._contributions(argument, _CONTRIBUTIONS[question])
+        return super()._outcome(question, argument)
+
+    def _takes_seed(self) -> bool:
+        return self._dependence is not None
 
     @quietly
     def bounds(self, alpha: Any) -> tuple[Array, Array]:
@@ -210,11 +226,6 @@ class Portfolio(Model):
         simulated = isinstance(self._total, CopulaSum)
         if simulated and catalogue.read_method(method, None)[0] != "auto":
             self._refuse_if_dependent(f"method {method!r}")
-        if options and self._dependence and not self._total.is_simulated() and method == "auto":
-            # A dependence that needs no simulation takes its options all the same.
-            options = (
-                options if catalogue.read_options(options).keys() - _SIMULATION_OPTIONS else {}
-            )
         return super()._quantiles(alpha, order, method, check, want_error, options)
 
     def __repr__(self) -> str:

@@ -130,8 +130,6 @@ def quantile_by(
 ) -> Outcome:
     """The quantiles of a batch by the method asked for, with failures as entries."""
     method, order = read_method(method, order)
-    if options and method == "auto" and total.is_simulated():
-        total, options = total.simulated_with(**read_options(options, "monte-carlo")), None
     options = read_options(options, method) if options else {}
     if method == "auto":
         return in_blocks(type(total).quantile, total, shape, alpha)

@@ -94,7 +94,6 @@ class _Question(NamedTuple):
     aim: Goal
     limit: Goal
     tolerance: float  # the relative error that the limit stands for
-    enough: Goal | None = None  # an inversion's error that spares the lattice, if not the limit
 
 
 def _inverted(
@@ -103,12 +102,14 @@ def _inverted(
     inversion, *rest = inversions
     value, error = best or (problem.x * np.nan, problem.x + np.inf)
     if inversion.applies(problem.cells):
+        if trace.is_on():
+            trace.note(f"{question.subject} by {inversion.name}")
         if best is None and len(problem.cells.each) == 1:  # too small for threads
             found = question.invert(inversion, problem, question.aim)
         else:
             with serial_blas():
                 found = question.invert(inversion, problem, question.aim)
-        trace.note(f"{question.subject} by {inversion.name}: {{:.10g}} ± {{:.2g}}", *found)
+        trace.note("  {:.10g} ± {:.2g}", *found)
         better = found.error < error
         value, error = choose(better, found.value, value), choose(better, found.error, error)
     again = ~(error <= question.aim(problem, value))
@@ -125,29 +126,39 @@ def _inverted(
 
 
 def _solved(question: _Question, inversions: Sequence[Inversion], problem: Problem) -> Outcome:
-    def by_lattice(problem: Problem, value: Array, error: Array) -> Outcome:
-        if problem.cells.shape:
-            return each_row(
-                lambda own, _, *best: by_lattice(own, *best), problem, problem.x, value, error
-            )
-        found = question.read(
-            CompoundLattice(problem.cells), problem, partial(question.limit, problem)
-        )
-        if some(worse := error < found.error):
-            method = np.where(worse, "inversion", "fft").astype(object)[()]
-            problems = {row: why for row, why in found.problems.items() if not np.ravel(worse)[row]}
-            found = Outcome(
-                choose(worse, value, found.value), np.fmin(error, found.error), method, problems
-            )
-        return _judged(question, problem, found)
-
     if not inversions:
-        return by_lattice(problem, np.nan, np.inf)
+        return _by_lattice(question, problem, np.nan, np.inf)
     value, error = _inverted(question, inversions, problem, None)
-    needed = ~(error <= (question.enough or question.limit)(problem, value))
-    return where_needed(
-        needed, Outcome(value, error, "inversion", {}), by_lattice, problem, value, error
+    # One short lattice is cheap for one cell, but not for each model of a batch.
+    alone = len(problem.cells.each) == 1 and not problem.cells.shape
+    needed = ~(error <= (question.aim if alone else question.limit)(problem, value))
+    known = Outcome(value, error, "inversion", {})
+    return where_needed(needed, known, partial(_by_lattice, question), problem, value, error)
+
+
+def _by_lattice(question: _Question, problem: Problem, value: Array, error: Array) -> Outcome:
+    """The better of its answer and the inversions'. If theirs will do, it tries only one grid."""
+    if problem.cells.shape:
+        return each_row(
+            lambda own, _, *best: _by_lattice(question, own, *best),
+            problem,
+            problem.x,
+            value,
+            error,
+        )
+    will_do = error <= question.limit(problem, value)
+    found = question.read(
+        CompoundLattice(problem.cells),
+        problem,
+        lambda x: choose(will_do, np.inf, question.limit(problem, x)),
     )
+    if some(worse := error < found.error):
+        method = np.where(worse, "inversion", "fft").astype(object)[()]
+        problems = {row: why for row, why in found.problems.items() if not np.ravel(worse)[row]}
+        found = Outcome(
+            choose(worse, value, found.value), np.fmin(error, found.error), method, problems
+        )
+    return _judged(question, problem, found)
 
 
 def _judged(question: _Question, problem: Problem, found: Outcome) -> Outcome:
@@ -244,14 +255,14 @@ def _probability(above: bool) -> _Question:
             (tail > -1e-9) & (tail < 1 + 1e-6), relative * abs(tail - (not above)) + absolute, -1.0
         )
 
+    large, small = allowed(AIM, NO_CHANCE), allowed(FOR_CHANCES * LIMIT, _TINY_CHANCE)
     return _Question(
         "probability",
         lambda inversion, problem, _: driver.tail(inversion, problem),
         lambda lattice, p, allowed: read.tail(lattice, p.x, p.inclusive, allowed, not above),
-        allowed(AIM, _TINY_CHANCE),
+        lambda *row: smaller(large(*row), small(*row)),
         allowed(FOR_CHANCES * LIMIT, NO_CHANCE),
         FOR_CHANCES * LIMIT,
-        allowed(FOR_CHANCES * LIMIT, _TINY_CHANCE),
     )
 
 

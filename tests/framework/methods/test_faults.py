@@ -161,7 +161,7 @@ def test_a_refusal_advises_a_less_extreme_level_only_at_an_extreme_one():
 def test_a_step_along_a_polynomial_whose_last_terms_were_rounded_to_zero():
     """The tail is exp(-8 step), and the polynomial's root is 2e-4 off."""
     taylor = np.append((-8.0) ** np.arange(8) / special.factorial(np.arange(8)), [0, 0])
-    step, error, _ = Local(1.0, 1.0, 0.0, 0.0, 0.0, taylor).root(np.exp(-8 * 0.18))
+    step, error, _ = Local(1.0, 1.0, 0.0, 0.0, taylor).root(np.exp(-8 * 0.18))
     assert 1e-5 < abs(step - 0.18) < 10 * error
 
 
@@ -240,10 +240,7 @@ def test_a_net_quantile_that_no_lattice_resolves_stays_between_its_fences(monkey
 
 
 @pytest.mark.parametrize("limit", [1e4, 1e7, 1e15])
-@pytest.mark.parametrize("let_in", [False, True], ids=["as it is", "with only the fence"])
-def test_a_premium_on_an_event_table_under_a_limit_that_stands_for_none(monkeypatch, limit, let_in):
-    if let_in:
-        monkeypatch.setattr(LayerTotal, "suits_lattices", lambda *_: True)
+def test_a_premium_on_an_event_table_under_a_limit_that_stands_for_none(limit):
     losses = np.random.default_rng(0).lognormal(3, 1, 200)
     layer = (losses - 10).clip(0)
     due = (np.add.outer(layer, layer) - 30).clip(0).mean()

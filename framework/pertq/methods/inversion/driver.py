@@ -58,9 +58,10 @@ def quantile(
     again = ~(done | (error <= goal(problem, value)))
     if passes == _PASSES or not some(again):
         return Answer(value, error)
-    again &= (abs(local.taylor[0] - chance) > local.error) & (
-        local.error < (_HOPELESS if passes > 1 else 0.1) * chance
-    )
+    undecided = abs(local.taylor[0] - chance) <= local.error
+    if known:  # x is as good as the tail can tell, and lies between the bounds
+        value = choose(again & undecided & (value == known.high), local.x, value)
+    again &= ~undecided & (local.error < (_HOPELESS if passes > 1 else 0.1) * chance)
     if not some(again):
         return Answer(value, error)
     known, root = known or _Known(value, error), choose(distant < np.inf, root, np.nan)

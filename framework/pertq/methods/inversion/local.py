@@ -5,10 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pertq.methods import trace
 from pertq.methods.inversion.rules import TAYLOR_ORDER, Rule
 from pertq.methods.problem import Problem
 from pertq.numerics.arrays import Array, choose, every, larger, pick, shape_of, smaller
 
+_PARTS = (
+    "  from {:.7g}: error from the cut sum, aliasing and rounding {:.2g}, from the quadrature "
+    "{:.2g}, from the step {:.2g}"
+)
 _WORTH_SHARING = 48  # levels or losses of one model
 
 
@@ -42,6 +47,9 @@ class Local(NamedTuple):
         """
         step, slope, remainder = _solve(self.taylor, tail)
         distant = remainder / abs(slope)
+        if trace.is_on():
+            parts = (part * self.width for part in (self.error / abs(slope), self.moved, distant))
+            trace.note(_PARTS, self.x, *parts)
         error = self.error / abs(slope) * (1 + 20 * abs(step)) + self.moved + distant
         return step, choose(slope < 0, error, np.inf), distant
 

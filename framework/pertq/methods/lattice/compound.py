@@ -4,14 +4,14 @@ import numpy as np
 
 from pertq.errors import AccuracyError
 from pertq.methods import fences
-from pertq.methods.accuracy import LIMIT
+from pertq.methods.accuracy import LIMIT, ON_ATOM
 from pertq.methods.cells import Cell, Cells, Factor
 from pertq.methods.lattice import atoms
 from pertq.methods.lattice.atoms import Listing
 from pertq.methods.lattice.axis import Axis, Grid
 from pertq.methods.lattice.curve import Curve
 from pertq.methods.lattice.losses import Losses
-from pertq.methods.lattice.read import HasCurve, Parts
+from pertq.methods.lattice.read import HasCurve, Parts, area_doubt
 from pertq.methods.lattice.stairs import Stairs
 from pertq.methods.problem import ROUGHLY, Problem, for_loss, for_quantile, usual_largest
 from pertq.methods.transforms import expm1
@@ -128,13 +128,43 @@ class CompoundLattice(HasCurve):
 
         return self.memory.recall(("atoms", top, points, apart), listing)
 
-    def draw(self, top: float, grid: Grid) -> Curve:
+    def tail_on(self, top: float, grid: Grid, x: Floats, inclusive: bool) -> tuple[Array, Array]:
+        """Years with one loss have the sharpest kinks and steps, and need no lattice."""
+        if self._varying() or self.floor(top) or self._is_exact(top, grid):
+            return super().tail_on(top, grid, x, inclusive)
+        curve = self.memory.recall(("several", top, grid), lambda: self.draw(top, grid, False))
+        losses, unlisted = self.losses, ~self._listing(top, grid.points).kept
+
+        def single() -> Floats:
+            return losses.beyond(
+                x * (1 - ON_ATOM if inclusive else 1 + ON_ATOM), unlisted, self._alone()
+            )
+
+        exactly = self.memory.recall(("single", top, grid.points, inclusive, x.tobytes()), single)
+        return curve.at(x, inclusive) + exactly, 0.0 if grid.level else curve.doubt_at(x)
+
+    def _alone(self) -> Floats:
+        """For each row of counts: the years with just one loss have its tail times this."""
+
+        def weights() -> Floats:
+            counts = self.losses.counts
+            u = self.losses.lost(slice(0)) * (1 - 1e-9)  # some counts are never 0
+            return np.nan_to_num(np.exp(counts.log_pgf(u)) * counts.slopes(u)).clip(0, 1e9)
+
+        return self.memory.recall("alone", weights)
+
+    def _is_exact(self, top: float, grid: Grid, apart: bool = False) -> bool:
+        """Whether the atoms are all that there is."""
+        return self.losses.least_continuous > top and self._listing(top, grid.points, apart).whole
+
+    def draw(self, top: float, grid: Grid, singles: bool = True) -> Curve:
+        """Without `singles`, it leaves out the years with just one loss that are not listed."""
         if varying := self._varying():
             shift = float(varying[1].sum())
             return varying[0].curve(max(top - shift, EPS * top), grid).shifted(shift)
         listing, losses = self._listing(top, grid.points), self.losses
         values, (chances,), noise = listing.atoms
-        exact = listing.whole and losses.least_continuous > top
+        exact = self._is_exact(top, grid)
         if exact and grid.level:
             return self.curve(top, grid._replace(level=0))
         # The mass that is not listed, with the digits of a small one.
@@ -142,23 +172,28 @@ class CompoundLattice(HasCurve):
         if exact:
             curve = Curve.straight(np.array([0, top * (1 + 1e-9)]), np.full(2, rest), noise + EPS)
         else:
-            curve = self._unlisted(top, grid, listing, float(rest))
+            curve = self._unlisted(top, grid, listing, float(rest), singles)
         curve = curve.with_atoms(values, chances)
-        if not grid.level:
-            self._check(curve, top)
+        if singles and not grid.level:
+            self._check(curve, top, grid)
         return curve
 
-    def _unlisted(self, top: float, grid: Grid, listing: Listing, mass: float) -> Curve:
+    def _unlisted(
+        self, top: float, grid: Grid, listing: Listing, mass: float, singles: bool
+    ) -> Curve:
         losses, axis = self.losses, self.axis(top, grid).coarser(grid.level)
         shift, (_, (chances,), noise) = axis.shift(), listing.atoms
-        logs = (
-            losses.counts.log_pgf(axis.transform(self._masses(top, grid)), axis.first > 0) + shift
-        )
+        each = axis.transform(self._masses(top, grid))
+        logs = losses.counts.log_pgf(each, axis.first > 0) + shift
         u = -expm1(logs)
         if listing.kept.any():
             kept = axis.transform(self._masses(top, grid, listing.kept))
             u += listing.chance(losses, kept, shift) - chances.sum()
             noise += axis.noise(EPS * listing.chance(losses) / axis.rise)
+            each -= kept
+        if not singles:
+            noise += axis.noise(EPS * u / axis.rise)
+            u, mass = u - self._alone() @ each, mass - self._alone() @ losses.lost(listing.kept)
         tails, rounding = axis.tails(u, mass)
         if relative := losses.counts.noise() + EPS * abs(axis.shift(1)):
             noise += axis.noise(relative * np.exp(logs.real) / abs(axis.rise))
@@ -169,10 +204,10 @@ class CompoundLattice(HasCurve):
         noise += rounding + axis.aliasing * abs(tails[axis.points])
         return Curve.of_lattice(axis, tails, bias, mass, noise)
 
-    def _check(self, curve: Curve, top: float) -> None:
+    def _check(self, curve: Curve, top: float, grid: Grid) -> None:
         """A lattice keeps each loss's mean, so its own mean obeys the bounds on the total's."""
         least, most = fences.limited_mean_range(self.cells, np.float64(top))
-        doubt = (curve.noise + curve.doubt_at(top * np.array([0.98, 1])).max()) * top
+        doubt = area_doubt(curve, 0, top, grid)
         if not fences.within(curve.integral(np.float64(top)), doubt, least, most):
             raise AccuracyError(fences.BROKEN)
 
@@ -187,7 +222,7 @@ class CompoundLattice(HasCurve):
             )
         listing = self._listing(top, grid.points, apart=True)
         means = np.append(1.0, self.cells.means())
-        if listing.whole and self.losses.least_continuous > top:
+        if self._is_exact(top, grid, apart=True):
             return Parts(listing.atoms, means)
         axis = self.axis(top, grid).coarser(grid.level)
         lines = atoms.spectra(self.losses, axis, self._masses(top, grid, apart=True))

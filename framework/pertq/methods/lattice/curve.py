@@ -11,7 +11,8 @@ from pertq.methods.lattice.axis import Axis, weight_polynomials
 from pertq.numerics.arrays import EPS, Array, Floats, Indices
 
 _CLEAR = 1e4  # an atom that is this many times the noise is certainly there
-_SLIVER = 1e-9  # of a step: the chance at 0 is exact, and only from here on is there doubt
+# The first nodes, in steps. The chance at 0 is exact, and just past it lie the smallest totals.
+_HEAD = np.array([0, 1e-6, 1, 2])
 GAUSS, GAUSS_WEIGHTS = 0.5 + 0.15**0.5 * np.arange(-1, 2), np.array([5, 8, 5]) / 18
 
 
@@ -104,22 +105,20 @@ class Curve(NamedTuple):
 
     def from_zero(self, mass: float, step: float) -> "Curve":
         """What a lattice has put below 0 goes into the first two steps, with its first moments."""
-        x = step * np.array([0, _SLIVER, 1, 2])
         rest = int(np.searchsorted(self.x, 2.001 * step))
-        head, old = self._on(np.append(x, self.x[rest])), self.rows(slice(rest + 1))
+        head, old = self._on(np.append(step * _HEAD, self.x[rest])), self.rows(slice(rest + 1))
         head.tail[:2], head.bow[:3], head.doubt[0], head.bias[0] = mass, 0.0, 0.0, 0.0
-        lacking = old._first_moments(mass, step) - head._first_moments(mass, step)
-        head.bow[1:3] = np.array([[9, -6], [-3, 6]]) @ lacking
-        head.doubt[1:4] += abs(head.bow[1:3]).sum() / 4
+        mends = _mending() @ (old._first_moments(mass, step) - head._first_moments(mass, step))
+        head.tail[1] += mends[0]
+        head.bow[1:3] = mends[1:]
+        head.doubt[1:3] += abs(mends).sum()
         return head.rows(slice(4)).followed_by(self.rows(slice(rest, None)))
 
     def _first_moments(self, mass: float, step: float) -> Floats:
-        """The integrals of the tail less the mass, and of x times that, with x in steps."""
-        widths = np.diff(self.x)[:, None] / step
-        areas = (
-            (self._along(np.arange(len(widths))[:, None], GAUSS) - mass) * widths * GAUSS_WEIGHTS
-        )
-        return np.array([areas.sum(), (areas * (self.x[:-1, None] / step + widths * GAUSS)).sum()])
+        """The integrals of the tail less the mass, times 1, x and x², with x in steps."""
+        arcs, widths = np.arange(len(self.x) - 1)[:, None], np.diff(self.x)[:, None] / step
+        areas = (self._along(arcs, GAUSS) - mass) * widths * GAUSS_WEIGHTS
+        return areas.ravel() @ np.vander((self.x[arcs] / step + widths * GAUSS).ravel(), 3, True)
 
     def with_nodes(self, x: Floats) -> "Curve":
         """The same curve, with these rising nodes too. Each goes after those that equal it."""
@@ -240,3 +239,12 @@ class Curve(NamedTuple):
         densities = -np.diff(curve.tail)[:, None] - curve.bow[:-1, None] * (1 - 2 * GAUSS)
         masses = densities * GAUSS_WEIGHTS
         return np.append(losses, max(cuts[-1], self.x[-1])), np.append(masses, self.tail[-1])
+
+
+@cache
+def _mending() -> Floats:
+    """From three moments to the second node's tail and the next two bows, which give them."""
+    none, unit = np.zeros(4), np.eye(4)
+    shapes = [(unit[1], none), (none, unit[1]), (none, unit[2])]
+    moments = [Curve(_HEAD, *shape, none, none)._first_moments(0.0, 1.0) for shape in shapes]
+    return np.linalg.inv(np.transpose(moments))

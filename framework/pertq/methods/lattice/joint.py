@@ -88,7 +88,7 @@ def _points(losses: Losses, kept: Bend, layer: Bend, axis: Axis, bounds: list[Bo
     atomic = np.ones(len(x), bool)
     if losses.families:
         axes = [(kept, axis), *((layer, bound.axis) for bound in bounds)]
-        cuts = [bend.inverse(own.step * np.arange(own.cap + 1)) for bend, own in axes]
+        cuts = [bend.inverse(own.step * np.arange(own.points + _MARGIN)) for bend, own in axes]
         ends = np.unique(np.concatenate([[0.0], kept.starts, layer.starts, *cuts]))
         ends = panel_ends(ends[ends < np.inf], losses.edges())
         step = min(own.step for _, own in axes)

@@ -244,5 +244,15 @@ class Losses:
             tails += family.survival(x) @ (mixing * self.counts.shares[family.members, None])
         return tails
 
+    def beyond(self, x: Floats, which: Array, weights: Floats) -> Floats:
+        """The rows' tails times these weights, added up, with only some of the atoms."""
+        owners, values = self.owners[which], self.values[which]
+        masses = (weights[self.counts.rows] * self.counts.shares)[owners] * self.masses[which]
+        ranks = np.argsort(x)
+        bins = np.bincount(np.searchsorted(x[ranks], values), masses, len(x) + 1)
+        tails: Floats = self.survival(x) @ weights
+        tails[ranks] += bins[:0:-1].cumsum()[::-1]
+        return tails
+
     def edges(self) -> Floats:
         return np.concatenate([[], *(family.edges() for family in self.families)])

@@ -14,7 +14,7 @@ from pertq.methods.lattice.atoms import Atoms
 from pertq.methods.lattice.axis import Axis, Grid, weights_at
 from pertq.methods.lattice.curve import Curve, tail_weights
 from pertq.methods.lattice.losses import QUADRATURE
-from pertq.methods.lattice.refine import FINE, extrapolated, settled, thrice
+from pertq.methods.lattice.refine import FINE, Reading, extrapolated, settled, thrice
 from pertq.methods.memory import Memory
 from pertq.methods.outcome import Outcome
 from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats, Indices
@@ -24,6 +24,7 @@ _ROOM = 1.1  # a curve reaches at least this far past the loss that is asked abo
 _NARROWEST = 1e-9  # of its start: a narrower window would be lost in rounding
 _MOST_SEARCHES = 200  # for a window; each moves it by a factor of 3 or more
 _RARE_TAIL, _RARE_START, _RARE_EXCESS = 1e-6, 1e-3, 1e-4  # chances that need the longest transform
+_ATOM_ERROR = 32 * EPS  # relative; an atom is given to 15 digits
 _STAGE = 8  # the ratio of two tops, where one integral takes several curves
 
 Allowed = Callable[[Array], Array]  # values -> the errors that they may have
@@ -66,6 +67,11 @@ class HasCurve:
     def curve(self, top: float, grid: Grid) -> Curve:
         return self.memory.recall(("curve", top, grid), lambda: self.draw(top, grid))
 
+    def tail_on(self, top: float, grid: Grid, x: Floats, inclusive: bool) -> tuple[Array, Array]:
+        """The tail on one lattice, and its doubt."""
+        curve = self.curve(top, grid)
+        return curve.at(x, inclusive), 0.0 if grid.level else curve.doubt_at(x)
+
     def reach(self, x: float, grid: Grid) -> float:
         """The top of a curve for this loss. Few tops occur, so that curves are used again."""
         start, tops = self.floor(), 1 if _is_short(grid) else 4  # for each doubling
@@ -83,8 +89,9 @@ class HasCurve:
         return x < self.floor() or (x < self.rough(0.5) and self._is_unseen(x, above=False))
 
     def _is_unseen(self, x: float, above: bool) -> bool:
-        if abs(self.tail_bound(np.float64(x), not above) - (not above)) > UNSEEN:
-            return False
+        least, most = (abs(self.tail_bound(np.float64(x), up) - (not above)) for up in (not above, above))
+        if most < UNSEEN or least > UNSEEN:
+            return bool(most < UNSEEN)
         try:
             curve = self.curve(self.reach(x, grid := self.grids()[0]), grid)
         except AccuracyError:
@@ -154,30 +161,30 @@ def _quantiles(total: HasCurve, top: float, grid: Grid, tails: Floats) -> tuple[
     x, on_atom, doubt = curves[0].quantile(tails, 0.0)
     others = [curve.quantile(tails)[0] for curve in curves[1:]]
     least = max(total.least_error, QUADRATURE[grid.windows]) * x
-    value, error = extrapolated([x, *others], doubt + np.where(on_atom, 4 * EPS * x, least))
+    value, error = extrapolated([x, *others], doubt + least)
     if on_atom.any():
         # Every grid may land on the same atom, and yet they differ on how likely it is.
         sides = ([curve.at(x, inclusive) for curve in curves] for inclusive in (True, False))
         slack = np.max([extrapolated(side, 0.0)[1] for side in sides], axis=0)
         slack = np.where(slack < 4 * curves[0].noise, 0.0, slack)
-        doubt = curves[0].quantile(tails, slack)[2] + 4 * EPS * x
+        doubt = curves[0].quantile(tails, slack)[2] + _ATOM_ERROR * x
         tidy = [float(f"{atom:.15g}") for atom in x]  # 3 × 0.1 is 0.3
         value, error = np.where(on_atom, tidy, value), np.where(on_atom, doubt, error)
     return value, error
 
 
 def _at_losses(
-    total: HasCurve,
-    x: Array,
-    value_of: Callable[[Curve, Floats], Array],
-    doubt_of: Callable[[Curve, Floats, Grid], Array],
-) -> Callable[[Grid, Indices], tuple[Array, Array]]:
+    total: HasCurve, x: Array, ask: Callable[[float, Grid, Floats], tuple[Array, Array]]
+) -> Reading:
+    """`ask(top, grid, x)` gives values and their doubt."""
+
     def read(grid: Grid, rows: Indices) -> tuple[Array, Array]:
         losses, (value, error) = np.atleast_1d(x)[rows], np.empty((2, len(rows)))
         for own, top in windows(total, losses, grid):
-            curves = [total.curve(top, level) for level in grid.levels()]
-            values = [value_of(curve, losses[own]) for curve in curves]
-            value[own], error[own] = extrapolated(values, doubt_of(curves[0], losses[own], grid))
+            values, doubts = zip(
+                *(ask(top, level, losses[own]) for level in grid.levels()), strict=True
+            )
+            value[own], error[own] = extrapolated(values, doubts[0])
         return value, error
 
     return read
@@ -185,9 +192,7 @@ def _at_losses(
 
 def tail(total: HasCurve, x: Array, inclusive: bool, allowed: Allowed, low: bool) -> Outcome:
     """P(Z > x), or P(Z >= x). With `low`, it is 1 less that whose digits count."""
-    read = _at_losses(
-        total, x, lambda curve, x: curve.at(x, inclusive), lambda curve, x, _: curve.doubt_at(x)
-    )
+    read = _at_losses(total, x, partial(total.tail_on, inclusive=inclusive))
     fence, grids = partial(fences.tail, total.tail_bound, x), _grids(total, 6 if low else 2)
     return settled(read, allowed, fence, grids, "probability", np.shape(x), total.aim)
 
@@ -196,7 +201,7 @@ def area_doubt(curve: Curve, low: Array, high: Array, grid: Grid) -> Array:
     """The doubt of a tail swings within a few steps, so only that next to the ends adds up."""
     step = (curve.x[-1] - curve.x[0]) / (grid.money or grid.points)
     ends = curve.doubt_at(low) + curve.doubt_at(high) - 2 * curve.noise
-    return (curve.noise + QUADRATURE[grid.windows] / 100 * (low == 0)) * (high - low) + ends * step
+    return curve.noise * (high - low) + (ends + 16 * EPS * (low == 0)) * step
 
 
 def limited_mean(
@@ -204,9 +209,12 @@ def limited_mean(
 ) -> Outcome:
     """E[min(Z, x)]. It is needed to within about `rarity` times the tolerance."""
 
-    read = _at_losses(
-        total, x, Curve.integral, lambda curve, x, grid: area_doubt(curve, 0, x, grid)
-    )
+    def ask(top: float, grid: Grid, x: Floats) -> tuple[Array, Array]:
+        curve = total.curve(top, grid)
+        value = curve.integral(x)
+        return value, area_doubt(curve, 0, x, grid) + QUADRATURE[grid.windows] / 100 * value
+
+    read = _at_losses(total, x, ask)
     grids = _grids(total, 6 if rarity < _RARE_EXCESS else 2)
     return settled(read, allowed, fence, grids, "limited mean", np.shape(x), total.aim)
 
@@ -289,7 +297,7 @@ def shares(
         )
 
     rare = alpha is not None and 1 - alpha < _RARE_EXCESS
-    grids, on_atom = _grids(total, 6 if rare else 2), bool(found.error <= 16 * EPS * x)
+    grids, on_atom = _grids(total, 6 if rare else 2), bool(found.error <= 2 * _ATOM_ERROR * x)
     parts, note = attempt(on_atom, grids), ""
     if on_atom and np.isnan(parts.value).any():
         parts, note = attempt(False, grids[:-1]), _AVERAGED * (alpha is None)

@@ -128,7 +128,8 @@ def _by_curves(total: UnderTerms, order: int) -> Outcome:
         fences.spread(order, 0.0, _most_deviation(total, means)),
         MOMENTS[order],
     )
-    return found._replace(value=choose(abs(found.value) < found.error, 0.0, found.value))
+    unseen = (found.value if order == 2 else abs(found.value)) < found.error
+    return found._replace(value=choose(unseen, 0.0, found.value))
 
 
 def _too_rare(order: int) -> str:
