@@ -16,8 +16,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import pertq
 from scipy.special import ndtr
+
+import pertq
 
 PATIENCE = 20  # seconds, after which a job counts as hung
 
@@ -158,7 +159,12 @@ def further_cells(random, size, cells):
     if size != "contagion":
         return cells
     return {
-        name: (sev, freq if freq.startswith(("poisson", "negbin")) else count(random, 0.02, 0.5))
+        name: (
+            sev,
+            freq
+            if freq.startswith(("poisson", "negbin"))
+            else f"poisson({between(random, 0.01, 0.5)})",
+        )
         for name, (sev, freq) in cells.items()
     }
 

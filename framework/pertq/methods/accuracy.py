@@ -10,6 +10,7 @@ SKETCH = 5e-4  # enough for a plot, or for a cell under a copula
 # A probability may be ten times less exact, and any answer has an absolute allowance too.
 FOR_CHANCES = 10
 NO_CHANCE = 1e-10
+UNSEEN = 4e-11  # a chance that no method can tell from none
 NO_EXCESS = 1e-9  # times x, for a stop-loss at x
 
 ON_ATOM = 1e-12  # amounts this close, relatively, are the same

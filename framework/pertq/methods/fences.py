@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from pertq.distributions.pieces.composition import ROUGHLY
 from pertq.methods.cells import Cells
 from pertq.methods.outcome import Outcome, times
 from pertq.numerics.arrays import HUGE, TINY, Array, choose
@@ -73,7 +74,7 @@ def adding_up(parts: Array, error: Array, whole: Array, tolerance: float) -> Arr
     return within(np.sum(parts), np.sum(error), whole, whole, _ERRORS * tolerance * whole)
 
 
-def capped_moments(cells: Cells, x: Array) -> tuple[Array, Array, Array]:
+def capped_moments(cells: Cells, x: Array, digits: float = ROUGHLY) -> tuple[Array, Array, Array]:
     """With each loss capped at x > 0, and in units of x: the total's mean and variance, and
     1 - E[prod (1 - L / x)], which is a lower bound on E[min(Z / x, 1)]."""
     stacks, firsts, means, extras = cells.stacks, [], [], []
@@ -81,7 +82,9 @@ def capped_moments(cells: Cells, x: Array) -> tuple[Array, Array, Array]:
     for cell in stacks:
         at = cell.spread(x)
         beyond = cell.sev.sf(at)
-        first, second = (m + beyond for m in cell.sev.composition().partial_moments(at, at, 2))
+        first, second = (
+            m + beyond for m in cell.sev.composition().partial_moments(at, at, 2, digits)
+        )
         count, spread = cell.freq.mean(), cell.freq.variance()
         firsts.append(np.minimum(first, 1.0))
         means.append(cell.total(times(count, first)))
@@ -113,13 +116,13 @@ def compound_tail(cells: Cells, x: Array, upper: bool) -> Array:
     return np.fmax(largest_tail(cells, x, False), choose(ordinary & (mean > 1), 1 - across, 0.0))
 
 
-def limited_mean_range(cells: Cells, x: Array) -> tuple[Array, Array]:
+def limited_mean_range(cells: Cells, x: Array, digits: float = ROUGHLY) -> tuple[Array, Array]:
     """Bounds on E[min(Z, x)] for a sum of losses.
 
     Above lies the mean of the capped losses. Below lie the product bound, which meets it
     far out, and Scarf's bound from the variance.
     """
-    mean, variance, product = capped_moments(cells, x)
+    mean, variance, product = capped_moments(cells, x, digits)
     scarf = (mean + 1 - (variance + (mean - 1) ** 2) ** 0.5) / 2
     scarf = scarf - _DUST * (1 + mean)  # it is a small difference far out
     return x * np.fmax(product, scarf), x * np.fmin(mean, 1.0)

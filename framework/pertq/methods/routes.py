@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pertq.distributions.pieces.composition import EXACTLY
 from pertq.methods import fences, trace
 from pertq.methods.accuracy import AIM, FOR_CHANCES, LIMIT, NO_CHANCE, NO_EXCESS, ON_ATOM
 from pertq.methods.blocks import each_row, where_needed
@@ -43,19 +44,26 @@ _TINY_CHANCE = NO_CHANCE / 100  # the absolute error that a probability aims for
 _ROUGH_TABLE = 0.02  # the error that stands with a warning, where a table's steps are the cause
 _FAR = 1e4  # times the usual total: from here on, the bounds on a limited mean may settle it
 _LARGEST = HUGE / 1e3
+_SHORT_GRIDS = 2
 _FEW_POINTS = 4  # up to so many levels or losses, a book's inversions are quicker than its lattice
 
 _COARSE, _FINE, _LONG, _LONGEST = map(
     FixedInversion, (rules.COARSE, rules.FINE, rules.LONG, rules.LONGEST)
 )
 _EXPANDED, _EXPANDED_LONG = map(ExpandedInversion, (rules.EXPANDED, rules.EXPANDED_LONG))
+_LONG_FINE, _NEAR_LIMIT = FixedInversion(rules.LONG_FINE), ExpandedInversion(rules.EXPANDED, most=5)
+_LOW = FixedInversion(rules.LOW, below=0.5)
 _EVERY_INVERSION = (_LONG, _EXPANDED, _LONGEST, _EXPANDED_LONG)
 
 # The inversions for one cell, for a book, and for a batch of models. A lattice serves one model at a
 # time, so a batch tries harder to do without.
 _ROUTES: dict[str, tuple[Sequence[Inversion], Sequence[Inversion], Sequence[Inversion]]] = {
-    "smooth": ((_COARSE, _FINE), (_FINE,), (_COARSE, _FINE, _EXPANDED, _LONGEST)),
-    "limited or spliced": ((_LONG, _EXPANDED), (_LONG,), (_COARSE, *_EVERY_INVERSION)),
+    "smooth": ((_COARSE, _FINE, _LOW), (_FINE,), (_COARSE, _FINE, _EXPANDED, _LONGEST)),
+    "limited or spliced": (
+        (_NEAR_LIMIT, _LONG_FINE, _LOW),
+        (_LONG_FINE,),
+        (_COARSE, *_EVERY_INVERSION),
+    ),
     "bounded or tabulated": ((), (), (_COARSE, *_EVERY_INVERSION)),
     "discrete": ((), (), ()),
 }
@@ -89,9 +97,10 @@ def _route(cells: Cells, points: int, method: str = "auto") -> Sequence[Inversio
 
 class _Question(NamedTuple):
     subject: str
-    invert: Callable[[Inversion, Problem, Goal], Answer]
+    invert: Callable[..., Answer]  # from an inversion, a problem and a goal
     read: Callable[[CompoundLattice, Problem, read.Allowed], Outcome]
     aim: Goal
+    enough: Goal  # so close to the aim that a lattice is not worth its time
     limit: Goal
     tolerance: float  # the relative error that the limit stands for
 
@@ -101,27 +110,37 @@ def _inverted(
 ) -> Answer:
     inversion, *rest = inversions
     value, error = best or (problem.x * np.nan, problem.x + np.inf)
-    if inversion.applies(problem.cells):
+    if some(suited := inversion.suits(problem)):
         if trace.is_on():
             trace.note(f"{question.subject} by {inversion.name}")
+        invert = partial(question.invert, inversion, goal=question.aim)
         if best is None and len(problem.cells.each) == 1:  # too small for threads
-            found = question.invert(inversion, problem, question.aim)
+            found = _on_rows(suited, invert, problem)
         else:
             with serial_blas():
-                found = question.invert(inversion, problem, question.aim)
+                found = _on_rows(suited, invert, problem)
         trace.note("  {:.10g} ± {:.2g}", *found)
         better = found.error < error
         value, error = choose(better, found.value, value), choose(better, found.error, error)
-    again = ~(error <= question.aim(problem, value))
-    if not (rest and some(again)):
+    if not (rest and some(again := ~(error <= question.aim(problem, value)))):
         return Answer(value, error)
     if question.subject == "quantile":  # one that missed its aim is still a better start
         problem = problem.at(choose(error < 0.05 * value, value, problem.x))
-    if every(again):
-        return _inverted(question, rest, problem, Answer(value, error))
-    rows = np.flatnonzero(again)
-    best = Answer(value[rows], error[rows])
-    value[rows], error[rows] = _inverted(question, rest, problem.take(rows), best)
+    return _on_rows(again, partial(_inverted, question, rest), problem, Answer(value, error))
+
+
+def _on_rows(
+    wanted: Array, solve: Callable[..., Answer], problem: Problem, *known: Answer
+) -> Answer:
+    """The other rows keep what is `known`, or have no answer."""
+    if every(wanted):
+        return solve(problem, *known)
+    rows, (value, error) = (
+        np.flatnonzero(wanted),
+        known[0] if known else np.full((2, len(wanted)), np.inf),
+    )
+    own = (Answer(value[rows], error[rows]) for _ in known)
+    value[rows], error[rows] = solve(problem.take(rows), *own)
     return Answer(value, error)
 
 
@@ -129,15 +148,17 @@ def _solved(question: _Question, inversions: Sequence[Inversion], problem: Probl
     if not inversions:
         return _by_lattice(question, problem, np.nan, np.inf)
     value, error = _inverted(question, inversions, problem, None)
-    # One short lattice is cheap for one cell, but not for each model of a batch.
-    alone = len(problem.cells.each) == 1 and not problem.cells.shape
-    needed = ~(error <= (question.aim if alone else question.limit)(problem, value))
+    # A short lattice is cheap for one cell, but not for a whole curve, a book or a batch.
+    alone = (
+        len(problem.cells.each) == 1 and not problem.cells.shape and np.size(value) <= _FEW_POINTS
+    )
+    needed = ~(error <= (question.enough if alone else question.limit)(problem, value))
     known = Outcome(value, error, "inversion", {})
     return where_needed(needed, known, partial(_by_lattice, question), problem, value, error)
 
 
 def _by_lattice(question: _Question, problem: Problem, value: Array, error: Array) -> Outcome:
-    """The better of its answer and the inversions'. If theirs will do, it tries only one grid."""
+    """The better of its answer and the inversions'. If theirs will do, it tries only short grids."""
     if problem.cells.shape:
         return each_row(
             lambda own, _, *best: _by_lattice(question, own, *best),
@@ -146,12 +167,11 @@ def _by_lattice(question: _Question, problem: Problem, value: Array, error: Arra
             value,
             error,
         )
-    will_do = error <= question.limit(problem, value)
-    found = question.read(
-        CompoundLattice(problem.cells),
-        problem,
-        lambda x: choose(will_do, np.inf, question.limit(problem, x)),
+    allowed = partial(question.limit, problem)
+    lattice = CompoundLattice(
+        problem.cells, _SHORT_GRIDS if every(error <= allowed(value)) else None
     )
+    found = question.read(lattice, problem, allowed)
     if some(worse := error < found.error):
         method = np.where(worse, "inversion", "fft").astype(object)[()]
         problems = {row: why for row, why in found.problems.items() if not np.ravel(worse)[row]}
@@ -207,6 +227,7 @@ def _quantile_to(tolerance: float) -> _Question:
             lattice, problem.alpha, allowed, tolerance <= LIMIT
         ),
         lambda _, value: aim * value,
+        lambda _, value: min(2 * aim, tolerance) * value,
         lambda _, value: tolerance * value,
         tolerance,
     )
@@ -255,12 +276,14 @@ def _probability(above: bool) -> _Question:
             (tail > -1e-9) & (tail < 1 + 1e-6), relative * abs(tail - (not above)) + absolute, -1.0
         )
 
-    large, small = allowed(AIM, NO_CHANCE), allowed(FOR_CHANCES * LIMIT, _TINY_CHANCE)
     return _Question(
         "probability",
-        lambda inversion, problem, _: driver.tail(inversion, problem),
+        lambda inversion, problem, goal: driver.tail(inversion, problem),
         lambda lattice, p, allowed: read.tail(lattice, p.x, p.inclusive, allowed, not above),
-        lambda *row: smaller(large(*row), small(*row)),
+        allowed(AIM, 0.0),
+        lambda problem, tail: (
+            allowed(5 * AIM, 0.0)(problem, tail) + _TINY_CHANCE * (abs(tail) < _TINY_CHANCE)
+        ),
         allowed(FOR_CHANCES * LIMIT, NO_CHANCE),
         FOR_CHANCES * LIMIT,
     )
@@ -299,7 +322,7 @@ def tail_bound(cells: Cells, x: Array, upper: bool) -> Array:
         return bound
     at = choose(ordinary, x, np.max(choose(ordinary, x, 0.0)))
     problem = for_loss(cells, at, np.float64(1 - _TINY_CHANCE))
-    value, error = driver.tail(_LONG, problem)
+    value, error = driver.tail(_LONG_FINE, problem)
     limit = _SF.limit(problem, value)
     sharp = (
         np.minimum(bound, value + 10 * limit) if upper else np.maximum(bound, value - 10 * limit)
@@ -330,11 +353,19 @@ def _excess(
         )
         return found._replace(value=problem.mean - found.value)
 
-    def invert(inversion: Inversion, problem: Problem, _: Goal) -> Answer:
+    def invert(inversion: Inversion, problem: Problem, goal: Goal) -> Answer:
         return inversion.stop_loss(problem)
 
     aim = allowed(_AREA_AIM, aimed_floor)
-    return _Question(subject, invert, by_lattice, aim, allowed(LIMIT, floor), LIMIT)
+    return _Question(
+        subject,
+        invert,
+        by_lattice,
+        aim,
+        allowed(2 * _AREA_AIM, floor),
+        allowed(LIMIT, floor),
+        LIMIT,
+    )
 
 
 _SHORTFALL = _excess(
@@ -361,7 +392,9 @@ def stop_loss(cells: Cells, x: Array, alpha: Array, mean: Array) -> Outcome:
 
 def limited_mean(cells: Cells, x: Array) -> Outcome:
     found = _less_limited_mean(_LIMITED, cells, x, np.float64(0))
-    most = fences.limited_mean_range(cells, x)[1]  # which aliasing would carry it just past
+    most = fences.limited_mean_range(cells, x, EXACTLY)[
+        1
+    ]  # which aliasing would carry it just past
     return found._replace(value=smaller(0.0 - found.value, most)).restated()
 
 
@@ -379,7 +412,9 @@ def _less_limited_mean(question: _Question, cells: Cells, x: Array, mean: Array)
     far, short = x > _FAR * problem.centre, x < problem.at(HUGE).floor()
     if not some(far | short):
         return solve(problem)
-    least, most = (choose(short, x, bound) for bound in fences.limited_mean_range(cells, x))
+    least, most = (
+        choose(short, x, bound) for bound in fences.limited_mean_range(cells, x, EXACTLY)
+    )
     error = abs(most - least) + 1e3 * EPS * most
     known = Outcome(mean - most, error + 4 * EPS * mean, "exact", {})
     return where_needed(~((far | short) & (error <= 0.01 * AIM * most)), known, solve, problem)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pertq.errors import AccuracyError, InputError
 from pertq.methods import fences
-from pertq.methods.accuracy import AIM, FOR_CHANCES, NO_CHANCE, NO_EXCESS, ON_ATOM
+from pertq.methods.accuracy import AIM, FOR_CHANCES, NO_CHANCE, NO_EXCESS, ON_ATOM, UNSEEN
 from pertq.methods.blocks import each_row, in_blocks, where_needed
 from pertq.methods.lattice import read
 from pertq.methods.lattice.axis import Grid
@@ -117,6 +117,18 @@ class Total(read.HasCurve):
             reading, lambda x: self.tolerance * size(x), fence, self.grids(), subject, (), self.aim
         )
         return found.judged(size(found.value), self.tolerance, subject)
+
+    def stays_under(self, x: float) -> bool:
+        """Whether the chance of passing x is lost in rounding."""
+        return x >= self.ceiling() or (x > self.rough(0.9999) and self._is_unseen(x, above=True))
+
+    def stays_over(self, x: float) -> bool:
+        """Whether the chance of at most x is lost in rounding."""
+        return x < self.floor() or (x < self.rough(0.5) and self._is_unseen(x, above=False))
+
+    def _is_unseen(self, x: float, above: bool) -> bool:
+        found = self.probability(np.float64(x), above)
+        return bool(found.value < UNSEEN / 4 and found.error < 10 * UNSEEN)
 
     def is_far(self, x: Array) -> Array:
         return x >= _FAR * (self.rough(0.999) or self.rough(1 - 1e-9))

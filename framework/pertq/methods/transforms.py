@@ -13,6 +13,7 @@ from pertq.numerics.arrays import TINY, Array
 
 # It leaves an error of its fourth power, and magnifies rounding by its inverse.
 SLOPE_RADIUS = 0.002
+STRIDE = 16  # `lag` is quick for a number of terms that this divides
 
 
 def expm1(z: Array) -> Array:
@@ -34,7 +35,7 @@ def expm1(z: Array) -> Array:
 
 def lag(delay: Array, s: Array) -> Array:
     """expm1(-s delay), with the evenly spaced s along a new last axis."""
-    stride = 16 if len(s) > 100 else 8
+    stride = STRIDE if len(s) > 100 else STRIDE // 2
     if np.size(delay) * len(s) < 400 or len(s) % stride:
         return expm1(np.multiply.outer(-delay, s))
     # Each s is a coarse one plus a fine step, and a product costs far less than an exponential.

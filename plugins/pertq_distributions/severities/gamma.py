@@ -13,6 +13,9 @@ from pertq.formulas import (
     or_fallback,
 )
 
+_MANY = 20  # losses at once
+_KEEPS_DIGITS = 0.03
+
 
 @hookimpl
 def severity_family() -> Family:
@@ -37,7 +40,15 @@ def severity_pdf(x: Array, p: Parameters) -> Array:
 
 @hookimpl
 def severity_sf(x: Array, p: Parameters) -> Array:
-    return special.gammaincc(p.shape, x / p.scale)
+    # For a shape below 1, SciPy takes microseconds for a tail that 1 - F gives as well.
+    y = x / p.scale
+    if np.size(y) < _MANY or np.all(p.shape > 1):
+        return special.gammaincc(p.shape, y)
+    shape, y = np.broadcast_arrays(p.shape, y)
+    tail = 1 - special.gammainc(shape, y)
+    small = tail < _KEEPS_DIGITS
+    tail[small] = special.gammaincc(shape[small], y[small])
+    return tail
 
 
 @hookimpl

@@ -9,8 +9,8 @@ from pytest import approx
 from scipy import integrate, optimize, special, stats
 
 from pertq import AccuracyError, AccuracyWarning, Compound, Cover, Portfolio
-from pertq.methods.totals import joint
 from pertq.methods.inversion.local import Local
+from pertq.methods.totals import joint
 
 with (Path(__file__).parents[2] / "reference/faults.csv").open() as file:
     ROWS = list(csv.DictReader(file))

@@ -6,30 +6,34 @@ from pytest import approx
 from scipy import stats
 
 from pertq import AccuracyError, AccuracyWarning, Compound, Cover, Portfolio
-from pertq.methods import fences, sums, verified
-from pertq.methods.covers import annual, joint, layer, towers
-from pertq.methods.curves import axis, drawn, refining
+from pertq.methods import fences, routes
+from pertq.methods.inversion import driver, fixed
+from pertq.methods.lattice import axis, compound, losses, read, refine
 from pertq.methods.lattice.curve import Curve
-from pertq.methods.dependent import estimates, margins
-from pertq.methods.lattice import discrete, fft
+from pertq.methods.simulation import estimates, margins
+from pertq.methods.totals import annual, joint, sums, towers
 from pertq.model import total_of
 from random_covers import random_case
 
 BROKEN = "contradicts a bound"
-GROSS = Compound("gamma(2, 10)", "poisson(30)")
 LAYER = Cover(10, 30, 50, 100)
 
 
 @pytest.fixture(autouse=True)
 def short_ladders(monkeypatch):
     """A spoiled answer would climb through every grid, which takes seconds."""
-    monkeypatch.setattr(joint, "JOINT", refining.JOINT[:2])
-    monkeypatch.setattr(drawn, "FINE", refining.FINE[:3])
-    monkeypatch.setattr(sums, "FINE", refining.FINE[:3])
+    monkeypatch.setattr(joint, "JOINT", refine.JOINT[:2])
+    monkeypatch.setattr(read, "FINE", refine.FINE[:3])
+    monkeypatch.setattr(compound, "FINE", refine.FINE[:3])
+
+
+def gross():
+    """Made afresh, since a model keeps what it has worked out."""
+    return Compound("gamma(2, 10)", "poisson(30)")
 
 
 def book(dependence=None):
-    capped = GROSS.net(Cover(annual_deductible=650))
+    capped = gross().net(Cover(annual_deductible=650))
     return Portfolio({"capped": capped, "small": ("exponential(1)", "poisson(2)")}, dependence)
 
 
@@ -45,7 +49,7 @@ def stretch(monkeypatch, kind, factor):
 
     def spoiled(total, top, grid):
         curve = sound(total, top / factor, grid)
-        return curve._replace(x=factor * curve.x, atoms=factor * curve.atoms)
+        return curve._replace(x=factor * curve.x)
 
     monkeypatch.setattr(kind, "curve", spoiled)
 
@@ -57,13 +61,13 @@ def times(factor):
 @pytest.mark.parametrize("factor", [0.7, 1.3])
 def test_a_net_lies_between_the_gross_and_the_gross_less_the_limit(monkeypatch, factor):
     stretch(monkeypatch, joint.JointNet, factor)
-    net = GROSS.net(Cover(10, 30, 50, 10))
+    net = gross().net(Cover(10, 30, 50, 10))
     for ask in (lambda: net.sf(400), net.variance):
         with pytest.raises(AccuracyError, match=BROKEN):
             ask()
     # For a quantile the fences are themselves the next method.
     with pytest.warns(AccuracyWarning, match="± 5,"):
-        assert net.quantile(0.9) == approx(GROSS.quantile(0.9) - 5)
+        assert net.quantile(0.9) == approx(gross().quantile(0.9) - 5)
 
 
 @pytest.mark.parametrize("factor", [0.5, 3])
@@ -85,71 +89,61 @@ def test_a_stop_loss_is_at_most_the_mean(monkeypatch):
 
 
 def test_a_variance_is_no_more_than_a_limit_allows(monkeypatch):
-    capped = GROSS.ceded(Cover(0, np.inf, 600, 50))
+    capped = gross().ceded(Cover(0, np.inf, 600, 50))
     spoil(monkeypatch, Curve, "integral", lambda area: -30 * area)
     with pytest.raises(AccuracyError, match=BROKEN):
         capped.variance()
 
 
 def test_a_window_that_magnifies_what_wraps_around_breaks_the_fence_of_mass(monkeypatch):
-    monkeypatch.setattr(axis, "window_start", lambda cells, top, points: top * (1 - 1e-9))
+    monkeypatch.setattr(compound.CompoundLattice, "floor", lambda _, below=0: below * (1 - 1e-9))
     capped = Compound("gamma(2, 10)", "poisson(300)").ceded(Cover(annual_limit=100))
     with pytest.raises(AccuracyError, match=BROKEN):
-        Portfolio({"capped": capped, "other": GROSS}).quantile(0.99)
+        Portfolio({"capped": capped, "other": gross()}).quantile(0.99)
 
 
 def test_a_lattice_keeps_the_mean_of_its_losses(monkeypatch):
-    spoil(monkeypatch, axis.Axis, "tails", lambda tails: 0.8 * tails)
+    spoil(monkeypatch, losses.Losses, "on", lambda masses: 0.8 * masses)
     with pytest.raises(AccuracyError, match=BROKEN):
         book().quantile(0.9)
 
 
 @pytest.mark.parametrize("measure", ["quantile", "shortfall"])
 def test_contributions_add_up_before_they_are_scaled(monkeypatch, measure):
-    spoil(monkeypatch, sums, "_shares", lambda found: found._replace(parts=found.parts * [0.9, 1]))
+    spoil(monkeypatch, read.Parts, "around", lambda found: [part * [1, 0.9, 1] for part in found])
     with pytest.raises(AccuracyError, match=BROKEN):
         book().contributions(0.9, measure)
 
 
 @pytest.mark.parametrize("measure", ["quantile", "shortfall"])
-def test_a_plain_method_whose_contributions_do_not_add_up_is_passed_over(monkeypatch, measure):
-    cells = {"a": ("constant(1)", "poisson(3)"), "b": ("constant(1)", "poisson(1)")}
-    sound, calls = discrete.Discrete.shares, []
-
-    def first_wrong(*args, **more):
-        calls.append(found := sound(*args, **more))
-        return times(np.array([2, 1]))(found) if len(calls) == 1 else found
-
-    monkeypatch.setattr(discrete.Discrete, "shares", first_wrong)
+def test_an_inversion_whose_contributions_do_not_add_up_is_passed_over(monkeypatch, measure):
+    cells = {"a": ("gamma(3, 1)", "fixed(1)"), "b": ("gamma(1, 1)", "fixed(1)")}
+    spoil(monkeypatch, fixed.FixedInversion, "shares", times(np.array([2, 1])))
     parts = Portfolio(cells).contributions(0.9, measure)
     assert parts["a"] == approx(3 * parts["b"])
 
 
 @pytest.mark.parametrize("factor", [0.1, 10])
-def test_a_quantile_that_breaks_cantellis_inequality_goes_to_the_next_method(monkeypatch, factor):
-    spoil(monkeypatch, discrete.Discrete, "quantile", times(factor))
-    found = Compound("constant(1)", "poisson(20)").estimate(0.9)
-    assert (found.value, found.method) == (approx(stats.poisson.ppf(0.9, 20)), "fft")
+def test_a_quantile_obeys_cantellis_inequality(monkeypatch, factor):
+    stretch(monkeypatch, compound.CompoundLattice, factor)
+    with pytest.raises(AccuracyError, match=BROKEN):
+        Compound("uniform(0, 2)", "poisson(20)").quantile(0.9)
 
 
 def test_a_quantile_is_at_least_that_of_the_largest_loss(monkeypatch):
-    spoil(monkeypatch, fft.Lattice, "quantile", times(0.9))
-    with pytest.raises(AccuracyError, match="no method converged to a possible value"):
+    stretch(monkeypatch, compound.CompoundLattice, 0.9)
+    with pytest.raises(AccuracyError, match=BROKEN):
         Compound("pareto(0.8)", "poisson(2)").quantile(0.999, method="fft")
 
 
 def test_a_plain_limited_mean_and_probability_have_fences_too(monkeypatch):
-    model, n = Compound("constant(1)", "poisson(3)"), np.arange(60)
-    spoil(monkeypatch, discrete.Discrete, "stop_loss", times(1.05))
-    spoil(monkeypatch, discrete.Discrete, "tail", times(1e4))
-    assert model.limited_mean(10.5) == approx(stats.poisson.pmf(n, 3) @ n.clip(max=10.5))
-    assert model.sf(12.5) == approx(stats.poisson.sf(12, 3), rel=1e-4)
-
-
-def test_a_premium_that_breaks_its_fence_is_found_another_way(monkeypatch):
-    spoil(monkeypatch, layer.LayerTotal, "quick_areas", lambda found: (3 * found[0], found[1]))
-    found = Compound("exponential(100)", "fixed(1)").premium(Cover(100, 50, 10, 20))
-    assert found == approx(100 * (np.exp(-1.1) - np.exp(-1.3)))
+    model = Compound("uniform(0, 2)", "poisson(300)")
+    stretch(monkeypatch, compound.CompoundLattice, 1.5)
+    for ask in model.limited_mean, lambda x: model.premium(Cover(annual_deductible=x)):
+        with pytest.raises(AccuracyError, match=BROKEN):
+            ask(400)
+    with pytest.raises(AccuracyError, match=BROKEN):
+        model.sf(400)
 
 
 @pytest.mark.parametrize("ask", [lambda z: z.quantile(0.3), lambda z: z.sf(550)])
@@ -169,24 +163,24 @@ def test_a_simulated_tower_is_at_most_the_gross(monkeypatch):
     monkeypatch.setattr(towers, "_YEARS", 2**15)
     spoil(monkeypatch, towers.Kept, "draw", lambda years: (2 * years[0], years[1]))
     with pytest.raises(AccuracyError, match=BROKEN):
-        GROSS.net([LAYER, Cover(40, 30, 10)]).quantile(0.9)
+        gross().net([LAYER, Cover(40, 30, 10)]).quantile(0.9)
 
 
 def test_a_grid_that_breaks_a_fence_is_left_for_the_next():
-    def read(grid):
-        return np.float64(5 if grid.line < 2**15 else 1)
+    reading = refine.thrice(lambda grid: np.float64(5 if grid.points < 2**12 else 1), lambda _: 0.0)
 
     def fence(value, error):
         return fences.within(value, error, 0, 2)
 
     with np.errstate(all="ignore"):
-        found = refining.settled(read, lambda _: 0.0, abs, fence, refining.FINE, "quantile")
+        found = refine.settled(reading, abs, fence, refine.FINE, "quantile")
     assert (found.value, found.problems) == (1, {})
 
 
 def test_the_mass_that_wraps_around_is_counted_in_the_error(monkeypatch):
     """With too little damping along the layer, this net is 2% off on every grid."""
-    monkeypatch.setattr(axis.Axis.__new__, "__defaults__", (2, 12.0))
+    monkeypatch.setitem(axis.DAMPING, 3, 12.0)
+    monkeypatch.setattr(axis, "_kept_waves", axis._waves.__wrapped__)
     net = Compound("exponential(1)", "poisson(5)").net(Cover(0, 12, 2))
     with pytest.raises(AccuracyError, match="could not be verified"):
         net.quantile(0.99999)
@@ -211,7 +205,7 @@ def test_the_bounds_hold_in_a_simulation(seed):
 
 def test_an_answer_within_one_percent_stands_with_its_error(monkeypatch):
     spoil(monkeypatch, Curve, "doubt_at", lambda doubt: doubt + 1e-4)
-    monkeypatch.setattr(sums.IndependentSum, "ladder", lambda _: refining.FINE[:1])
+    monkeypatch.setattr(sums.IndependentSum, "grids", lambda _: refine.FINE[:1])
     loss = Compound("exponential(1)", "fixed(1)")
     total = Portfolio({"a": loss.net(Cover(annual_deductible=1)), "b": loss})
     with pytest.warns(AccuracyWarning, match=r"known only as 0\.09957\d* ± 0\.0001"):
@@ -222,11 +216,14 @@ def test_an_answer_within_one_percent_stands_with_its_error(monkeypatch):
 
 def test_a_rough_quantile_warns_in_all_that_rests_on_it(monkeypatch):
     def rough(answer):
-        return answer._replace(error=1e-3 * answer.value, rounding=1e-3 * answer.value)
+        return answer._replace(error=1e-3 * answer.value)
 
-    for method in verified.FixedInversion, verified.AdaptiveInversion, fft.Lattice:
-        spoil(monkeypatch, method, "quantile", rough)
-    monkeypatch.setattr(verified.ExpandedInversion, "applies", lambda *_: False)
+    spoil(monkeypatch, read, "quantile", rough)
+    monkeypatch.setattr(
+        routes,
+        "_QUANTILE",
+        routes._QUANTILE._replace(invert=lambda *a, **k: rough(driver.quantile(*a, **k))),
+    )
     plain = Portfolio({"a": ("gamma(1, 10)", "fixed(1)"), "b": ("gamma(3, 10)", "fixed(1)")})
     many = Portfolio({"a": ("gamma(1, 10)", "fixed(1)"), "b": ("gamma(1, 10)", "fixed(3)")})
     x = stats.gamma(4, scale=10).isf(0.01)

@@ -22,7 +22,7 @@ DATA = (Path(__file__).parents[2] / "reference" / "data.csv").read_text().splitl
 def test_an_empirical_body_under_a_gpd_tail(row):
     estimate = Compound(row["severity"], row["frequency"]).estimate(float(row["alpha"]))
     assert estimate.value == approx(float(row["quantile"]), rel=1e-6)
-    assert estimate.method == "inversion"
+    assert estimate.error < 1e-6 * estimate.value
 
 
 def capped_exponentials_cdf(x, limit, n):

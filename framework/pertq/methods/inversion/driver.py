@@ -4,7 +4,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pertq.methods.cells import Cells
 from pertq.methods.inversion.local import Local
 from pertq.methods.problem import Answer, Goal, Problem
 from pertq.numerics.arrays import EPS, Array, choose, every, larger, pick, smaller, some
@@ -20,7 +19,7 @@ _LEAST_STRETCH, _MOST_STRETCH = -2.5, 1.5  # the logarithm of the factor that on
 class Inversion(Protocol):
     name: str
 
-    def applies(self, cells: Cells) -> bool: ...
+    def suits(self, problem: Problem) -> Array: ...
     def local(self, problem: Problem, sharing: bool = True) -> Local: ...
     def stop_loss(self, problem: Problem) -> Answer: ...
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import log1p, rgamma
 
 from pertq.methods.accuracy import ON_ATOM
-from pertq.methods.cells import Cell, Cells
+from pertq.methods.cells import Cell
 from pertq.methods.inversion import ripple
 from pertq.methods.inversion.edges import (
     edges_of,
@@ -30,6 +30,7 @@ from pertq.numerics.arrays import EPS, Array, choose, every, larger, pick, shape
 
 _MOST_TERMS = 14
 _FAR = 1.35  # times x: an edge beyond this cannot be reached by a step from x
+_NO_EDGE = 1.3  # times x: the delay that stands in where no edge is that close
 _PIECE = 150_000
 
 
@@ -53,7 +54,7 @@ def _span(problem: Problem) -> _Span:
     x, delay = problem.x, 0 * problem.x
     for edge in edges_of(problem.cells.each[0].sev).each:
         delay = larger(delay, edge.delay * (edge.delay < _FAR * x))
-    delay = choose(delay > 0, delay, 1.3 * x)
+    delay = choose(delay > 0, delay, _NO_EDGE * x)
     count = np.ceil(x / delay * (1 - ON_ATOM)) - 1
     end = (count + 1) * delay
     return _Span(choose(x > end * (1 - ON_ATOM), end, x), delay, count)
@@ -181,26 +182,27 @@ def _sum(problem: Problem, span: _Span, rule: Rule) -> tuple[Local, Array, Array
 
 
 class ExpandedInversion:
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, most: int = _MOST_TERMS) -> None:
+        self._most = most
         self._design, self.name = (
             design,
             f"inversion with {design.terms} terms, expanded in the limit",
         )
 
-    def applies(self, cells: Cells) -> bool:
+    def suits(self, problem: Problem) -> Array:
+        """Whether each row lies within so many times an edge of the severity."""
+        cells = problem.cells
         if len(cells.each) > 1 or cells.contagion or not cells.have_plain_counts():
             return False
-        edges = edges_of(cells.each[0].sev).each
-        return any(some(edge.delay > 0) for edge in edges) and any(e.curves for e in edges)
+        span, has_curves = _span(problem), any(e.curves for e in edges_of(cells.each[0].sev).each)
+        return has_curves & (span.count < self._most) & (span.delay != _NO_EDGE * problem.x)
 
     def local(self, problem: Problem, sharing: bool = True) -> Local:
         span, rule = _span(problem), rule_for(self._design)
         if not (sharing and shares_work(problem)):
             return _sum(problem, span, rule)[0]
         steps = np.round(np.log(span.x - span.start) / spacing(rule))
-        keys = np.where(span.x == span.end, 0.5, steps) + 1j * span.end * (
-            span.delay != 1.3 * span.x
-        )
+        keys = np.where(span.x == span.end, 0.5, steps) + 1j * span.end
         return shared(lambda rows: self.local(problem.take(rows), False), keys)
 
     def stop_loss(self, problem: Problem) -> Answer:

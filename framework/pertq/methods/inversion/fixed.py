@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pertq.methods.cells import Cell, Cells
+from pertq.methods.cells import Cell
 from pertq.methods.inversion import ripple
 from pertq.methods.inversion.edges import (
     Edges,
@@ -217,11 +217,13 @@ def _in_pieces(
 class FixedInversion:
     """Answers a whole batch at once, if its severities are piecewise smooth."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, below: float = np.inf) -> None:
+        """It is for the levels `below` that."""
+        self._below = below
         self._design, self.name = design, f"inversion with {design.terms} terms"
 
-    def applies(self, cells: Cells) -> bool:
-        return True
+    def suits(self, problem: Problem) -> Array:
+        return problem.alpha < self._below
 
     def local(self, problem: Problem, sharing: bool = True) -> Local:
         window, rule = _window(problem), rule_for(self._design)

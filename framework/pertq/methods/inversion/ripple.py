@@ -84,7 +84,16 @@ def from_edges(
             share = smaller(table.mass, own / high)  # the chord lies above the exponential
             growth = growth + share * np.expm1(tilt * high)
         growths.append(growth - _SCRAMBLING * larger(scrambled, 0.0))
-    return choose(period > 0, _chernoff([part[0] for part in parts], growths, groups), 0.0)
+    # Only a year with a loss at an edge or in a table has any comb.
+    marked = sum(
+        cell.total(
+            cell.freq.usual()
+            * (sum(abs(e.mass) * (e.delay > 0) for e in edges.each) + len(edges.tables))
+            + 0 * mean
+        )
+        for cell, edges, mean in parts
+    )
+    return smaller(_chernoff([part[0] for part in parts], growths, groups), marked * (period > 0))
 
 
 def from_counts(

@@ -38,6 +38,8 @@ _MANY = ((1.0, 14, 1),) * 2 + ((1.5, 16, 0),) * 8 + ((2.5, 16, 0),) * 4 + ((6.0,
 COARSE, FINE = Design(40, 22, _FEW), Design(80, 40, _MANY)
 # A kink of the total disturbs a long, smooth taper only nearby.
 LONG, LONGEST = Design(160, 0, _MORE), Design(640, 0, _MANY)
+LONG_FINE = Design(160, 0, _MANY)  # for one model, more nodes cost next to nothing
+LOW = Design(160, 0, _MANY, 25.0)  # at a low level, aliasing is large beside P(Z <= x)
 # The terms of an expansion cancel each other, but their aliasing does not.
 EXPANDED, EXPANDED_LONG = Design(48, 28, _MORE, 24.0), Design(320, 0, _MANY, 24.0)
 

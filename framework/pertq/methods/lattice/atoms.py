@@ -4,8 +4,10 @@ A lattice would blur them. They are listed on the losses' common unit if there i
 sum by sum. Where they are too many, the largest are listed and the lattice takes the others.
 """
 
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,12 @@ _CALL = 300  # a call of NumPy takes as long as so many sums
 _MOST_PARTS = 10**5  # that one value is cut into, in the search for a unit
 _MOST_MISFITS = 40  # values that miss a unit, before that search ends
 _GAP_DIGITS = 1e-8  # a gap between two atoms has fewer digits than they have
+_ON_UNIT = 12  # values that a lattice of atoms may have, for each point of the ordinary one
+_ALL_ON_UNIT, _ALL_BY_SUMS = 1e6, 3e5  # the same and the sums, at once, if all losses are atoms
+_FEW_SIZES = 32  # more sizes of loss than this have too many sums
+_UNDER_CONTAGION = 10  # times as long, for a value of the generating function
+_SELDOM = 20  # with more losses than this, the years with one or two do not count
+_DOMINANT = 3  # round losses are listed apart if they are this many times as likely as any other
 _SHORT = 2**13  # points, up to which a lattice can afford the longest transform
 
 
@@ -46,9 +54,17 @@ def on_multiples(values: Floats, unit: Array, tolerance: float = ON_ATOM) -> Arr
 
 def unit_of(values: Floats, rates: Floats, finest: float, tolerance: float = ON_ATOM) -> float:
     """A length of at least `finest` that divides the likeliest of these values, or infinity."""
+    return min(units_of(values, rates, finest, tolerance), default=np.inf)
+
+
+def units_of(
+    values: Floats, rates: Floats, finest: float, tolerance: float = ON_ATOM
+) -> Iterator[float]:
+    """Ever shorter lengths, each of which divides the likeliest value that the last one missed."""
     if not np.any(values >= finest):
-        return np.inf
+        return
     base, parts = float(values[np.argmax(rates * (values >= finest))]), 1
+    yield base
     for _ in range(_MOST_MISFITS):
         off = ~on_multiples(values, base / parts, tolerance)
         values, rates = values[off], rates[off]
@@ -59,10 +75,10 @@ def unit_of(values: Floats, rates: Floats, finest: float, tolerance: float = ON_
         close = Fraction(ratio).limit_denominator(most)
         if abs(close - ratio) <= tolerance * ratio:
             parts *= close.denominator
+            yield base / parts
         elif len(values) > _MOST_MISFITS:
             break
         rates[likeliest] = 0.0
-    return base / parts
 
 
 class Adder:
@@ -118,23 +134,30 @@ def _clear_of(atoms: Atoms, noise: Array) -> Atoms:
     return Atoms(atoms.values[clear], atoms.table[:, clear], atoms.noise + dropped)
 
 
-class Listing(NamedTuple):
-    """The atoms of a sum of losses, in the years that have only the losses that are `kept`."""
+class Years(NamedTuple):
+    """The years that have only the losses that are `kept`, counted with this sign."""
 
-    atoms: Atoms
     kept: Array
-    chances: list[Floats] | None = None  # of 0, 1, ... kept losses a row, if only so many count
-    whole: bool = True  # whether no atom of the total is missing
+    chances: list[Floats] | None = None  # of 0, 1, ... losses in each row, if only so many count
+    sign: int = 1
 
     def chance(self, losses: Losses, u: Array = 0.0, shift: Array = 0.0) -> Array:
         """Of those years or, given u(s) of the kept losses, their transform."""
-        kept = losses.lost(slice(0)) - (lost := losses.lost(self.kept))
-        u = (np.transpose(u) + 0 * lost).T
+        lost = losses.lost(self.kept)
+        u = np.transpose(u) + lost
         if self.chances is None:
-            return np.exp(losses.counts.log_pgf((u.T + lost).T, bool(np.any(shift))) + shift)
-        pairs = zip(self.chances, kept, u, strict=True)
-        factors = [polynomial(chances, mass - own) for chances, mass, own in pairs]
-        return reduce(np.multiply, factors, np.exp(shift))
+            return self.sign * np.exp(losses.counts.log_pgf(u.T, bool(np.any(shift))) + shift)
+        z = (1 - u / np.where(losses.any_loss > 0, losses.any_loss, 1.0)).T
+        factors = [polynomial(*pair) for pair in zip(self.chances, z, strict=True)]
+        return reduce(np.multiply, factors, self.sign * np.exp(shift))
+
+
+class Listing(NamedTuple):
+    """The atoms of a sum of losses in these years, or only at 0 if there are none."""
+
+    atoms: Atoms
+    years: list[Years]
+    whole: bool  # whether no atom of the total is missing
 
 
 def spectra(losses: Losses, axis: Axis, masses: Floats, lost: Array = 0.0) -> Complexes:
@@ -147,84 +170,103 @@ def spectra(losses: Losses, axis: Axis, masses: Floats, lost: Array = 0.0) -> Co
     return np.vstack([whole, sized * (whole * counts.slopes(u, tiny))[counts.rows]])
 
 
-def on_unit(losses: Losses, start: float, top: float, points: float, apart: bool) -> Listing:
-    """From the losses that are multiples of the best unit that takes at most so many points."""
-    inside = losses.values <= (top - start) * (1 + ON_ATOM)
-    unit = unit_of(losses.values[inside], losses.rates[inside], (top - start) / points)
-    kept = inside & on_multiples(losses.values, unit) & (unit < np.inf)
-    if not kept.any():
-        return at_zero(losses, apart)._replace(whole=not inside.any())
-    axis = Axis.on_unit(start, top, unit)
+def listed(losses: Losses, start: float, top: float, points: int, apart: bool) -> Listing:
+    """As many of a total's atoms as are worth their time beside a lattice of so many points."""
+    inside = losses.values <= top * (1 + ON_ATOM)
+    table = np.zeros((1 + apart * len(losses.positive), 1))
+    table[0] = np.exp(losses.counts.log_pgf(losses.any_loss))
+    zero = Listing(Atoms(np.zeros(1), table), [], True)
+    if not inside.any() or Years(inside).chance(losses) - table[0, 0] < NEGLIGIBLE:
+        return zero
+    span, rows = top - start, len(table) + len(losses.counts.each) / 2
+    if not losses.counts.independent:
+        rows *= _UNDER_CONTAGION
+    # Where atoms are all that there is, an exact answer is worth more.
+    alone = losses.least_continuous > top
+    short, long = _ON_UNIT * points / rows, max(_ON_UNIT * points, alone * _ALL_ON_UNIT) / rows
+    few_sums = max(_ALL_BY_SUMS * alone, 4 * points) * (inside.sum() <= _FEW_SIZES)
+    near = losses.values <= span * (1 + ON_ATOM)
+    unit = unit_of(losses.values[near], losses.rates[near], span / long)
+    on = near & on_multiples(losses.values, unit) & (unit < np.inf)
+    on_unit = partial(_on_unit, losses, start, top, apart)
+    if (whole := on[near].all() and on.any()) and span / unit <= short:
+        return on_unit(unit, on, True)
+    if found := _by_sums(losses, top, inside, [None], max(few_sums, points), apart):
+        return found
+    if whole:
+        return on_unit(unit, on, True)
+    # The years with at most two losses have the largest atoms. So do those with only round ones.
+    found = _by_sums(losses, top, inside, [3, 2], points, apart)
+    unit = unit_of(losses.values[near], losses.rates[near], span / short)
+    on = near & on_multiples(losses.values, unit) & (unit < np.inf)
+    if not on.any() or (
+        found and losses.rates[on].sum() < _DOMINANT * losses.rates[~on].max(initial=0)
+    ):
+        return found or zero._replace(whole=False)
+    rounded = on_unit(unit, on, False)
+    most = [max(map(len, found.years[0].chances or []))] if found else []
+    if not (found and (both := _by_sums(losses, top, on, most, np.inf, apart))):
+        return rounded
+    parts = found.atoms, rounded.atoms, both.atoms._replace(table=-both.atoms.table)
+    values, tables, noises = zip(*parts, strict=True)
+    atoms = Atoms(*merged(np.concatenate(values), np.hstack(tables)), sum(noises))
+    return Listing(atoms, [*found.years, *rounded.years, both.years[0]._replace(sign=-1)], False)
+
+
+def _on_unit(
+    losses: Losses, start: float, top: float, apart: bool, unit: float, kept: Array, whole: bool
+) -> Listing:
+    axis, years = Axis.on_unit(start, top, unit), Years(kept)
     axis = axis._replace(windows=6) if axis.points <= _SHORT else axis
-    masses, lost = losses.atoms_on(axis, kept, apart), losses.lost(kept)
-    listing = Listing(Atoms(np.empty(0), np.empty(0)), kept, None, bool(kept[inside].all()))
+    masses = losses.atoms_on(axis, kept, apart)
     if apart:
-        lines = spectra(losses, axis, masses, lost)
+        lines = spectra(losses, axis, masses, losses.lost(kept))
     else:
-        lines = listing.chance(losses, axis.transform(masses), axis.shift())[None]
+        lines = years.chance(losses, axis.transform(masses), axis.shift())[None]
     values = unit * (axis.first + axis.indices())
     table, inside = axis.values(lines), values <= top * (1 + ON_ATOM)
     errors = abs(lines[0]) * (EPS * (1 + abs(axis.shift(1))) + losses.counts.noise())
     noise = axis.noise(errors / abs(axis.rise)) + axis.aliasing * abs(1 - table[0].sum())
     each = axis.noise(errors) * axis.tilt[-1] / axis.tilt[inside] / 3
-    atoms = _clear_of(Atoms(values[inside], table[:, inside], noise), each)
-    return listing._replace(atoms=atoms)
+    return Listing(_clear_of(Atoms(values[inside], table[:, inside], noise), each), [years], whole)
 
 
-def at_zero(losses: Losses, apart: bool) -> Listing:
-    """Only the years without a loss."""
-    table, kept = np.zeros((1 + apart * len(losses.positive), 1)), losses.values < 0
-    table[0] = np.exp(losses.counts.log_pgf(losses.lost(kept)))
-    return Listing(Atoms(np.zeros(1), table), kept)
-
-
-def by_sums(losses: Losses, top: float, budget: float, apart: bool) -> Listing | None:
-    """Every sum of the losses or, failing that, those of at most two or one from each row."""
-    kept = losses.values <= top * (1 + ON_ATOM)
-    if (
-        not losses.counts.independent
-        or kept.sum() > budget
-        or losses.rates.sum() * _CALL > 30 * budget
-    ):
+def _by_sums(
+    losses: Losses, top: float, kept: Array, cuts: Sequence[int | None], budget: float, apart: bool
+) -> Listing | None:
+    """With fewer losses in each row than the first of these `cuts` that the budget allows."""
+    sizes, rate = np.count_nonzero(kept), losses.rates[kept].sum()
+    hopeless = sizes > budget or (cuts[0] is None and max(sizes**2 / 8, rate * _CALL / 30) > budget)
+    if hopeless or not losses.counts.independent or (cuts[0] and rate > _SELDOM):
         return None
     try:
         rows = [_row(losses, row, kept, apart) for row in range(len(losses.counts.each))]
     except AccuracyError:  # a count is too large
         return None
-    for most in (None, 3, 2):
-        adder = Adder(top, budget)
-        try:
-            each = [
-                _compounded(loss, chances[:most], positive, adder)
-                for loss, chances, positive in rows
-            ]
-            atoms = reduce(adder.added, each)
-        except TooMany:
-            continue
-        cut = [
-            chances[:most] / positive ** np.arange(len(chances[:most]))
-            for _, chances, positive in rows
-        ]
-        return Listing(atoms, kept, cut if most else None, not most)
+    for cut in cuts:
+        adder = Adder(top, budget + _CALL * 10 * len(rows))
+        with suppress(TooMany):
+            each = (_compounded(loss, chances[:cut], adder) for loss, chances in rows)
+            chances = [own[:cut] for _, own in rows] if cut else None
+            return Listing(reduce(adder.added, each), [Years(kept, chances)], not cut)
     return None
 
 
-def _row(losses: Losses, row: int, kept: Array, apart: bool) -> tuple[Atoms, Floats, float]:
-    """One loss's atoms, the chances of the number of losses above 0, and the chance of those."""
-    counts, positive = losses.counts, float(losses.lost(slice(0))[row])
+def _row(losses: Losses, row: int, kept: Array, apart: bool) -> tuple[Atoms, Floats]:
+    """The atoms of one loss above 0, and the chances of the number of those losses."""
+    counts, positive = losses.counts, float(losses.any_loss[row])
     own = kept & (counts.rows[losses.owners] == row)
     values, owners = losses.values[own], losses.owners[own]
     table = np.zeros((1 + apart * len(losses.positive), len(values)))
-    table[0] = losses.masses[own] * counts.shares[owners]
+    table[0] = losses.masses[own] * counts.shares[owners] / (positive or 1.0)
     if apart:
         table[1 + owners, np.arange(len(values))] = table[0] * values
     freq = counts.each[row]
     chances = count_masses(freq, positive) if own.any() else np.exp([freq.log_pgf(positive)])
-    return Atoms(*merged(values, table)), np.trim_zeros(chances, "b"), positive or 1.0
+    return Atoms(*merged(values, table)), np.trim_zeros(chances, "b")
 
 
-def _compounded(loss: Atoms, chances: Floats, positive: float, adder: Adder) -> Atoms:
-    loss = loss._replace(table=loss.table / positive)
+def _compounded(loss: Atoms, chances: Floats, adder: Adder) -> Atoms:
     sums = Atoms(np.zeros(1), np.eye(len(loss.table), 1))
     values, tables, dropped = [sums.values], [0 * sums.table], 0.0
     for n, (chance, rest) in enumerate(zip(chances, np.cumsum(chances[::-1])[::-1], strict=True)):

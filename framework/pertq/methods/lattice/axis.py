@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pertq.methods.accuracy import ON_ATOM
-from pertq.methods.transforms import expm1
+from pertq.methods.transforms import STRIDE, lag
 from pertq.numerics.arrays import EPS, Array, Complexes, Floats, Indices
 
 # By the transform's length in windows. What wraps around is weakened by exp(-damping), and rounding
@@ -91,11 +91,22 @@ class Axis(NamedTuple):
     @property
     def cap(self) -> int:
         """The point that larger losses are moved to, which changes nothing inside the window."""
-        return self.points - max(self.lead // 2, 2)
+        return self.points - max(self.lead // 2, self.width // 2 + 1)
+
+    def sharp(self, wanted: bool) -> "Axis":
+        """With each loss shared between only two points, if that is wanted."""
+        return self._replace(width=2) if wanted else self
 
     @property
     def aliasing(self) -> float:
         return float(np.exp(-DAMPING[self.windows]))
+
+    def blur(self, moves: float) -> float:
+        """In steps, the width that sharing gives an atom if so many losses a year leave their point.
+
+        Each fades the frequency w by up to (w step)^6 / 60, or by (w step)^2 / 2 between two points.
+        """
+        return float((moves / 12) ** (1 / 6) if self.width == 6 else (moves / 3) ** 0.5)
 
     def indices(self) -> Indices:
         return np.arange(-self.lead, self.points)
@@ -186,8 +197,9 @@ class Axis(NamedTuple):
 @lru_cache(maxsize=1)  # a long axis needs its waves several times in a row
 def _waves(points: int, lead: int, windows: int) -> tuple[Floats, Complexes]:
     size = windows * points
-    s = (DAMPING[windows] + 2j * np.pi * np.arange(size // 2 + 1)) / size
-    return np.exp(-s[0].real * np.arange(-lead, points)), -expm1(-s)
+    count = size // 2 + 1
+    s = (DAMPING[windows] + 2j * np.pi * np.arange(count + -count % STRIDE)) / size
+    return np.exp(-s[0].real * np.arange(-lead, points)), -lag(np.float64(1), s)[:count]
 
 
 _kept_waves = lru_cache(maxsize=64)(_waves.__wrapped__)

@@ -1,5 +1,7 @@
 """The curve of a sum of losses: its atoms listed exactly, and the other years on a lattice."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pertq.errors import AccuracyError
@@ -11,7 +13,8 @@ from pertq.methods.lattice.atoms import Listing
 from pertq.methods.lattice.axis import Axis, Grid
 from pertq.methods.lattice.curve import Curve
 from pertq.methods.lattice.losses import Losses
-from pertq.methods.lattice.read import HasCurve, Parts, area_doubt
+from pertq.methods.lattice.read import HasCurve, Parts
+from pertq.methods.lattice.refine import FINE
 from pertq.methods.lattice.stairs import Stairs
 from pertq.methods.problem import ROUGHLY, Problem, for_loss, for_quantile, usual_largest
 from pertq.methods.transforms import expm1
@@ -19,17 +22,15 @@ from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats
 
 _MANY = 40.0  # with fewer losses than this, a total may well be near 0
 _SHARP = 2**16  # points, from which on a few losses are shared between only two of them
-# How long a list of atoms may get, for each point of the lattice: on a unit, and sum by sum.
-_ON_UNIT, _BY_SUMS = 8, 4
-# Where they are all that there is, an exact answer is worth this much at once.
-_ALL_ON_UNIT, _ALL_BY_SUMS, _FEW_SIZES = 700_000, 300_000, 32
 _ENDLESS = 1e15  # times the usual largest loss: a loss that the outline takes as no bound
 
 
 class CompoundLattice(HasCurve):
     """It is quick to make, since all that it works out is kept by the cells."""
 
-    def __init__(self, cells: Cells) -> None:
+    def __init__(self, cells: Cells, effort: int | None = None) -> None:
+        """It tries at most `effort` grids."""
+        self._effort = effort
         self.cells, self.memory = cells, cells.memory
         self.aim = self.aim if len(cells.each) == 1 else 1e-6 / LIMIT
 
@@ -43,6 +44,9 @@ class CompoundLattice(HasCurve):
 
     def tail_bound(self, x: Array, upper: bool) -> Array:
         return fences.compound_tail(self.cells, x, upper)
+
+    def grids(self) -> Sequence[Grid]:
+        return FINE[: self._effort]
 
     def ceiling(self) -> float:
         return float(self.cells.most())
@@ -73,7 +77,7 @@ class CompoundLattice(HasCurve):
         if varying := self._varying():
             return varying[0].floor(below - varying[1].sum()) + float(varying[1].sum())
         outline = self.memory.recall("outline", self._outline)
-        start = float(outline.at(min(outline.x, below)).floor()) if outline else 0.0
+        start = float(outline.at(min(HUGE, below)).floor()) if outline else 0.0
         return start if start > 0 else 0.0
 
     def _varying(self) -> "tuple[CompoundLattice, Floats, Array] | None":
@@ -96,46 +100,42 @@ class CompoundLattice(HasCurve):
     def axis(self, top: float, grid: Grid) -> Axis:
         """That of the finest level."""
         axis = Axis.over(self.floor(top), top, grid.points, grid.windows)
-        sharp = grid.points >= _SHARP and self.stairs.count < _MANY
-        return axis._replace(width=2) if sharp else axis
+        return axis.sharp(grid.points >= _SHARP and self.has_few_losses())
 
-    def _masses(self, top: float, grid: Grid, kept: Array = None, apart: bool = False) -> Floats:
-        """Of single losses, or only of the atoms that are `kept`."""
+    def has_few_losses(self) -> bool:
+        return bool(self.losses.any_loss @ self.losses.counts.usual < _MANY)
+
+    def _masses(
+        self, top: float, grid: Grid, years: int | None = None, apart: bool = False
+    ) -> Floats:
+        """Of single losses, or only of the atoms that some of the listed years have."""
 
         def masses() -> Floats:
             axis = self.axis(top, grid)
             if grid.level:
                 finer = grid._replace(level=grid.level - 1)
-                return axis.halved(self._masses(top, finer, kept, apart))
-            return self.losses.on(axis, apart) if kept is None else self.losses.atoms_on(axis, kept)
+                return axis.halved(self._masses(top, finer, years, apart))
+            if years is None:
+                return self.losses.on(axis, apart)
+            return self.losses.atoms_on(axis, self._listing(top, grid).years[years].kept)
 
-        return self.memory.recall(("masses", top, grid, kept is None, apart), masses)
+        return self.memory.recall(("masses", top, grid, years, apart), masses)
 
-    def _listing(self, top: float, points: int, apart: bool = False) -> Listing:
-        def listing() -> Listing:
-            losses, inside = self.losses, self.losses.values <= top * (1 + 1e-9)
-            zero = atoms.at_zero(losses, apart)
-            if zero._replace(kept=inside).chance(losses) - zero.chance(losses) < atoms.NEGLIGIBLE:
-                return zero
-            on_unit, by_sums = _ON_UNIT * points, _BY_SUMS * points
-            if losses.least_continuous > top:
-                on_unit = max(on_unit, _ALL_ON_UNIT)
-                by_sums = max(4 * by_sums, _ALL_BY_SUMS) if inside.sum() <= _FEW_SIZES else by_sums
-            found = atoms.on_unit(losses, self.floor(top), top, on_unit, apart)
-            other = None if found.whole else atoms.by_sums(losses, top, by_sums, apart)
-            # The list with the larger atoms leaves the lattice the smoother rest.
-            return max(filter(None, [found, other]), key=lambda one: (one.whole, _lumpiness(one)))
-
-        return self.memory.recall(("atoms", top, points, apart), listing)
+    def _listing(self, top: float, grid: Grid, apart: bool = False) -> Listing:
+        return self.memory.recall(
+            ("atoms", top, grid.points, apart),
+            lambda: atoms.listed(self.losses, self.floor(top), top, grid.points, apart),
+        )
 
     def tail_on(self, top: float, grid: Grid, x: Floats, inclusive: bool) -> tuple[Array, Array]:
         """Years with one loss have the sharpest kinks and steps, and need no lattice."""
         if self._varying() or self.floor(top) or self._is_exact(top, grid):
             return super().tail_on(top, grid, x, inclusive)
         curve = self.memory.recall(("several", top, grid), lambda: self.draw(top, grid, False))
-        losses, unlisted = self.losses, ~self._listing(top, grid.points).kept
+        losses = self.losses
 
         def single() -> Floats:
+            unlisted = np.delete(np.arange(len(losses.values)), _kept(self._listing(top, grid)))
             return losses.beyond(
                 x * (1 - ON_ATOM if inclusive else 1 + ON_ATOM), unlisted, self._alone()
             )
@@ -148,35 +148,32 @@ class CompoundLattice(HasCurve):
 
         def weights() -> Floats:
             counts = self.losses.counts
-            u = self.losses.lost(slice(0)) * (1 - 1e-9)  # some counts are never 0
+            u = self.losses.any_loss * (1 - 1e-9)  # some counts are never 0
             return np.nan_to_num(np.exp(counts.log_pgf(u)) * counts.slopes(u)).clip(0, 1e9)
 
         return self.memory.recall("alone", weights)
 
     def _is_exact(self, top: float, grid: Grid, apart: bool = False) -> bool:
         """Whether the atoms are all that there is."""
-        return self.losses.least_continuous > top and self._listing(top, grid.points, apart).whole
+        return self.losses.least_continuous > top and self._listing(top, grid, apart).whole
 
     def draw(self, top: float, grid: Grid, singles: bool = True) -> Curve:
         """Without `singles`, it leaves out the years with just one loss that are not listed."""
         if varying := self._varying():
             shift = float(varying[1].sum())
             return varying[0].curve(max(top - shift, EPS * top), grid).shifted(shift)
-        listing, losses = self._listing(top, grid.points), self.losses
+        listing, losses = self._listing(top, grid), self.losses
         values, (chances,), noise = listing.atoms
         exact = self._is_exact(top, grid)
         if exact and grid.level:
             return self.curve(top, grid._replace(level=0))
         # The mass that is not listed, with the digits of a small one.
-        rest = -np.expm1(losses.counts.log_pgf(losses.lost(slice(0)))) - chances[values > 0].sum()
+        rest = -np.expm1(losses.counts.log_pgf(losses.any_loss)) - chances[values > 0].sum()
         if exact:
             curve = Curve.straight(np.array([0, top * (1 + 1e-9)]), np.full(2, rest), noise + EPS)
         else:
             curve = self._unlisted(top, grid, listing, float(rest), singles)
-        curve = curve.with_atoms(values, chances)
-        if singles and not grid.level:
-            self._check(curve, top, grid)
-        return curve
+        return curve.with_atoms(values, chances)
 
     def _unlisted(
         self, top: float, grid: Grid, listing: Listing, mass: float, singles: bool
@@ -185,30 +182,49 @@ class CompoundLattice(HasCurve):
         shift, (_, (chances,), noise) = axis.shift(), listing.atoms
         each = axis.transform(self._masses(top, grid))
         logs = losses.counts.log_pgf(each, axis.first > 0) + shift
-        u = -expm1(logs)
-        if listing.kept.any():
-            kept = axis.transform(self._masses(top, grid, listing.kept))
-            u += listing.chance(losses, kept, shift) - chances.sum()
-            noise += axis.noise(EPS * listing.chance(losses) / axis.rise)
-            each -= kept
+        u, listed = -expm1(logs), 0.0 if listing.years else chances.sum()
+        unlisted = each
+        for i, years in enumerate(listing.years):
+            # Where every loss is an atom in the window, the two transforms are the same.
+            alike = years.kept.all() and not losses.families
+            kept = each if alike else axis.transform(self._masses(top, grid, i))
+            u += years.chance(losses, kept, shift)
+            listed += years.chance(losses)
+            unlisted = unlisted if i else each - kept
+        if listing.years:
+            u -= chances.sum()
+            noise += axis.noise(EPS * listed / axis.rise)
         if not singles:
             noise += axis.noise(EPS * u / axis.rise)
-            u, mass = u - self._alone() @ each, mass - self._alone() @ losses.lost(listing.kept)
+            u, mass = (
+                u - self._alone() @ unlisted,
+                mass - self._alone() @ losses.lost(_kept(listing)),
+            )
         tails, rounding = axis.tails(u, mass)
+        noise += rounding + axis.aliasing * abs(tails[axis.points])
         if relative := losses.counts.noise() + EPS * abs(axis.shift(1)):
             noise += axis.noise(relative * np.exp(logs.real) / abs(axis.rise))
-        if not abs(tails).max() < 2:
-            raise AccuracyError(fences.BROKEN)
-        masses, listed = np.diff(tails, prepend=mass), float(listing.chance(losses))
-        bias = 0 * tails if grid.level else self.stairs.bias(axis, masses, top, listed)
-        noise += rounding + axis.aliasing * abs(tails[axis.points])
-        return Curve.of_lattice(axis, tails, bias, mass, noise)
+        if grid.level:
+            return Curve.of_lattice(axis, tails, mass, noise, None, 0.0)
+        if singles:
+            self._check(axis, tails, mass, listing.atoms._replace(noise=noise))
+        moves = (
+            abs(losses.counts.usual @ each[:, -1].real) / 2
+        )  # at the highest frequency, u = 2 P(odd)
+        bias = self.stairs.bias(axis, np.diff(tails, prepend=mass), top, float(listed), moves)
+        return Curve.of_lattice(axis, tails, mass, noise, bias, moves)
 
-    def _check(self, curve: Curve, top: float, grid: Grid) -> None:
+    def _check(self, axis: Axis, tails: Floats, mass: float, listed: atoms.Atoms) -> None:
         """A lattice keeps each loss's mean, so its own mean obeys the bounds on the total's."""
-        least, most = fences.limited_mean_range(self.cells, np.float64(top))
-        doubt = area_doubt(curve, 0, top, grid)
-        if not fences.within(curve.integral(np.float64(top)), doubt, least, most):
+        start, end = (
+            axis.step * axis.first,
+            np.float64(axis.step * (axis.first + axis.points - axis.lead)),
+        )
+        area = tails[: axis.points].sum() - mass * axis.lead
+        mean = mass * start + axis.step * area + listed.table[0] @ listed.values.clip(max=end)
+        doubt = listed.noise * end + axis.step * (16 * EPS + np.ptp(tails[axis.points - 4 :][:8]))
+        holds = fences.within(mean, doubt, *fences.limited_mean_range(self.cells, end))
+        if not (holds and abs(tails).max() < 2):
             raise AccuracyError(fences.BROKEN)
 
     def parts(self, top: float, grid: Grid) -> Parts:
@@ -220,7 +236,7 @@ class CompoundLattice(HasCurve):
             return _with_constants(
                 lattice.parts(max(top - fixed.sum(), EPS * top), grid), fixed, varies
             )
-        listing = self._listing(top, grid.points, apart=True)
+        listing = self._listing(top, grid, apart=True)
         means = np.append(1.0, self.cells.means())
         if self._is_exact(top, grid, apart=True):
             return Parts(listing.atoms, means)
@@ -253,5 +269,6 @@ def _with_constants(parts: Parts, fixed: Floats, varies: Array) -> Parts:
     return Parts(listed, widened(parts.means), parts.axis, masses, shift)
 
 
-def _lumpiness(listing: Listing) -> float:
-    return float(listing.atoms.table[0] @ listing.atoms.table[0])
+def _kept(listing: Listing) -> Array:
+    """The losses whose years alone are listed."""
+    return listing.years[0].kept if listing.years else slice(0)

@@ -115,6 +115,7 @@ class Counts:
         plain = [Cell(cells.each[own[0]].sev, freq) for own, freq in pairs if freq.panjer_class()]
         factors = [Factor(f.variance, range(own[0], own[-1] + 1)) for f, own in spans.items()]
         self._plain, self.independent = Cells(plain, (), factors), not factors
+        self.usual = np.array([freq.usual() for freq in self.each])
         self._series = {
             row: _chances_beyond(self.each[row]) for row in range(len(plain), len(self.each))
         }

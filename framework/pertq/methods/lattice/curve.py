@@ -11,8 +11,9 @@ from pertq.methods.lattice.axis import Axis, weight_polynomials
 from pertq.numerics.arrays import EPS, Array, Floats, Indices
 
 _CLEAR = 1e4  # an atom that is this many times the noise is certainly there
-# The first nodes, in steps. The chance at 0 is exact, and just past it lie the smallest totals.
-_HEAD = np.array([0, 1e-6, 1, 2])
+_SLIVER = 1e-6  # of a step: the chance at 0 is exact, and just past it lie the smallest totals
+_BENDS = {2: 0.8, 6: 0.25}  # by width: the most that an atom moves the tail, in differences
+_SIDE = 3  # points on either side that a reading takes
 GAUSS, GAUSS_WEIGHTS = 0.5 + 0.15**0.5 * np.arange(-1, 2), np.array([5, 8, 5]) / 18
 
 
@@ -52,6 +53,7 @@ class Curve(NamedTuple):
     doubt: Floats  # how far the tail may be off, in ways that a coarser lattice need not show
     bias: Floats  # more of that, which adding another total does not smooth away
     noise: float = 0.0  # and the doubt that is the same everywhere: rounding, and aliasing
+    moves: float = 0.0  # see `Axis.blur`
 
     @classmethod
     def straight(cls, x: Floats, tail: Floats, noise: float) -> "Curve":
@@ -60,22 +62,35 @@ class Curve(NamedTuple):
 
     @classmethod
     def of_lattice(
-        cls, axis: Axis, tails: Floats, bias: Floats, mass: float, noise: float
+        cls, axis: Axis, tails: Floats, mass: float, noise: float, bias: Floats | None, moves: float
     ) -> "Curve":
-        """From what lies beyond each point, of a distribution that has this mass and no atom."""
-        half, end = 3, axis.points + 2  # a reading takes three points on either side
-        x = axis.step * np.arange(half - axis.lead, end - axis.lead + 0.0)
-        # Where the masses are far from a polynomial, they may hide an atom or a jump.
-        order = min(axis.width, 4) + 1
-        bend = abs(np.diff(tails, order))[half - order // 2 - 1 :] / (order - 1)
-        doubt = np.maximum(bend[: len(x)], bend[1 : len(x) + 1])
+        """From what lies beyond each point, of a distribution that has this mass and no atom.
+
+        A curve that only serves for comparison is given no `bias`, and needs no doubt.
+        """
+        count, offset = axis.points - 1, 0.5 * (axis.width == 2)
         if axis.width == 2:
-            x, tail, bow = x + axis.step / 2, tails[half:end], 0 * x
+            tail, bow = tails[_SIDE : _SIDE + count].copy(), np.zeros(count)
         else:
-            tail, bow = (np.correlate(tails, w)[: len(x)] for w in _arc_weights(axis.width))
-            doubt[1:-1] = np.maximum(doubt[:-2], doubt[2:])
-        curve = cls(x, tail, bow, doubt, bias[half:end], noise)
-        return curve.from_zero(mass, axis.step).shifted(axis.first * axis.step)
+            tail, bow = (np.correlate(tails, w)[:count] for w in _arc_weights(axis.width))
+        doubt = np.zeros(count)
+        if bias is not None:
+            # Where the masses are far from a polynomial, they may hide an atom or a jump.
+            order = min(axis.width, 4) + 1
+            bend = abs(np.diff(tails, order))[_SIDE - order // 2 - 1 :]
+            bend *= _BENDS[axis.width] * max(axis.blur(moves), 1) ** order
+            doubt = np.maximum(bend[:count], bend[1 : count + 1])
+            if axis.width > 2:
+                doubt[1:-1] = np.maximum(doubt[:-2], doubt[2:])
+        bias = np.zeros(count) if bias is None else bias[_SIDE : _SIDE + count].copy()
+        # What the lattice has put below 0 goes into the first two steps, with three of its moments.
+        zero, x = axis.lead - _SIDE - 1, np.arange(-1, count - axis.lead + _SIDE) + offset
+        mends = _mending(zero, offset) @ np.append(tail[: zero + 4] - mass, bow[: zero + 3])
+        tail, bow, doubt, bias = tail[zero:], bow[zero:], doubt[zero:], bias[zero:]
+        x[:2], tail[:2], bow[:3] = (0.0, _SLIVER), (mass, mass + mends[0]), (0.0, *mends[1:])
+        doubt[0] = bias[0] = 0.0
+        doubt[1:3] += abs(mends).sum()
+        return cls((x + axis.first) * axis.step, tail, bow, doubt, bias, noise, moves)
 
     @classmethod
     def added(cls, parts: Sequence["Curve"]) -> "Curve":
@@ -91,58 +106,43 @@ class Curve(NamedTuple):
         tail, middles = both[: len(x)], both[len(x) :]
         bow = np.append(4 * middles - 2 * (tail[:-1] + tail[1:]), 0.0)
         doubt, bias = (np.interp(x, self.x, own) for own in (self.doubt, self.bias))
-        return Curve(x, tail, bow, doubt, bias, self.noise)
+        return Curve(x, tail, bow, doubt, bias, *self[5:])
 
     def rows(self, rows: Array) -> "Curve":
-        return Curve(*(column[rows] for column in self[:-1]), self.noise)  # type: ignore[call-arg]
+        return Curve(*(column[rows] for column in self[:5]), *self[5:])  # type: ignore[call-arg]
 
     def followed_by(self, other: "Curve") -> "Curve":
-        columns = map(np.concatenate, zip(self[:-1], other[:-1], strict=True))
-        return Curve(*columns, max(self.noise, other.noise))  # type: ignore[call-arg]
+        columns = map(np.concatenate, zip(self[:5], other[:5], strict=True))
+        return Curve(*columns, *map(max, self[5:], other[5:]))  # type: ignore[call-arg]
 
     def shifted(self, by: float) -> "Curve":
         return self._replace(x=self.x + by) if by else self
 
-    def from_zero(self, mass: float, step: float) -> "Curve":
-        """What a lattice has put below 0 goes into the first two steps, with its first moments."""
-        rest = int(np.searchsorted(self.x, 2.001 * step))
-        head, old = self._on(np.append(step * _HEAD, self.x[rest])), self.rows(slice(rest + 1))
-        head.tail[:2], head.bow[:3], head.doubt[0], head.bias[0] = mass, 0.0, 0.0, 0.0
-        mends = _mending() @ (old._first_moments(mass, step) - head._first_moments(mass, step))
-        head.tail[1] += mends[0]
-        head.bow[1:3] = mends[1:]
-        head.doubt[1:3] += abs(mends).sum()
-        return head.rows(slice(4)).followed_by(self.rows(slice(rest, None)))
-
-    def _first_moments(self, mass: float, step: float) -> Floats:
-        """The integrals of the tail less the mass, times 1, x and x², with x in steps."""
-        arcs, widths = np.arange(len(self.x) - 1)[:, None], np.diff(self.x)[:, None] / step
-        areas = (self._along(arcs, GAUSS) - mass) * widths * GAUSS_WEIGHTS
-        return areas.ravel() @ np.vander((self.x[arcs] / step + widths * GAUSS).ravel(), 3, True)
-
     def with_nodes(self, x: Floats) -> "Curve":
         """The same curve, with these rising nodes too. Each goes after those that equal it."""
         i, part = self._place(x, "right", 0.0)
-        places = np.searchsorted(self.x, x, "right")
-        spots = places + np.arange(len(x))
+        spots = self.x.searchsorted(x, "right") + np.arange(len(x))
         source = np.ones(len(self.x) + len(x), np.intp)
         source[spots] = 0
-        source = (source.cumsum() - 1).clip(0)  # the node that starts each one's arc
+        source = np.maximum(source.cumsum() - 1, 0)  # the node that starts each one's arc
         curve = self.rows(source)
         curve.x[spots], curve.tail[spots] = x, self._along(i, part)
         for new, old in ((curve.doubt, self.doubt), (curve.bias, self.bias)):
             new[spots] = old[i] + part * (old[i + 1] - old[i])
-        shrunk = np.diff(curve.x) / np.diff(self.x, append=np.inf)[source[:-1]]
-        curve.bow[:-1] *= np.nan_to_num(shrunk, posinf=0.0) ** 2
+        for cut in (spots - 1, np.minimum(spots, len(source) - 2)):
+            shrunk = (curve.x[cut + 1] - curve.x[cut]) / (self.x[i + 1] - self.x[i])
+            curve.bow[cut] = self.bow[i] * _within_one(shrunk) ** 2
         return curve
 
     def with_atoms(self, values: Floats, masses: Floats) -> "Curve":
         """For a curve that has none yet. The values rise."""
         if not len(values):
             return self
+        if values[-1] == self.x[0] == values[0]:  # as is usual, only the years without a loss
+            return Curve.straight(values, self.tail[:1] + masses, 0.0).followed_by(self)
         curve = self.with_nodes(values.repeat(2))
         jumps = np.zeros(len(curve.x))
-        jumps[np.searchsorted(self.x, values, "right") + 2 * np.arange(len(values))] = masses
+        jumps[self.x.searchsorted(values, "right") + 2 * np.arange(len(values))] = masses
         return curve._replace(tail=curve.tail + jumps[::-1].cumsum()[::-1])
 
     def continued(self, edge: float, wider: "Curve") -> "Curve":
@@ -158,10 +158,10 @@ class Curve(NamedTuple):
 
     def _place(self, x: Array, side: Array, slack: float) -> tuple[Indices, Floats]:
         """The arc that each loss is on, and how far along."""
-        i = (np.searchsorted(self.x, x + slack * abs(x), side) - 1).clip(0, len(self.x) - 2)
-        width = self.x[i + 1] - self.x[i]
-        along = np.where(width > 0, (x - self.x[i]) / width, (x >= self.x[i]) * (side == "right"))
-        return i, along.clip(0, 1)
+        i = self.x[1:-1].searchsorted(x + slack * abs(x), side)
+        start, width = self.x[i], self.x[i + 1] - self.x[i]
+        along = np.where(width > 0, (x - start) / width, (x >= start) * (side == "right"))
+        return i, _within_one(along)
 
     def _along(self, i: Indices, part: Array) -> Array:
         return self.tail[i] + part * (self.tail[i + 1] - self.tail[i] + self.bow[i] * (1 - part))
@@ -180,35 +180,35 @@ class Curve(NamedTuple):
         It comes with whether that is an atom and, given more `slack` in the tail beside the
         curve's own doubt, how far off it may then be.
         """
-        falling = np.maximum.accumulate(self.tail[::-1])[::-1]  # the last crossing counts
-        i, x = self._crossing(falling, tail)
-        on_atom, span = self.x[i + 1] == self.x[i], self.x[i + 1] - self.x[i]
-        straight, fall = x, self.tail[i] - self.tail[i + 1]
-        for _ in range(2):
-            part = np.nan_to_num((x - self.x[i]) / span).clip(0, 1)
-            bent = straight + span * self.bow[i] * part * (1 - part) / fall
-            x = np.where((abs(self.bow[i]) < fall) & (x < np.inf), bent, straight)
+        rising = np.maximum.accumulate(self.tail[::-1])  # the last crossing counts
+        i, straight = self._crossing(rising, tail)
+        span, ahead, bow = self.x[i + 1] - self.x[i], self.tail[i] - tail, self.bow[i]
+        slope = self.tail[i] - self.tail[i + 1] - bow
+        part = _within_one(2 * ahead / (slope + np.sqrt(slope * slope + 4 * bow * ahead)))
+        x = np.where(straight < np.inf, self.x[i] + span * part, np.inf)
         # A level within rounding of the end of a clear jump is on it.
         near = self.noise + 4 * EPS
-        j, atom = self._crossing(falling, tail + near)
-        ends = (self.x[j + 1] == self.x[j]) & (self.tail[j + 1] >= tail - near)
-        ends &= self.tail[j] - self.tail[j + 1] > _CLEAR * near
-        x, on_atom = np.where(ends, atom, x), on_atom | ends
+        j = len(rising) - 2 - rising[1:-1].searchsorted(tail + near, "right")
+        ends = abs(self.tail[j + 1] - tail) <= near
+        if ends.any():
+            ends &= (self.x[j + 1] == self.x[j]) & (self.tail[j] - tail > _CLEAR * near)
+            x = np.where(ends, self.x[j], x)
+        on_atom = ends | (span == 0)
         if slack is None:
-            return x, on_atom, 0 * x
+            return x, on_atom, span
         doubt = self.doubt + self.bias + self.noise
-        surely_above = np.maximum.accumulate((self.tail - doubt)[::-1])[::-1]
-        maybe_above = np.minimum.accumulate(falling + doubt)
+        surely_above = np.maximum.accumulate((self.tail - doubt)[::-1])
+        maybe_above = np.minimum.accumulate(rising[::-1] + doubt)[::-1].copy()
         low = self._crossing(surely_above, tail + slack)[1]
         high = self._crossing(maybe_above, tail - slack)[1]
         return x, on_atom, np.where(ends, 0.0, np.maximum(high - straight, straight - low))
 
-    def _crossing(self, falling: Floats, tail: Array) -> tuple[Indices, Floats]:
-        after = len(falling) - np.searchsorted(falling[::-1], tail, "right")
-        i = (after - 1).clip(0, len(falling) - 2)
-        part = np.nan_to_num((falling[i] - tail) / (falling[i] - falling[i + 1])).clip(0, 1)
-        x = self.x[i] + part * (self.x[i + 1] - self.x[i])
-        return i, np.where(after == len(falling), np.inf, x)
+    def _crossing(self, rising: Floats, tail: Array) -> tuple[Indices, Floats]:
+        """The arc, and the loss on its chord, for a tail that is listed from the top down."""
+        k = rising[1:-1].searchsorted(tail, "right")
+        i, part = len(rising) - 2 - k, (rising[k + 1] - tail) / (rising[k + 1] - rising[k])
+        x = self.x[i] + _within_one(part) * (self.x[i + 1] - self.x[i])
+        return i, np.where(tail < rising[0], np.inf, x)
 
     def integral(self, end: Array, power: int = 1, centre: float = 0.0, less: float = 0.0) -> Array:
         """The integral of P(Z > x) - `less` against d (x - centre)^power, from 0 to `end`.
@@ -216,21 +216,31 @@ class Curve(NamedTuple):
         With `less` at 1, it keeps its digits where the total is far from 0.
         """
 
-        def areas(i: Indices, upto: Array) -> Array:
+        def areas(i: Array, after: Array, upto: Array) -> Array:
             """Of these arcs, as far as that part of each."""
-            parts, widths = np.multiply.outer(GAUSS, upto), self.x[i + 1] - self.x[i]
-            lever = (self.x[i] + widths * parts - centre) ** (power - 1) if power > 1 else 1.0
-            heights = (self._along(i, parts) - less) * lever
-            return power * widths * upto * np.tensordot(GAUSS_WEIGHTS, heights, 1)
+            start, tail, bow = self.x[i], self.tail[i], self.bow[i]
+            width, rise = self.x[after] - start, self.tail[after] - tail + bow
+            if power == 1:
+                return width * upto * (tail - less + upto * (rise / 2 - upto * bow / 3))
+            return (
+                power
+                * width
+                * upto
+                * sum(
+                    weight
+                    * (tail - less + t * (rise - t * bow))
+                    * (start - centre + t * width) ** (power - 1)
+                    for weight, t in zip(GAUSS_WEIGHTS, np.multiply.outer(GAUSS, upto), strict=True)
+                )
+            )
 
         i, part = self._place(end, "right", 0.0)
-        before = np.arange(np.max(i))
-        whole = np.append(0.0, areas(before, np.ones(len(before))).cumsum())
+        whole = np.append(0.0, areas(slice(last := i.max()), slice(1, last + 1), 1.0).cumsum())
         # The tail is constant before the first node and after the last.
         first, last = np.minimum(end, self.x[0]), np.maximum(end, self.x[-1])
         head = (self.tail[0] - less) * ((first - centre) ** power - (-centre) ** power)
         rest = (self.tail[-1] - less) * ((last - centre) ** power - (self.x[-1] - centre) ** power)
-        return head + whole[i] + areas(i, part) + rest
+        return head + whole[i] + areas(i, i + 1, part) + rest
 
     def as_points(self, cuts: Floats) -> tuple[Floats, Floats]:
         """For a curve without atoms: losses and masses, three on each piece between two cuts."""
@@ -241,10 +251,29 @@ class Curve(NamedTuple):
         return np.append(losses, max(cuts[-1], self.x[-1])), np.append(masses, self.tail[-1])
 
 
+def _within_one(part: Array) -> Array:
+    """Clipped to [0, 1], with 0 for NaN."""
+    return np.fmin(np.fmax(part, 0.0), 1.0)
+
+
+def _moments(x: Floats) -> Floats:
+    """From a curve's tails and bows at these nodes to its integrals times 1, x and x²."""
+    widths = np.diff(x)[:, None]
+    levers = (x[:-1, None] + widths * GAUSS) ** np.arange(3)[:, None, None] * widths * GAUSS_WEIGHTS
+    tails = np.pad(levers @ (1 - GAUSS), ((0, 0), (0, 1))) + np.pad(
+        levers @ GAUSS, ((0, 0), (1, 0))
+    )
+    return np.hstack([tails, levers @ (GAUSS * (1 - GAUSS))])
+
+
 @cache
-def _mending() -> Floats:
-    """From three moments to the second node's tail and the next two bows, which give them."""
-    none, unit = np.zeros(4), np.eye(4)
-    shapes = [(unit[1], none), (none, unit[1]), (none, unit[2])]
-    moments = [Curve(_HEAD, *shape, none, none)._first_moments(0.0, 1.0) for shape in shapes]
-    return np.linalg.inv(np.transpose(moments))
+def _mending(below: int, offset: float) -> Floats:
+    """From a lattice's first tails and bows to the three numbers that stand in for them.
+
+    They are the tail just past 0 and the next two bows. The last two nodes stay as they are.
+    """
+    lacking = _moments(np.arange(-below - 1, 3) + offset)
+    head = _moments(np.array([0, _SLIVER, 1 + offset, 2 + offset]))
+    lacking[:, below + 2 : below + 4] -= head[:, 2:4]
+    mending: Floats = np.linalg.solve(head[:, [1, 5, 6]], lacking)
+    return mending

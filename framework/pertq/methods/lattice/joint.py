@@ -8,7 +8,7 @@ import numpy as np
 from pertq.errors import AccuracyError
 from pertq.methods import fences
 from pertq.methods.accuracy import ON_ATOM
-from pertq.methods.lattice.atoms import NEGLIGIBLE, on_multiples, unit_of
+from pertq.methods.lattice.atoms import on_multiples, unit_of
 from pertq.methods.lattice.axis import DAMPING, NESTING, Axis, Grid
 from pertq.methods.lattice.compound import CompoundLattice
 from pertq.methods.lattice.counts import Counts
@@ -23,7 +23,13 @@ _BLOCK = 2**14  # values of the transform that are worked on at a time, to stay 
 _MOST_VALUES = 1.5e7  # of one transform
 _NOTHING = -40.0  # the logarithm of a value of the transform that need not be computed
 _MARGIN = 6  # points of the layer below 0 and past the bound, which the negative weights reach
+_SHARP = 2**11  # points along the money
 _LEAST_SIZE = 48  # of the layer's transform, so that nothing wraps around from below
+
+
+def _is_sharp(total: CompoundLattice, grid: Grid) -> bool:
+    """A few losses from a table are better shared between two points, once those are close."""
+    return grid.money >= _SHARP and total.cells.have_tables() and total.has_few_losses()
 
 
 class Bound(NamedTuple):
@@ -44,7 +50,11 @@ class Bound(NamedTuple):
             step, width, share = unit, 2, 1.0  # this lattice is exact
         else:
             # The bound and the likeliest atoms lie on points of all three grids.
-            step, width, share = NESTING * span / grid.layer, 6, 0.5
+            step, width, share = (
+                NESTING * span / grid.layer,
+                2 if _is_sharp(layer, grid) else 6,
+                0.5,
+            )
             unit = unit_of(np.append(knot, values), np.append(np.inf, rates), step / 1.7)
             unit = min(unit, knot)
             step = unit / ceil(unit / step - 0.2) / NESTING * 2**grid.level
@@ -124,7 +134,8 @@ def _within(
         places, shares = bound.axis.nearest(layer)
         places -= bound.axis.lead
         i, k = np.nonzero((shares != 0) & (places <= bound.last + _MARGIN // 2))
-        steps, lines = np.unique(places[i, k], return_inverse=True)
+        used = np.bincount(places[i, k] + _MARGIN) > 0
+        steps, lines = np.flatnonzero(used) - _MARGIN, (used.cumsum() - 1)[places[i, k] + _MARGIN]
         money, masses, rows = money[i], masses[i] * shares[i, k], rows[i]
     table = axis.spread(money, masses, rows * len(steps) + lines, len(lost) * len(steps))
     spectra = axis.spectrum(table).reshape(len(lost), len(steps), axis.size // 2 + 1)
@@ -170,10 +181,10 @@ class JointLattice:
     def _axes(self, top: float, grid: Grid) -> tuple[Axis | None, Axis | None]:
         """For all years, unless they are all on atoms; and for those on atoms, if any."""
         losses, start = self._total.losses, self._total.floor(top)
-        axis = Axis.over(start, top, grid.money, 2)
+        axis = Axis.over(start, top, grid.money, 2).sharp(_is_sharp(self._total, grid))
         inside = losses.values <= top * (1 + ON_ATOM)
         values, rates = losses.values[inside], losses.rates[inside]
-        if losses.counts.log_pgf(losses.lost(inside)) < np.log(NEGLIGIBLE):
+        if losses.counts.log_pgf(losses.lost(inside)) < np.log(NOISE / 1e3):
             return axis, None
         if losses.least_continuous > top:
             unit = min(unit_of(values, rates, axis.step / 2), 2 * top)
@@ -224,14 +235,16 @@ class JointLattice:
         rest[:, np.round(values / axis.step).astype(np.intp) - axis.first + axis.lead] -= chances
         if not abs(rest[0].cumsum()).max() < 2:
             raise AccuracyError(fences.BROKEN)
-        bias = 0 * rest[0]
+        bias, moves = None, 0.0
         if not grid.level:
             losses = self._total.losses
             on = on_multiples(losses.values, unit.step if unit else np.nan) & (losses.values <= top)
             listed = np.exp(losses.counts.log_pgf(losses.lost(on))) if unit else 0.0
-            bias = self._total.stairs.bias(axis, rest[0], top, listed)
+            chances_to_move = np.minimum(points.money / axis.step, 0.5) * points.masses
+            moves = abs(gross.counts.usual[points.rows] @ chances_to_move)
+            bias = self._total.stairs.bias(axis, rest[0], top, listed, moves)
         return [
-            Stretch(Curve.of_lattice(axis, -own.cumsum(), bias, 0.0, NOISE), values, atoms)
+            Stretch(Curve.of_lattice(axis, -own.cumsum(), 0.0, NOISE, bias, moves), values, atoms)
             for own, atoms in zip(rest, chances, strict=True)
         ]
 

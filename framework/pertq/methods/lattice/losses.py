@@ -199,9 +199,15 @@ class Losses:
     @cached_property
     def rates(self) -> Floats:
         """About how often each atom occurs in a year."""
-        counts = np.array([freq.usual() for freq in self.counts.each])
-        rates: Floats = (counts[self.counts.rows] * self.counts.shares)[self.owners] * self.masses
+        rates: Floats = (self.counts.usual[self.counts.rows] * self.counts.shares)[
+            self.owners
+        ] * self.masses
         return rates
+
+    @cached_property
+    def any_loss(self) -> Floats:
+        """For each row of counts, P(L > 0)."""
+        return self.counts.merged(self.positive)
 
     def lost(self, kept: Array) -> Floats:
         """For each row of counts: the chance of a loss above 0 that is not among these atoms."""

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pertq.errors import AccuracyError
 from pertq.methods import fences
 from pertq.methods.accuracy import AIM, LIMIT, ON_ATOM
 from pertq.methods.lattice.atoms import Atoms
@@ -19,7 +18,6 @@ from pertq.methods.memory import Memory
 from pertq.methods.outcome import Outcome
 from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats, Indices
 
-UNSEEN = 4e-11  # a chance that a curve cannot tell from none
 _ROOM = 1.1  # a curve reaches at least this far past the loss that is asked about
 _NARROWEST = 1e-9  # of its start: a narrower window would be lost in rounding
 _MOST_SEARCHES = 200  # for a window; each moves it by a factor of 3 or more
@@ -80,25 +78,6 @@ class HasCurve:
             width = max(self.rough(0.999) - start, width) or 1.0
         return float(start + 2 ** (np.ceil(tops * np.log2(_ROOM * width)) / tops))
 
-    def stays_under(self, x: float) -> bool:
-        """Whether the chance of passing x is lost in rounding."""
-        return x >= self.ceiling() or (x > self.rough(0.9999) and self._is_unseen(x, above=True))
-
-    def stays_over(self, x: float) -> bool:
-        """Whether the chance of at most x is lost in rounding."""
-        return x < self.floor() or (x < self.rough(0.5) and self._is_unseen(x, above=False))
-
-    def _is_unseen(self, x: float, above: bool) -> bool:
-        least, most = (abs(self.tail_bound(np.float64(x), up) - (not above)) for up in (not above, above))
-        if most < UNSEEN or least > UNSEEN:
-            return bool(most < UNSEEN)
-        try:
-            curve = self.curve(self.reach(x, grid := self.grids()[0]), grid)
-        except AccuracyError:
-            return False
-        chance = abs(curve.at(x) - (not above)) + curve.doubt_at(x) - curve.noise
-        return bool(chance < max(UNSEEN / 4, curve.noise))
-
 
 def _grids(total: HasCurve, windows: int) -> list[Grid]:
     """With a transform of at least that length."""
@@ -138,7 +117,7 @@ def quantile(total: HasCurve, alpha: Array, allowed: Allowed, aiming: bool) -> O
         for _ in range(_MOST_SEARCHES if grid is grids[0] else len(rows) + 4):
             if not len(left) or not TINY < (top := total.reach(guess[left].max(), grid)) < HUGE:
                 break
-            x, on_atom, _ = total.curve(top, grid).quantile(tails[left])
+            x, on_atom, doubt = total.curve(top, grid).quantile(tails[left], 0.0)
             width = top - start
             seen = (x - start >= _share(grid) * width) | on_atom & (x <= start)
             # A window that comes up a second time is the best that there is.
@@ -146,9 +125,8 @@ def quantile(total: HasCurve, alpha: Array, allowed: Allowed, aiming: bool) -> O
             tried.add(top)
             guess[left] = np.where(x > top, start + 3 * width, np.maximum(x, start + width / 100))
             if seen.any():
-                value[left[seen]], error[left[seen]] = _quantiles(
-                    total, top, grid, tails[left[seen]]
-                )
+                found = tails[left[seen]], x[seen], on_atom[seen], doubt[seen]
+                value[left[seen]], error[left[seen]] = _quantiles(total, top, grid, *found)
             left = left[~seen]
         return value[rows], error[rows]
 
@@ -156,9 +134,11 @@ def quantile(total: HasCurve, alpha: Array, allowed: Allowed, aiming: bool) -> O
     return settled(read, allowed, fence, grids, "quantile", np.shape(alpha), total.aim**aiming)
 
 
-def _quantiles(total: HasCurve, top: float, grid: Grid, tails: Floats) -> tuple[Array, Array]:
+def _quantiles(
+    total: HasCurve, top: float, grid: Grid, tails: Floats, x: Floats, on_atom: Array, doubt: Floats
+) -> tuple[Array, Array]:
+    """From what the finest curve gave."""
     curves = [total.curve(top, level) for level in grid.levels()]
-    x, on_atom, doubt = curves[0].quantile(tails, 0.0)
     others = [curve.quantile(tails)[0] for curve in curves[1:]]
     least = max(total.least_error, QUADRATURE[grid.windows]) * x
     value, error = extrapolated([x, *others], doubt + least)
@@ -194,6 +174,8 @@ def tail(total: HasCurve, x: Array, inclusive: bool, allowed: Allowed, low: bool
     """P(Z > x), or P(Z >= x). With `low`, it is 1 less that whose digits count."""
     read = _at_losses(total, x, partial(total.tail_on, inclusive=inclusive))
     fence, grids = partial(fences.tail, total.tail_bound, x), _grids(total, 6 if low else 2)
+    if np.size(x) == 1:  # for one loss a longer transform costs little, and a rare one needs it
+        grids[0] = grids[0]._replace(windows=6)
     return settled(read, allowed, fence, grids, "probability", np.shape(x), total.aim)
 
 

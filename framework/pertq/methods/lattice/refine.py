@@ -15,7 +15,7 @@ from pertq.numerics.threads import serial_blas
 
 FINE = [Grid(2**10), Grid(2**12), Grid(2**14), Grid(2**16, 2), Grid(2**18, 2), Grid(2**20, 2)]
 JOINT = [
-    Grid(2**11, 3, 2**9, 24),
+    Grid(2**10, 3, 384, 24),
     Grid(2**13, 3, 2**11, 48),
     Grid(2**15, 3, 2**14, 48),  # a fine structure in the money
     Grid(2**14, 3, 2**11, 384),  # in the layer

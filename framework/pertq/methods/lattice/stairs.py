@@ -7,61 +7,59 @@ the tail is up to half a tooth off. That holds in the years whose losses are all
 
 import numpy as np
 
-from pertq.methods.lattice.atoms import on_multiples, unit_of
+from pertq.methods.lattice.atoms import on_multiples, units_of
 from pertq.methods.lattice.axis import Axis
 from pertq.methods.lattice.counts import most_losses
 from pertq.methods.lattice.losses import Losses
 from pertq.numerics.arrays import Array, Floats
 
 _TEETH = 10  # a comb with fewer teeth is a bump, which a lattice does see
+_HIDDEN = 10  # times the blur: a comb with a longer spacing keeps most of its height
 _FINEST = 1e-10  # of the window: finer steps move no answer
 _SAMPLE = 256  # atoms, which are enough to tell what a table is rounded to
 _ROUND = np.outer(10.0 ** -np.arange(5), [1, 0.5, 0.25, 0.2]).ravel()
 _FEW = 16  # the sums of this many unround values or fewer do not lie evenly
-_SPREAD = 0.5  # times the distance between the quartiles: at most a standard deviation
+# Chances of exceeding the median and other points of a loss, and what lies further out than each.
+_TAILS = np.array([0.5, 0.9, 0.75, 0.25, 0.1, 0.03, 0.01, 0.001])
+_FURTHER = np.array([0.1, 0.15, 0.15, 0.07, 0.02, 0.009, 0.001])
 
 
-def blur(axis: Axis, count: float) -> float:
-    """The longest spacing of a comb that sharing out so many losses may wipe out.
-
-    Each loss fades the frequency w by up to (w step)^6 / 200, or (w step)^2 / 12 between two points.
-    """
-    faded = (count / 200) ** (1 / 6) if axis.width == 6 else (count / 12) ** 0.5
-    return float(axis.step * max(4 * np.pi * faded, 3))
+def longest_hidden(axis: Axis, moves: float) -> float:
+    """The longest spacing of a comb that a lattice may wipe out."""
+    return axis.step * max(_HIDDEN * axis.blur(moves), 3)
 
 
 class Stairs:
     """For each part of a severity that has a density: its middle, spread, chance and cell."""
 
     def __init__(self, losses: Losses) -> None:
-        self._losses, columns = losses, [np.empty((4, 0))]
+        self._losses, columns = losses, [np.empty((2 + len(_TAILS), 0))]
         for family in losses.families:
             for part in family.parts:
                 mass = part.mass + 0.0 * family.members
-                high, middle, low = part.isf(np.outer([0.25, 0.5, 0.75], mass))
-                columns.append(np.array([middle, _SPREAD * (high - low), mass, family.members]))
+                columns.append(np.vstack([mass, family.members, part.isf(np.outer(_TAILS, mass))]))
         table = np.hstack(columns)
-        self._middle, self._spread, self._mass, owners = table[:, (table[0] > 0) & (table[2] > 0)]
-        self._owners = owners.astype(np.intp)
+        table = table[:, (table[0] > 0) & (table[2] > 0)]
+        self._mass, self._owners, self._middle = table[0], table[1].astype(np.intp), table[2]
+        self._distances = abs(table[3:] - table[2])
         counts = losses.counts
-        self.count = float(counts.merged(losses.positive) @ [freq.usual() for freq in counts.each])
         # A count of the Panjer class rises and falls once, so its teeth are one loss apart.
         teeth = [1.0 if f.panjer_class() else max(most_losses(f) / _TEETH, 1) for f in counts.each]
         self._widest = self._middle * np.array(teeth)[counts.rows[self._owners]]
 
-    def bias(self, axis: Axis, masses: Floats, top: float, listed: float) -> Floats:
+    def bias(self, axis: Axis, masses: Floats, top: float, listed: float, moves: float) -> Floats:
         """How far the tail may be off, at points with these masses. `listed` years are exact."""
-        longest, losses = blur(axis, self.count), self._losses
+        longest, losses = longest_hidden(axis, moves), self._losses
         spacings = np.minimum(self._widest, longest)
         in_a_row = _TEETH * np.maximum(spacings / self._middle, 1)
-        heights = spacings * _in_step(self._spread, spacings) ** in_a_row
+        heights = spacings * self._in_step(spacings) ** in_a_row
         inside = losses.values <= top
         combs = [_of_atoms(losses.values[inside], losses.rates[inside], longest, top)]
         combs += [(heights[i], spacings[i]) for i in np.argsort(-heights)[:3]]
         bias = np.zeros(len(masses))
         for height, spacing in combs:
             if height > _FINEST * top:
-                kept = self._mass * _in_step(self._spread, spacing)
+                kept = self._mass * self._in_step(spacing)
                 kept = losses.counts.merged(np.bincount(self._owners, kept, len(losses.positive)))
                 chance = (
                     np.exp(losses.counts.log_pgf((losses.lost(inside) - kept).clip(0))) - listed
@@ -69,10 +67,10 @@ class Stairs:
                 bias = np.maximum(bias, np.minimum(abs(masses) * (height / 2 / axis.step), chance))
         return bias
 
-
-def _in_step(spread: Floats, spacing: Array) -> Array:
-    """The modulus of a bell's transform at a comb's frequency."""
-    return np.exp(-2 * (np.pi * spread / spacing) ** 2)
+    def _in_step(self, spacing: Array) -> Array:
+        """The modulus of each part's transform at a comb's frequency, as if it were a bell."""
+        variance = _FURTHER @ np.minimum(self._distances / spacing, 0.5) ** 2
+        return np.exp(-2 * np.pi**2 * variance)
 
 
 def _of_atoms(values: Floats, rates: Floats, longest: float, top: float) -> tuple[float, float]:
@@ -81,13 +79,14 @@ def _of_atoms(values: Floats, rates: Floats, longest: float, top: float) -> tupl
     values, rates = values[::every], rates[::every]
     if not rates.any():
         return 0.0, longest
-    unit = unit_of(values, rates, _FINEST * top)
-    spacings = np.append(unit, 10 ** np.ceil(np.log10(longest)) * _ROUND)
+    units = list(units_of(values, rates, _FINEST * top)) or [np.inf]
+    spacings = np.append(units, 10 ** np.ceil(np.log10(longest)) * _ROUND)
     on = on_multiples(values, spacings[:, None])
-    heights = spacings * (on @ rates) / rates.sum() * (spacings <= longest)
-    heights[1:] *= on[1:].sum(axis=1) >= _TEETH  # a few round limits are not a rounded table
+    heights = np.where(spacings <= longest, spacings, 0.0) * (on @ rates) / rates.sum()
+    # A few round limits are not a rounded table.
+    heights[len(units) :] *= on[len(units) :].sum(axis=1) >= _TEETH
     # Without a unit, the sums of a few sizes still crowd unevenly once many are added up.
-    others = rates[~on[0] & (values < top / 6)]
+    others = rates[~on[len(units) - 1] & (values < top / 6)]
     sizes = every * others.sum() ** 2 / (others @ others) if others.any() else np.inf
     uneven = longest * min(_FEW / sizes, 1) ** (_TEETH / 2)
     return max((heights.max(), spacings[heights.argmax()]), (uneven, longest))

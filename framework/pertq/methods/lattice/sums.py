@@ -10,7 +10,7 @@ from pertq.methods.lattice.atoms import NEGLIGIBLE, Adder, Atoms, TooMany
 from pertq.methods.lattice.axis import Axis, Grid
 from pertq.methods.lattice.curve import Curve
 from pertq.methods.lattice.read import HasCurve, Parts
-from pertq.methods.lattice.stairs import blur
+from pertq.methods.lattice.stairs import longest_hidden
 from pertq.numerics.arrays import EPS, Array, Floats
 
 _LEAST_SUMS, _SUMS_A_POINT = 2**17, 4  # the budget for listing atoms one by one
@@ -97,7 +97,7 @@ class SumLattice:
         tails, rounding = axis.tails(u + sharp, mass)
         # Atoms that were too many to list may make stairs that the lattice blurs.
         unlisted = np.prod([term.chances.sum() for term in self._terms]) - chance
-        stairs = abs(np.diff(tails, prepend=mass)) * blur(axis, len(each)) / axis.step / 2
+        stairs = abs(np.diff(tails, prepend=mass)) * longest_hidden(axis, len(each)) / axis.step / 2
         bias = np.minimum(stairs, unlisted * (unlisted > 4 * EPS))
         if any(curve.bias.any() for curve in self.curves):
             pairs, x = zip(self.curves, self.floors, strict=True), axis.step * axis.indices()
@@ -105,7 +105,8 @@ class SumLattice:
             bias += abs(axis.values((axis.spectrum(own) * _others(1 - each)).sum(axis=0)))
         noise += rounding + axis.noise(EPS * chance / axis.rise) + self._noise()
         noise += axis.aliasing * abs(tails[axis.points])
-        curve = Curve.of_lattice(axis, tails, bias, mass, noise).shifted(self.start)
+        moves = sum(curve.moves + 1 for curve in self.curves)
+        curve = Curve.of_lattice(axis, tails, mass, noise, bias, moves).shifted(self.start)
         return curve.with_atoms(values, chances)
 
     def _noise(self) -> float:

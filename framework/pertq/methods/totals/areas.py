@@ -13,6 +13,8 @@ from pertq.methods.total import LEAST_AREA, Total, limited_mean, mean
 from pertq.methods.totals.remote import FAR, split_at
 from pertq.numerics.arrays import Array, Floats, choose
 
+_LOW = 0.1  # of the mean
+
 
 def areas(total: Total, edges: Sequence[Array], like: Array) -> list[Outcome]:
     """One between each two of these rising edges. `like` has a value for each row.
@@ -53,7 +55,9 @@ def _by_differences(total: Total, points: Floats) -> list[Outcome]:
     finite, inside = means.value < np.inf, (x > 0) & (x < np.inf)
     ends = np.where(finite, np.where(x > 0, 0.0, means.value), np.where(x > 0, -means.value, 0.0))
     found = means._replace(value=ends, error=means.error * (x == 0))
-    found = where_needed(inside & finite, found, lambda z, x: z.stop_loss(x), many, x)
+    # Far below the mean it is the other way round.
+    low = (x[inside].max(initial=0) < _LOW * means.value) & finite
+    found = where_needed(inside & finite & ~low, found, lambda z, x: z.stop_loss(x), many, x)
     blurred = inside & finite & (x > FAR * means.value) & ~(found.error <= AIM * found.value)
     for row in np.flatnonzero(blurred).tolist():
         if (remote := split_at(many.take(row), x[row])) and not found.error[
@@ -62,13 +66,23 @@ def _by_differences(total: Total, points: Floats) -> list[Outcome]:
             found.value[row], found.error[row] = remote.over.cells.mean(), remote.single_loss_error
             found.problems.pop(row, None)
     found = where_needed(
-        inside & ~finite, found, lambda z, x: combined([(-1.0, limited_mean(z, x))]), many, x
+        inside & (low | ~finite),
+        found,
+        _less_limited_mean,
+        many,
+        x,
+        np.where(low, means.value, 0.0),
     )
     at = [found.take(rows) for rows in back.reshape(points.shape)]
     return [
         _checked(total, combined([(1.0 * (low < high), a), (-1.0 * (low < high), b)]), low, high)
         for (a, b), (low, high) in zip(pairwise(at), pairwise(points), strict=True)
     ]
+
+
+def _less_limited_mean(total: Total, x: Array, mean: Array) -> Outcome:
+    found = limited_mean(total, x)
+    return found._replace(value=mean - found.value)
 
 
 def _size(total: Total, area: Array, low: Array, high: Array) -> Array:

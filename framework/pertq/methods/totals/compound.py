@@ -78,7 +78,9 @@ class CompoundSum(Total):
 
     def has_atoms(self) -> bool:
         losses = self.lattice.losses
-        with_atoms, without = (losses.counts.log_pgf(losses.lost(slice(n))) for n in (None, 0))
+        with_atoms, without = map(
+            losses.counts.log_pgf, (losses.lost(slice(None)), losses.any_loss)
+        )
         return bool(np.exp(with_atoms) - np.exp(without) > _VISIBLE)
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:

@@ -18,13 +18,13 @@ import numpy as np
 
 from pertq.errors import AccuracyError
 from pertq.methods import fences
-from pertq.methods.accuracy import JOINT_LIMIT, ON_ATOM
+from pertq.methods.accuracy import JOINT_LIMIT, ON_ATOM, UNSEEN
 from pertq.methods.blocks import each_row, where_needed
 from pertq.methods.lattice.axis import DAMPING, Grid
 from pertq.methods.lattice.compound import CompoundLattice
 from pertq.methods.lattice.curve import Curve
 from pertq.methods.lattice.joint import Bound, JointLattice, Stretch, assembled
-from pertq.methods.lattice.read import UNSEEN, integral, stages
+from pertq.methods.lattice.read import integral, stages
 from pertq.methods.lattice.refine import JOINT, thrice
 from pertq.methods.outcome import MOMENTS, OUT_OF_RANGE, Outcome, combined
 from pertq.methods.terms import Bend
@@ -146,7 +146,7 @@ class JointNet(Total):
     def _bound(self, i: int, grid: Grid) -> Bound:
         """The end of stretch i."""
         make = partial(Bound.at, self._in_layer.lattice, self._keep.starts[i + 1], grid)
-        return self.memory.recall(("bound", i, grid.layer, grid.level), make)
+        return self.memory.recall(("bound", i, grid), make)
 
     def draw(self, top: float, grid: Grid) -> Curve:
         # A bend at which the net is past `top` already changes nothing below.
