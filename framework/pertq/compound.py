@@ -1,7 +1,6 @@
 """The total loss of one risk cell."""
 
 import math
-import warnings
 from typing import Any, Self, Unpack
 
 from pertq.distributions import build
@@ -9,14 +8,14 @@ from pertq.distributions.distribution import kernel_of
 from pertq.distributions.family import between, listed
 from pertq.distributions.frequency import Frequency
 from pertq.distributions.severity import Severity
-from pertq.errors import AccuracyWarning, InputError
-from pertq.measures import callers_level
+from pertq.errors import InputError
 from pertq.methods.catalogue import Options
 from pertq.methods.cells import Cell, Cells
 from pertq.methods.total import CompoundSum
 from pertq.model import Model
 from pertq.numerics.arrays import Array
 from pertq.support.arguments import common_shape
+from pertq.support.doubts import warn
 
 _AMOUNTS = listed(between(0, math.inf, "[)"))
 
@@ -43,7 +42,7 @@ class Compound(Model):
         shape = common_shape({"severity": sev.shape, "frequency": freq.shape})
         self._parts, self._total = (sev, freq), CompoundSum(Cells([Cell.of(sev, freq)], shape))
         if caution := kernel_of(sev).caution() or kernel_of(freq).caution():
-            warnings.warn(caution[0], AccuracyWarning, stacklevel=callers_level())
+            warn(caution[0])
 
     @classmethod
     def from_events(cls, rates: Any, losses: Any) -> Self:
@@ -132,5 +131,5 @@ def quantile(
         one, alpha, severity, frequency, order, check, batched=method == "auto" and not options
     )
     if caution:
-        warnings.warn(caution, AccuracyWarning, stacklevel=callers_level())
+        warn(caution)
     return values

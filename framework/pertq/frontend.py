@@ -14,6 +14,7 @@ from pertq.methods.rows import ModelRows, RowResults
 from pertq.net_rows import NetRows
 from pertq.numerics.arrays import Array
 from pertq.support.arguments import MAX_ORDER, read_level, read_number, read_order, shown, tidy
+from pertq.support.doubts import warnings_to
 from pertq.support.files import check_unlocked, write_whole
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "shown",
     "spec_within",
     "tidy",
+    "warnings_to",
     "write_whole",
 ]
 

@@ -1,18 +1,19 @@
 """The measures of a total that need no choice of method, and how their failures reach the user."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from pertq.errors import AccuracyError, AccuracyWarning, InputError
+from pertq.errors import AccuracyError, InputError
 from pertq.methods import catalogue
 from pertq.methods.blocks import in_blocks
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome
 from pertq.methods.total import Total, limited_mean, mean, shortfall, skewness, stop_loss
 from pertq.numerics.arrays import Array, quietly, shape_of
 from pertq.support.arguments import check_levels, check_losses, common_shape
+from pertq.support.doubts import callers_level as callers_level
+from pertq.support.doubts import warn
 
 MAX_SAMPLE = 10**8
 
@@ -166,21 +167,8 @@ class Measures:
             message = f"{len(rows)} of {len(values)} results, first at [{index}]: {message}"
         if failed:
             raise AccuracyError(message)
-        warnings.warn(message, AccuracyWarning, stacklevel=callers_level())
+        warn(message)
 
 
 def shaped(outcome: Outcome, shape: tuple[int, ...]) -> Array:
     return outcome.value.reshape(shape) if shape else float(outcome.value)
-
-
-def callers_level() -> int:
-    """The stack level of the first caller outside pertq, for a warning to point at.
-
-    NumPy's frames are those of the decorator that silences floating-point warnings.
-    """
-    import inspect
-
-    level, frame = 0, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("pertq", "numpy"):
-        level, frame = level + 1, frame.f_back
-    return level

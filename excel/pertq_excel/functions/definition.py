@@ -1,12 +1,12 @@
 """What a cell function is. Hosts, wizards and the reference are all made from `definitions()`."""
 
 import inspect
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 from pertq import AccuracyWarning, PertqError
+from pertq.frontend import warnings_to
 from pertq_excel.functions.cells import failure
 from pertq_excel.functions.ranges import Argument, Result, once, spill
 
@@ -34,8 +34,7 @@ class Definition:
             arguments.append(replace(last, name=f"{last.name.removesuffix('s')} {position}"))
         given += (None,) * (len(arguments) - len(given))
         try:
-            # A cell cannot show a number together with a warning, so the warning takes its place.
-            with warnings.catch_warnings(action="error", category=AccuracyWarning):
+            with warnings_to(_in_place_of_the_result):
                 return (spill if self.spills else once)(self.compute, arguments, given)
         except (PertqError, AccuracyWarning) as error:
             return failure(error)
@@ -57,6 +56,11 @@ class Definition:
         function.__module__, function.__doc__ = module, self.summary
         function.__signature__ = signature  # type: ignore[attr-defined]
         return function
+
+
+def _in_place_of_the_result(warning: str) -> None:
+    """A cell cannot show a number together with a warning."""
+    raise AccuracyWarning(warning)
 
 
 def _parameter(argument: Argument) -> inspect.Parameter:

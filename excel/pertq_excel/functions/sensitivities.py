@@ -1,10 +1,10 @@
 """The cell function for sensitivities, of one risk cell or of the total of several."""
 
-import warnings
 from dataclasses import replace
 
 import pertq
 from pertq.formulas import Array
+from pertq.frontend import warnings_to
 from pertq_excel.functions.arguments import ALPHA, FREQ, MODEL, SEV
 from pertq_excel.functions.cells import LONGEST_TEXT, Value, finite
 from pertq_excel.functions.definition import cell_function
@@ -27,7 +27,7 @@ def PERTSENS(alpha: float, sev: Array, freq: Array) -> Result:
     """
     cells = {f"cell {place}": pair for place, pair in filled_pairs(sev=sev, freq=freq).items()}
     model = pertq.Portfolio(cells) if sev.size * freq.size > 1 else pertq.Compound(*cells["cell 1"])
-    with warnings.catch_warnings(action="ignore", category=pertq.AccuracyWarning):
+    with warnings_to(lambda _: None):
         found = model.sensitivities(alpha, progress=False)  # the notes will hold what it warns of
     table: list[list[Value]] = [["parameter", "value", "derivative", "error", "elasticity", "note"]]
     for name, *numbers, note in found.rows:

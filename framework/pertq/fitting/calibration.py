@@ -1,7 +1,6 @@
 """A severity from experts' statements: how often a loss is exceeded, or percentiles of one loss."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,12 +9,13 @@ from scipy.special import ndtri
 
 from pertq.distributions import build
 from pertq.distributions.severity import Severity
-from pertq.errors import AccuracyWarning, InputError
+from pertq.errors import InputError
 from pertq.fitting.maximum import search
 from pertq.fitting.space import Space, Trial
 from pertq.numerics.arrays import Array
 from pertq.reading.amounts import read_amount
 from pertq.support.arguments import read_level, read_number, shown
+from pertq.support.doubts import warn
 
 _MET = 1e-6  # the relative miss in a chance that counts as none
 _NOTABLE_MISS = 0.05
@@ -70,11 +70,9 @@ def calibrate(
     if result is None or (len(losses) == len(space.free) and abs(misses[worst]) > _MET):
         raise InputError(f"no {space.name} meets these statements; try another family")
     if abs(misses[worst]) > _NOTABLE_MISS:
-        warnings.warn(
+        warn(
             f"no {space.name} meets all the statements: the closest misses the chance of a loss "
-            f"above {losses[worst]:g} by {misses[worst]:+.0%}",
-            AccuracyWarning,
-            stacklevel=2,
+            f"above {losses[worst]:g} by {misses[worst]:+.0%}"
         )
     return result
 

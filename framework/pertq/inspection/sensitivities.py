@@ -20,6 +20,7 @@ from pertq.model import Model, total_of
 from pertq.numerics.arrays import Array, quietly
 from pertq.support import html
 from pertq.support.arguments import shown
+from pertq.support.doubts import handed_over
 from pertq.support.progress import Progress
 
 if TYPE_CHECKING:
@@ -241,9 +242,10 @@ def _row(parameter: Parameter, slope: Slope | None, quantile: float) -> Sensitiv
 
 
 def caution(found: Sensitivities) -> str:
-    """The text of a warning, if one is due."""
+    """The text of a warning, if one is due and no table or cell is waiting for it."""
     rows = [row for row in found.rows if row.note.startswith(_DOUBTFUL)]
     if not rows:
         return ""
     cause = rows[0].note.removeprefix(_DOUBTFUL)
-    return f"{len(rows)} of {len(found.rows)} derivatives, first {rows[0].parameter}: {cause}"
+    text = f"{len(rows)} of {len(found.rows)} derivatives, first {rows[0].parameter}: {cause}"
+    return "" if handed_over(text) else text

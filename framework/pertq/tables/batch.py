@@ -1,16 +1,16 @@
 """Running a table of risk cells: each one's figures, and their total."""
 
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
-from pertq.errors import AccuracyWarning, InputError, PertqError
+from pertq.errors import InputError, PertqError
 from pertq.portfolio import Portfolio, without_progress
 from pertq.reading.grid import Entry
 from pertq.support import html
+from pertq.support.doubts import warnings_to
 from pertq.support.progress import Progress
 from pertq.tables.dependent import RowDependence
 from pertq.tables.executors import in_order
@@ -129,12 +129,11 @@ class TableRun:
             yield from self._computed()
             return
         rows, at = list(self._computed()), self.contribution_column
-        with warnings.catch_warnings(
-            record=True, action="always", category=AccuracyWarning
-        ) as said:
+        said: list[str] = []
+        with warnings_to(said.append):
             self.result.total = total = self._total(self._total_level)
         # As notes they reach the report too.
-        self.result.notes += dict.fromkeys(f"the total: {warning.message}" for warning in said)
+        self.result.notes += dict.fromkeys(f"the total: {warning}" for warning in said)
         self.result.notes += self.dependence.notes if self.dependence else []
         if total and self.levels_differ:
             self.result.notes.append(f"the totals and all contributions are at {total.alpha}")

@@ -1,12 +1,11 @@
 """Writing each sheet: its title, its table and its chart."""
 
-import warnings
 from contextlib import closing
 from textwrap import wrap
 from typing import Any
 
-from pertq.errors import AccuracyWarning
 from pertq.reading.grid import Entry
+from pertq.support.doubts import warnings_to
 from pertq.support.progress import Progress
 from pertq.tables.styles import AMOUNT, CHARTED, GREY, NAVY, ORANGE, Styles
 from pertq.tables.validation import figures
@@ -28,13 +27,14 @@ def write_sheets(book: Any, styles: Styles, study: Study, progress: bool) -> Non
     formats["note"] = book.add_format({"text_wrap": True, "indent": 1})
     makers = [figures.levels, figures.exceedance, figures.shortfall, figures.methods]
     for make in [*makers, figures.sensitivities] if study.in_full else makers:
+        said: list[str] = []
         with (
             closing(Progress(f"sheet {make.__name__.title()}", progress)) as report,
-            warnings.catch_warnings(record=True, action="always", category=AccuracyWarning) as said,
+            warnings_to(said.append),
         ):
             sheet = make(study, report)
         if sheet:
-            remarks = dict.fromkeys([*sheet.remarks, *(str(warning.message) for warning in said)])
+            remarks = dict.fromkeys([*sheet.remarks, *said])
             _write(book, styles, formats, sheet._replace(remarks=list(remarks)))
 
 

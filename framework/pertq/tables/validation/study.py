@@ -1,15 +1,15 @@
 """What the validator's sheets are about: the models of a run's rows, and their total."""
 
-import warnings
 from contextlib import suppress
 from typing import NamedTuple
 
 from pertq.compound import Compound
-from pertq.errors import AccuracyWarning, InputError
+from pertq.errors import InputError
 from pertq.methods.dependent.total import CopulaSum
 from pertq.model import Model, total_of
 from pertq.portfolio import Portfolio
 from pertq.reading.grid import Entry
+from pertq.support.doubts import warnings_to
 from pertq.tables.batch import TableRun
 
 
@@ -44,7 +44,7 @@ def study_of(run: TableRun, rows: list[list[Entry]], in_full: bool) -> Study:
     """For a finished run and its rows."""
     total, cells = run.result.total, []
     sized_by = run.contribution_column if total else len(run.models.columns)
-    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # the rows have them
+    with warnings_to(lambda _: None):  # the rows have them
         places = [(job, at) for block, job in run.models.blocks() for at in range(len(block))]
         for number, (row, (job, at)) in enumerate(zip(rows, places, strict=True), 1):
             gross = net = None
