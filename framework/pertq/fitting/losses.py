@@ -71,6 +71,8 @@ def from_arrays(losses: Any, dates: Any, by: Any, threshold: Any, limit: Any) ->
 
     found = Losses(amounts, np.zeros((len(amounts), 3), int))
     found.thresholds, found.limits = numbers(threshold, "threshold"), numbers(limit, "limit")
+    if dates is None and (dates := _dates_of_index(losses)) is not None:
+        found.remarks.notes.append("dates are from the index")
     if dates is not None:
         cells = list(map(date_cell, beside(dates, "date")))
         found.dates = date_array(read_dates(cells, "date[{}]".format, found.remarks.notes))
@@ -80,6 +82,22 @@ def from_arrays(losses: Any, dates: Any, by: Any, threshold: Any, limit: Any) ->
             raise InputError("by must hold one name or number for each loss")
         found.groups = [NO_GROUP if _is_missing(label) else label for label in labels]
     return found
+
+
+def _dates_of_index(losses: Any) -> list[Entry] | None:
+    """Those of a pandas Series, if one level of its index has dates or is named for years."""
+    index = getattr(losses, "index", None)
+    if not hasattr(index, "nlevels"):
+        return None
+    from pertq.reading.frames import entry_of, holds_dates  # narwhals is slow to load
+
+    levels = map(index.get_level_values, range(index.nlevels))
+    dated = [
+        level
+        for level in levels
+        if holds_dates(level) or str(level.name).casefold() in ("year", "date")
+    ]
+    return list(map(entry_of, dated[0])) if len(dated) == 1 else None
 
 
 def _is_missing(value: Any) -> bool:

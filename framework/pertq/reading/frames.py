@@ -22,10 +22,9 @@ Columns = dict[str, list[Entry]]
 def as_frame(source: Any) -> Any:
     """A narwhals frame, or None for anything else. A pandas index of labels becomes columns."""
     if nw.dependencies.is_pandas_like_dataframe(source):
-        # Columns of several levels, as groupby().agg() gives, get their levels' names joined.
-        levels = [name if isinstance(name, tuple) else (name,) for name in source.columns]
-        source = source.set_axis([" ".join(map(str, name)).rstrip() for name in levels], axis=1)
-        if names := index_columns(source):
+        names = index_columns(source)
+        source = source.set_axis(_column_names(source), axis=1)
+        if names:
             source = source.reset_index(names=names)
     try:
         frame = nw.from_native(source, pass_through=True)
@@ -38,13 +37,28 @@ def as_frame(source: Any) -> Any:
     return frame if isinstance(frame, nw.DataFrame) else None
 
 
+def _column_names(frame: Any) -> list[str]:
+    """Columns of several levels, as groupby().agg() gives, get their levels' names joined."""
+    levels = [name if isinstance(name, tuple) else (name,) for name in frame.columns]
+    return [" ".join(map(str, name)).rstrip() for name in levels]
+
+
 def index_columns(frame: Any) -> list[str]:
     """The columns that a pandas frame's index stands for; none if it only numbers the rows."""
-    index = frame.index
-    unnamed = {"M": "date", "O": "name"}.get(index.dtype.kind) if index.nlevels == 1 else None
+    if not nw.dependencies.is_pandas_like_dataframe(frame):
+        return []
+    index, unnamed = frame.index, None
+    if index.nlevels == 1:
+        unnamed = "date" if holds_dates(index) else "name" if index.dtype.kind == "O" else None
     names = [unnamed if name is None else str(name) for name in index.names]
-    taken = {str(column).casefold() for column in frame.columns}
-    return [] if any(not n or n.casefold() in taken for n in names) else list(map(str, names))
+    keys = [name.casefold() for name in names if name]
+    fresh = set(keys) - {name.casefold() for name in _column_names(frame)}
+    return list(map(str, names)) if len(fresh) == len(names) else []
+
+
+def holds_dates(index: Any) -> bool:
+    """Whether a pandas index, or one of its levels, does so by its type."""
+    return index.dtype.kind == "M" or index.inferred_type in ("period", "date", "datetime")
 
 
 def parquet_library() -> Any:
@@ -70,7 +84,7 @@ def frame_columns(frame: Any, label: str) -> Columns:
     columns = {}
     for series in frame.iter_columns():
         values = series.to_numpy() if series.dtype == nw.Float32 else series.to_list()
-        columns[series.name] = list(map(_entry, values))
+        columns[series.name] = list(map(entry_of, values))
     return columns
 
 
@@ -86,7 +100,7 @@ def record_columns(records: Any, label: str) -> Columns:
         _check_size(len(rows), len(names), label)
         columns = {name: [row.get(name) for row in rows] for name in names}
     _check_size(max(map(len, columns.values()), default=0), len(columns), label)
-    return {str(name): list(map(_entry, values)) for name, values in columns.items()}
+    return {str(name): list(map(entry_of, values)) for name, values in columns.items()}
 
 
 def _column(name: Any, values: Any) -> list[Any]:
@@ -114,7 +128,7 @@ def _check_size(rows: int, columns: int, label: str) -> None:
         )
 
 
-def _entry(value: Any) -> Entry:
+def entry_of(value: Any) -> Entry:
     """A value as a workbook's cell would hold it, with "" for every kind of missing value."""
     if isinstance(value, str):
         return clean(str(value))
@@ -128,4 +142,6 @@ def _entry(value: Any) -> Entry:
         return value if value == value else ""
     if isinstance(value, date):
         return datetime.combine(value, time())
+    if hasattr(value, "start_time") and "/" in str(value):  # pandas writes a week as two dates
+        return entry_of(value.start_time)
     return "" if value is None or type(value).__name__ == "NAType" else clean(str(value))

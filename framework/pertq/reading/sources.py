@@ -25,6 +25,9 @@ class Source(NamedTuple):
     table: Table
     digest: Callable[[], str]  # SHA-256 of the file or, without one, of the values
     frame: Any = None  # the narwhals frame, if the user gave a frame
+    rows: list[Row] | None = None  # of a frame or records: all, with those that a table passes over
+    index_width: int = 0  # how many of the first columns stand for a frame's index
+    file: Path | None = None  # where it can be read again, which for an open file is a copy
 
     @property
     def library(self) -> str | None:
@@ -80,7 +83,14 @@ def read_source(
             f"not {shown(source)}"
         )
     table = _ColumnTable(Path(label), columns, find_header, wanted, sheet)
-    return Source(table, lambda: hashlib.sha256(ascii(columns).encode()).hexdigest(), frame)
+    width = len(frames.index_columns(source))
+    return Source(
+        table,
+        lambda: hashlib.sha256(ascii(columns).encode()).hexdigest(),
+        frame,
+        table.every_row(),
+        width,
+    )
 
 
 def _read_file(
@@ -91,7 +101,8 @@ def _read_file(
             return hashlib.file_digest(file, "sha256").hexdigest()
 
     if not _is_parquet(path):
-        return Source(read_table(path, find_header, wanted, sheet=sheet, encoding=encoding), digest)
+        table = read_table(path, find_header, wanted, sheet=sheet, encoding=encoding)
+        return Source(table, digest, file=path)
     from pertq.reading import frames
 
     columns = frames.frame_columns(frames.parquet_frame(path), str(path))
@@ -158,11 +169,16 @@ class _ColumnTable(Table):
             raise InputError(f"there are no sheets in {path}; leave out the sheet")
         header: list[Entry] = list(map(clean, columns))
         lines = map(list, zip(*columns.values(), strict=True))
-        rows = [Row(n, cells) for n, cells in enumerate(lines, 1) if cells.count("") < len(cells)]
+        self._all = [Row(number, cells) for number, cells in enumerate(lines, 1)]
+        rows = [row for row in self._all if row.cells.count("") < len(row.cells)]
         if not header or find_header([header, *(row.cells for row in rows[:99])]) != 0:
             listed = shown(", ".join(columns), 100) if columns else "no columns"
             raise InputError(f"{path}: found no header with {wanted}, but {listed}")
         super().__init__(path, Grid(Row(0, header), lambda: rows), [])
+
+    def every_row(self) -> list[Row]:
+        whole = len(self.columns) == len(self._grid.header.cells)
+        return self._all if whole else list(map(self._fitted, self._all))
 
     def letters(self, column: int) -> str:
         return repr(self.columns[column])

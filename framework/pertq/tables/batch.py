@@ -26,6 +26,7 @@ from pertq.tables.models import (
     ModelTable,
     compute,
 )
+from pertq.tables.rerun import dropped_dependence
 
 MAX_TOTAL_CELLS = 5_000
 
@@ -64,7 +65,7 @@ class RunResult:
 
     Attributes:
         rows: A dict for each row of the table, unless they went to a file.
-        count: How many rows there were.
+        count: How many rows there were, not counting blank ones and sums.
         failed: How many have a problem.
         total: The totals, if they were asked for and could be given.
         notes: What was assumed or left undone.
@@ -123,6 +124,8 @@ class TableRun:
         self.header += [LEVEL_COLUMN] * (models.level_column is None)
         self.header += COVER_COLUMNS * models.has_covers
         self.contribution_column = len(models.columns) + len(RESULT_COLUMNS)
+        places = [models.name_column, *range(len(models.columns))]  # for a total's label
+        self.label_column = next(at for at in places if at is not None and at != self.level_column)
 
     def rows(self) -> Iterator[list[Entry]]:
         if self._total_level is None:
@@ -134,7 +137,10 @@ class TableRun:
             self.result.total = total = self._total(self._total_level)
         # As notes they reach the report too.
         self.result.notes += dict.fromkeys(f"the total: {warning}" for warning in said)
-        self.result.notes += self.dependence.notes if self.dependence else []
+        if self.dependence:
+            self.result.notes += self.dependence.notes
+        elif total:
+            self.result.notes += dropped_dependence(self.models.source, self.models.had_dependence)
         if total and self.levels_differ:
             self.result.notes.append(f"the totals and all contributions are at {total.alpha}")
         for index, row in enumerate(rows):
@@ -148,9 +154,7 @@ class TableRun:
     def total_rows(self) -> Iterator[list[Entry]]:
         if not (total := self.result.total):
             return
-        first = len(self.models.columns)
-        places = [self.models.name_column, *range(first)]
-        label_column = next(at for at in places if at is not None and at != self.level_column)
+        first, label_column = len(self.models.columns), self.label_column
         values = [total.quantile, total.dependent_total, total.diversification]
         beside = [total.independent_total, total.best_total, total.worst_total]
         for label, value in zip(TOTAL_ROWS + DEPENDENCE_ROWS, values + beside, strict=True):

@@ -8,12 +8,12 @@ from typing import Any
 import narwhals.stable.v2 as nw
 
 from pertq.errors import InputError
-from pertq.reading.frames import index_columns, parquet_library
+from pertq.reading.frames import parquet_library
 from pertq.reading.grid import Entry
 from pertq.reading.reader import column_key
 from pertq.support.arguments import read_number, shown
 from pertq.support.files import write_whole
-from pertq.tables.models import CONTRIBUTION_LEVEL_COLUMN, COVER_COLUMNS, LEVEL_NAMES
+from pertq.tables.models import CONTRIBUTION_LEVEL_COLUMN, COVER_COLUMNS, LEVEL_NAMES, ModelTable
 
 LIBRARIES = ("pandas", "polars", "pyarrow")
 # These hold numbers even if they are empty throughout, or were read from text such as 99.9%.
@@ -41,25 +41,40 @@ def frame_of(header: Sequence[str], rows: Iterable[Sequence[Any]], library: Any)
 
 
 def frame_like(
-    native: Any, given: Any, header: Sequence[str], rows: list[list[Entry]], own: int
+    native: Any, models: ModelTable, header: list[str], rows: list[list[Entry]], added: list[str]
 ) -> Any:
-    """The results as a frame like the user's `native` one. `given` is that frame in narwhals.
+    """The results as a frame like the user's `native` one, which `models` were read from.
 
-    The first `own` columns came from it, and keep their types if the rows are still the same.
+    `rows` has one for each of its rows, and then the totals whose labels are `added`. Without
+    those, the user's own columns keep their types.
     """
-    frame = frame_of(header, rows, given.implementation)
-    same_rows = len(frame) == len(given)
-    if same_rows:
-        kept = [n for n in header[:own] if n in given.columns and column_key(n) not in _NUMERIC]
+    given, width = models.source.frame, models.index_width
+    frame = frame_of(header[width:], (row[width:] for row in rows), given.implementation)
+    if not added:
+        own = [name for name in models.columns[width:] if column_key(name) not in _NUMERIC]
         original = nw.maybe_reset_index(given)
-        frame = frame.with_columns(original.get_column(name) for name in kept)
-    result = frame.to_native()
-    if nw.dependencies.is_pandas_like_dataframe(native):
-        if (labels := index_columns(native)) and set(labels) <= set(result.columns):
-            return result.set_index(labels).rename_axis(native.index.names)
-        if same_rows:
-            return result.set_axis(native.index)
-    return result
+        frame = frame.with_columns(original.get_column(n) for n in own if n in given.columns)
+    if not nw.dependencies.is_pandas_like_dataframe(native):
+        return frame.to_native()
+    level = models.name_column if models.name_column in range(width) else 0
+    index = _extended(native.index, added, level or 0, nw.get_native_namespace(given))
+    return frame.to_native().set_axis(index)
+
+
+def _extended(index: Any, added: list[str], level: int, pandas: Any) -> Any:
+    """Totals go by their labels, which no row of a larger frame can have by chance.
+
+    Only the default index, 0, 1, 2, counts on.
+    """
+    if not added:
+        return index
+    is_range = isinstance(index, pandas.RangeIndex)
+    if is_range and (index.start, index.step, index.name) == (0, 1, None):
+        return pandas.RangeIndex(len(index) + len(added))
+    if index.nlevels == 1:
+        return pandas.Index([*index, *added], name=index.name, tupleize_cols=False)
+    labels = [tuple(label if at == level else "" for at in range(index.nlevels)) for label in added]
+    return pandas.MultiIndex.from_tuples([*index, *labels], names=index.names)
 
 
 def write_parquet(path: Path, rows: Iterable[Sequence[Entry]]) -> None:

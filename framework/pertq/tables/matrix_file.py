@@ -17,6 +17,7 @@ _FILE = re.compile(
     rf"([(,;]\s*(?:corr\s*=\s*)?)({QUOTED}|[^,;()='\"]+{_SUFFIX})\s*(?=[,;)])", re.IGNORECASE
 )
 _OPTION = re.compile(rf"([(,;])\s*(sheet|encoding)\s*=\s*({QUOTED}|[^,;()]+)\s*", re.IGNORECASE)
+_LISTED = re.compile(r"[(,;]\s*(?:corr\s*=\s*)?\[.*\]")
 _ONES = re.compile(r"(1|100)([.,]0*)?\s*%?")
 
 
@@ -55,6 +56,14 @@ def read_dependence(given: Any, table: Path) -> ChosenDependence:
         raise InputError(reworded(str(error))) from None
     notes = [f"{file.name}: {reworded(note)}" for note in notes]
     return ChosenDependence(from_spec(spec, matrix), given.strip(), file, notes)
+
+
+def from_own_sheet(spec: str, sheet: str) -> str:
+    """The spec, with a sheet of the table's own workbook in place of the matrix that it names."""
+    own = f"sheet={sheet}"
+    spec = _OPTION.sub(lambda found: "('matrix' " if found[1] == "(" else "", spec)
+    found = _FILE.search(spec) or _LISTED.search(spec)
+    return f"{spec[: found.start() + 1]}{own}{spec[found.end() :]}" if found else spec
 
 
 def read_matrix_file(

@@ -134,6 +134,7 @@ class ModelTable:
         self.has_covers = self._cover is not None
         self._defaulted = self._overridden = 0
         self._hand_totals: list[int] = []
+        self.had_dependence = False  # by its rows of totals; known once the rows have been read
 
         # The results of an earlier run are replaced; any other column of such a name is kept.
         keys = [column_key(name) for name in table.columns]
@@ -172,11 +173,20 @@ class ModelTable:
             notes.append(f"left out as a total, not a model: {rows_text(totals)}")
         return notes
 
+    @property
+    def index_width(self) -> int:
+        """How many of the first `columns` stand for a frame's index."""
+        return sum(index < self.source.index_width for index in self._kept)
+
+    def carried(self, row: Row) -> list[Entry]:
+        """Its cells under `columns`."""
+        return [row.cells[i] for i in self._kept] if self._is_output else row.cells
+
     def joined(self, row: Row, results: list[Entry], level: float) -> list[Entry]:
         """A row of the output. It states its level, and where in the input its problem is."""
         if results[PROBLEM]:
             results[PROBLEM] = self._located(row, str(results[PROBLEM]))
-        cells = ([row.cells[i] for i in self._kept] if self._is_output else row.cells) + results
+        cells = self.carried(row) + results
         if self.level_column is None:
             # A level that could not be read is shown as it was written.
             written = (
@@ -198,10 +208,14 @@ class ModelTable:
         letters = "" if column is None else f", column {self.table.letters(column)}"
         return f"row {row.number}{letters}"
 
+    def rows(self) -> Iterator[Row]:
+        """Those that are models, or are meant to be."""
+        self._hand_totals = []
+        return filter(self._is_model, self.table)
+
     def blocks(self) -> Iterator[tuple[list[Row], Job]]:
         self._defaulted = self._overridden = 0
-        self._hand_totals = []
-        rows, size = filter(self._is_model, self.table), _FIRST_BLOCK
+        rows, size = self.rows(), _FIRST_BLOCK
         while block := list(islice(rows, size)):
             yield block, self._job(block)
             size = min(2 * size, _LARGEST_BLOCK)
@@ -213,13 +227,15 @@ class ModelTable:
 
     def names(self) -> list[str]:
         """Of the rows that are models. Without the column, their places."""
-        rows = [row for row in self.table if self._is_model(row)]
+        rows = list(self.rows())
         if self.name_column is None:
             return [str(place) for place in range(1, len(rows) + 1)]
         return [label_of(row.cells[self._kept[self.name_column]]) for row in rows]
 
     def _is_model(self, row: Row) -> bool:
         """A row of totals has a label that says so, and no word where the specs would be."""
+        if all(row.cells[at] == self.table.columns[at] for at in (self._severity, self._frequency)):
+            return False  # the header again, with an index or with empty results beside it
         for spec in str(row.cells[self._severity]), str(row.cells[self._frequency]):
             is_word = spec[:1].isalpha() or (
                 spec != NO_STORED_VALUE and any(map(str.isalpha, spec))
@@ -227,11 +243,18 @@ class ModelTable:
             if is_word and not _TOTAL_LABEL.fullmatch(spec):
                 return True
         if not any(_TOTAL_LABEL.fullmatch(str(cell)) for cell in row.cells):
-            return True
+            return not self._is_blank(row)
+        self.had_dependence |= self._is_output and DEPENDENCE_ROWS[0] in row.cells
         ours = any(label in row.cells for label in TOTAL_ROWS + DEPENDENCE_ROWS)
         if not (self._is_output and ours):
             self._hand_totals.append(row.number)
         return False
+
+    def _is_blank(self, row: Row) -> bool:
+        """A frame's blank row still has its index. Only a name there says that a model is due."""
+        width = self.source.index_width
+        named = self.name_column is not None and self.carried(row)[self.name_column] != ""
+        return bool(width) and not named and all(cell == "" for cell in row.cells[width:])
 
     def _job(self, rows: list[Row]) -> Job:
         problems = {

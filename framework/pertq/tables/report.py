@@ -20,12 +20,14 @@ from pertq.support.arguments import read_level
 from pertq.tables.batch import TableRun, TableTotal
 from pertq.tables.matrix_file import labelled_rows
 from pertq.tables.models import COVER_COLUMNS, DEFAULT_LEVEL, TOTAL_ROWS
+from pertq.tables.rerun import CORRELATIONS, DEPENDENCE, TO_REPRODUCE, WITH_MATRIX, command
 from pertq.tables.styles import AMOUNT, CHARTED, GREY, NAVY, ORANGE, Styles
 from pertq.tables.writing import new_workbook, put
 from pertq.version import __version__
 
 _STUDIED_UNASKED, _MOST_STUDIED = 100, 5_000  # rows
-_WIDTHS = {"severity": 44, "frequency": 34, "name": 28, "problem": 70, "error": 10, "method": 12}
+_WIDTHS = {"severity": 44, "frequency": 34, "name": 28, "problem": 70, "error": 24, "method": 12}
+_ERROR_MEANS = "How far the quantile may be off: an amount in the same money, not a percentage."
 
 
 def _at(level: Entry) -> str:
@@ -48,14 +50,14 @@ def write_report(path: Path, run: TableRun, validate: bool | None) -> None:
         rows = list(run.rows()) if studied else []
         largest = _results(results, styles, run, rows if studied else run.rows())
         _summary(book, summary, styles, run, largest)
-        _about(about, styles, run)
+        _about(about, styles, run, path.name)
         if studied:
             from pertq.tables.validation.sheets import write_sheets
             from pertq.tables.validation.study import study_of
 
             write_sheets(book, styles, study_of(run, rows, bool(validate)), run.progress)
         if run.dependence and run.dependence.matrix:
-            _correlations(book.add_worksheet("Correlations"), styles, run.dependence.matrix)
+            _correlations(book.add_worksheet(CORRELATIONS), styles, run.dependence.matrix)
 
 
 def _results(
@@ -69,6 +71,7 @@ def _results(
         width = _WIDTHS.get(title.lower(), 16)
         sheet.set_column(column, column, width)
         put(sheet, 0, column, title, styles.number_header if numeric else styles.header)
+    sheet.write_comment(0, run.header.index("error", first_result), _ERROR_MEANS)
     sheet.freeze_panes(1, 0)
     largest: list[tuple[float, int, list[Entry]]] = []
     for number, row in enumerate(rows, 1):
@@ -190,7 +193,14 @@ def _correlations(sheet: Any, styles: Styles, matrix: Matrix) -> None:
             put(sheet, row, column, cell, None if row and column else styles.header)
 
 
-def _about(sheet: Any, styles: Styles, run: TableRun) -> None:
+def _options(run: TableRun) -> dict[str, str]:
+    """Those that a run of the report needs. Each row states its own level."""
+    total = run.result.total
+    options = {"--total": "", "--alpha": str(total.alpha)} if total else {}
+    return options | ({"--dependence": run.dependence.spec_in_report()} if run.dependence else {})
+
+
+def _about(sheet: Any, styles: Styles, run: TableRun, name: str) -> None:
     table = run.models.table
     packages = sorted({plugin.origin.partition(",")[0] for plugin in registry().families()})
     facts: list[tuple[str, Entry]] = [
@@ -203,11 +213,11 @@ def _about(sheet: Any, styles: Styles, run: TableRun) -> None:
         ("Python", platform.python_version()),
         ("NumPy", np.__version__),
         ("SciPy", scipy.__version__),
-        ("To reproduce", "Run pertq on this workbook: the sheet Results holds the inputs."),
+        (TO_REPRODUCE, command(name, _options(run))),
     ]
     if run.dependence:
-        where = ", with the matrix on the sheet Correlations" * bool(run.dependence.matrix)
-        facts.append(("Dependence", run.dependence.text + where))
+        facts.append((DEPENDENCE, run.dependence.text + WITH_MATRIX * bool(run.dependence.matrix)))
+    facts.append(("The column error", _ERROR_MEANS))
     sheet.hide_gridlines(2)
     sheet.set_column(0, 0, 30)
     sheet.set_column(1, 1, 72)

@@ -12,6 +12,7 @@ from pertq.tables import writing
 from pertq.tables.batch import RunResult, TableRun
 from pertq.tables.dialect import PLAIN, Dialect, dialect_of
 from pertq.tables.models import ModelTable
+from pertq.tables.places import Placed, in_place
 
 _Name = str | os.PathLike[str]
 
@@ -79,7 +80,8 @@ def run(
 ) -> Any:
     """Compute a table of risk cells, which has the columns name, severity and frequency.
 
-    A bad row keeps its place, with its cause under `problem`.
+    A bad row keeps its place, with its cause under `problem`. In a frame or in records, so does a
+    blank row.
 
     Args:
         table: A CSV, TSV, xlsx or Parquet file, by name or open; a pandas, polars or pyarrow
@@ -99,7 +101,7 @@ def run(
 
     Returns:
         A `RunResult`. A frame without `output` gives a frame of the same library instead, with
-        the rows and columns that a CSV file would get; its notes come as warnings.
+        the same index and the columns that a CSV file would get; its notes come as warnings.
 
     Examples:
         >>> cells = [{"name": "Fraud", "severity": "lognormal(0, 2)", "frequency": "poisson(100)"}]
@@ -111,20 +113,21 @@ def run(
     job = TableRun(ModelTable(table, alpha, sheet, encoding), total, executor, progress, dependence)
     if path:
         write_run(path, job, like_input, validate)
-    elif job.models.source.frame is not None:
-        return _as_frame(table, job)
+        return job.result
+    if (given := job.models.source.rows) is None:
+        rows = list(job.rows())
+    elif job.models.source.frame is None:
+        rows = in_place(job, given, with_totals=False).rows
     else:
-        job.result.rows = [dict(zip(job.header, row, strict=True)) for row in job.rows()]
+        return _as_frame(table, job, in_place(job, given, with_totals=True))
+    job.result.rows = [dict(zip(job.header, row, strict=True)) for row in rows]
     return job.result
 
 
-def _as_frame(table: Any, job: TableRun) -> Any:
+def _as_frame(table: Any, job: TableRun, placed: Placed) -> Any:
     from pertq.tables.frames import frame_like
 
-    header, *rows = job.table()
     for note in job.result.notes:
         if not note.startswith("alpha is "):  # the frame states each row's level
             warnings.warn(note, stacklevel=3)
-    return frame_like(
-        table, job.models.source.frame, list(map(str, header)), rows, len(job.models.columns)
-    )
+    return frame_like(table, job.models, job.header, placed.rows, placed.added)

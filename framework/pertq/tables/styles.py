@@ -7,6 +7,8 @@ from pertq.tables.models import CONTRIBUTION_LEVEL_COLUMN, COVER_COLUMNS, LEVEL_
 NAVY, ORANGE, GREY = "#1F3864", "#E08E3C", "#9AA5B1"
 CHARTED = 15  # the most bars in a chart
 AMOUNT = "[>=1000]#,##0;[<=-1000]-#,##0;General"
+# A bare 0.26 beside an amount of millions would read as 26%.
+ERROR = '[>=100]"± "#,##0" in money";[>=0.01]"± "0.00" in money";"± "0.0E+00" in money"'
 
 
 class Styles:
@@ -23,7 +25,7 @@ class Styles:
         result = book.add_format(shaded | {"num_format": AMOUNT, "align": "right"})
         self.results = {
             "quantile": result,
-            "error": book.add_format(shaded | {"num_format": "0.0E+00"}),
+            "error": book.add_format(shaded | {"num_format": ERROR}),
             "shortfall": result,
             "method": book.add_format(shaded | {"indent": 1}),
             "problem": self.problem,

@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 import time
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
@@ -17,6 +16,7 @@ from scipy import special
 
 import pertq
 from pertq.cli.main import main
+from pertq.support.doubts import warn
 from pertq.tables import batch, models
 
 HEADER = ["name", "severity", "frequency", "alpha"]
@@ -278,7 +278,7 @@ def test_a_warning_on_the_total_reaches_the_report(tmp_path):
     real = pertq.Portfolio.contributions
 
     def doubtful(*arguments):
-        warnings.warn("the contributions are rough", pertq.AccuracyWarning, stacklevel=2)
+        warn("the contributions are rough")
         return real(*arguments)
 
     with mock.patch.object(pertq.Portfolio, "contributions", doubtful):

@@ -1,7 +1,10 @@
 """A table's total under a dependence."""
 
 import csv
+import shlex
+from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -42,7 +45,8 @@ def test_a_matrix_is_matched_by_name_and_the_output_is_an_input(capsys):
     values = [totals[f"Total {words}".strip()] for words in rising]
     assert values == sorted(values)
     again = pertq.run("out.csv", total=True)
-    assert (again.count, again.failed, again.notes) == (3, 0, [])
+    assert (again.count, again.failed, len(again.notes)) == (3, 0, 1)
+    assert "were under a dependence" in again.notes[0]
     assert again.total.quantile == pytest.approx(totals["Total if independent"])
 
 
@@ -56,6 +60,37 @@ def test_the_report_sets_the_totals_side_by_side_and_can_be_run_again():
     assert rows[at + 2][:3] == ("Half the 95% interval", None, pytest.approx(total.error))
     for spec in ("gaussian(sheet=Correlations)", "gaussian(report.xlsx)"):
         assert pertq.run("report.xlsx", dependence=spec).total.quantile == total.quantile
+
+
+@pytest.mark.parametrize(
+    ("models", "dependence"),
+    [
+        (MODELS, "t(m.csv, df=4)"),
+        (MODELS, "clayton(2)"),
+        (MODELS.replace("name,", "line,"), "gaussian([1, 0.2, 0.5, 0.2, 1, 0, 0.5, 0, 1])"),
+        (MODELS.replace("Claims", "Fraud"), pertq.dependence("t", np.eye(3) / 2 + 0.5, df=5)),
+    ],
+)
+def test_a_report_gives_the_command_that_reproduces_it(models, dependence, capsys):
+    Path("models.csv").write_text(models)
+    options = {"dependence": dependence, "alpha": 0.95, "validate": False}
+    total = pertq.run("models.csv", "my report.xlsx", **options).total
+    Path("m.csv").unlink()
+    book = openpyxl.load_workbook("my report.xlsx")
+    _, *words = shlex.split(dict(book["About"].values)["To reproduce"])
+    assert main(words) == 0
+    rows = csv.DictReader(capsys.readouterr().out.splitlines())
+    assert next(float(r["quantile"]) for r in rows if "Total" in r.values()) == total.quantile
+    with open("my report.xlsx", "rb") as upload:
+        assert pertq.run(upload, total=True).notes[-1].endswith(f'--dependence "{words[-1]}"')
+    assert "in money" in book["Results"]["F2"].number_format
+
+
+def test_a_released_report_says_how_to_keep_its_dependence():
+    report = Path(__file__).parents[2] / "released/458081b/report.xlsx"
+    spec = pertq.run(report, total=True).notes[-1].split('"')[1]
+    stored = openpyxl.load_workbook(report)["Summary"]["B5"].value
+    assert pertq.run(report, dependence=spec).total.quantile == pytest.approx(stored, rel=0.01)
 
 
 def test_rows_are_joined_net_of_their_covers():

@@ -110,4 +110,7 @@ def test_a_simulated_total():
     assert 0 < interval[4] < 5e-3 * total[4]
     assert figures.shortfall(study, float).rows[0][1:3] == approx([3 + 3 * log(100), 0.75], 5e-3)
     quick = figures.exceedance(study._replace(in_full=False), float)
-    assert "--validate" in quick.remarks[-1] and len(quick.columns) == 4
+    assert quick.columns[-1][0] == "Total"
+    assert [row[-1] for row in quick.rows] == approx([4 * log(row[0]) for row in quick.rows], 5e-3)
+    *_, total, _, _ = figures.levels(study._replace(in_full=False), float).rows
+    assert total[:3] == ["Total", approx(4), approx(4 * log(10), 5e-3)]

@@ -11,7 +11,6 @@ from pertq.inspection.sensitivities import sensitivities as sensitivities_of
 from pertq.methods.catalogue import quantile_by
 from pertq.methods.outcome import Outcome
 from pertq.model import Model, total_of
-from pertq.portfolio import Portfolio
 from pertq.reading.grid import Entry
 from pertq.support.arguments import shown
 from pertq.support.html import level_text
@@ -81,11 +80,13 @@ def _basis(study: Study) -> list[str]:
     return remarks
 
 
-def _total_at_many_levels(study: Study) -> tuple[Portfolio | None, list[str]]:
-    """The total, unless that would take long unasked, and the remarks that go with it."""
-    if study.simulated and not study.in_full:
-        return None, [*_basis(study), "To see the total at each level, give --validate."]
-    return study.book, _basis(study)
+def _place_of_total(study: Study) -> tuple[bool, list[str]]:
+    """Whether the total follows the cells, and the remarks that go with it.
+
+    It does in the one kind of report that was released without it, so that no figure moves.
+    """
+    last = study.simulated and not study.in_full
+    return last, [*_basis(study), *["The total follows the cells."] * last]
 
 
 def _unread(cell: RiskCell, width: int) -> list[Entry]:
@@ -101,32 +102,37 @@ def levels(study: Study, report: Report) -> Sheet:
     columns += [(f"Quantile at {level_text(alpha)}", "amount") for alpha in alphas]
     columns.append(("Note", "note"))
     rows: list[list[Entry]] = []
-    book, remarks = _total_at_many_levels(study)
-    if book:
+    totals: list[list[Entry]] = []
+    last, remarks = _place_of_total(study)
+    if book := study.book:
         quantiles, shortfalls = _Line("Total"), _Line("Total: expected shortfall", "")
         found = _quantiles(book, alphas)
         quantiles.add(1, book.mean)
         quantiles.extend(found)
         shortfalls.add(len(alphas), book.shortfall, alphas)
-        rows += [quantiles.done(), shortfalls.done()]
+        totals += [quantiles.done(), shortfalls.done()]
         if study.simulated:
-            rows.insert(1, _Line("Total: half its 95% interval", "", *found.error.tolist()).done())
-        rows.append([])
+            totals.insert(
+                1, _Line("Total: half its 95% interval", "", *found.error.tolist()).done()
+            )
     for cell in _each(study, report):
         line = _Line(cell.name)
         if cell.model:
             line.add(1, cell.model.mean)
             line.add(len(alphas), _quantiles, cell.model, alphas)
         rows.append(line.done() if cell.model else _unread(cell, len(columns)))
+    if totals:
+        rows = [*rows, [], *totals] if last else [*totals, [], *rows]
     title = "Expected loss, and quantiles at several levels"
     return Sheet("Levels", title, remarks, columns, rows)
 
 
 def exceedance(study: Study, report: Report) -> Sheet:
-    book, basis = _total_at_many_levels(study)
-    curves: list[tuple[str, Any]] = [("Total", book)] * bool(book)
+    last, basis = _place_of_total(study)
     largest = [study.cells[i] for i in study.largest(CURVES)]
-    curves += [(f"{rank}. {cell.name}", cell.model) for rank, cell in enumerate(largest, 1)]
+    curves: list[tuple[str, Any]] = [(f"{n}. {c.name}", c.model) for n, c in enumerate(largest, 1)]
+    if study.book:
+        curves.insert(len(curves) if last else 0, ("Total", study.book))
     chances = 1 / np.array(RETURN_PERIODS)
     remarks = ["The total loss of a period that is exceeded with each chance.", *basis]
     if len(study.cells) > CURVES:
@@ -168,7 +174,7 @@ def shortfall(study: Study, report: Report) -> Sheet | None:
 
 def methods(study: Study, report: Report) -> Sheet:
     columns = [("Risk cell", "name"), ("Level", "label"), ("Verified", "amount")]
-    columns += [("Its error", "small"), ("Order 3", "amount"), ("Off by", "change")]
+    columns += [("Its error, in money", "error"), ("Order 3", "amount"), ("Off by", "change")]
     columns += [("Single-loss", "amount"), ("Off by", "change"), ("Note", "note")]
     remarks = ["Order 3 of the perturbative series and the single-loss formula are approximations."]
     if study.has_covers:

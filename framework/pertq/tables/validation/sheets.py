@@ -7,16 +7,24 @@ from typing import Any
 from pertq.reading.grid import Entry
 from pertq.support.doubts import warnings_to
 from pertq.support.progress import Progress
-from pertq.tables.styles import AMOUNT, CHARTED, GREY, NAVY, ORANGE, Styles
+from pertq.tables.styles import AMOUNT, CHARTED, ERROR, GREY, NAVY, ORANGE, Styles
 from pertq.tables.validation import figures
 from pertq.tables.validation.figures import Sheet
 from pertq.tables.validation.study import Study
 from pertq.tables.writing import put
 
 _FORMATS = {"amount": AMOUNT, "share": "0.00%", "change": "+0.000%;-0.000%;0"}
-_FORMATS |= {"small": "0.0E+00", "ratio": "0.000", "label": "General"}
+_FORMATS |= {"small": "0.0E+00", "error": ERROR, "ratio": "0.000", "label": "General"}
 _FORMATS |= {"units": "0.0###", "fraction": "0.0#####", "tiny": "0.000E+00"}
-_WIDTHS = {"name": 32, "long name": 46, "note": 60, "small": 11, "change": 12, "label": 10}
+_WIDTHS = {
+    "name": 32,
+    "long name": 46,
+    "note": 60,
+    "small": 11,
+    "error": 24,
+    "change": 12,
+    "label": 10,
+}
 _COLOURS = (NAVY, ORANGE, "#4E9A6F", "#A8497A", "#5B9BD5", GREY)
 _GRID = {"visible": True, "line": {"color": "#D9D9D9"}}
 _ROW_HEIGHT = 20  # pixels
