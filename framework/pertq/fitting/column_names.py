@@ -29,7 +29,8 @@ def _any_of(stems: str, whole_words: str) -> re.Pattern[str]:
 
 # A name that says "the amount of a loss".
 LOSS = _any_of(
-    r"(?<!g)loss amount amt paid incurred payment payout cost cst damage(?!d) dmg settlement "
+    r"(?<!\bg)(?<!log)loss amount amt paid incurred payment payout cost cst damage(?!d) dmg "
+    r"settlement "
     r"ultimate compensation penalt betrag schaden(s?(hohe|hoehe|summe)|\b) aufwand kost verlust "
     r"zahlung entschadig montant perte dommage degat reglement indemni indeniz perdida prejuizo "
     r"bedrag schadelast uitkering utbetal udbetal erstatning ersattning korvau odszkodow "
@@ -71,7 +72,7 @@ _A_LOSS = (
     "claim|clm|event|incident|loss|case|occurrence|accident|file|schaden|ereignis|vorfall|fall|"
     "sinistre|dossier|evenement|siniestro|sinistro|evento|schade|skade"
 )
-_ITS_NUMBER = "id|no|nr|n|num|number|nbr|nummer|numero|ref|reference|key|#"
+_ITS_NUMBER = "id|no|nr|nb|n|num|number|nbr|nummer|numero|ref|reference|key|#"
 # The next patterns must match a whole name or cell.
 CURRENCY = re.compile(r"(\w+ )?(currency|ccy|curr|wahrung|devise|moneda|moeda|valuta)( code)?")
 DEBIT_OR_CREDIT = re.compile(r"(dr ?cr|d c|debit (or )?credit|soll haben|s h|shkzg)( \w+)?")
@@ -84,6 +85,12 @@ LOSS_COUNT = re.compile(
     rf"(no|nr|n|nb|num|number|count|anzahl|nombre|numero|#) ?(of |de )?({_A_LOSS})e?s|"
     rf"(({_A_LOSS}|reported)s? ?)?(count|cnt|anzahl)|anzahl ({_A_LOSS})\w*"
 )
+# Whole numbers under such a name may count losses, as "Total events" and "ClaimNb" do.
+MANY_LOSSES = re.compile(
+    rf"(?:\b|\bn|num|nb)(?:{_A_LOSS}|disaster|storm|fire|flood|attack|breach)e?s\b|"
+    rf"({_A_LOSS}) ?(count|cnt|freq)|^(freq|frequency|weight|haufigkeit)$"
+)
+OF_THE_PAST = _any_of("prev prior histor", "past last old")
 NO_LOSS = re.compile(
     r"(is )?(rejected|declined|denied|repudiated|withdrawn|cancell?ed|void(ed)?|deleted|duplicate|"
     r"excluded?|near ?miss|revers(al|ed)|recovery|gain|storn(o|iert)|abgelehnt|dublette|"
@@ -99,6 +106,34 @@ def says_no_loss(cell: str) -> bool:
     return len(cell) < 30 and bool(NO_LOSS.fullmatch(words(cell)))
 
 
+# Figures about a loss, as a model gives them. They also begin names such as MEANLOSS.
+_ENDS = r"(?=\b|loss|claim|cost|dam|paid|am)"
+MEAN = re.compile(rf"\b(mean|average|avg|expected|median|mittel|moyen(ne)?){_ENDS}")
+SPREAD = re.compile(
+    rf"\b(sd|std|sigma|var|variance|cv|cov|se|err|error){_ENDS}|(std?|standard) ?(dev|err)|"
+    r"deviation|abweichung|ecart|uncertain"
+)
+BOUND = re.compile(
+    rf"\b(max|min|maximum|minimum|upper|lower|high|low|worst|best|ci|p \d\d?|q \d\d?){_ENDS}|"
+    r"largest|smallest|percentile|quantile|hochst|\b(possible|potential|probable)\b"
+)
+RESTATED = re.compile(
+    r"(?<!un)(?<!not )(adjusted|normali[sz]ed|indexed|inflated)|\b(real|constant)\b"
+)
+
+# How often a row's loss happens, or is exceeded. Other words make it another thing: "Tax rate".
+_OF_EVENTS = r"(annual|yearly|event|occurrence|arrival|poisson|mean|loss|per|year|period|of|p a) ?"
+RATE = re.compile(
+    rf"({_OF_EVENTS})*(rate|freq|frequency|frequenz|frequence|lambda|prob|probability|likelihood|"
+    rf"chance|weight|haufigkeit|\w*wahrscheinlichkeit) ?({_OF_EVENTS}|%)*"
+)
+EXCEEDANCE = re.compile(
+    r"return ?(period|time|level)|recurrence|wiederkehr|periode de retour|exceed[ae]nce|"
+    r"^(rp|ari|ep|aep|oep|percentile|quantile)( \w+)?$"
+)
+SIMULATION = re.compile(r"(sim|simulation|trial|iteration|reali[sz]ation|sample) ?(id|no|type)?")
+DEVELOPMENT = re.compile(r"develop|^(dev|lag)( ?(year|period|lag|month))?s?$|abwicklung")
+
 # Numbers that are no money, and money that is no loss.
 OTHER_NUMBER = _any_of(
     r"% count\b percent anzahl freq deduct franchise selbstbe retention threshold premi pramie "
@@ -113,16 +148,19 @@ OTHER_NUMBER = _any_of(
     r"lost.(lives|days|work|hours|time) capital.(loss|gain) loss.(location|state|month) "
     r"commiss?ion",
     "n cnt age alter ratio rate pct share factor score rating rank grade level band scale class "
-    "type category cause status flag indicator probability likelihood exp prime excess "
+    "type category cause status flag indicator probability likelihood chance exp prime excess "
     "attachment fees? legal alae lae tax vat price balance deaths? fatalities injuries "
-    "lat lon latitude longitude area weight duration delay lag previous prior past average avg "
-    "mean cumulative date time years? months? weeks? days? hours? quarter prima antall? aantal "
+    "lat lon latitude longitude area weight duration delay lag previous prior past "
+    "cumulative date time years? months? weeks? days? hours? quarter prima antall? aantal "
     "nombre sales barrels? bbls? gallons? acres? hectares? tonnes? tons? mwh kwh",
 )
 
 YEAR = _any_of(
     r"year\b year(?=of|mo) jahr\b",
     "yr yyyy fy ay uy uwy season annee exercice ano anno jaar ar vuosi rok год",
+)
+NUMBERED_YEAR = re.compile(
+    r"((sim|simulated|simulation|stochastic|event|loss|trial) ?)?(year|yr|jahr)( ?(id|no|number))?"
 )
 DATE = _any_of(
     r"date datum fecha timestamp", "data dato dt dol day when period month quarter occurred"

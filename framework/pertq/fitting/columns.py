@@ -21,7 +21,7 @@ _MOST_CELLS = 2_000_000  # that are searched for those, since a column may be mo
 _MOSTLY = 0.7
 
 
-def _is_value(cell: Entry) -> bool:
+def is_value(cell: Entry) -> bool:
     if cell == NO_STORED_VALUE:
         return True
     return not is_blank(cell) and (amount_in(cell) is not None or any(meanings(cell)))
@@ -29,11 +29,11 @@ def _is_value(cell: Entry) -> bool:
 
 def find_header(rows: list[list[Entry]], named: list[str]) -> int | None:
     """A row of words with values beneath it. Titles have fewer words, and fewer telling ones."""
-    has_value = [any(map(_is_value, row)) for row in rows]
+    has_value = [any(map(is_value, row)) for row in rows]
     merits = {}
     for index, row in enumerate(rows):
         keys = [column_key(cell) for cell in row if cell != ""]
-        if not has_value[index] and (any(has_value[index + 1 : index + 3]) or len(rows) == 1):
+        if not has_value[index] and (any(has_value[index + 1 : index + 4]) or len(rows) == 1):
             text = " ".join(keys)
             telling = bool(names.LOSS.search(text) or names.MAYBE_LOSS.search(text))
             telling = telling or any(map(names.is_only_vague, keys))
@@ -89,8 +89,24 @@ class Column:
 
     @property
     def may_be_amounts(self) -> bool:
-        other = names.IDENTIFIER.search(self.words) or names.OTHER_NUMBER.search(self.words)
-        return self.is_numeric and not (other or self.is_counting or self.holds_dates)
+        others = names.IDENTIFIER, names.OTHER_NUMBER, names.SPREAD, names.BOUND
+        if any(pattern.search(self.words) for pattern in (*others, names.EXCEEDANCE)):
+            return False
+        if self.holds_means and not (names.LOSS.search(self.words) or self.is_bare_mean):
+            return False
+        return self.is_numeric and not (self.is_counting or self.holds_dates)
+
+    @property
+    def holds_percentages(self) -> bool:
+        return self._mostly(sum(str(cell).endswith("%") for cell in self.cells))
+
+    @property
+    def is_bare_mean(self) -> bool:
+        return bool(names.MEAN.fullmatch(self.words))
+
+    @property
+    def holds_means(self) -> bool:
+        return bool(names.MEAN.search(self.words))
 
     @property
     def may_count_claims(self) -> bool:
@@ -109,6 +125,8 @@ class Column:
     @property
     def looks_dated(self) -> bool:
         """Whether it is worth suggesting, where no column `holds_dates`."""
+        if self.holds_simulations:
+            return True
         if not self._reads_as_dates:
             return bool(self.cells and names.DATE.search(self.words)) and not self.is_part_of_year
         return not self.is_numeric or self.holds_dates or self._has_calendar_numbers
@@ -124,6 +142,8 @@ class Column:
     @property
     def holds_dates(self) -> bool:
         """Written dates speak for themselves. A bare number is one only if its name agrees."""
+        if self.holds_numbered_years:
+            return True
         if not self._reads_as_dates:
             return False
         by_year, by_date = names.YEAR.search(self.words), names.DATE.search(self.words)
@@ -140,6 +160,30 @@ class Column:
         return self.words in ("date", "datum") and are_close_years(set(self.values))
 
     @property
+    def holds_numbered_years(self) -> bool:
+        """Simulated ones, say. Only a bare name is trusted, since "Loss per year" is none."""
+        by_name = names.NUMBERED_YEAR.fullmatch(self.words)
+        return bool(by_name) and self.is_numeric and self.is_whole and not self._is_calendar
+
+    @property
+    def may_number_years(self) -> bool:
+        """Once it is taken for the dates. Under "Date" or "Day", numbers count something else."""
+        of_days = names.PART_OF_YEAR.search(self.words) or names.DATE.search(self.words)
+        return not of_days or self.words == "period"
+
+    @property
+    def holds_simulations(self) -> bool:
+        return self.is_numeric and self.is_whole and bool(names.SIMULATION.fullmatch(self.words))
+
+    @property
+    def holds_years(self) -> bool:
+        return bool(names.YEAR.search(self.words)) and self._is_calendar
+
+    @property
+    def _is_calendar(self) -> bool:
+        return self._has_calendar_numbers and self.values.min(initial=np.inf) >= 1800
+
+    @property
     def is_part_of_year(self) -> bool:
         return bool(names.PART_OF_YEAR.search(self.words)) and self._within(1, 366)
 
@@ -151,7 +195,20 @@ class Column:
 
     @property
     def holds_counts(self) -> bool:
-        return self.is_numeric and self.is_whole and bool(names.LOSS_COUNT.fullmatch(self.words))
+        if not (self.is_numeric and self.is_whole) or self.has_currency:
+            return False
+        if names.LOSS_COUNT.fullmatch(self.words):
+            return True
+        if names.OF_THE_PAST.search(self.words) or names.MONEY.search(self.words):
+            return False
+        # Counts are small and repeat. The numbers of claims run on, and few of them are 1.
+        repeats = len(set(self.values)) <= len(self.values) / 2
+        if names.LOSS_ID.fullmatch(self.words):
+            return repeats and (self.is_scale or bool(np.mean(self.values == 1) > 0.2))
+        is_plural = names.MANY_LOSSES.search(self.words) and not names.LOSS.search(
+            self.words.replace("losses", "")
+        )
+        return bool(is_plural) and not self.is_counting and (repeats or self.usual < 1000)
 
     @property
     def holds_status(self) -> bool:
@@ -185,6 +242,13 @@ def listed(columns: list[Column]) -> str:
     return ", ".join(shown(column.name) for column in columns[:20])
 
 
+def is_settled(columns: list[Column]) -> bool:
+    """Whether these samples, of a table's first rows, show every column that may hold amounts."""
+    patterns = names.LOSS, names.MAYBE_LOSS, names.MONEY, names.VAGUE
+    named = [column for column in columns if any(p.search(column.words) for p in patterns)]
+    return all(len(column.cells) >= _SAMPLE_CELLS / 10 for column in named)
+
+
 def amount_column(table: Table, columns: list[Column]) -> Column:
     """The one column with good evidence for it and no rival; otherwise a question."""
     possible = [column for column in columns if column.may_be_amounts]
@@ -194,13 +258,18 @@ def amount_column(table: Table, columns: list[Column]) -> Column:
     money = [column for column in alike if column.has_currency or names.MONEY.search(column.words)]
     if any(column in alike for column in named):
         usual = max(column.usual for column in named if column in alike)
-        rivals = [c for c in alike if c in hinted or names.VAGUE.search(c.words)]
+        rivals = [c for c in alike if c in hinted or c.is_bare_mean or names.VAGUE.search(c.words)]
         rivals = [c for c in rivals if not (c.may_count_claims and c.usual < usual / 5)]
         evident = candidates = [c for c in possible if c in named or c in rivals]
     else:  # on weaker evidence, any column that looks like losses is a rival
         evident = named + hinted + money
         rivals = possible if any(column.is_scale for column in named) else alike
         candidates = [column for column in possible if column in named or column in rivals]
+    # A mean is that of one event's loss if its spread is given too. Otherwise it may be a group's.
+    if len(candidates) == 1 and candidates[0].holds_means:
+        evident = (
+            evident if any(names.SPREAD.search(c.words) or c.holds_ids for c in columns) else []
+        )
     if len(candidates) == 1 and evident:
         return candidates[0]
     for column in candidates:
@@ -247,6 +316,7 @@ def unit_column(amount: Column, columns: list[Column]) -> Column | None:
 def date_columns(columns: list[Column]) -> list[Column]:
     """Those that may tell when the losses happened."""
     dated = [c for c in columns if c.holds_dates and not names.OTHER_DATE.search(c.words)]
+    dated = [c for c in dated if not (c.holds_numbered_years and c.usual > 99)] or dated
     fullest = max((column.filled for column in dated), default=0.0)
     early = [column for column in dated if not names.END.search(column.words)]
     best = [c for c in early if names.OCCURRENCE.search(c.words)]
@@ -254,4 +324,6 @@ def date_columns(columns: list[Column]) -> list[Column]:
     if not best and any(names.START.search(column.words) for column in early):
         best = early
     # A column that is mostly empty says little about the period.
-    return [column for column in best if column.filled > fullest / 2] or dated
+    if full := [column for column in best if column.filled > fullest / 2]:
+        return full
+    return [column for column in dated if column in early or column.filled > fullest / 2]

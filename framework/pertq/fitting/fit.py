@@ -167,6 +167,12 @@ def _fit(selection: Selection, rows: Array, request: Request, report: Report) ->
             f"the tail starts at {amount_text(tail)}, halfway to the next amount, since a GPD "
             f"cannot hold the many losses of exactly {amount_text(request.tail)}"
         )
+    body = found[0].fit.body
+    if body and (rounded := int(body.observed.rounded[: len(body.observed)].sum())):
+        remarks.notes.append(
+            f"{rounded:,} amounts were taken as rounded: each stands for all amounts up to "
+            "halfway to the next round figures"
+        )
     piles = find_piles(used, tail if request.family == EMPIRICAL else 0.0)
     found = ranking.past_spikes(found, piles, remarks)
     remarks.warnings += warnings_on(found, used, piles, period, request.alpha)

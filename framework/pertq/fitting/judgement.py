@@ -23,6 +23,8 @@ _KS_CRITICAL, _KS_LARGE = 1.5, 0.03  # the first is over the square root of the 
 _RARE = 5e-4
 _DRIFTED = 1e-4  # the share of a family's losses that reach the threshold
 _WIDELY = 5.0
+_HIGH_INFLATION = 0.15
+_LONGEST_RECORD = 500  # years; any more were simulated
 
 
 @quietly
@@ -35,7 +37,7 @@ def warnings_on(
     if period and counts and quantile is not None:
         warnings += _on_size(quantile, fit, used, period, alpha)
         warnings += _on_rivals(found)
-        warnings += _on_trend(counts, period)
+        warnings += _on_trend(counts, period, fit, used)
     return warnings
 
 
@@ -154,10 +156,10 @@ def _on_rivals(found: list[Fitted]) -> Iterator[str]:
         )
 
 
-def _on_trend(counts: Counts, period: Period) -> Iterator[str]:
+def _on_trend(counts: Counts, period: Period, fit: SeverityFit, used: Used) -> Iterator[str]:
     """A slope must be beyond both Poisson's noise and the scatter about the trend itself."""
     yearly, exposures = counts.yearly, period.exposures()
-    if len(yearly) < 4:
+    if not 4 <= len(yearly) <= _LONGEST_RECORD:
         return
     time = np.linspace(0, 1, len(yearly))
     time -= exposures @ time / exposures.sum()
@@ -171,8 +173,19 @@ def _on_trend(counts: Counts, period: Period) -> Iterator[str]:
         yield (
             f"the counts have a trend, from about {roughly(first)} a year in {period.first} to "
             f"{roughly(last)} in {end}, and the frequency is their average; fit the recent years "
-            "with --since, or try --inflation"
+            f"with --since{_inflation_behind(last / first, period, fit) if used.nominal else ''}"
         )
+
+
+def _inflation_behind(growth: float, period: Period, fit: SeverityFit) -> str:
+    """Rising prices raise the counts only by lifting losses over a threshold."""
+    threshold = fit.observed.start
+    if not threshold or growth < 1:
+        return ""
+    rate = (fit.severity.isf(1 / growth) / threshold) ** (1 / (period.span - 1)) - 1
+    if not rate < _HIGH_INFLATION:
+        return ""
+    return f", or try --inflation: {rate:.1%} a year would lift as many over the threshold"
 
 
 def _exponential_trend(yearly: Array, exposures: Array, time: Array) -> Array:

@@ -3,6 +3,7 @@
 Let f and B be the density and the survival function of a loss, given that it lies between the start
 and that bound, and o the odds that it lies beyond. A loss x contributes log f(x), one censored at c
 log(o + B(c)), one beyond the bound log o, and each threshold t takes off log(o + B(t)).
+For a rounded loss, f is the mean density over the interval that it stands for.
 """
 
 import math
@@ -25,17 +26,24 @@ def mean_log_likelihood(space: Space, observed: Observed, sample: Sample) -> Obj
     """
     x, size = sample.exact.values[:, None], len(observed)
     log_x, bounds = np.log(x), _bounds(sample)
+    intervals = sample.rounded.values
+    log_widths = np.diff(np.log(intervals))
 
     def block(points: Array, problems: Array) -> Array:
         def value(trial: Trial, rows: Array) -> Array:
-            chances = trial.between(bounds, observed.upper)
-            logs = log_x + trial.log_pdf(x) - np.log(chances[0])
-            total = _weighted(sample.exact.of(problems[rows]), logs)
+            chances, total = trial.between(bounds, observed.upper), 0.0
+            if len(x):
+                logs = log_x + trial.log_pdf(x) - np.log(chances[0])
+                total = _weighted(sample.exact.of(problems[rows]), logs)
+            if len(intervals):
+                logs = np.log(trial.within(intervals) / chances[0] / log_widths)
+                total += _weighted(sample.rounded.of(problems[rows]), logs)
             if not observed.is_plain:
                 total += _from_bounds(chances, sample, problems[rows])[0]
             return total / size
 
-        return space.evaluate(points, value)
+        # Replicates set out from one point, at which one look at the densities serves them all.
+        return space.evaluate(points, value, alike=bool((points == points[0]).all()))
 
     def objective(points: Array, problems: Array) -> Array:
         width = max(_BLOCK // sum(len(tally.values) for tally in sample), 1)
@@ -43,6 +51,14 @@ def mean_log_likelihood(space: Space, observed: Observed, sample: Sample) -> Obj
         return np.concatenate([np.empty(0), *(block(points[p], problems[p]) for p in parts)])
 
     return objective
+
+
+def log_jacobian(sample: Sample) -> float:
+    """By how much the log-likelihood of the logarithms exceeds that of the losses themselves."""
+    intervals = sample.rounded.values
+    middles = (np.diff(intervals) / np.diff(np.log(intervals)))[:, 0]
+    counts = np.r_[sample.exact.counts[:, 0], sample.rounded.counts[:, 0]]
+    return float(counts @ np.log(np.r_[sample.exact.values, middles]))
 
 
 def tail_share(space: Space, observed: Observed, sample: Sample, points: Array) -> Array:
@@ -83,7 +99,7 @@ def _from_bounds(chances: Array, sample: Sample, problems: Array) -> tuple[Array
     upper = sample.beyond.values[0]
     thresholds, limits = np.split(chances / chances[0], [len(sample.thresholds.values)])
     censored, entered = sample.censored.of(problems), sample.thresholds.of(problems)
-    odds, total = 0.0 * chances[0], 0.0
+    odds, total = np.zeros(len(problems)), 0.0
     if upper < math.inf:
         beyond = np.maximum(sample.beyond.of(problems)[0], 0.5)
         odds = odds + beyond / np.maximum(entered.sum(axis=0) - beyond, 0.5)

@@ -2,31 +2,35 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import compress
-from typing import Any
+from itertools import chain, compress, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pertq.errors import InputError
+from pertq.fitting.column_names import RESTATED
 from pertq.fitting.columns import (
     Column,
     amount_column,
     date_columns,
     find_header,
+    is_settled,
+    is_value,
     listed,
     survey,
     unit_column,
 )
 from pertq.fitting.losses import NO_GROUP, Losses, Remarks, date_array
+from pertq.fitting.other_tables import rate_column, what_it_is
 from pertq.fitting.progress import Report, silent
 from pertq.fitting.row_checks import check_rows, telling_columns
 from pertq.numerics.arrays import Array
 from pertq.reading.amounts import amount_in, check_decimal, read_amounts, unit_power
-from pertq.reading.date_column import read_dates
+from pertq.reading.date_column import read_dates, read_numbered_years
 from pertq.reading.dates import is_blank, meanings
-from pertq.reading.grid import Entry, Row, blocks_of
+from pertq.reading.grid import NO_STORED_VALUE, Entry, Row, blocks_of
 from pertq.reading.reader import Table, column_key
 from pertq.reading.sources import read_source
 from pertq.reading.sums import (
@@ -40,6 +44,8 @@ from pertq.reading.sums import (
 from pertq.support.arguments import shown
 
 _WHOLE = re.compile(r"^(-?\d+)\.0$")
+_THOUSANDS = re.compile(r"(?<![\d.,])000s?\b|(?<=[x×] )1[.,]?000\b|(?<=in )1[.,]?000\b")
+_MOST_TAG_ROWS = 2
 _NO_LIMIT = {"unlimited", "no limit", "inf", "infinity", "unbegrenzt", "illimité"}
 
 
@@ -65,32 +71,44 @@ def read_losses(
                 f"with a file or a frame, {option} must name a column, not {shown(name)}"
             )
     header = partial(find_header, named=list(map(column_key, [*named.values(), *by])))
-    source = read_source(path, header, "names above the losses", sheet=sheet, encoding=encoding)
+
+    def glance(first_rows: Table) -> None:
+        """A question about the columns need not wait for the whole of a long workbook."""
+        if is_settled(columns := survey(first_rows)):
+            _choose(first_rows, columns, named, by)
+
+    wanted = "names above the losses"
+    source = read_source(path, header, wanted, sheet=sheet, encoding=encoding, glance=glance)
     table = source.table
     if not len(table):
         raise InputError(f"{table.place(table.header_row)}: there are no losses below the header")
     columns = survey(table)
-    given = {option: columns[_index(table, name, option)] for option, name in named.items()}
-    if len(by) == 1 and table.find(by[0]) is None:
-        by = by[0].split(",")
-    grouping = [columns[_index(table, name, "by")] for name in by]
-    free = [column for column in columns if column not in [*given.values(), *grouping]]
-    amount = given.get("amount") or amount_column(table, free)
+    given, grouping, free, amount = _choose(table, columns, named, by)
     others = [c for c in columns if c is not amount and (c in free or c in grouping)]
     dated = [given["date"]] if "date" in given else date_columns(others)
 
     unit = unit_column(amount, others)
     telling = telling_columns([column for column in free if column is not amount])
-    more = [*given.values(), *grouping, *telling, *filter(None, [unit])]
+    rates = rate_column([c for c in free if c not in (amount, *dated)], bool(dated))
+    more = [*given.values(), *grouping, *telling, *filter(None, [unit, rates])]
     rows = _Rows(table, amount, dated, more, decimal, report)
+    if rates:
+        verdict = what_it_is(source, amount, rates, rows.cells[rates.index], decimal)
+        if not (dated or "amount" in given):
+            raise InputError(
+                f"{table.path}: {verdict}. If each row is a loss that happened, confirm the "
+                f"column {shown(amount.name)} with --amount"
+            )
+        rows.remarks.warnings.append(f"each row was taken for a loss that happened, but {verdict}")
     if unit:
         rows.apply_units(unit)
     losses = Losses(rows.amounts, np.zeros((len(rows.amounts), 3), int), remarks=rows.remarks)
-    losses.library = source.library
+    losses.library, losses.restated = source.library, bool(RESTATED.search(amount.words))
     taken = f"amounts are from the column {shown(amount.name)}"
     try:
-        chosen, losses.dates = rows.dates(dated, others)
-        taken += f", dates from {shown(chosen.name)}"
+        found = rows.dates(dated, others)
+        losses.dates, losses.numbered = found.days, found.numbered
+        taken += f", dates from {shown(found.column.name)}"
     except InputError as error:
         if "date" in given:
             raise
@@ -106,6 +124,34 @@ def read_losses(
         losses.limits = rows.numbers(given["limit"])
     check_rows(losses, amount, {column: rows.cells[column.index] for column in telling})
     return losses
+
+
+class _Chosen(NamedTuple):
+    given: dict[str, Column]  # by option
+    grouping: list[Column]
+    free: list[Column]  # that no option names
+    amount: Column
+
+
+class _Dates(NamedTuple):
+    column: Column
+    days: Array  # as `Losses.dates`
+    notes: list[str]
+    numbered: bool
+
+    @property
+    def width(self) -> int:
+        """How many days, in all, the cells leave open."""
+        return int((self.days[:, 2] - self.days[:, 1]).sum())
+
+
+def _choose(table: Table, columns: list[Column], named: dict[str, str], by: list[str]) -> _Chosen:
+    given = {option: columns[_index(table, name, option)] for option, name in named.items()}
+    if len(by) == 1 and table.find(by[0]) is None:
+        by = by[0].split(",")
+    grouping = [columns[_index(table, name, "by")] for name in by]
+    free = [column for column in columns if column not in [*given.values(), *grouping]]
+    return _Chosen(given, grouping, free, given.get("amount") or amount_column(table, free))
 
 
 def _index(table: Table, name: str, option: str) -> int:
@@ -146,6 +192,17 @@ def _is_footnote(cells: Sequence[Entry]) -> bool:
     return cells.count("") == len(cells) - 1 and not (amount_in(first) or any(meanings(first)))
 
 
+def _are_tags(cells: Sequence[Entry], amount: int) -> bool:
+    """Words with no value among them, such as "#value +usd" or "in EUR 000s"."""
+    unit = cells[amount]
+    if not isinstance(unit, str) or is_blank(unit) or unit == NO_STORED_VALUE:
+        return False
+    if unit.startswith("#") and unit.isupper():  # a spreadsheet's error, such as #REF!
+        return False
+    others = [cell for at, cell in enumerate(cells) if at != amount]
+    return not (any(map(str.isdigit, _THOUSANDS.sub("", unit))) or any(map(is_value, others)))
+
+
 def _are_ordinary(rows: list[Row], dated: list[int]) -> bool:
     """Whether a quick look rules out sums, footnotes and faults among these rows."""
     if any(row.problem for row in rows):
@@ -180,7 +237,7 @@ class _Rows:
         """Fill `cells`. Returns the rows that may be sums, by their position there."""
         suspects: dict[int, Suspect] = {}
         footnotes: list[int] = []  # the rows since the last that was none
-        for block in blocks_of(self._table):
+        for block in blocks_of(self._below_tags(amount)):
             if _are_ordinary(block, dated):
                 rows, footnotes = block, []
             else:
@@ -198,6 +255,18 @@ class _Rows:
         if footnotes and len(footnotes) < len(self._numbers):
             suspects = self._cut_from(footnotes[0], suspects)
         return suspects
+
+    def _below_tags(self, amount: int) -> Iterator[Row]:
+        """The rows, without any of tags or units that stand between the header and the values."""
+        rows = iter(self._table)
+        for row in islice(rows, min(_MOST_TAG_ROWS, len(self._table) - 1)):
+            if row.problem or not _are_tags(row.cells, amount):
+                return chain([row], rows)
+            self.remarks.notes.append(
+                f"row {row.number}, with {shown(row.cells[amount])} above the amounts, was taken "
+                "for tags or units and passed over"
+            )
+        return rows
 
     def _examined(
         self, row: Row, amount: int, dated: list[int], position: int, suspects: dict[int, Suspect]
@@ -267,8 +336,8 @@ class _Rows:
         separator = self._table.separator
         return np.array(read_amounts(cells, place, self._decimal, separator, self.remarks.notes))
 
-    def dates(self, dated: list[Column], others: list[Column]) -> tuple[Column, Array]:
-        """Columns that agree on every year are as good as one; the finest is kept."""
+    def dates(self, dated: list[Column], others: list[Column]) -> _Dates:
+        """Columns that agree on every year are as good as one; the fullest and finest is kept."""
         path = self._table.path
         if not dated:
             maybe = listed([column for column in others if column.looks_dated])
@@ -278,13 +347,31 @@ class _Rows:
             raise InputError(
                 f"{path}: {shown(dated[0].name)} holds no years; choose another --date"
             )
-        notes: list[list[str]] = [[] for _ in dated]
-        readings = [
-            date_array(read_dates(self.cells[column.index], partial(self._place, column), own))
-            for column, own in zip(dated, notes, strict=True)
-        ]
-        if any((reading[:, 0] != readings[0][:, 0]).any() for reading in readings):
+        readings = []
+        for column in dated:
+            try:
+                readings.append(self._dates_in(column))
+            except InputError as error:
+                # Bare numbers that are no dates count days from some origin. A year says more.
+                if not (column.is_numeric and any(c.holds_years for c in dated if c is not column)):
+                    rest = listed([c for c in others if c.holds_dates and c is not column])
+                    raise InputError(
+                        f"{error}{f', or try {rest} as --date' * bool(rest)}"
+                    ) from None
+                fault = error
+        if not readings:
+            raise fault
+        best = min(readings, key=lambda found: (-found.days[:, 0].astype(bool).sum(), found.width))
+        years = np.array([found.days[:, 0] for found in readings])
+        # Dates that are there for some rows only cannot vouch for another date, but for a year.
+        compared = years > 0 if best.column.holds_years else True
+        if ((years != best.days[:, 0]) & compared).any():
             raise InputError(f"{path}: the dates may be in {listed(dated)}; choose one with --date")
-        best = int(np.argmin([(reading[:, 2] - reading[:, 1]).sum() for reading in readings]))
-        self.remarks.notes += notes[best]
-        return dated[best], readings[best]
+        self.remarks.notes += best.notes
+        return best
+
+    def _dates_in(self, column: Column) -> _Dates:
+        cells, notes = self.cells[column.index], list[str]()
+        numbered = read_numbered_years(cells, notes) if column.may_number_years else None
+        found = numbered or read_dates(cells, partial(self._place, column), notes)
+        return _Dates(column, date_array(found), notes, bool(numbered))

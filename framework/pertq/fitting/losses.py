@@ -10,7 +10,7 @@ import numpy as np
 
 from pertq.errors import InputError
 from pertq.numerics.arrays import Array
-from pertq.reading.date_column import read_dates
+from pertq.reading.date_column import read_dates, read_numbered_years
 from pertq.reading.dates import When
 from pertq.reading.grid import Entry
 from pertq.support.arguments import as_floats, shown
@@ -40,6 +40,8 @@ class Losses:
     limits: Array = None
     remarks: Remarks = field(default_factory=Remarks)
     undated: str = ""  # why a file gave no dates
+    numbered: bool = False  # whether the years are counted from 1, and are not a calendar's
+    restated: bool = False  # whether the amounts' name says that they allow for inflation
     library: str | None = None  # of the frame that held them
 
 
@@ -75,7 +77,11 @@ def from_arrays(losses: Any, dates: Any, by: Any, threshold: Any, limit: Any) ->
         found.remarks.notes.append("dates are from the index")
     if dates is not None:
         cells = list(map(date_cell, beside(dates, "date")))
-        found.dates = date_array(read_dates(cells, "date[{}]".format, found.remarks.notes))
+        numbered = read_numbered_years(cells, found.remarks.notes)
+        found.dates = date_array(
+            numbered or read_dates(cells, "date[{}]".format, found.remarks.notes)
+        )
+        found.numbered = bool(numbered)
     if by is not None:
         labels = beside(by, "by").tolist()
         if any(isinstance(label, list | dict | set) for label in labels):
@@ -86,7 +92,7 @@ def from_arrays(losses: Any, dates: Any, by: Any, threshold: Any, limit: Any) ->
 
 def _dates_of_index(losses: Any) -> list[Entry] | None:
     """Those of a pandas Series, if one level of its index has dates or is named for years."""
-    index = getattr(losses, "index", None)
+    index: Any = getattr(losses, "index", None)
     if not hasattr(index, "nlevels"):
         return None
     from pertq.reading.frames import entry_of, holds_dates  # narwhals is slow to load

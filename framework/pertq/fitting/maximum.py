@@ -6,7 +6,7 @@ import numpy as np
 
 from pertq.distributions.severity import Severity
 from pertq.errors import InputError
-from pertq.fitting.likelihood import mean_log_likelihood, split_of_plain, tail_share
+from pertq.fitting.likelihood import log_jacobian, mean_log_likelihood, split_of_plain, tail_share
 from pertq.fitting.progress import Report
 from pertq.fitting.samples import Observed
 from pertq.fitting.space import Space
@@ -41,14 +41,19 @@ class Maximum:
         space, observed, parts = self.space, self.observed, []
         # A hundredth of a unit of log-likelihood is a small part of a standard error.
         tolerance = 0.01 / len(observed)
+        # Few bins show how far a replicate moves, once their own small bias is taken off.
+        bins, largest = observed.bins_to_redraw, space.largest_units
+        binned = mean_log_likelihood(space, observed, bins.sample())
+        centre = maximise(binned, self.point[None], self.units, largest, tolerance / 100, 30)
+        bias = centre.point[0] - self.point if centre.interior[0] else 0.0
         for done in range(0, replicates, _REPLICATES_AT_ONCE):
             count = min(_REPLICATES_AT_ONCE, replicates - done)
-            sample = observed.fine_bins.sample(count, random)
+            sample = bins.sample(count, random)
             objective = mean_log_likelihood(space, observed, sample)
-            start = np.tile(self.point, (count, 1))
-            found = maximise(objective, start, self.units, space.largest_units, tolerance, 30)
+            start = np.tile(self.point + bias, (count, 1))
+            found = maximise(objective, start, self.units, largest, tolerance, 30)
             shares = tail_share(space, observed, sample, found.point)
-            parts.append((found.point, shares, found.interior))
+            parts.append((found.point - bias, shares, found.interior))
             report((done + count) / replicates)
         points, shares, interior = map(np.concatenate, zip(*parts, strict=True))
         return points, shares, interior
@@ -61,10 +66,10 @@ def maximum_likelihood(
 
     A `hurried` fit, as one of many in a ranking, gives up sooner on a family that drifts.
     """
-    amounts, count = observed.amounts[: len(observed)], len(space.free)
+    count = len(space.free)
     _check_enough(space, observed)
     if (end := space.plugin.family.lower_end) in space.free:
-        space.fixed[end] = amounts[0]  # the likelihood grows until the support starts there
+        space.fixed[end] = observed.lowest  # the likelihood grows until the support starts there
         del space.free[end]
 
     found = None
@@ -82,8 +87,7 @@ def maximum_likelihood(
     whole = observed.finer[-1]
     point = _snapped_to_bounds(mean_log_likelihood(space, observed, whole), found)
     share = float(tail_share(space, observed, whole, point[None])[0])
-    jacobian = whole.exact.counts[:, 0] @ np.log(whole.exact.values)
-    total = len(observed) * found.value[0] - jacobian + split_of_plain(observed)
+    total = len(observed) * found.value[0] - log_jacobian(whole) + split_of_plain(observed)
     return Maximum(space, observed, point, found.units[0], share, float(total), count)
 
 

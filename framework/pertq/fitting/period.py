@@ -2,18 +2,19 @@
 
 import math
 from calendar import isleap
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import pdtr
 
 from pertq.errors import InputError
+from pertq.fitting.gaps import CHANCE_GAP, on_empty_months, on_empty_years
 from pertq.fitting.losses import Remarks
 from pertq.fitting.request import Request
 from pertq.numerics.arrays import Array
 
 _SHORTEST_GAP = 35 / 365  # losses are often dated to the first of a month
-_CHANCE_GAP = 0.002  # a gap that is less likely than this was not observed
 _MANY_YEARS = 10
 
 
@@ -88,20 +89,50 @@ def observed_period(dates: Array, request: Request, remarks: Remarks) -> Period 
     length = len(counts) - sum(room)
     if length < 1 / 12:
         raise InputError("the losses span less than a month; give the period with --years")
-    _check_unbroken(counts, first, remarks)
-    if len(counts) >= _MANY_YEARS and (counts == 1).all():
-        remarks.warnings.append(
-            "every year has exactly one row, as yearly totals or maxima do, and they were taken "
+    remarks.warnings += [*on_empty_years(counts, first)] or on_empty_months(dates)
+    remarks.warnings += _on_yearly_rows(counts)
+    return Period(float(length), first, len(counts), (room[0], room[1]), stated=False)
+
+
+def numbered_period(years: Array, request: Request, remarks: Remarks) -> Period:
+    """A table of simulated years has no row for one without a loss, and may end before they do."""
+    years = years[years > 0]
+    lowest, last, filled = int(years.min()), int(years.max()), len(np.unique(years))
+    length, first = request.years, 1
+    if length is None:
+        # With many years empty, more may follow. With a late start, they are not counted from 1.
+        if filled < last / 2 or (1 - filled / last) ** (lowest - 1) < CHANCE_GAP:
+            raise InputError(
+                f"the years are numbered, from {lowest} to {last}, and {filled:,} of them have a "
+                "loss; give their number with --years"
+            )
+        length = float(last)
+        remarks.notes.append(f"there are {last:,} years; give --years if more followed")
+    elif length < last:
+        first = lowest
+        if length < last - first + 1:
+            raise InputError(f"--years is {length:g}, but the years run from {first} to {last}")
+    counts = np.bincount(years - first)
+    remarks.warnings += _on_yearly_rows(counts)
+    return Period(length, first, len(counts), stated=request.years is not None)
+
+
+def _on_yearly_rows(counts: Array) -> Iterator[str]:
+    """By chance, some year would have two losses."""
+    size = int(counts.sum())
+    unlikely = math.exp(-size * (size - 1) / (2 * len(counts))) < CHANCE_GAP
+    if counts.max() == 1 and (unlikely or size == len(counts) >= _MANY_YEARS):
+        yield (
+            "no year has more than one row, as with yearly totals or maxima, and they were taken "
             "for single losses; if they are totals, read the quantile from the severity alone"
         )
-    return Period(float(length), first, len(counts), (room[0], room[1]), stated=False)
 
 
 def _unobserved(counts: Array, end: int, year: int, gap: float, remarks: Remarks) -> float:
     """How much of the first or the last year is not counted."""
     which = "last" if end else "first"
     usual = np.median(counts[-4:-1] if end else counts[1:4]) if len(counts) > 3 else 0.0
-    if gap > _SHORTEST_GAP and math.exp(-counts.mean() * gap) < _CHANCE_GAP:
+    if gap > _SHORTEST_GAP and math.exp(-counts.mean() * gap) < CHANCE_GAP:
         remarks.notes.append(
             f"the {which} year, {year}, is incomplete: {12 * gap:.1f} months of it have no "
             "losses and were not counted; give --years to set the period"
@@ -113,17 +144,3 @@ def _unobserved(counts: Array, end: int, year: int, gap: float, remarks: Remarks
             f"about {usual:.0f} in its neighbours; it was counted in full"
         )
     return 0.0
-
-
-def _check_unbroken(counts: Array, first: int, remarks: Remarks) -> None:
-    filled = np.r_[-1, np.flatnonzero(counts), len(counts)]
-    longest = int(np.diff(filled).argmax())
-    empty, size = int(np.diff(filled)[longest]) - 1, int(counts.sum())
-    chance = min(size, len(counts)) * (1 - empty / len(counts)) ** (size - 2)
-    if (empty > 2 and chance < _CHANCE_GAP) or empty * np.median(counts[counts > 0]) > 25:
-        start = first + filled[longest] + 1
-        which = f"{start} has" if empty == 1 else f"the {empty} years from {start} have"
-        remarks.warnings.append(
-            f"{which} no losses, which chance does not explain; look for a wrong date, or set "
-            "the period with --since and --until"
-        )

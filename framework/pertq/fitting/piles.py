@@ -1,4 +1,4 @@
-"""Piles of equal amounts, which caps, tariffs and round estimates leave in a record."""
+"""Piles of equal amounts, which caps and tariffs leave in a record."""
 
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ def find_piles(used: Used, lowest: float) -> list[Pile]:
     from_here_up = np.cumsum(counts[::-1])[::-1]
     on_top = (values == used.recorded.max()) & (counts >= 3)
     notable = (counts >= max(5, 0.03 * len(exact))) | (counts >= np.maximum(10, from_here_up / 4))
+    notable &= ~np.isin(values, used.round_figures)
     piles = []
     for at in np.flatnonzero(on_top | notable):
         around = np.r_[counts[max(at - _NEIGHBOURS, 0) : at], counts[at + 1 :][:_NEIGHBOURS]]
@@ -36,4 +37,5 @@ def find_piles(used: Used, lowest: float) -> list[Pile]:
 
 
 def rows_in(piles: list[Pile], used: Used) -> Array:
-    return np.isin(used.recorded, [pile.amount for pile in piles]) & ~used.observed.censored
+    amounts = np.setdiff1d([pile.amount for pile in piles], used.round_figures)
+    return np.isin(used.recorded, amounts) & ~used.observed.censored

@@ -26,6 +26,7 @@ from pertq.numerics.arrays import quietly
 _RANKED = "burr gamma gandh gpd levy loggamma loglogistic lognormal pareto weibull"
 _TAIL_SIZES = (4, 2, 1 / 2, 1 / 4)  # as multiples of the number of losses in the tail asked for
 _SMALLEST_TAIL = 10
+_PEAK = math.log(1.5)  # families without a spike differ by less in their density at a pile
 ALIKE = 2.0  # a difference in AIC that tells nothing
 
 
@@ -79,17 +80,19 @@ class Ranking:
 
     @quietly
     def past_spikes(self, found: list[Fitted], piles: list[Pile], remarks: Remarks) -> list[Fitted]:
-        """The ranking, led by the family that best fits the losses outside the piles."""
-        if not piles or len(found) == 1:
-            return found
+        """The ranking, led by the family that best fits the losses outside the piles.
+
+        That is, if the first owes its place to a peak at the piles which that family does not have.
+        """
         rows = rows_in(piles, self.used)
+        if not rows.any() or len(found) == 1:
+            return found
         amounts = self.used.observed.amounts[rows]
-        without = [  # each family's AIC, less what the piles contribute
-            fit.aic + 2 * np.log(fit.severity.pdf(amounts) / fit.reach[rows]).sum()
-            for fit, _, _ in found
-        ]
+        peaks = [np.log(fit.severity.pdf(amounts) / fit.reach[rows]).mean() for fit, _, _ in found]
+        # Each family's AIC, less what the piles contribute.
+        without = np.array([fit.aic for fit, _, _ in found]) + 2 * len(amounts) * np.array(peaks)
         fairest = int(np.argmin(np.where(np.isfinite(without), without, np.inf)))
-        if not without[fairest] < without[0] - ALIKE:
+        if not (without[fairest] < without[0] - ALIKE and peaks[0] - peaks[fairest] > _PEAK):
             return found
         winner, chosen = found[0].fit.family, found[fairest].fit.family
         remarks.warnings.append(

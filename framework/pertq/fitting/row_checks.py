@@ -116,6 +116,22 @@ def _on_counts(_: Column, cells: Counter[Entry], amount: Column) -> Iterator[str
         )
 
 
+def _on_development(_: Column, cells: Counter[Entry], amount: Column) -> Iterator[str]:
+    if 1 < len(cells) <= cells.total() / 2:
+        yield (
+            f"suggests a run-off triangle, and each {shown(amount.name)} was taken for one loss; "
+            "give a file with a row for each loss, at its latest value"
+        )
+
+
+def _on_simulations(column: Column, cells: Counter[Entry], _: Column) -> Iterator[str]:
+    if 1 < len(cells) < cells.total():
+        yield (
+            f"numbers {len(cells):,} simulations, and all their losses were put into the same "
+            f"years; keep one of them or, if each is a year, give --date {shown(column.name)}"
+        )
+
+
 def _on_reserves(_: Column, cells: Counter[Entry], amount: Column) -> Iterator[str]:
     only_paid = names.PAID.search(amount.words) and not names.UNPAID.search(amount.words)
     if only_paid and (unpaid := _rows_above(0, cells)):
@@ -141,6 +157,8 @@ _CHECKS: list[tuple[Callable[[Column], object], _Check]] = [
     (lambda column: column.holds_status, _on_status),
     (lambda column: names.DEBIT_OR_CREDIT.fullmatch(column.words), _on_sides),
     (lambda column: column.holds_counts, _on_counts),
+    (lambda column: column.holds_simulations, _on_simulations),
+    (lambda column: column.is_numeric and names.DEVELOPMENT.search(column.words), _on_development),
     (lambda column: column.is_numeric and names.UNPAID.search(column.words), _on_reserves),
     (lambda column: column.holds_currencies, _on_currencies),
 ]

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from pertq.numerics.arrays import Array
 
-_ROUGH, _COARSE, _FINE = 10, 24, 200  # bins of each kind; see `_binned`
+_ROUGH, _COARSE, _REDRAWN, _FINE = 10, 24, 60, 200  # bins of each kind; see `_binned`
 
 
 class Tally(NamedTuple):
@@ -25,19 +25,21 @@ class Tally(NamedTuple):
 
 class Sample(NamedTuple):
     exact: Tally
+    rounded: Tally  # each value is a row with the two ends of an interval
     censored: Tally
     beyond: Tally  # one row: the losses from the upper bound on, of which only the number counts
-    thresholds: Tally  # of all three kinds
+    thresholds: Tally  # of all four kinds
 
 
 class Bins(NamedTuple):
     """The values of a sample's bins, and the two bins that each loss is in."""
 
     exact: Array
+    rounded: Array
     censored: Array
     upper: Array
     thresholds: Array
-    amount_bin: Array  # an index into exact, censored and upper, laid end to end
+    amount_bin: Array  # an index into exact, rounded, censored and upper, laid end to end
     threshold_bin: Array
 
     def sample(self, replicates: int = 0, random: np.random.Generator | None = None) -> Sample:
@@ -45,11 +47,11 @@ class Bins(NamedTuple):
         width, size = len(self.thresholds), len(self.amount_bin)
         pairs, counts = np.unique(self.amount_bin * width + self.threshold_bin, return_counts=True)
         draws = random.multinomial(size, counts / size, replicates).T if random else counts[:, None]
-        ends = np.cumsum([len(self.exact), len(self.censored), 1])
+        ends = np.cumsum([len(self.exact), len(self.rounded), len(self.censored), 1])
         by_amount, by_threshold = (np.zeros((n, draws.shape[1])) for n in (ends[-1], width))
         np.add.at(by_amount, pairs // width, draws)
         np.add.at(by_threshold, pairs % width, draws)
-        return Sample(*map(Tally, self[:4], [*np.split(by_amount, ends[:2]), by_threshold]))
+        return Sample(*map(Tally, self[:5], [*np.split(by_amount, ends[:3]), by_threshold]))
 
 
 def _binned(amounts: Array, bins: float) -> tuple[Array, Array]:
@@ -79,6 +81,7 @@ class Observed:
     amounts: Array
     thresholds: Array
     censored: Array  # whether the loss is known only to be at least its amount
+    intervals: Array  # for each loss the two amounts between which it lies; NaN unless rounded
     start: float  # of the severity; no threshold is lower
     upper: float = math.inf  # from here on, only the number of losses counts
 
@@ -91,35 +94,52 @@ class Observed:
         """Whether no loss is censored, and all have the same threshold."""
         return not self.censored[: len(self)].any() and bool((self.thresholds == self.start).all())
 
+    @cached_property
+    def rounded(self) -> Array:
+        return ~np.isnan(self.intervals[:, 0])
+
+    @property
+    def lowest(self) -> float:
+        """The smallest loss or, if that was rounded down, the exact one that shows how far."""
+        exact = self.amounts[~self.rounded][:1]
+        shown = self.rounded[0] and exact.size and exact[0] < self.intervals[0, 1]
+        return float(exact[0] if shown else self.amounts[0])
+
     def where(self, rows: Array, upper: float) -> "Observed":
-        parts = self.amounts[rows], self.thresholds[rows], self.censored[rows]
+        parts = self.amounts[rows], self.thresholds[rows], self.censored[rows], self.intervals[rows]
         return Observed(*parts, self.start, upper)
 
     def below(self, split: float) -> "Observed":
         return self.where(self.thresholds < split, split)
 
     def above(self, split: float) -> "Observed":
+        """Amounts count as exact here, since `past_pile` cuts between the rounded ones."""
         rows = self.amounts >= split
         thresholds = np.maximum(self.thresholds[rows], split)
-        return Observed(self.amounts[rows], thresholds, self.censored[rows], split)
+        exact = np.full((len(thresholds), 2), np.nan)
+        return Observed(self.amounts[rows], thresholds, self.censored[rows], exact, split)
 
     def _bins(self, bins: float) -> Bins:
         inside, raised = self.amounts < self.upper, self.thresholds > self.start
-        kinds = inside & ~self.censored, inside & self.censored
+        kinds = inside & ~self.censored & ~self.rounded, inside & self.censored
         (exact, exact_bin), (censored, censored_bin) = (
             _binned(self.amounts[rows], bins) for rows in kinds
         )
-        amount_bin = np.full(len(inside), len(exact) + len(censored))
-        amount_bin[kinds[0]], amount_bin[kinds[1]] = exact_bin, len(exact) + censored_bin
+        ends = np.minimum(self.intervals[inside & self.rounded], self.upper)
+        rounded, rounded_bin = np.unique(ends, axis=0, return_inverse=True)
+        known = len(exact) + len(rounded)
+        amount_bin = np.full(len(inside), known + len(censored))
+        amount_bin[kinds[0]], amount_bin[kinds[1]] = exact_bin, known + censored_bin
+        amount_bin[inside & self.rounded] = len(exact) + rounded_bin.ravel()
         higher, higher_bin = _binned(self.thresholds[raised], max(bins / 4, _COARSE))
         threshold_bin = np.zeros(len(inside), int)
         threshold_bin[raised] = 1 + higher_bin
         upper, thresholds = np.array([self.upper]), np.r_[self.start, higher]
-        return Bins(exact, censored, upper, thresholds, amount_bin, threshold_bin)
+        return Bins(exact, rounded, censored, upper, thresholds, amount_bin, threshold_bin)
 
     @cached_property
-    def fine_bins(self) -> Bins:
-        return self._bins(_FINE)
+    def bins_to_redraw(self) -> Bins:
+        return self._bins(_REDRAWN)
 
     @cached_property
     def rough(self) -> Sample:
@@ -133,7 +153,7 @@ class Observed:
     def finer(self) -> list[Sample]:
         """Ever closer summaries, of which the last is the losses themselves."""
         whole = self._bins(math.inf).sample()
-        return [whole] if len(self) <= 4 * _FINE else [self.fine_bins.sample(), whole]
+        return [whole] if len(self) <= 4 * _FINE else [self._bins(_FINE).sample(), whole]
 
     @cached_property
     def off_the_start(self) -> "Observed":

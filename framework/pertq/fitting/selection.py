@@ -7,15 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pertq.errors import InputError
+from pertq.fitting.gaps import on_empty_years
 from pertq.fitting.losses import Losses, Remarks
-from pertq.fitting.period import observed_period, within
+from pertq.fitting.period import Period, numbered_period, observed_period, within
 from pertq.fitting.request import Request
+from pertq.fitting.rounding import find_rounding
 from pertq.fitting.samples import Observed
 from pertq.numerics.arrays import Array
 from pertq.reading.date_column import YEARS_IN_DOUBT
 from pertq.support.arguments import amount_text, first_bad, roughly
 
 _FEWEST, _FEW = 5, 30
+_MANY_EMPTY = 0.2  # of a column's cells
 _TURN_SIGNS = "if losses are booked with a minus sign, turn the signs round"
 
 
@@ -26,6 +29,8 @@ class Used(NamedTuple):
     recorded: Array  # the amounts before inflation
     years: Array  # 0 where there is no date
     left_out: dict[str, int]
+    round_figures: Array  # the recorded amounts that rounding explains
+    nominal: bool  # whether the amounts are at the prices of their own years
 
 
 class Selection:
@@ -34,7 +39,10 @@ class Selection:
     def __init__(self, losses: Losses, request: Request, needs_period: bool) -> None:
         self._request, self.remarks = request, losses.remarks.copy()
         self._amounts, self._years = losses.amounts, losses.dates[:, 0]
+        self._nominal = not (request.inflation or losses.restated)
         self._check_dates(losses.undated, needs_period)
+        if losses.numbered and (request.since or request.until or request.inflation):
+            raise InputError("since, until and inflation need dates, and these years are numbered")
         self._inside = within(losses.dates, request)
         if len(self._amounts) and not self._inside.any():
             years = self._years[self._years > 0]
@@ -43,7 +51,11 @@ class Selection:
                 f"{years.max()}"
             )
         dates = losses.dates[self._inside & (self._years > 0)]
-        self.period = observed_period(dates, request, self.remarks)
+        if losses.numbered:
+            self.period: Period | None = numbered_period(self._years, request, self.remarks)
+        else:
+            self.period = observed_period(dates, request, self.remarks)
+        self._has_gap = len(self.remarks.warnings) > len(losses.remarks.warnings)
         self._thresholds = self._own_thresholds(losses.thresholds)
         self._limits = self._own_limits(losses.limits)
         self._factors = self._price_factors()
@@ -124,10 +136,45 @@ class Selection:
         if 0 < (undated := int((self._years[rows] == 0).sum())) < len(rows):
             have = "loss has" if undated == 1 else "losses have"
             remarks.notes.append(f"{undated:,} {have} no date; such losses count toward the mean")
+        figures, intervals = find_rounding(recorded, ~censored)
+        remarks.warnings += self._on_frequency(self._years[rows], left_out)
+        intervals = np.maximum(intervals, thresholds[:, None]) * factors[:, None]
         amounts, thresholds = recorded * factors, thresholds * factors
         order = np.argsort(amounts, kind="stable")
-        observed = Observed(amounts[order], thresholds[order], censored[order], start)
-        return Used(observed, recorded[order], self._years[rows][order], left_out)
+        observed = Observed(
+            amounts[order], thresholds[order], censored[order], intervals[order], start
+        )
+        years = self._years[rows][order]
+        return Used(observed, recorded[order], years, left_out, figures, self._nominal)
+
+    def _on_frequency(self, years: Array, left_out: dict[str, int]) -> Iterator[str]:
+        """Empty cells make the count of the losses used, or their period, a false one."""
+        period, size = self.period, len(years)
+        if not period:
+            return
+        blank, undated = left_out["blank"], int((years == 0).sum())
+        if (share := blank / (blank + size + left_out["below the threshold"])) > _MANY_EMPTY:
+            yield (
+                f"{blank:,} rows, or {share:.0%}, have no amount, and the frequency leaves "
+                f"{'most' if share > 0.5 else 'those'} events out; fill them in or, if they were "
+                f"losses like the others, multiply the frequency by {1 / (1 - share):.3g}"
+            )
+        if (dropped := left_out.get("undated", 0)) > _MANY_EMPTY * (dropped + size):
+            yield (
+                f"{dropped:,} rows have no date, and the frequency leaves them out; choose a "
+                "fuller --date, or leave out --since and --until"
+            )
+        if period.stated or undated == size:
+            return
+        if undated > _MANY_EMPTY * size:
+            yield (
+                f"{undated:,} of {size:,} losses have no date, and were all put into the "
+                f"{period.length:.3g} years of the others; choose a fuller --date, or give the "
+                "--years observed"
+            )
+        if not self._has_gap:  # a group, or the column of amounts, may have one of its own
+            counts = np.bincount(years[years > 0] - period.first, minlength=period.span)
+            yield from on_empty_years(counts, period.first)
 
     def _usable(self, rows: Array, remarks: Remarks) -> tuple[dict[str, int], Array]:
         amounts, inside = self._amounts[rows], self._inside[rows]

@@ -84,17 +84,21 @@ class SeverityFit:
     def chances(self) -> tuple[Array, Array]:
         """P(L < x) and P(L > x) at each loss x, in rising order; uniform if the fit is good.
 
-        A censored loss is spread evenly above its limit. An empirical body is left out.
+        A censored loss is spread evenly above its limit, and a rounded one over its interval. An
+        empirical body is left out.
         """
         observed, severity = self.observed, self.severity
         if self.tail and not self.body:
             observed, severity = self.tail.observed, self.tail.severity
         above = severity.sf(observed.amounts)
-        if observed.is_plain:
+        if observed.is_plain and not observed.rounded.any():
             below = severity.cdf(observed.amounts)
             return np.where(observed.amounts <= severity.support()[0], 0.0, below), above
+        if (rounded := observed.rounded).any():
+            most, least = severity.sf(observed.intervals[rounded]).T
+            above[rounded] = least + (most - least) * _evenly(len(most))
         above = above / chance_to_reach(severity, observed.thresholds, observed.start)
-        above[observed.censored] *= np.arange(1, observed.censored.sum() + 1) * _GOLDEN % 1
+        above[observed.censored] *= _evenly(observed.censored.sum())
         above = np.sort(np.minimum(above, 1.0))[::-1]
         return 1 - above, above
 
@@ -126,6 +130,10 @@ class SeverityFit:
             return body, interior
         points, _, found = self.tail.resampled(replicates, random, part(report, middle, 1))
         return self._joined(body, points, shares), interior & found
+
+
+def _evenly(count: int) -> Array:
+    return np.arange(1, count + 1) * _GOLDEN % 1
 
 
 def chance_to_reach(severity: Severity, thresholds: Array, start: float) -> Array:

@@ -124,10 +124,13 @@ class Space:
         return points[np.argsort(-merits, kind="stable")]
 
     @quietly
-    def evaluate(self, points: Array, function: Callable[["Trial", Array], Array]) -> Array:
+    def evaluate(
+        self, points: Array, function: Callable[["Trial", Array], Array], alike: bool = False
+    ) -> Array:
         """function(members, their rows) at the valid points, and -inf at the others.
 
         A search strays outside a family's rules, which must cost one point and not the batch.
+        Points that are all `alike` share one member.
         """
         values, good = self.parameters(points), np.ones(len(points), bool)
         for name, domain in self.free.items():
@@ -136,8 +139,9 @@ class Space:
             good &= rule(SimpleNamespace(**values))
         rows, result = np.flatnonzero(good), np.full(len(points), -np.inf)
         if rows.size:
-            values |= {name: values[name][rows] for name in self.free}
-            result[rows] = function(Trial(SeverityKernel(self.plugin, values, rows.shape)), rows)
+            members = rows[:1] if alike else rows
+            values |= {name: values[name][members] for name in self.free}
+            result[rows] = function(Trial(SeverityKernel(self.plugin, values, members.shape)), rows)
         return np.where(np.isfinite(result), result, -np.inf)
 
 
@@ -194,6 +198,17 @@ class Trial:
         least = _LEAST_CHANCE if "severity_sf" in self._hooks else _LEAST_CHANCE_FROM_CDF
         enough = np.maximum(least, 1e-6 * np.minimum(above[:-1], below[-1]))
         return np.where(chance > enough, chance, np.nan)
+
+    def within(self, intervals: Array) -> Array:
+        """The chance of each interval, given as a row with its two ends."""
+        ends, places = np.unique(intervals, return_inverse=True)
+        low, high = places.reshape(-1, 2).T
+        above = self._chance("severity_sf", ends[:, None], 1.0)
+        chance = above[low] - above[high]
+        if (faint := (chance < 1e-4) & (above[low] > 0.5)).any():
+            below = self._chance("severity_cdf", ends[:, None], 0.0)
+            chance = np.where(faint, below[high] - below[low], chance)
+        return chance
 
     def _chance(self, hook: str, x: Array, at_zero: float) -> Array:
         """Hooks are spared 0 and infinity, at which some of them are slow."""

@@ -16,6 +16,7 @@ _NO_DATE = re.compile(r"[0\W]+|(.*\D)?(0001|1753|1900|2999|3000|9999)(\D.*)?|9{6
 _EPOCHS = {1800, 1899, 1900, 1901, 1904, 1960, 1969, 1970, 1980, 2000}
 _MONTH_AND_TWO_DIGITS = re.compile(r"[^\W\d]+\W+(\d\d)")
 _DAY_NUMBER = re.compile(r"\d{4,5}(\.\d+)?")
+_WHOLE = re.compile(r"(\d{1,7})(\.0*)?")
 YEARS_IN_DOUBT = "SAS and Stata count from 1960, which would make them ten years earlier"
 
 
@@ -49,6 +50,33 @@ def read_dates(
             f"date, in {count:,} row{'s' * (count > 1)}"
         )
     return [known.get(cell) for cell in cells]
+
+
+def read_numbered_years(cells: Sequence[Entry], notes: list[str]) -> list[When | None] | None:
+    """Years that are counted from 1, as simulated ones are; None if the cells are anything else.
+
+    Two digits are a calendar year unless that reading spans more years, as 1 to 50 would.
+    """
+    numbers = {cell: _WHOLE.fullmatch(str(cell)) for cell in set(cells) if not is_blank(cell)}
+    years = {cell: int(match[1]) for cell, match in numbers.items() if match}
+    if not years or len(years) < len(numbers):
+        return None
+    distinct = set(years.values())
+    shift, last = int(0 in distinct), max(distinct)
+    if last <= 99:
+        dated = [when.year for year in distinct if (when := meanings(year)[0])]
+        if max(dated) - min(dated) < last + shift:
+            return None
+    elif min(distinct - {0}) > 2200 or _mostly_calendar(list(map(years.get, cells))):
+        return None
+    notes.append(f"the years were taken as numbered from {1 - shift}, not as those of a calendar")
+    return [When(years[cell] + shift) if cell in years else None for cell in cells]
+
+
+def _mostly_calendar(years: list[int | None]) -> bool:
+    """A slip such as 202 or 20019 leaves the other years as they are."""
+    known = list(filter(None, years))
+    return sum(1800 <= year <= 2200 for year in known) > len(known) / 2
 
 
 def _from_day_numbers(cells: list[Entry], notes: list[str]) -> list[Entry]:

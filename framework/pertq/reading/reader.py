@@ -8,7 +8,7 @@ calculated is `NO_STORED_VALUE`. Empty rows and repeats of the header are passed
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from pertq.errors import InputError
@@ -143,6 +143,7 @@ def read_table(
     *,
     sheet: str | None = None,
     encoding: str | None = None,
+    glance: Callable[[Table], None] | None = None,
 ) -> Table:
     """Find the table in a file, or raise `InputError`. A table may have no rows.
 
@@ -151,6 +152,7 @@ def read_table(
         each way to separate text; of those the one whose rows best fit the header is taken.
     wanted: completes the message "found no header with ...".
     sheet, encoding: messages ask for these as --sheet and --encoding, so a command offers both.
+    glance: is shown the first rows of a long workbook before the rest is read, and may raise.
     """
     file = Path(path)
     notes: list[str] = []
@@ -158,7 +160,9 @@ def read_table(
         if _is_workbook(file):
             from pertq.reading.workbook import workbook_grid  # openpyxl is slow to load
 
-            found = workbook_grid(file, sheet, find_header)
+            found = workbook_grid(
+                file, sheet, find_header, glance and (lambda top: glance(Table(file, top, [])))
+            )
         elif sheet is not None:
             raise InputError(f"{file} is a text file and has no sheets; leave out --sheet")
         else:

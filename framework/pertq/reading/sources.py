@@ -64,9 +64,10 @@ def read_source(
     *,
     sheet: str | None = None,
     encoding: str | None = None,
+    glance: Callable[[Table], None] | None = None,
 ) -> Source:
     """As `read_table`, for any source. The rows of frames, records and Parquet count from 1."""
-    read = partial(_read_file, find_header=find_header, wanted=wanted, sheet=sheet)
+    read = partial(_read_file, find_header=find_header, wanted=wanted, sheet=sheet, glance=glance)
     if isinstance(source, str | os.PathLike):
         return read(Path(source), encoding=encoding)
     if callable(getattr(source, "read", None)):
@@ -94,14 +95,19 @@ def read_source(
 
 
 def _read_file(
-    path: Path, find_header: FindHeader, wanted: str, sheet: str | None, encoding: str | None
+    path: Path,
+    find_header: FindHeader,
+    wanted: str,
+    sheet: str | None,
+    encoding: str | None,
+    glance: Callable[[Table], None] | None,
 ) -> Source:
     def digest() -> str:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
     if not _is_parquet(path):
-        table = read_table(path, find_header, wanted, sheet=sheet, encoding=encoding)
+        table = read_table(path, find_header, wanted, sheet=sheet, encoding=encoding, glance=glance)
         return Source(table, digest, file=path)
     from pertq.reading import frames
 

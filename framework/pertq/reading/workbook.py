@@ -31,14 +31,19 @@ from pertq.support.arguments import shown
 SHEET_ROWS = 1_048_576
 
 _MAX_CELLS = 30_000_000  # gaps included, which cost a file nothing
+_GLANCE = 1_000  # rows
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ />]")
+# The end of a formula that no value follows.
+_NO_VALUE = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^>]*/>)(?!<(?:\w+:)?v>[^<])")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row (?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="(\d+)"')
 _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 _ESCAPED_CONTROL = re.compile("_x(00[01][0-9A-F])_")
 
 
-def workbook_grid(path: Path, sheet: str | None, find_header: FindHeader) -> Grid | list[Row]:
+def workbook_grid(
+    path: Path, sheet: str | None, find_header: FindHeader, glance: Callable[[Grid], None] | None
+) -> Grid | list[Row]:
     """The one table in the workbook or, if it has none, the first rows of its sheets."""
     with ExitStack() as stack, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about features it would not save
@@ -59,7 +64,11 @@ def workbook_grid(path: Path, sheet: str | None, find_header: FindHeader) -> Gri
         if not headers:
             return seen
         name, header = headers.popitem()
-        rows = _guarded(path, lambda: [r for r in book.rows(name) if r.number > header.number])
+        below = (row for row in book.rows(name) if row.number > header.number)
+        rows = _guarded(path, lambda: list(islice(below, _GLANCE)))
+        if glance and len(rows) == _GLANCE:
+            glance(Grid(header, lambda: rows, sheet=name))
+        rows += _guarded(path, lambda: list(below))
     hidden = sum(row.number in book.hidden[name] for row in rows)
     return Grid(header, lambda: rows, sheet=name, hidden=hidden)
 
@@ -100,6 +109,7 @@ class _Book:
 
         self._load = load
         self._sheets = {sheet.title: sheet for sheet in load(True).worksheets}
+        self._scan = cache(lambda name: _scan(self._sheets[name], 0 in self._placeholders))
 
     def candidates(self, wanted: str | None) -> list[str]:
         if wanted is None:
@@ -112,8 +122,9 @@ class _Book:
 
     def rows(self, name: str) -> Iterator[Row]:
         """The rows that are not empty. A cell merged downwards counts in each of its rows."""
-        has_formulas, merged, self.hidden[name] = _scan(self._sheets[name])
-        formulas = _cells(self._load(False)[name]) if has_formulas else repeat(())
+        in_doubt, merged, self.hidden[name] = self._scan(name)
+        # Formulas take a second pass through the sheet, which is spared if all have their values.
+        formulas = _cells(self._load(False)[name]) if in_doubt else repeat(())
         spans: dict[int, tuple[int, Entry]] = {}  # by column: the last row, and the value
         size = 0
         for number, (stored, written) in enumerate(
@@ -149,8 +160,10 @@ def _cells(sheet: Any) -> Any:
     return sheet.iter_rows()
 
 
-def _scan(sheet: Any) -> tuple[bool, dict[int, list[tuple[int, int]]], set[int]]:
-    """What openpyxl's streaming mode does not tell: any formulas, merged cells, hidden rows.
+def _scan(
+    sheet: Any, never_calculated: bool
+) -> tuple[bool, dict[int, list[tuple[int, int]]], set[int]]:
+    """What openpyxl's streaming mode does not tell: doubtful formulas, merges, hidden rows.
 
     Merged cells are listed by their first row, each with its column and last row.
     """
@@ -161,7 +174,8 @@ def _scan(sheet: Any) -> tuple[bool, dict[int, list[tuple[int, int]]], set[int]]
         column, first, _, last = range_boundaries(reference.decode())
         if column and first and last and last > first:
             merged.setdefault(first, []).append((column - 1, last))
-    return bool(_FORMULA.search(xml)), merged, set(map(int, _HIDDEN_ROW.findall(xml)))
+    in_doubt = bool(_FORMULA.search(xml) and (never_calculated or _NO_VALUE.search(xml)))
+    return in_doubt, merged, set(map(int, _HIDDEN_ROW.findall(xml) if b"hidden=" in xml else ()))
 
 
 def _value(value: Entry | None) -> Entry:

@@ -44,6 +44,28 @@ def test_each_flaw_is_named_with_a_cure(losses, options, words):
     assert all("; " in warning for warning in result.warnings)
 
 
+def test_inflation_is_advised_only_where_it_could_cause_the_trend():
+    def trend(losses, **options):
+        return next(w for w in pertq.fit(losses, "pareto", **options).warnings if "trend" in w)
+
+    # Counts that grow by 21% a year, of losses with a = 2, call for prices that grow by 10%.
+    years = np.repeat(np.arange(2011, 2021), np.round(50 * 1.21 ** np.arange(10)).astype(int))
+    losses = (
+        100 * np.random.default_rng(0).permutation(np.linspace(1, 0, len(years), False)) ** -0.5
+    )
+    advice = trend(losses, threshold=100, date=years)
+    assert float(advice.split("--inflation: ")[1].split("%")[0]) == pytest.approx(10, abs=0.3)
+    steep = (losses / 100) ** 3 * 100
+    for amounts, options in [
+        (losses, {"date": years}),
+        (losses, {"date": 4031 - years, "threshold": 100}),
+        (losses, {"date": years, "threshold": 100, "inflation": "1%"}),
+        (steep, {"date": years, "threshold": 100}),
+        ({"year": years, "CPI-adjusted cost": losses}, {"threshold": 100}),
+    ]:
+        assert "inflation" not in trend(amounts, **options)
+
+
 def test_well_behaved_losses_get_none():
     assert pertq.fit(LOGNORMAL, date=YEARS).warnings == []
     assert pertq.fit(np.round(LOGNORMAL, -1), "lognormal", date=YEARS).warnings == []
