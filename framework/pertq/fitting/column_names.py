@@ -30,10 +30,9 @@ def _any_of(stems: str, whole_words: str) -> re.Pattern[str]:
 # A name that says "the amount of a loss".
 LOSS = _any_of(
     r"(?<!\bg)(?<!log)loss amount amt paid incurred payment payout cost cst damage(?!d) dmg "
-    r"settlement "
-    r"ultimate compensation penalt betrag schaden(s?(hohe|hoehe|summe)|\b) aufwand kost verlust "
-    r"zahlung entschadig montant perte dommage degat reglement indemni indeniz perdida prejuizo "
-    r"bedrag schadelast uitkering utbetal udbetal erstatning ersattning korvau odszkodow "
+    r"settlement ultimate compensation penalt betrag schaden(s?(hohe|hoehe|summe)|\b) aufwand kost "
+    r"verlust zahlung entschadig montant perte dommage degat reglement indemni indeniz perdida "
+    r"prejuizo bedrag schadelast uitkering utbetal udbetal erstatning ersattning korvau odszkodow "
     r"wartosc.szkod ущерб убыт выплат claim.?(size|value)",
     "fines? awards? stolen lost couts? importe importo monto pagado pagato liquidato danos? danni "
     "danno perdas? custos? schade belopp beløb beløp kwota",
@@ -110,11 +109,11 @@ def says_no_loss(cell: str) -> bool:
 _ENDS = r"(?=\b|loss|claim|cost|dam|paid|am)"
 MEAN = re.compile(rf"\b(mean|average|avg|expected|median|mittel|moyen(ne)?){_ENDS}")
 SPREAD = re.compile(
-    rf"\b(sd|std|sigma|var|variance|cv|cov|se|err|error){_ENDS}|(std?|standard) ?(dev|err)|"
+    rf"\b(sd|std|sigma|var|variance|cv|se){_ENDS}|(std?|standard) ?(dev|err)|"
     r"deviation|abweichung|ecart|uncertain"
 )
 BOUND = re.compile(
-    rf"\b(max|min|maximum|minimum|upper|lower|high|low|worst|best|ci|p \d\d?|q \d\d?){_ENDS}|"
+    rf"\b(max|min|maximum|minimum|upper|lower|high|low|worst|[pq] (5|\d\d+)){_ENDS}|"
     r"largest|smallest|percentile|quantile|hochst|\b(possible|potential|probable)\b"
 )
 RESTATED = re.compile(

@@ -265,12 +265,7 @@ def amount_column(table: Table, columns: list[Column]) -> Column:
         evident = named + hinted + money
         rivals = possible if any(column.is_scale for column in named) else alike
         candidates = [column for column in possible if column in named or column in rivals]
-    # A mean is that of one event's loss if its spread is given too. Otherwise it may be a group's.
-    if len(candidates) == 1 and candidates[0].holds_means:
-        evident = (
-            evident if any(names.SPREAD.search(c.words) or c.holds_ids for c in columns) else []
-        )
-    if len(candidates) == 1 and evident:
+    if len(candidates) == 1 and evident and _stands_for_one_loss(candidates[0], columns):
         return candidates[0]
     for column in candidates:
         if column in evident and _adds_up(table, column, candidates):
@@ -285,6 +280,16 @@ def amount_column(table: Table, columns: list[Column]) -> Column:
         f"{table.path}: no column clearly holds amounts of losses ({others}); "
         "name one with --amount"
     )
+
+
+def _stands_for_one_loss(amount: Column, columns: list[Column]) -> bool:
+    """A mean may be a group's. And beside "Min loss" and "Max loss", a "Cost" is another thing."""
+    spreads = [column for column in columns if names.SPREAD.search(column.words)]
+    if amount.holds_means:
+        return bool(spreads) or any(column.holds_ids for column in columns)
+    bounds = [column for column in columns if names.BOUND.search(column.words)]
+    subjects = [names.LOSS.search(c.words) for c in spreads + bounds if c.is_like_losses]
+    return all(subject[0] in amount.words for subject in subjects if subject)
 
 
 def _adds_up(table: Table, total: Column, candidates: list[Column]) -> bool:

@@ -171,7 +171,7 @@ def _fit(selection: Selection, rows: Array, request: Request, report: Report) ->
     if body and (rounded := int(body.observed.rounded[: len(body.observed)].sum())):
         remarks.notes.append(
             f"{rounded:,} amounts were taken as rounded: each stands for all amounts up to "
-            "halfway to the next round figures"
+            "halfway to the next round figures; give --limit if they are policy limits"
         )
     piles = find_piles(used, tail if request.family == EMPIRICAL else 0.0)
     found = ranking.past_spikes(found, piles, remarks)

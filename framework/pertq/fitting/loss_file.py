@@ -354,7 +354,7 @@ class _Rows:
             except InputError as error:
                 # Bare numbers that are no dates count days from some origin. A year says more.
                 if not (column.is_numeric and any(c.holds_years for c in dated if c is not column)):
-                    rest = listed([c for c in others if c.holds_dates and c is not column])
+                    rest = listed(date_columns([c for c in others if c is not column]))
                     raise InputError(
                         f"{error}{f', or try {rest} as --date' * bool(rest)}"
                     ) from None

@@ -23,7 +23,7 @@ def rate_column(columns: list[Column], dated: bool) -> Column | None:
     named = [c for c in figures if names.RATE.fullmatch(c.words) and not c.holds_counts]
     if dated:  # beside dates, a rate may be that of a currency
         return next((c for c in named if _are_small_rates(c) and np.ptp(c.values)), None)
-    curves = [column for column in figures if names.EXCEEDANCE.search(column.words)]
+    curves = [c for c in figures if names.EXCEEDANCE.search(c.words) and not c.is_scale]
     rates = [column for column in named if column.holds_percentages or not column.is_whole]
     return next(iter(curves + rates + list(filter(_are_small_rates, figures))), None)
 

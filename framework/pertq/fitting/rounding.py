@@ -26,9 +26,11 @@ def find_rounding(amounts: Array, known: Array) -> Rounding:
     values, places, counts = np.unique(amounts[known], return_inverse=True, return_counts=True)
     intervals, ladder = np.full((len(amounts), 2), np.nan), _ladder(values, counts)
     figures = values[ladder]
-    # Limits are few, and lie among the large losses.
-    is_ladder = len(ladder) >= 6 or (len(ladder) >= 3 and figures[0] <= np.median(amounts))
-    if not is_ladder or counts[ladder].sum() < _LEAST_SHARE * len(places):
+    if len(ladder) < 3 or counts[ladder].sum() < _LEAST_SHARE * len(places):
+        return Rounding(figures[:0], intervals)
+    # Policy limits make a ladder too, but one of long steps that leaves out the small losses.
+    is_close = len(ladder) >= 6 and np.median(figures[1:] / figures[:-1]) < 1.8
+    if not is_close and figures[0] > np.quantile(amounts, 0.25):
         return Rounding(figures[:0], intervals)
     halves = np.where(figures[1:] / figures[:-1] < _WIDEST_STEP, np.diff(figures) / 2, np.nan)
     down, up = np.r_[np.nan, halves], np.r_[halves, np.nan]

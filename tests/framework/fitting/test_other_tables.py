@@ -92,6 +92,13 @@ def test_an_average_alone_may_be_that_of_many_claims():
         fit({"Year": YEARS, "Average cost": LOSSES})
 
 
+def test_what_is_left_beside_a_range_of_losses_is_a_question():
+    ranges = {"Year": YEARS, "Min loss": LOSSES, "Max loss": 3 * LOSSES}
+    with pytest.raises(pertq.InputError, match="--amount"):
+        fit(ranges | {"Audit cost": LOSSES[::-1]})
+    assert "'Loss'" in fit(ranges | {"Loss": 2 * LOSSES}).notes[0]
+
+
 @pytest.mark.parametrize(
     "name", ["Event count", "Events", "ClaimNb", "numclaims", "Number of fires", "Claims", "Freq"]
 )

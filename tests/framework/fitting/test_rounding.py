@@ -55,6 +55,7 @@ def test_tariffs_caps_and_limits_are_no_rounding():
         (np.r_[rounded, [3000] * 300], "at 3000"),
         (np.minimum(rounded, 10_000), "--limit 10000"),
         (np.r_[EXACT, [5000, 10_000, 20_000] * 25], "if they are policy limits"),
+        (np.minimum(EXACT**3 / 1e6, [25e3, 5e4, 1e5, 25e4, 5e5, 1e6] * 100), "policy limits"),
     ]:
         assert any(words in warning for warning in pertq.fit(amounts, "lognormal").warnings)
 

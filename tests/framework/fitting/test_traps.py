@@ -111,6 +111,17 @@ def test_a_spike_is_not_chased():
     assert any("7 at 1130" in warning for warning in result.warnings)
 
 
+def test_a_fit_to_few_bins_gives_the_interval_of_the_losses_themselves():
+    """With one loss a year and sigma known, the quantile's logarithm moves as the mean does."""
+    logs = np.random.default_rng(0).normal(8, 2, 2761)
+    result = pertq.fit(np.exp(logs), "lognormal(sigma=2)", years=2761, bootstrap=2000)
+    # The count adds its own 1/sqrt(n), times the slope of the log quantile in the log rate.
+    z = stats.norm.ppf(0.999)
+    spread = np.hypot(logs.std(), 2 * 0.001 / stats.norm.pdf(z)) / 2761**0.5
+    due = [-1.96 * spread, 1.96 * spread]
+    assert np.log(np.divide(result.interval, result.quantile)) == approx(due, rel=0.1)
+
+
 def test_real_files(public_losses):
     autos = pertq.fit(public_losses / "AutoClaims.csv", "lognormal", years=1)
     assert "'PAID'" in autos.notes[0]
