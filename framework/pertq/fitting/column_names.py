@@ -128,7 +128,7 @@ RATE = re.compile(
 )
 EXCEEDANCE = re.compile(
     r"return ?(period|time|level)|recurrence|wiederkehr|periode de retour|exceed[ae]nce|"
-    r"^(rp|ari|ep|aep|oep|percentile|quantile)( \w+)?$"
+    r"\b(1|one|once) (in|every)\b|^(rp|ari|ep|aep|oep|percentile|quantile)( \w+)?$"
 )
 SIMULATION = re.compile(r"(sim|simulation|trial|iteration|reali[sz]ation|sample) ?(id|no|type)?")
 DEVELOPMENT = re.compile(r"develop|^(dev|lag)( ?(year|period|lag|month))?s?$|abwicklung")

@@ -22,6 +22,7 @@ from pertq.fitting.severities import EMPIRICAL
 from pertq.numerics.arrays import Array
 from pertq.reading.sources import is_table
 from pertq.support.arguments import amount_text
+from pertq.support.doubts import warnings_to
 from pertq.support.progress import Progress
 
 MAX_GROUPS = 1_000
@@ -185,7 +186,9 @@ def _fit(selection: Selection, rows: Array, request: Request, report: Report) ->
             f"{(1 / best.reach).sum():,.0f} in the period, with those that higher thresholds hid"
         )
     if counts and quantile is not None and request.replicates:
-        doubt = uncertainty(best, counts, quantile, request, remarks.notes, part(report, ranked, 1))
+        with warnings_to(lambda text: remarks.notes.append(f"among the replicates, {text}")):
+            rest = part(report, ranked, 1)
+            doubt = uncertainty(best, counts, quantile, request, remarks.notes, rest)
     amounts, chances = _plotted(used.observed)
     return Fit(
         best.severity,

@@ -58,4 +58,7 @@ def _expected(days: Array, start: float, end: float) -> float:
         return min(float(np.ptp(np.searchsorted(days, window))) for window in seen)
     if len(np.unique(days)) <= 12:  # as quarters do, they may only name their part of the year
         return 0.0
+    in_season = (days - start - 7) % _YEAR < end - start - 14
+    if days[-1] - days[0] > _YEAR and not in_season.any():  # two seasons, and the time between
+        return 0.0
     return float(len(days) * (end - start) / (days[-1] - days[0]))

@@ -31,10 +31,10 @@ def mean_log_likelihood(space: Space, observed: Observed, sample: Sample) -> Obj
 
     def block(points: Array, problems: Array) -> Array:
         def value(trial: Trial, rows: Array) -> Array:
-            chances, total = trial.between(bounds, observed.upper), 0.0
+            chances, total = trial.between(bounds, observed.upper), np.zeros(len(rows))
             if len(x):
                 logs = log_x + trial.log_pdf(x) - np.log(chances[0])
-                total = _weighted(sample.exact.of(problems[rows]), logs)
+                total += _weighted(sample.exact.of(problems[rows]), logs)
             if len(intervals):
                 logs = np.log(trial.within(intervals) / chances[0] / log_widths)
                 total += _weighted(sample.rounded.of(problems[rows]), logs)

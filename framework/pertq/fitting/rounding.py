@@ -44,12 +44,16 @@ def find_rounding(amounts: Array, known: Array) -> Rounding:
 
 def _ladder(values: Array, counts: Array) -> Array:
     """The places of the heaps among the distinct values."""
-    is_round = _is_round(values)
+    digits = np.round(values / 10 ** (np.floor(np.log10(values)) - 1), 9)  # two before the point
+    is_round = (digits % 1 == 0) | (digits % 2.5 == 0)
+    # Among amounts of many digits, even one 5,000 or 7,500 is no chance.
+    is_precise = np.round(10 * digits, 6) % 1 > 0
+    telling = (digits % 5 == 0) & (is_precise.sum() > len(values) / 3)
     # Where the other amounts repeat too, as small whole numbers do, a heap must stand out.
     others, heaps = np.flatnonzero(~is_round), []
-    for at in np.flatnonzero(is_round & (counts >= _FEWEST_IN_HEAP)):
+    for at in np.flatnonzero(telling | (is_round & (counts >= _FEWEST_IN_HEAP))):
         near = others[max(np.searchsorted(others, at) - 3, 0) :][:6]
-        if not near.size or counts[at] > 2 * np.median(counts[near]):
+        if telling[at] or not near.size or counts[at] > 2 * np.median(counts[near]):
             heaps.append(int(at))
     # However few were rounded down to the lowest figure, they must not set the family's lower end.
     if heaps and heaps[0] and is_round[0] and values[heaps[0]] < _WIDEST_STEP * values[0]:
@@ -60,9 +64,3 @@ def _ladder(values: Array, counts: Array) -> Array:
     fullest = (beside * counts[ladder]).max(axis=1, initial=0)
     kept = counts[ladder] <= 4 * fullest + 5
     return ladder[kept & beside[:, kept].any(axis=1)]
-
-
-def _is_round(values: Array) -> Array:
-    """Of two significant digits, or a quarter, as 1,250 is."""
-    digits = np.round(values / 10 ** (np.floor(np.log10(values)) - 1), 9)
-    return (digits % 1 == 0) | (digits % 2.5 == 0)

@@ -55,6 +55,15 @@ def test_losses_booked_at_the_end_of_each_period_leave_no_gap(ends, years):
     assert not said(fit(amounts(len(days)), date=days, years=None if ends[1:] else years), "months")
 
 
+def test_a_short_record_may_have_a_gap_or_two_seasons():
+    def warned(offsets):
+        return said(
+            fit(amounts(len(offsets)), date=np.datetime64("2011-01-01") + offsets), "months"
+        )
+
+    assert warned(np.r_[0:100, 250:365]) and not warned(np.r_[150:300, 515:665])
+
+
 def test_a_group_may_have_empty_years_of_its_own():
     years = np.r_[np.arange(100) % 10, 6 + np.arange(60) % 4] + 2011
     fits = fit(amounts(160), date=years, by=["old"] * 100 + ["new"] * 60)

@@ -48,6 +48,7 @@ def test_a_real_event_table(public_losses, capsys):
         ("Probability", [f"{100 * rate:.2f}%" for rate in RATES], "event table"),
         ("taux", RATES, "event table"),
         ("ReturnPeriod", 1 / RATES, "exceedance curve"),
+        ("1 in X years", np.round(1 / RATES), "exceedance curve"),
         ("Exceedance probability", RATES, "exceedance curve"),
     ],
 )

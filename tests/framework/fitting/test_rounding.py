@@ -60,6 +60,20 @@ def test_tariffs_caps_and_limits_are_no_rounding():
         assert any(words in warning for warning in pertq.fit(amounts, "lognormal").warnings)
 
 
+@pytest.mark.parametrize("seed", range(24))
+def test_rounding_goes_with_every_option(seed):
+    random = np.random.default_rng(seed)
+    exact = np.sort(random.lognormal(8, 1.2, 300))
+    options = {"threshold": 500, "limit": 25_000, "tail": 6000, "inflation": 0.03}
+    options = {name: value for name, value in options.items() if random.random() < 0.5}
+    options |= {"date": random.integers(2010, 2016, 300), "bootstrap": 20 * (seed % 2)}
+    before, after = (
+        pertq.fit(amounts, ["lognormal", "weibull", "gpd"][seed % 3], **options).severity
+        for amounts in (exact, half_rounded(exact, "usual", random))
+    )
+    assert after.sf([1200, 3300, 8000]) == approx(before.sf([1200, 3300, 8000]), abs=0.03)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("spec", FAMILIES)
 def test_rounding_moves_the_chosen_quantile_less_than_a_fresh_sample(spec):
