@@ -4,16 +4,17 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from pertq.columns.net_rows import NetRows
+from pertq.columns.rows import ModelRows, RowResults
 from pertq.distributions.dependence import Dependence, spec_of
 from pertq.distributions.distribution import Distribution, Kernel, kernel_of
 from pertq.distributions.family import Family
 from pertq.distributions.list_text import saved_list, whole_list
 from pertq.distributions.plugin import Kind
 from pertq.distributions.registry import find_plugin, registry
-from pertq.methods.rows import ModelRows, RowResults
-from pertq.net_rows import NetRows
 from pertq.numerics.arrays import Array
 from pertq.support.arguments import MAX_ORDER, read_level, read_number, read_order, shown, tidy
+from pertq.support.doubts import warnings_to
 from pertq.support.files import check_unlocked, write_whole
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "shown",
     "spec_within",
     "tidy",
+    "warnings_to",
     "write_whole",
 ]
 

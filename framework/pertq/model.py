@@ -1,7 +1,6 @@
 """The questions that can be put to a total loss, whether of one cell or of a portfolio."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from functools import partial
 from importlib import import_module
@@ -11,8 +10,8 @@ import numpy as np
 
 from pertq.comparison import Comparison, side_by_side
 from pertq.cover import Cover, as_cover, as_tower, terms_of
-from pertq.errors import AccuracyError, AccuracyWarning, InputError
-from pertq.measures import Measures, callers_level, shaped
+from pertq.errors import AccuracyError, InputError
+from pertq.measures import Measures, shaped
 from pertq.methods import catalogue, trace
 from pertq.methods.blocks import in_blocks, map_blocks
 from pertq.methods.catalogue import Options
@@ -24,6 +23,7 @@ from pertq.pricing import Pricing, pricing_of
 from pertq.results import Estimate as Estimate
 from pertq.results import Series as Series
 from pertq.support.arguments import check_levels, common_shape, read_order, shown
+from pertq.support.doubts import warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -227,7 +227,7 @@ class Model(Measures):
         module = import_module("pertq.inspection.sensitivities")
         found: Sensitivities = module.sensitivities(self, level, parameters, progress)
         if caution := module.caution(found):
-            warnings.warn(caution, AccuracyWarning, stacklevel=callers_level())
+            warn(caution)
         return found
 
     def plot(

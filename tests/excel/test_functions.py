@@ -12,7 +12,7 @@ from scipy import stats
 import pertq
 from excel.excel_host import column, reference
 from excel.expected import FREQ, ROW, SEV, VERIFIED, Failure, near, portfolios, reference_row, table
-from pertq.methods.rows import ModelRows
+from pertq.columns.rows import ModelRows
 from pertq_excel import functions
 from pertq_excel.functions import definitions
 

@@ -22,6 +22,7 @@ from pertq.fitting.severities import EMPIRICAL
 from pertq.numerics.arrays import Array
 from pertq.reading.sources import is_table
 from pertq.support.arguments import amount_text
+from pertq.support.doubts import warnings_to
 from pertq.support.progress import Progress
 
 MAX_GROUPS = 1_000
@@ -167,6 +168,12 @@ def _fit(selection: Selection, rows: Array, request: Request, report: Report) ->
             f"the tail starts at {amount_text(tail)}, halfway to the next amount, since a GPD "
             f"cannot hold the many losses of exactly {amount_text(request.tail)}"
         )
+    body = found[0].fit.body
+    if body and (rounded := int(body.observed.rounded[: len(body.observed)].sum())):
+        remarks.notes.append(
+            f"{rounded:,} amounts were taken as rounded: each stands for all amounts up to "
+            "halfway to the next round figures; give --limit if they are policy limits"
+        )
     piles = find_piles(used, tail if request.family == EMPIRICAL else 0.0)
     found = ranking.past_spikes(found, piles, remarks)
     remarks.warnings += warnings_on(found, used, piles, period, request.alpha)
@@ -179,7 +186,9 @@ def _fit(selection: Selection, rows: Array, request: Request, report: Report) ->
             f"{(1 / best.reach).sum():,.0f} in the period, with those that higher thresholds hid"
         )
     if counts and quantile is not None and request.replicates:
-        doubt = uncertainty(best, counts, quantile, request, remarks.notes, part(report, ranked, 1))
+        with warnings_to(lambda text: remarks.notes.append(f"among the replicates, {text}")):
+            rest = part(report, ranked, 1)
+            doubt = uncertainty(best, counts, quantile, request, remarks.notes, rest)
     amounts, chances = _plotted(used.observed)
     return Fit(
         best.severity,

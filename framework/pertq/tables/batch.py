@@ -1,16 +1,16 @@
 """Running a table of risk cells: each one's figures, and their total."""
 
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
-from pertq.errors import AccuracyWarning, InputError, PertqError
+from pertq.errors import InputError, PertqError
 from pertq.portfolio import Portfolio, without_progress
 from pertq.reading.grid import Entry
 from pertq.support import html
+from pertq.support.doubts import warnings_to
 from pertq.support.progress import Progress
 from pertq.tables.dependent import RowDependence
 from pertq.tables.executors import in_order
@@ -26,6 +26,7 @@ from pertq.tables.models import (
     ModelTable,
     compute,
 )
+from pertq.tables.rerun import dropped_dependence
 
 MAX_TOTAL_CELLS = 5_000
 
@@ -64,7 +65,7 @@ class RunResult:
 
     Attributes:
         rows: A dict for each row of the table, unless they went to a file.
-        count: How many rows there were.
+        count: How many rows there were, not counting blank ones and sums.
         failed: How many have a problem.
         total: The totals, if they were asked for and could be given.
         notes: What was assumed or left undone.
@@ -123,19 +124,23 @@ class TableRun:
         self.header += [LEVEL_COLUMN] * (models.level_column is None)
         self.header += COVER_COLUMNS * models.has_covers
         self.contribution_column = len(models.columns) + len(RESULT_COLUMNS)
+        places = [models.name_column, *range(len(models.columns))]  # for a total's label
+        self.label_column = next(at for at in places if at is not None and at != self.level_column)
 
     def rows(self) -> Iterator[list[Entry]]:
         if self._total_level is None:
             yield from self._computed()
             return
         rows, at = list(self._computed()), self.contribution_column
-        with warnings.catch_warnings(
-            record=True, action="always", category=AccuracyWarning
-        ) as said:
+        said: list[str] = []
+        with warnings_to(said.append):
             self.result.total = total = self._total(self._total_level)
         # As notes they reach the report too.
-        self.result.notes += dict.fromkeys(f"the total: {warning.message}" for warning in said)
-        self.result.notes += self.dependence.notes if self.dependence else []
+        self.result.notes += dict.fromkeys(f"the total: {warning}" for warning in said)
+        if self.dependence:
+            self.result.notes += self.dependence.notes
+        elif total:
+            self.result.notes += dropped_dependence(self.models.source, self.models.had_dependence)
         if total and self.levels_differ:
             self.result.notes.append(f"the totals and all contributions are at {total.alpha}")
         for index, row in enumerate(rows):
@@ -149,9 +154,7 @@ class TableRun:
     def total_rows(self) -> Iterator[list[Entry]]:
         if not (total := self.result.total):
             return
-        first = len(self.models.columns)
-        places = [self.models.name_column, *range(first)]
-        label_column = next(at for at in places if at is not None and at != self.level_column)
+        first, label_column = len(self.models.columns), self.label_column
         values = [total.quantile, total.dependent_total, total.diversification]
         beside = [total.independent_total, total.best_total, total.worst_total]
         for label, value in zip(TOTAL_ROWS + DEPENDENCE_ROWS, values + beside, strict=True):

@@ -1,23 +1,30 @@
 """Writing each sheet: its title, its table and its chart."""
 
-import warnings
 from contextlib import closing
 from textwrap import wrap
 from typing import Any
 
-from pertq.errors import AccuracyWarning
 from pertq.reading.grid import Entry
+from pertq.support.doubts import warnings_to
 from pertq.support.progress import Progress
-from pertq.tables.styles import AMOUNT, CHARTED, GREY, NAVY, ORANGE, Styles
+from pertq.tables.styles import AMOUNT, CHARTED, ERROR, GREY, NAVY, ORANGE, Styles
 from pertq.tables.validation import figures
 from pertq.tables.validation.figures import Sheet
 from pertq.tables.validation.study import Study
 from pertq.tables.writing import put
 
 _FORMATS = {"amount": AMOUNT, "share": "0.00%", "change": "+0.000%;-0.000%;0"}
-_FORMATS |= {"small": "0.0E+00", "ratio": "0.000", "label": "General"}
+_FORMATS |= {"small": "0.0E+00", "error": ERROR, "ratio": "0.000", "label": "General"}
 _FORMATS |= {"units": "0.0###", "fraction": "0.0#####", "tiny": "0.000E+00"}
-_WIDTHS = {"name": 32, "long name": 46, "note": 60, "small": 11, "change": 12, "label": 10}
+_WIDTHS = {
+    "name": 32,
+    "long name": 46,
+    "note": 60,
+    "small": 11,
+    "error": 24,
+    "change": 12,
+    "label": 10,
+}
 _COLOURS = (NAVY, ORANGE, "#4E9A6F", "#A8497A", "#5B9BD5", GREY)
 _GRID = {"visible": True, "line": {"color": "#D9D9D9"}}
 _ROW_HEIGHT = 20  # pixels
@@ -28,13 +35,14 @@ def write_sheets(book: Any, styles: Styles, study: Study, progress: bool) -> Non
     formats["note"] = book.add_format({"text_wrap": True, "indent": 1})
     makers = [figures.levels, figures.exceedance, figures.shortfall, figures.methods]
     for make in [*makers, figures.sensitivities] if study.in_full else makers:
+        said: list[str] = []
         with (
             closing(Progress(f"sheet {make.__name__.title()}", progress)) as report,
-            warnings.catch_warnings(record=True, action="always", category=AccuracyWarning) as said,
+            warnings_to(said.append),
         ):
             sheet = make(study, report)
         if sheet:
-            remarks = dict.fromkeys([*sheet.remarks, *(str(warning.message) for warning in said)])
+            remarks = dict.fromkeys([*sheet.remarks, *said])
             _write(book, styles, formats, sheet._replace(remarks=list(remarks)))
 
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from pertq.columns.rows import ModelRows, RowResults
 from pertq.cover import as_tower, terms_of
 from pertq.errors import InputError
 from pertq.methods.outcome import Outcome
-from pertq.methods.rows import ModelRows, RowResults
 from pertq.methods.terms import Terms
 from pertq.methods.total import Total
 from pertq.methods.totals import treaty

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from pertq.columns.rows import ModelRows
 from pertq.distributions.distribution import Distribution
 from pertq.errors import AccuracyError, PertqError
-from pertq.methods.rows import ModelRows
 from pertq.numerics.arrays import Array
 from pertq.support.arguments import check_levels, common_shape, read_order
 

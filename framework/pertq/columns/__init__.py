@@ -1,0 +1,1 @@
+"""Columns of specs, as tables and spreadsheets have them, computed in batches."""
