@@ -44,7 +44,6 @@ _TINY_CHANCE = NO_CHANCE / 100  # the absolute error that a probability aims for
 _ROUGH_TABLE = 0.02  # the error that stands with a warning, where a table's steps are the cause
 _FAR = 1e4  # times the usual total: from here on, the bounds on a limited mean may settle it
 _LARGEST = HUGE / 1e3
-_SHORT_GRIDS = 2
 _FEW_POINTS = 4  # up to so many levels or losses, a book's inversions are quicker than its lattice
 
 _COARSE, _FINE, _LONG, _LONGEST = map(
@@ -148,10 +147,8 @@ def _solved(question: _Question, inversions: Sequence[Inversion], problem: Probl
     if not inversions:
         return _by_lattice(question, problem, np.nan, np.inf)
     value, error = _inverted(question, inversions, problem, None)
-    # A short lattice is cheap for one cell, but not for a whole curve, a book or a batch.
-    alone = (
-        len(problem.cells.each) == 1 and not problem.cells.shape and np.size(value) <= _FEW_POINTS
-    )
+    # A short lattice is cheap for one cell, but not for a whole curve or a book.
+    alone = len(problem.cells.each) == 1 and (problem.cells.shape or np.size(value) <= _FEW_POINTS)
     needed = ~(error <= (question.enough if alone else question.limit)(problem, value))
     known = Outcome(value, error, "inversion", {})
     return where_needed(needed, known, partial(_by_lattice, question), problem, value, error)
@@ -168,9 +165,7 @@ def _by_lattice(question: _Question, problem: Problem, value: Array, error: Arra
             error,
         )
     allowed = partial(question.limit, problem)
-    lattice = CompoundLattice(
-        problem.cells, _SHORT_GRIDS if every(error <= allowed(value)) else None
-    )
+    lattice = CompoundLattice(problem.cells, is_second=every(error <= allowed(value)))
     found = question.read(lattice, problem, allowed)
     if some(worse := error < found.error):
         method = np.where(worse, "inversion", "fft").astype(object)[()]
@@ -347,7 +342,8 @@ def _excess(
         def fence(value: Array, error: Array) -> Array:
             return fences.within(value, error, *fences.limited_mean_range(problem.cells, problem.x))
 
-        rarity = float(np.min(floor(problem))) or 1.0
+        # Where an inversion has fallen short of the aim, its rounding was the cause.
+        rarity = float(np.min((aimed_floor if lattice.is_second else floor)(problem))) or 1.0
         found = read.limited_mean(
             lattice, problem.x, lambda v: allowed(problem.mean - v), fence, rarity
         )
@@ -362,7 +358,7 @@ def _excess(
         invert,
         by_lattice,
         aim,
-        allowed(2 * _AREA_AIM, floor),
+        allowed(2 * _AREA_AIM, lambda p: smaller(10 * aimed_floor(p), floor(p))),
         allowed(LIMIT, floor),
         LIMIT,
     )
@@ -417,7 +413,7 @@ def _less_limited_mean(question: _Question, cells: Cells, x: Array, mean: Array)
     )
     error = abs(most - least) + 1e3 * EPS * most
     known = Outcome(mean - most, error + 4 * EPS * mean, "exact", {})
-    return where_needed(~((far | short) & (error <= 0.01 * AIM * most)), known, solve, problem)
+    return where_needed(~((far | short) & (error <= AIM * most)), known, solve, problem)
 
 
 def shares(

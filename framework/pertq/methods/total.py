@@ -44,9 +44,11 @@ class Total(read.HasCurve):
         """The smallest x with P(Z <= x) >= alpha. A caller may need another `tolerance`."""
         if self.shape:
             return each_row(lambda z, alpha: z.quantile(alpha, tolerance), self, alpha)
-        limit = max(tolerance or 0, self.tolerance)
+        limit = max(tolerance or self.tolerance, 2 * self.least_error)
         found = read.quantile(self, alpha, lambda x: limit * x, not tolerance)
-        return found._replace(value=larger(found.value, 0.0)).judged(found.value, limit, "quantile")
+        return found._replace(value=larger(found.value, 0.0)).judged(
+            found.value, max(limit, self.tolerance), "quantile"
+        )
 
     def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
         """P(Z > x), which is P(Z >= x) if `inclusive`; or, if not `above`, 1 less that."""

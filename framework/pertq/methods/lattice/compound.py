@@ -28,9 +28,9 @@ _ENDLESS = 1e15  # times the usual largest loss: a loss that the outline takes a
 class CompoundLattice(HasCurve):
     """It is quick to make, since all that it works out is kept by the cells."""
 
-    def __init__(self, cells: Cells, effort: int | None = None) -> None:
-        """It tries at most `effort` grids."""
-        self._effort = effort
+    def __init__(self, cells: Cells, is_second: bool = False) -> None:
+        """As a second opinion it tries only the short grids."""
+        self.is_second = is_second
         self.cells, self.memory = cells, cells.memory
         self.aim = self.aim if len(cells.each) == 1 else 1e-6 / LIMIT
 
@@ -46,7 +46,7 @@ class CompoundLattice(HasCurve):
         return fences.compound_tail(self.cells, x, upper)
 
     def grids(self) -> Sequence[Grid]:
-        return FINE[: self._effort]
+        return FINE[:2] if self.is_second else FINE
 
     def ceiling(self) -> float:
         return float(self.cells.most())
@@ -170,9 +170,8 @@ class CompoundLattice(HasCurve):
         # The mass that is not listed, with the digits of a small one.
         rest = -np.expm1(losses.counts.log_pgf(losses.any_loss)) - chances[values > 0].sum()
         if exact:
-            curve = Curve.straight(np.array([0, top * (1 + 1e-9)]), np.full(2, rest), noise + EPS)
-        else:
-            curve = self._unlisted(top, grid, listing, float(rest), singles)
+            return Curve.of_atoms(values, chances, rest, top, noise)
+        curve = self._unlisted(top, grid, listing, float(rest), singles)
         return curve.with_atoms(values, chances)
 
     def _unlisted(
@@ -245,7 +244,14 @@ class CompoundLattice(HasCurve):
         noise = axis.noise(
             (EPS * (1 + abs(axis.shift(1))) + self.losses.counts.noise()) * lines[0] / axis.rise
         )
-        return Parts(listing.atoms._replace(noise=noise), means, axis, axis.values(lines))
+        if clear := len(listing.years) == 1 and listing.years[0].chances is None:
+            masses = self.losses.atoms_on(self.axis(top, grid), kept := listing.years[0].kept, True)
+            for _ in range(grid.level):
+                masses = axis.halved(masses)
+            lines -= atoms.spectra(self.losses, axis, masses, self.losses.lost(kept))
+        return Parts(
+            listing.atoms._replace(noise=noise), means, axis, axis.values(lines), 0.0, clear
+        )
 
 
 def _constant(cell: Cell) -> float:
@@ -266,7 +272,7 @@ def _with_constants(parts: Parts, fixed: Floats, varies: Array) -> Parts:
     (values, table, noise), shift = parts.atoms, float(fixed.sum())
     masses = widened(parts.masses) if parts.axis else parts.masses
     listed = atoms.Atoms(values + shift, widened(table), noise)
-    return Parts(listed, widened(parts.means), parts.axis, masses, shift)
+    return Parts(listed, widened(parts.means), parts.axis, masses, shift, parts.clear)
 
 
 def _kept(listing: Listing) -> Array:

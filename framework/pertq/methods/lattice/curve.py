@@ -61,6 +61,14 @@ class Curve(NamedTuple):
         return cls(x, tail, none, none, none, noise)
 
     @classmethod
+    def of_atoms(
+        cls, values: Floats, masses: Floats, beyond: float, top: float, noise: float
+    ) -> "Curve":
+        """A staircase, which leaves this chance beyond its top."""
+        ends = np.array([0, top * (1 + 10 * ON_ATOM)])
+        return cls.straight(ends, np.full(2, beyond), noise + EPS).with_atoms(values, masses)
+
+    @classmethod
     def of_lattice(
         cls, axis: Axis, tails: Floats, mass: float, noise: float, bias: Floats | None, moves: float
     ) -> "Curve":

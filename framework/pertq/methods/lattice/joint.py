@@ -76,7 +76,9 @@ class Bound(NamedTuple):
         points = np.arange(-self.axis.lead, self.last + 1)
         edge = points == self.last
         rows = np.zeros((1 + with_edge, self.size))
-        rows[:, points] = np.array([1 - (1 - self.share) * edge, edge * self.share])[: len(rows)]
+        rows[:, points] = np.array([1 - (1 - self.share) * edge, edge * self.share * self.astray])[
+            : len(rows)
+        ]
         rows[:, points] *= np.exp(self.waves()[0].real * points)
         weights: Complexes = np.fft.ifft(rows)
         return weights
@@ -228,7 +230,7 @@ class JointLattice:
             listed = (abs(chances).max(axis=0) > NOISE / 1e3) & (values <= top * (1 + ON_ATOM))
             values, chances = values[listed], chances[:, listed]
         if not smooth:
-            flat = Curve.straight(np.array([0.0, top * (1 + 1e-9)]), np.zeros(2), NOISE)
+            flat = Curve.of_atoms(values[:0], values[:0], 0.0, top, NOISE)
             return [Stretch(flat, values, own) for own in chances]
         axis = smooth.coarser(grid.level)
         rest = masses(axis, np.ones(len(points.money), bool))

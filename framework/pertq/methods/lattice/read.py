@@ -221,21 +221,23 @@ class Parts(NamedTuple):
     atoms: Atoms
     means: Floats  # of each row
     axis: Axis | None = None  # none if the atoms are all that there is
-    masses: Floats = np.empty(0)  # on the axis, the atoms included
+    masses: Floats = np.empty(0)  # on the axis
     start: float = 0.0  # is added to the axis
+    clear: bool = True  # whether the masses are without the atoms
 
     def around(self, x: float, on_atom: bool) -> tuple[Floats, Floats]:
         """Each row's mass or density at x, and what it has beyond."""
         values, table, _ = self.atoms
         here = table[:, abs(values - x) <= ON_ATOM * x].sum(axis=1)
+        beyond = self.means - table[:, values <= x * (1 + ON_ATOM)].sum(axis=1) * self.clear
         if self.axis is None:
-            return here, self.means - table[:, values <= x * (1 + ON_ATOM)].sum(axis=1)
+            return here, beyond
         width, (point, part) = self.axis.width, divmod((x - self.start) / self.axis.step, 1)
         end = int(point) - self.axis.first + self.axis.lead + width // 2 + 1
         near = self.masses[:, end - width - 1 : end]
         upto = self.masses[:, : end - width - 1].sum(axis=1, keepdims=True) + near.cumsum(axis=1)
         density = near[:, 1:] @ weights_at(np.array(part), width)
-        return here if on_atom else density, self.means - upto @ tail_weights(part, width)
+        return here if on_atom else density, beyond - upto @ tail_weights(part, width)
 
 
 def shares(

@@ -23,6 +23,7 @@ JOINT = [
 ]
 # Errors that fall by a factor in this range, from one grid to the next, follow a power of the step.
 _REGULAR = 3.0, 80.0
+_SAME_ERROR = 0.15  # relative; after two such grids in a row, finer ones are not tried
 
 # A grid, and the rows that are still open -> their values and their errors.
 Reading: TypeAlias = Callable[[Grid, Indices], tuple[Array, Array]]
@@ -73,6 +74,8 @@ def settled(
     count, cause = int(np.prod(shape)), "no lattice resolves it"
     value, error, rows = np.full(count, np.nan), np.full(count, np.inf), np.arange(count)
 
+    stalls = np.zeros(count, int)
+
     def shaped(values: Array) -> Array:
         return values.reshape(shape)[()]
 
@@ -86,15 +89,21 @@ def settled(
             cause = cause if cause == BROKEN else str(why)
             trace.note(f"  failed: {cause}".replace("{", "{{").replace("}", "}}"))
         else:
+            # Rounding, or a doubt that the question brings along, stays the same on every grid.
+            same = abs(its_error / error[rows] - 1) < _SAME_ERROR
+            stalls[rows] = (stalls[rows] + 1) * (
+                same & (abs(found - value[rows]) < _SAME_ERROR * its_error)
+            )
             better = its_error < error[rows]
             value[rows[better]], error[rows[better]] = found[better], its_error[better]
             trace.note("  {:.10g} ± {:.2g}", value[rows], error[rows])
         most = np.ravel(allowed(shaped(value))) * (aim if grid is grids[0] else 1.0)
-        if ((error <= most).all() or grid is grids[-1]) and (error < np.inf).any():
+        done = (error <= most) | (stalls > 1)
+        if (done.all() or grid is grids[-1]) and (error < np.inf).any():
             broken = ~np.ravel(fence(shaped(value), shaped(error))) & (error < np.inf)
             trace.note("  breaks a fence" if broken.any() else "  lies within its fences")
             error[broken], cause = np.inf, BROKEN if broken.any() else cause
-        if not len(rows := np.flatnonzero(~(error <= most))):
+        if not len(rows := np.flatnonzero(~(done & (error < np.inf)))):
             break
     outcome = Outcome(shaped(value), shaped(error), "fft", {})
     return outcome.failing(

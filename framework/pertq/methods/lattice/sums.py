@@ -23,7 +23,7 @@ class _Term(NamedTuple):
 
     values: Floats
     chances: Floats
-    rest: Floats
+    rest: Floats | None  # none if all else lies beyond the curve
 
 
 class SumLattice:
@@ -45,16 +45,13 @@ class SumLattice:
 
     def _term(self, curve: Curve, floor: float) -> _Term:
         axis, (values, chances, rest) = self.axis, curve.atoms()
-        losses, masses = rest.as_points(floor + axis.step * np.arange(axis.cap + 1))
-        least = (axis.width // 2 - axis.lead) * axis.step
-        spread = axis.spread(np.maximum(losses - floor, least), masses)[0]
+        spread = None
+        if np.ptp(rest.tail) > curve.noise or rest.bias.any():
+            losses, masses = rest.as_points(floor + axis.step * np.arange(axis.cap + 1))
+            least = (axis.width // 2 - axis.lead) * axis.step
+            spread = axis.spread(np.maximum(losses - floor, least), masses)[0]
         likely = abs(chances) > NEGLIGIBLE / 1e4
         return _Term(values[likely], chances[likely], spread)
-
-    def _atoms_on_axis(self, term: _Term, floor: float, kept: Array) -> Floats:
-        losses = np.maximum(term.values[kept] - floor, 0.0)
-        masses: Floats = self.axis.spread(losses, term.chances[kept])[0]
-        return masses
 
     def _listed(self, apart: bool) -> tuple[Atoms, list[Array]]:
         """The sum's atoms, and which of each term's make them: all if it can, or the likeliest."""
@@ -81,11 +78,26 @@ class SumLattice:
 
     def _masses(self, kept: list[Array] | None = None) -> Floats:
         """A row for each term: the whole of it, or only the atoms that are kept."""
-        pairs = zip(self._terms, self.floors, kept or [slice(None)] * len(self._terms), strict=True)
-        return np.array([self._atoms_on_axis(*own) + (0 if kept else own[0].rest) for own in pairs])
+        rows = np.empty((len(self._terms), self.axis.lead + self.axis.points))
+        for i, (values, chances, rest) in enumerate(self._terms):
+            own = kept[i] if kept else slice(None)
+            rows[i] = self.axis.spread(np.maximum(values[own] - self.floors[i], 0), chances[own])
+            if not kept and rest is None:
+                rows[i, self.axis.lead + self.axis.cap] += 1 - chances.sum()
+            elif not kept:
+                rows[i] += rest
+        return rows
+
+    def _is_exact(self, kept: list[Array]) -> bool:
+        pairs = zip(self._terms, kept, strict=True)
+        return all(term.rest is None and len(own) == len(term.values) for term, own in pairs)
 
     def curve(self) -> Curve:
         axis, ((values, (chances,), noise), kept) = self.axis, self._listed(apart=False)
+        if self._is_exact(kept):
+            return Curve.of_atoms(
+                values, chances, 1 - chances.sum(), self._top, noise + self._noise()
+            )
         each, mass = axis.transform(self._masses()), 1 - chances.sum()
         u = reduce(lambda a, b: a + b - a * b, each)
         chance, sharp = (
@@ -114,13 +126,21 @@ class SumLattice:
 
     def parts(self) -> Parts:
         """Its means are those of the totals as the lattice caps them."""
-        axis, masses = self.axis, self._masses()
-        sized = masses * (self.floors[:, None] + axis.step * axis.indices())
-        each = 1 - axis.transform(masses)
-        lines = np.vstack([each.prod(axis=0), axis.spectrum(sized) * _others(each)])
-        atoms = self._listed(apart=True)[0]._replace(noise=self._noise())
-        means = np.append(1.0, sized.sum(axis=1))
-        return Parts(atoms, means, axis, axis.values(lines), self.start)
+        axis, (atoms, kept), masses = self.axis, self._listed(apart=True), self._masses()
+        amounts = self.floors[:, None] + axis.step * axis.indices()
+        atoms, means = (
+            atoms._replace(noise=self._noise()),
+            np.append(1.0, (masses * amounts).sum(axis=1)),
+        )
+        if self._is_exact(kept):
+            return Parts(atoms, means)
+
+        def lines(each: Array, masses: Floats) -> Array:
+            return np.vstack([each.prod(axis=0), axis.spectrum(masses * amounts) * _others(each)])
+
+        sharp = self._masses(kept)
+        rest = lines(1 - axis.transform(masses), masses) - lines(axis.spectrum(sharp), sharp)
+        return Parts(atoms, means, axis, axis.values(rest), self.start)
 
 
 def _others(factors: Array) -> Array:

@@ -17,7 +17,6 @@ from pertq.methods.terms import Bend
 from pertq.methods.total import Total
 from pertq.methods.totals import moments
 from pertq.methods.totals.areas import areas, judged
-from pertq.methods.totals.compound import CompoundSum
 from pertq.numerics.arrays import Array, Floats, choose, larger, smaller, some
 
 _FINEST = 1e-4  # the least part of its usual error that an inner quantile is asked for
@@ -73,10 +72,12 @@ class Bent(moments.UnderTerms):
     def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
         return self.inner.probability(self.bend.inverse(x, least=inclusive), above, inclusive)
 
-    def _between(self, low: Array, high: Array, like: Array, more: Array = 0.0) -> Outcome:
+    def _between(
+        self, low: Array, high: Array, like: Array, more: Array = 0.0, alpha: Array = None
+    ) -> Outcome:
         """The integral of this total's tail, between the images of two values of the inner one.
 
-        It is part of an answer that is `more` larger.
+        It is part of an answer that is `more` larger, which may be the shortfall at `alpha`.
         """
         bend = self.bend
         rising = [i for i, slope in enumerate(bend.slopes) if np.any(slope > 0)]
@@ -84,7 +85,7 @@ class Bent(moments.UnderTerms):
             return exact(np.zeros(np.shape(like))[()], "exact")
         edges = [*bend.starts, np.inf][rising[0] : rising[-1] + 2]
         edges = [smaller(larger(edge, low), high) for edge in edges]
-        parts = areas(self.inner, edges, like)
+        parts = areas(self.inner, edges, like, alpha)
         found = combined(list(zip(bend.slopes[rising[0] :], parts, strict=False)))
         return judged(self.inner, found, edges[0], edges[-1], more)
 
@@ -93,7 +94,7 @@ class Bent(moments.UnderTerms):
 
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
         more = 0.0 if alpha is None else (1 - alpha) * x
-        return self._between(self.bend.inverse(x), np.inf, x, more)
+        return self._between(self.bend.inverse(x), np.inf, x, more, alpha)
 
     def layer_mean(self, low: float, high: float) -> Outcome:
         return self._between(self.bend.inverse(low), self.bend.inverse(high, least=True), low)
@@ -139,11 +140,11 @@ class Bent(moments.UnderTerms):
 
     def inner_curve(self, reach: float, grid: Grid) -> Curve:
         """Up to `reach`. Finer curves lead down to a bend far below that, or it would be blurred."""
-        least = self.inner.floor()
-        first = min((x for x in self.bend.starts if x > least), default=reach)
-        edges = [
-            least + edge for edge in stages(0.0, _FINER * (first - least), reach - least)[1:-1]
-        ]
+        least, starts = self.inner.floor(), self.bend.starts[1:]
+        first = min((x if x > least else self.inner.rough(0.9) for x in starts), default=reach)
+        tops = least + np.array(stages(0.0, _FINER * (first - least), reach - least))
+        # Along a level stretch there is nothing to resolve.
+        edges = tops[1:-1][np.diff(self.bend.at(np.append(0.0, tops[1:-1]))) > 0].tolist()
         curve = self.inner.curve([*edges, reach][0], grid)
         for edge, top in pairwise([*edges, reach]):
             curve = curve.continued(edge, self.inner.curve(top, grid))
@@ -179,7 +180,7 @@ def _judged(
 ) -> Outcome:
     """One quantile, which was `before` without the terms: made finer, or given a warning."""
     found = Outcome(value, error, "", {})
-    if value > 0 and isinstance(total.inner, CompoundSum):
+    if value > 0 and not total.is_simulated():
         finer = total.inner.quantile(alpha, limit * max(value / before, _FINEST))
         if (again := total._of_quantile(finer)).error < error and not np.isnan(again.value):
             found = again._replace(problems={})

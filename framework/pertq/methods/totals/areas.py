@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pertq.methods.accuracy import AIM, NO_EXCESS, ROUGH
+from pertq.methods.accuracy import AIM, LIMIT, NO_EXCESS, ROUGH
 from pertq.methods.blocks import each_row, where_needed
 from pertq.methods.outcome import Outcome, combined, gather
 from pertq.methods.total import LEAST_AREA, Total, limited_mean, mean
@@ -16,15 +16,16 @@ from pertq.numerics.arrays import Array, Floats, choose
 _LOW = 0.1  # of the mean
 
 
-def areas(total: Total, edges: Sequence[Array], like: Array) -> list[Outcome]:
+def areas(total: Total, edges: Sequence[Array], like: Array, alpha: Array = None) -> list[Outcome]:
     """One between each two of these rising edges. `like` has a value for each row.
 
     One that misses its limit has a warning however rough it is, so their sum is to be `judged`.
+    For a shortfall at a high level `alpha`, they need more digits than usual.
     """
     points = np.empty((len(edges), np.size(like)))  # a line for each edge, a column for each row
     for line, edge in zip(points, edges, strict=True):
         line[:] = edge
-    parts = _off_its_curves(total, points) or _by_differences(total, points)
+    parts = _off_its_curves(total, points) or _by_differences(total, points, alpha)
     if not total.is_simulated():  # what is under its own error is rounding
         parts = [p._replace(value=np.where(p.value < p.error, 0.0, p.value)) for p in parts]
     return parts if np.ndim(like) else [part.take(0) for part in parts]
@@ -43,7 +44,7 @@ def _off_its_curves(total: Total, points: Floats) -> list[Outcome] | None:
     return None if any(map(np.any, rough)) else parts
 
 
-def _by_differences(total: Total, points: Floats) -> list[Outcome]:
+def _by_differences(total: Total, points: Floats, alpha: Array) -> list[Outcome]:
     """Differences of stop-losses or, under an infinite mean, of limited means."""
     if total.shape:
         x, back = points.ravel(), np.arange(points.size)
@@ -55,9 +56,10 @@ def _by_differences(total: Total, points: Floats) -> list[Outcome]:
     finite, inside = means.value < np.inf, (x > 0) & (x < np.inf)
     ends = np.where(finite, np.where(x > 0, 0.0, means.value), np.where(x > 0, -means.value, 0.0))
     found = means._replace(value=ends, error=means.error * (x == 0))
+    level = None if alpha is None or 1 - np.max(alpha) >= NO_EXCESS / LIMIT else np.max(alpha)
     # Far below the mean it is the other way round.
     low = (x[inside].max(initial=0) < _LOW * means.value) & finite
-    found = where_needed(inside & finite & ~low, found, lambda z, x: z.stop_loss(x), many, x)
+    found = where_needed(inside & finite & ~low, found, lambda z, x: z.stop_loss(x, level), many, x)
     blurred = inside & finite & (x > FAR * means.value) & ~(found.error <= AIM * found.value)
     for row in np.flatnonzero(blurred).tolist():
         if (remote := split_at(many.take(row), x[row])) and not found.error[

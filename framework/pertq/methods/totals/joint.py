@@ -188,12 +188,12 @@ class JointNet(Total):
         """A loss that the net exceeds with at most this chance; infinite if none is found."""
         last = self._sums[-1]
         top, found = 2 * last.rough(1 - tail) or self._gap, np.inf
-        while found == np.inf and top < HUGE:
+        while not found < np.inf and top < HUGE:
             found, top = (
                 float(np.sum(last.curve(top, Grid(2**10)).quantile(np.array([tail]), 0.0)[::2])),
                 4 * top,
             )
-        return found + self._shifts[-1] + self._gap
+        return float(np.fmin(found, np.inf)) + self._shifts[-1] + self._gap
 
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
         return each_row(lambda z, x, alpha: z._stop_loss(float(x), alpha), self, x, alpha)
