@@ -32,7 +32,7 @@ _FEW_SIZES = 32  # more sizes of loss than this have too many sums
 _UNDER_CONTAGION = 10  # times as long, for a value of the generating function
 _SELDOM = 20  # with more losses than this, the years with one or two do not count
 _DOMINANT = 3  # round losses are listed apart if they are this many times as likely as any other
-_SHORT = 2**13  # points, up to which a lattice can afford the longest transform
+_SHORT, _LONG = 2**13, 2**19  # points: a short lattice can afford a longer transform
 
 
 class Atoms(NamedTuple):
@@ -183,7 +183,8 @@ def listed(losses: Losses, start: float, top: float, points: int, apart: bool) -
         rows *= _UNDER_CONTAGION
     # Where atoms are all that there is, an exact answer is worth more.
     alone = losses.least_continuous > top
-    short, long = _ON_UNIT * points / rows, max(_ON_UNIT * points, alone * _ALL_ON_UNIT) / rows
+    short = min(_ON_UNIT * points, _ALL_ON_UNIT / 8) / rows
+    long = min(max(_ON_UNIT * points, alone * _ALL_ON_UNIT), 3 * _ALL_ON_UNIT) / rows
     few_sums = max(_ALL_BY_SUMS * alone, 4 * points) * (inside.sum() <= _FEW_SIZES)
     near = losses.values <= span * (1 + ON_ATOM)
     unit = unit_of(losses.values[near], losses.rates[near], span / long)
@@ -217,7 +218,7 @@ def _on_unit(
     losses: Losses, start: float, top: float, apart: bool, unit: float, kept: Array, whole: bool
 ) -> Listing:
     axis, years = Axis.on_unit(start, top, unit), Years(kept)
-    axis = axis._replace(windows=6) if axis.points <= _SHORT else axis
+    axis = axis._replace(windows=6 if axis.points <= _SHORT else 2 if axis.points > _LONG else 3)
     masses = losses.atoms_on(axis, kept, apart)
     if apart:
         lines = spectra(losses, axis, masses, losses.lost(kept))

@@ -181,17 +181,17 @@ class CompoundLattice(HasCurve):
         shift, (_, (chances,), noise) = axis.shift(), listing.atoms
         each = axis.transform(self._masses(top, grid))
         logs = losses.counts.log_pgf(each, axis.first > 0) + shift
-        u, listed = -expm1(logs), 0.0 if listing.years else chances.sum()
-        unlisted = each
+        u, sharp, unlisted = -expm1(logs), 0.0, each
+        listed = 0.0 if listing.years else chances.sum()
         for i, years in enumerate(listing.years):
             # Where every loss is an atom in the window, the two transforms are the same.
             alike = years.kept.all() and not losses.families
             kept = each if alike else axis.transform(self._masses(top, grid, i))
-            u += years.chance(losses, kept, shift)
+            sharp += years.chance(losses, kept, shift)
             listed += years.chance(losses)
             unlisted = unlisted if i else each - kept
         if listing.years:
-            u -= chances.sum()
+            u += sharp - chances.sum()
             noise += axis.noise(EPS * listed / axis.rise)
         if not singles:
             noise += axis.noise(EPS * u / axis.rise)
@@ -210,7 +210,18 @@ class CompoundLattice(HasCurve):
         moves = (
             abs(losses.counts.usual @ each[:, -1].real) / 2
         )  # at the highest frequency, u = 2 P(odd)
-        bias = self.stairs.bias(axis, np.diff(tails, prepend=mass), top, float(listed), moves)
+        masses = np.diff(tails, prepend=mass)
+
+        def on_atoms() -> Floats:
+            if not losses.families:
+                return masses
+            years = atoms.Years(losses.values <= top)
+            u = axis.transform(losses.atoms_on(axis, years.kept))
+            return axis.values(
+                years.chance(losses, u, shift) - (sharp if listing.years else listed)
+            )
+
+        bias = self.stairs.bias(axis, masses, top, float(listed), moves, on_atoms)
         return Curve.of_lattice(axis, tails, mass, noise, bias, moves)
 
     def _check(self, axis: Axis, tails: Floats, mass: float, listed: atoms.Atoms) -> None:

@@ -17,6 +17,7 @@ from pertq.numerics.arrays import EPS, Array, Floats
 MAX_COUNT = 2**22
 _MOST_TERMS = 4096  # of a series; a longer one would be slower than the count's own formula
 _PIECE = 2048  # points at a time, whose powers stay in the processor's cache
+_MEAN_DIGITS = 1e-11  # a count known by its MGF alone has a mean that is no more exact
 _SPAN = 10  # standard deviations above its mean, which a count hardly ever passes
 
 
@@ -56,8 +57,9 @@ def _chances_beyond(freq: FrequencyKernel) -> Floats | None:
         values = expm1(freq.log_pgf(-expm1(angles))) / expm1(angles)
         sums = np.fft.fft(np.append(values, values[::-1].conj())) / size
         chances: Floats = (sums * np.exp(-angles[0] * np.arange(size))).real
-        # They never rise, so once they are down to rounding, none has wrapped around.
-        if abs(chances[-size // 4 :]).max() < 16 * EPS * chances[0]:
+        # Any that wrapped around would be missing from their sum, which is the mean.
+        faded = abs(chances[-size // 4 :]).max() < 16 * EPS * chances[0]
+        if faded and abs(chances.sum() - freq.mean()) < _MEAN_DIGITS * freq.mean():
             return chances[: size - size // 4]
         size *= 2
     return None

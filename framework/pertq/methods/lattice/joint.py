@@ -244,7 +244,7 @@ class JointLattice:
             listed = np.exp(losses.counts.log_pgf(losses.lost(on))) if unit else 0.0
             chances_to_move = np.minimum(points.money / axis.step, 0.5) * points.masses
             moves = abs(gross.counts.usual[points.rows] @ chances_to_move)
-            bias = self._total.stairs.bias(axis, rest[0], top, listed, moves)
+            bias = self._total.stairs.bias(axis, rest[0], top, listed, moves, lambda: rest[0])
         return [
             Stretch(Curve.of_lattice(axis, -own.cumsum(), 0.0, NOISE, bias, moves), values, atoms)
             for own, atoms in zip(rest, chances, strict=True)

@@ -131,7 +131,9 @@ def quantile(total: HasCurve, alpha: Array, allowed: Allowed, aiming: bool) -> O
         return value[rows], error[rows]
 
     fence = partial(fences.quantile, total.tail_bound, alpha)
-    return settled(read, allowed, fence, grids, "quantile", np.shape(alpha), total.aim**aiming)
+    return settled(
+        read, allowed, fence, grids, "quantile", np.shape(alpha), total.aim**aiming, True
+    )
 
 
 def _quantiles(
@@ -176,7 +178,7 @@ def tail(total: HasCurve, x: Array, inclusive: bool, allowed: Allowed, low: bool
     fence, grids = partial(fences.tail, total.tail_bound, x), _grids(total, 6 if low else 2)
     if np.size(x) == 1:  # for one loss a longer transform costs little, and a rare one needs it
         grids[0] = grids[0]._replace(windows=6)
-    return settled(read, allowed, fence, grids, "probability", np.shape(x), total.aim)
+    return settled(read, allowed, fence, grids, "probability", np.shape(x), total.aim, True)
 
 
 def area_doubt(curve: Curve, low: Array, high: Array, grid: Grid) -> Array:

@@ -65,11 +65,13 @@ def settled(
     subject: str,
     shape: tuple[int, ...] = (),
     aim: float = 1.0,
+    patient: bool = False,
 ) -> Outcome:
     """Values of this shape, each from the first grid whose error is `allowed`, or else the best.
 
     The first grid is cheap to improve on, so it must reach the part `aim` of that. A value that
     breaks its fence is left for the next grid, as is a grid that cannot be computed.
+    Unless it is `patient`, as it must be for stairs, it stops once the error no longer falls.
     """
     count, cause = int(np.prod(shape)), "no lattice resolves it"
     value, error, rows = np.full(count, np.nan), np.full(count, np.inf), np.arange(count)
@@ -98,7 +100,7 @@ def settled(
             value[rows[better]], error[rows[better]] = found[better], its_error[better]
             trace.note("  {:.10g} ± {:.2g}", value[rows], error[rows])
         most = np.ravel(allowed(shaped(value))) * (aim if grid is grids[0] else 1.0)
-        done = (error <= most) | (stalls > 1)
+        done = (error <= most) | (stalls > 1) & (not patient)
         if (done.all() or grid is grids[-1]) and (error < np.inf).any():
             broken = ~np.ravel(fence(shaped(value), shaped(error))) & (error < np.inf)
             trace.note("  breaks a fence" if broken.any() else "  lies within its fences")

@@ -5,9 +5,11 @@ density a comb. If its teeth are only a few points apart, every grid blurs them 
 the tail is up to half a tooth off. That holds in the years whose losses are all in step with it.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from pertq.methods.lattice.atoms import on_multiples, units_of
+from pertq.methods.lattice.atoms import NEGLIGIBLE, on_multiples, units_of
 from pertq.methods.lattice.axis import Axis
 from pertq.methods.lattice.counts import most_losses
 from pertq.methods.lattice.losses import Losses
@@ -16,12 +18,14 @@ from pertq.numerics.arrays import Array, Floats
 _TEETH = 10  # a comb with fewer teeth is a bump, which a lattice does see
 _HIDDEN = 10  # times the blur: a comb with a longer spacing keeps most of its height
 _FINEST = 1e-10  # of the window: finer steps move no answer
+_HIGHEST = 3  # the combs of so many parts are looked at
 _SAMPLE = 256  # atoms, which are enough to tell what a table is rounded to
 _ROUND = np.outer(10.0 ** -np.arange(5), [1, 0.5, 0.25, 0.2]).ravel()
 _FEW = 16  # the sums of this many unround values or fewer do not lie evenly
-# Chances of exceeding the median and other points of a loss, and what lies further out than each.
-_TAILS = np.array([0.5, 0.9, 0.75, 0.25, 0.1, 0.03, 0.01, 0.001])
-_FURTHER = np.array([0.1, 0.15, 0.15, 0.07, 0.02, 0.009, 0.001])
+# Chances of exceeding the median and other points of a loss. Then the chance that each of those
+# stands for: that of lying further out or, for the last two, between the quartiles.
+_TAILS = np.array([0.5, 0.9, 0.75, 0.25, 0.1, 0.03, 0.01, 0.001, 0.6, 0.4])
+_FURTHER = np.array([0.1, 0.15, 0.15, 0.07, 0.02, 0.009, 0.001, 0.25, 0.25])
 
 
 def longest_hidden(axis: Axis, moves: float) -> float:
@@ -47,30 +51,45 @@ class Stairs:
         teeth = [1.0 if f.panjer_class() else max(most_losses(f) / _TEETH, 1) for f in counts.each]
         self._widest = self._middle * np.array(teeth)[counts.rows[self._owners]]
 
-    def bias(self, axis: Axis, masses: Floats, top: float, listed: float, moves: float) -> Floats:
-        """How far the tail may be off, at points with these masses. `listed` years are exact."""
+    def bias(
+        self,
+        axis: Axis,
+        masses: Floats,
+        top: float,
+        listed: float,
+        moves: float,
+        on_atoms: Callable[[], Floats],
+    ) -> Floats:
+        """How far the tail may be off, at points with these masses.
+
+        Years with the chance `listed` are exact. `on_atoms` gives the masses of the other years
+        that have only atoms.
+        """
         longest, losses = longest_hidden(axis, moves), self._losses
         spacings = np.minimum(self._widest, longest)
         in_a_row = _TEETH * np.maximum(spacings / self._middle, 1)
         heights = spacings * self._in_step(spacings) ** in_a_row
         inside = losses.values <= top
         combs = [_of_atoms(losses.values[inside], losses.rates[inside], longest, top)]
-        combs += [(heights[i], spacings[i]) for i in np.argsort(-heights)[:3]]
-        bias = np.zeros(len(masses))
-        for height, spacing in combs:
+        combs += [(heights[i], spacings[i]) for i in np.argsort(-heights)[:_HIGHEST]]
+        bias, lost = np.zeros(len(masses)), losses.lost(inside)
+        for i, (height, spacing) in enumerate(combs):
             if height > _FINEST * top:
-                kept = self._mass * self._in_step(spacing)
-                kept = losses.counts.merged(np.bincount(self._owners, kept, len(losses.positive)))
-                chance = (
-                    np.exp(losses.counts.log_pgf((losses.lost(inside) - kept).clip(0))) - listed
+                kept = np.bincount(
+                    self._owners, self._mass * self._in_step(spacing), len(losses.positive)
                 )
-                bias = np.maximum(bias, np.minimum(abs(masses) * (height / 2 / axis.step), chance))
+                u = np.column_stack([lost, (lost - losses.counts.merged(kept)).clip(0)])
+                only_atoms, in_step = np.exp(losses.counts.log_pgf(u))
+                stair = height / 2 / axis.step
+                own = np.minimum(abs(masses) * stair, max(in_step - only_atoms, 0.0))
+                if not i and only_atoms - listed > NEGLIGIBLE:
+                    own += np.minimum(abs(on_atoms()) * stair, only_atoms - listed)
+                bias = np.maximum(bias, own)
         return bias
 
     def _in_step(self, spacing: Array) -> Array:
-        """The modulus of each part's transform at a comb's frequency, as if it were a bell."""
-        variance = _FURTHER @ np.minimum(self._distances / spacing, 0.5) ** 2
-        return np.exp(-2 * np.pi**2 * variance)
+        """About the modulus of each part's transform at a comb's frequency."""
+        return _FURTHER @ np.exp(-2 * (np.pi * self._distances / spacing) ** 2)
 
 
 def _of_atoms(values: Floats, rates: Floats, longest: float, top: float) -> tuple[float, float]:
