@@ -118,11 +118,12 @@ class Model(Measures):
 
         Examples:
             >>> print(pertq.Compound("lognormal(0, 2)", "poisson(100)").explain(0.999))
+            ... # doctest: +ELLIPSIS
             1 cell with smooth losses
             quantile by inversion with 40 terms
-              from ...: error from the cut sum, aliasing and rounding ...
-              5853.06... ± 2...e-05
-            quantile: 5853.06... ± 2...e-05, by inversion
+              from 5821.611: error from the cut sum, aliasing and rounding 1.9e-05, from ...
+              5853.060117 ± 2.1e-05
+            quantile: 5853.060117 ± 2.1e-05, by inversion
         """
         if self._total.shape or (np.ndim(alpha) and of != "premium"):
             raise InputError("explain takes one model and one value, not arrays; loop over them")

@@ -79,7 +79,8 @@ def insurer_cell(random):
         [
             f"lognormal(mean={mean}, cv={between(random, 1, 8)})",
             f"gamma({between(random, 0.3, 3)}, {mean})",
-            f"mixture(0.7, exponential({mean / 5}), 0.25, exponential({2 * mean}), 0.05, exponential({20 * mean}))",
+            f"mixture(0.7, exponential({mean / 5}), 0.25, exponential({2 * mean}), "
+            f"0.05, exponential({20 * mean}))",
             f"weibull({between(random, 0.35, 0.9)}, {mean})",
         ]
     )
@@ -206,7 +207,8 @@ def draw(seed, further=False):
         questions["tail contributions"] = lambda m: m.contributions(alpha, "shortfall")
     question = str(random.choice(list(questions)))
     if size == "price":
-        layer = f"cover({between(random, 0.3 * scale, 3 * scale, 1)}, {between(random, scale, 8 * scale, 1)}, reinstatements=[1, 1])"
+        layer = pertq.Cover(terms).attachment or scale, between(random, scale, 8 * scale, 1)
+        layer = pertq.Cover(*layer, reinstatements=[1, 1])
         return Job(user, size, "price", model, lambda m: m.price(layer, alpha))
     return Job(user, size, question, model, questions[question])
 
@@ -265,8 +267,11 @@ def census(jobs, seed, sizes):
                 yield number, job, seconds / fft, ending
 
 
-def main(jobs=200, seed=0, sizes=",".join(TARGETS)):
-    rows, groups = list(census(int(jobs), int(seed), sizes.split(","))), defaultdict(list)
+def main(jobs=200, seed=0, sizes=""):
+    rows, groups = (
+        list(census(int(jobs), int(seed), sizes.split(",") if sizes else TARGETS)),
+        defaultdict(list),
+    )
     for row in rows:
         groups[row[1].size].append(row)
         if row[1].size not in FURTHER:

@@ -50,16 +50,17 @@ _COARSE, _FINE, _LONG, _LONGEST = map(
     FixedInversion, (rules.COARSE, rules.FINE, rules.LONG, rules.LONGEST)
 )
 _EXPANDED, _EXPANDED_LONG = map(ExpandedInversion, (rules.EXPANDED, rules.EXPANDED_LONG))
-_LONG_FINE, _NEAR_LIMIT = FixedInversion(rules.LONG_FINE), ExpandedInversion(rules.EXPANDED, most=5)
+_LONG_FINE = FixedInversion(rules.LONG_FINE)
+_FEW_LIMITS, _MORE_LIMITS = (ExpandedInversion(rules.EXPANDED, range(*r)) for r in ((5,), (5, 14)))
 _LOW = FixedInversion(rules.LOW, below=0.5)
 _EVERY_INVERSION = (_LONG, _EXPANDED, _LONGEST, _EXPANDED_LONG)
 
-# The inversions for one cell, for a book, and for a batch of models. A lattice serves one model at a
-# time, so a batch tries harder to do without.
+# The inversions for one cell, for a book, and for a batch of models. A lattice serves one model at
+# a time, so a batch tries harder to do without.
 _ROUTES: dict[str, tuple[Sequence[Inversion], Sequence[Inversion], Sequence[Inversion]]] = {
     "smooth": ((_COARSE, _FINE, _LOW), (_FINE,), (_COARSE, _FINE, _EXPANDED, _LONGEST)),
     "limited or spliced": (
-        (_NEAR_LIMIT, _LONG_FINE, _LOW),
+        (_FEW_LIMITS, _LONG_FINE, _MORE_LIMITS, _LOW),
         (_LONG_FINE,),
         (_COARSE, *_EVERY_INVERSION),
     ),
@@ -155,7 +156,7 @@ def _solved(question: _Question, inversions: Sequence[Inversion], problem: Probl
 
 
 def _by_lattice(question: _Question, problem: Problem, value: Array, error: Array) -> Outcome:
-    """The better of its answer and the inversions'. If theirs will do, it tries only short grids."""
+    """The better of its answer and the inversions'. If theirs will do, it tries less hard."""
     if problem.cells.shape:
         return each_row(
             lambda own, _, *best: _by_lattice(question, own, *best),
@@ -214,15 +215,21 @@ def _at_most_one_loss(cells: Cells) -> Array:
 
 
 def _quantile_to(tolerance: float) -> _Question:
-    aim = min(AIM, tolerance) if tolerance <= LIMIT else tolerance
+    def aim(problem: Problem, value: Array) -> Array:
+        """Another inversion costs one model next to nothing, but a batch as much again."""
+        return (
+            tolerance if problem.cells.shape and tolerance > LIMIT else min(AIM, tolerance)
+        ) * value
+
+    enough = tolerance if tolerance > LIMIT else min(2 * AIM, tolerance)
     return _Question(
         "quantile",
         driver.quantile,
         lambda lattice, problem, allowed: read.quantile(
             lattice, problem.alpha, allowed, tolerance <= LIMIT
         ),
-        lambda _, value: aim * value,
-        lambda _, value: min(2 * aim, tolerance) * value,
+        aim,
+        lambda _, value: enough * value,
         lambda _, value: tolerance * value,
         tolerance,
     )

@@ -169,7 +169,7 @@ class Total(read.HasCurve):
         raise NotImplementedError
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
-        """Independent draws of a single total. Any total can give its quantiles at random levels."""
+        """Independent draws of a single total: here, its quantiles at random levels."""
         levels = random.random(size).clip(1e-9, 1 - 1e-9)
         outcome = in_blocks(type(self).quantile, self, (size,), levels)
         for problem in outcome.problems.values():

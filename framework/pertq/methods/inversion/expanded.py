@@ -182,20 +182,25 @@ def _sum(problem: Problem, span: _Span, rule: Rule) -> tuple[Local, Array, Array
 
 
 class ExpandedInversion:
-    def __init__(self, design: Design, most: int = _MOST_TERMS) -> None:
-        self._most = most
+    def __init__(self, design: Design, counts: range = range(_MOST_TERMS)) -> None:
+        self._counts = counts
         self._design, self.name = (
             design,
             f"inversion with {design.terms} terms, expanded in the limit",
         )
 
     def suits(self, problem: Problem) -> Array:
-        """Whether each row lies within so many times an edge of the severity."""
+        """Whether each row lies past one of so many multiples of an edge of the severity."""
         cells = problem.cells
         if len(cells.each) > 1 or cells.contagion or not cells.have_plain_counts():
             return False
         span, has_curves = _span(problem), any(e.curves for e in edges_of(cells.each[0].sev).each)
-        return has_curves & (span.count < self._most) & (span.delay != _NO_EDGE * problem.x)
+        return (
+            has_curves
+            & (span.count >= self._counts.start)
+            & (span.count < self._counts.stop)
+            & (span.delay != _NO_EDGE * problem.x)
+        )
 
     def local(self, problem: Problem, sharing: bool = True) -> Local:
         span, rule = _span(problem), rule_for(self._design)

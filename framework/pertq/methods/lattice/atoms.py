@@ -14,7 +14,7 @@ import numpy as np
 
 from pertq.errors import AccuracyError
 from pertq.methods.accuracy import ON_ATOM
-from pertq.methods.lattice.axis import Axis
+from pertq.methods.lattice.axis import FOR_RARE_START, Axis
 from pertq.methods.lattice.counts import count_masses, polynomial
 from pertq.methods.lattice.curve import merged
 from pertq.methods.lattice.losses import Losses
@@ -209,8 +209,8 @@ def listed(losses: Losses, start: float, top: float, points: int, apart: bool) -
     if not (found and (both := _by_sums(losses, top, on, most, np.inf, apart))):
         return rounded
     parts = found.atoms, rounded.atoms, both.atoms._replace(table=-both.atoms.table)
-    values, tables, noises = zip(*parts, strict=True)
-    atoms = Atoms(*merged(np.concatenate(values), np.hstack(tables)), sum(noises))
+    values, table = np.concatenate([p.values for p in parts]), np.hstack([p.table for p in parts])
+    atoms = Atoms(*merged(values, table), sum(part.noise for part in parts))
     return Listing(atoms, [*found.years, *rounded.years, both.years[0]._replace(sign=-1)], False)
 
 
@@ -218,7 +218,9 @@ def _on_unit(
     losses: Losses, start: float, top: float, apart: bool, unit: float, kept: Array, whole: bool
 ) -> Listing:
     axis, years = Axis.on_unit(start, top, unit), Years(kept)
-    axis = axis._replace(windows=6 if axis.points <= _SHORT else 2 if axis.points > _LONG else 3)
+    axis = axis._replace(
+        windows=FOR_RARE_START if axis.points <= _SHORT else 2 if axis.points > _LONG else 3
+    )
     masses = losses.atoms_on(axis, kept, apart)
     if apart:
         lines = spectra(losses, axis, masses, losses.lost(kept))

@@ -17,8 +17,10 @@ from pertq.methods.transforms import STRIDE, lag
 from pertq.numerics.arrays import EPS, Array, Complexes, Floats, Indices
 
 # By the transform's length in windows. What wraps around is weakened by exp(-damping), and rounding
-# grows by exp(damping / windows).
-DAMPING = {2: 20.0, 3: 24.0, 6: 33.0}
+# grows by exp(damping / windows). What wraps around is a part of the tail, so a rare tail needs
+# little rounding, and a rare start needs much damping too.
+FOR_RARE_TAIL, FOR_RARE_START = 6, 8
+DAMPING = {2: 20.0, 3: 24.0, FOR_RARE_TAIL: 23.0, FOR_RARE_START: 35.0}
 NESTING = 4  # the coarsest of three grids has this many times the step of the finest
 _MOST_LEAD = 64  # points; the negative weights carry nothing further than this
 _KEPT_WAVES = 2**14  # points, up to which an axis's exponentials are remembered
@@ -102,9 +104,9 @@ class Axis(NamedTuple):
         return float(np.exp(-DAMPING[self.windows]))
 
     def blur(self, moves: float) -> float:
-        """In steps, the width that sharing gives an atom if so many losses a year leave their point.
+        """In steps, the width that sharing gives an atom, if so many losses leave their point.
 
-        Each fades the frequency w by up to (w step)^6 / 60, or by (w step)^2 / 2 between two points.
+        Each fades the frequency w by up to (w step)^6 / 60; between two points by (w step)^2 / 2.
         """
         return float((moves / 12) ** (1 / 6) if self.width == 6 else (moves / 3) ** 0.5)
 

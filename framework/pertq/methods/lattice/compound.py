@@ -149,7 +149,8 @@ class CompoundLattice(HasCurve):
         def weights() -> Floats:
             counts = self.losses.counts
             u = self.losses.any_loss * (1 - 1e-9)  # some counts are never 0
-            return np.nan_to_num(np.exp(counts.log_pgf(u)) * counts.slopes(u)).clip(0, 1e9)
+            weights: Floats = np.nan_to_num(np.exp(counts.log_pgf(u)) * counts.slopes(u))
+            return weights.clip(0, 1e9)
 
         return self.memory.recall("alone", weights)
 
@@ -197,7 +198,7 @@ class CompoundLattice(HasCurve):
             noise += axis.noise(EPS * u / axis.rise)
             u, mass = (
                 u - self._alone() @ unlisted,
-                mass - self._alone() @ losses.lost(_kept(listing)),
+                mass - float(self._alone() @ losses.lost(_kept(listing))),
             )
         tails, rounding = axis.tails(u, mass)
         noise += rounding + axis.aliasing * abs(tails[axis.points])
@@ -207,9 +208,8 @@ class CompoundLattice(HasCurve):
             return Curve.of_lattice(axis, tails, mass, noise, None, 0.0)
         if singles:
             self._check(axis, tails, mass, listing.atoms._replace(noise=noise))
-        moves = (
-            abs(losses.counts.usual @ each[:, -1].real) / 2
-        )  # at the highest frequency, u = 2 P(odd)
+        # At the highest frequency, u is twice the chance that a loss lands on an odd point.
+        moves = abs(float(losses.counts.usual @ each[:, -1].real)) / 2
         masses = np.diff(tails, prepend=mass)
 
         def on_atoms() -> Floats:
@@ -276,7 +276,7 @@ def _constant(cell: Cell) -> float:
 
 def _with_constants(parts: Parts, fixed: Floats, varies: Array) -> Parts:
     def widened(table: Floats) -> Floats:
-        rows = np.multiply.outer(np.append(1.0, fixed), table[0])
+        rows: Floats = np.multiply.outer(np.append(1.0, fixed), table[0])
         rows[1:][varies] = table[1:]
         return rows
 

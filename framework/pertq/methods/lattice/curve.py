@@ -1,4 +1,4 @@
-"""The tail of a distribution up to some loss: arcs of parabolas, with a vertical step at an atom."""
+"""The tail of a distribution up to some loss: arcs of parabolas, and a step at each atom."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -81,7 +81,7 @@ class Curve(NamedTuple):
             tail, bow = tails[_SIDE : _SIDE + count].copy(), np.zeros(count)
         else:
             tail, bow = (np.correlate(tails, w)[:count] for w in _arc_weights(axis.width))
-        doubt = np.zeros(count)
+        doubt: Array = np.zeros(count)
         if bias is not None:
             # Where the masses are far from a polynomial, they may hide an atom or a jump.
             order = min(axis.width, 4) + 1
@@ -105,7 +105,9 @@ class Curve(NamedTuple):
         """The sum of curves without atoms."""
         x = np.unique(np.concatenate([part.x for part in parts]))
         resampled = [part._on(x) for part in parts]
-        columns = (sum(column) for column in zip(*(part[1:] for part in resampled), strict=True))
+        columns: Array = (
+            sum(column) for column in zip(*(part[1:] for part in resampled), strict=True)
+        )
         return cls(x, *columns)
 
     def _on(self, x: Floats) -> "Curve":
@@ -117,11 +119,11 @@ class Curve(NamedTuple):
         return Curve(x, tail, bow, doubt, bias, *self[5:])
 
     def rows(self, rows: Array) -> "Curve":
-        return Curve(*(column[rows] for column in self[:5]), *self[5:])  # type: ignore[call-arg]
+        return self._make([*(column[rows] for column in self[:5]), *self[5:]])
 
     def followed_by(self, other: "Curve") -> "Curve":
         columns = map(np.concatenate, zip(self[:5], other[:5], strict=True))
-        return Curve(*columns, *map(max, self[5:], other[5:]))  # type: ignore[call-arg]
+        return self._make([*columns, *map(max, self[5:], other[5:])])
 
     def shifted(self, by: float) -> "Curve":
         return self._replace(x=self.x + by) if by else self
@@ -164,7 +166,7 @@ class Curve(NamedTuple):
         rest = self._replace(tail=self.tail - np.append(jumps[::-1].cumsum()[::-1], 0.0))
         return *merged(self.x[:-1][jumps != 0], jumps[jumps != 0]), rest
 
-    def _place(self, x: Array, side: Array, slack: float) -> tuple[Indices, Floats]:
+    def _place(self, x: Array, side: Array, slack: float) -> tuple[Array, Floats]:
         """The arc that each loss is on, and how far along."""
         i = self.x[1:-1].searchsorted(x + slack * abs(x), side)
         start, width = self.x[i], self.x[i + 1] - self.x[i]

@@ -201,7 +201,7 @@ class JointLattice:
     def stretches(
         self, top: float, grid: Grid, low: Bound | None, high: Bound | None, finest: list[Bound]
     ) -> list[Stretch]:
-        """The years with C above `low` and within `high`; then what an error in those bounds does."""
+        """The years with C above `low` and within `high`; then those on the bounds themselves."""
         gross, memory = self._gross.losses, self._total.memory
         smooth, unit = memory.recall(("axes", top, grid.money), lambda: self._axes(top, grid))
         axis = smooth or Axis.over(0.0, top, grid.money, 2)
@@ -213,14 +213,15 @@ class JointLattice:
 
         def masses(axis: Axis, used: Array) -> Floats:
             lost = np.bincount(points.rows[~used], points.masses[~used], len(gross.counts.each))
-            own = _Points(*(column[used] for column in points))
+            own = points._make(column[used] for column in points)
             found = np.zeros((1 + with_edge, axis.lead + axis.points))
             for bound, sign in ((high, 1), *([(low, -1)] if low else [])):
                 within = _within(gross.counts, own, lost, axis, bound, with_edge)
                 found[: len(within)] += sign * within
             return found
 
-        values, chances = np.empty(0), np.zeros((1 + with_edge, 0))
+        values: Floats = np.empty(0)
+        chances: Floats = np.zeros((1 + with_edge, 0))
         if unit:
             values = unit.step * (unit.first + unit.indices())
             on = (
@@ -259,12 +260,12 @@ def assembled(stretches: list[list[Stretch]], shifts: list[float], top: float) -
             (own[row], shift) for own, shift in zip(stretches, shifts, strict=True) if own[row:]
         ]
         curve = Curve.added([own.curve.shifted(shift) for own, shift in pairs])
-        values = [
+        each = [
             np.where(abs(own.values + by) < ON_ATOM * abs(by), 0.0, own.values + by)
             for own, by in pairs
         ]
         values, chances = merged(
-            np.concatenate(values), np.concatenate([own.chances for own, _ in pairs])
+            np.concatenate(each), np.concatenate([own.chances for own, _ in pairs])
         )
         curve = curve.rows(slice(np.searchsorted(curve.x, top) + 1))
         return curve._replace(tail=curve.tail + (mass - chances.sum())).with_atoms(values, chances)

@@ -1,7 +1,7 @@
 """Any severity as masses at points: its atoms as they are, and the rest by quadrature."""
 
 from collections.abc import Callable, Iterator
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +11,12 @@ from pertq.distributions.pieces.parts import Atom, Range
 from pertq.distributions.severity_kernel import SeverityKernel
 from pertq.errors import AccuracyError
 from pertq.methods.cells import Cells
-from pertq.methods.lattice.axis import Axis, weight_polynomials
+from pertq.methods.lattice.axis import FOR_RARE_START, FOR_RARE_TAIL, Axis, weight_polynomials
 from pertq.methods.lattice.counts import Counts
 from pertq.numerics.arrays import Array, Floats, Indices
 
 # The relative error allowed in a severity's tail, by the transform's length in windows.
-QUADRATURE = {2: 1e-9, 3: 1e-9, 6: 1e-12}
+QUADRATURE = {2: 1e-9, 3: 1e-9, FOR_RARE_TAIL: 1e-12, FOR_RARE_START: 1e-12}
 _NODES = 13  # of a panel
 _ROUNDING = 1e-15  # in a tail that a plugin computes as 1 - F
 _MOST_ROUNDS, _MOST_PANELS = 40, 20_000  # then noise is being chased
@@ -102,7 +102,7 @@ def _on_axis(survival: Survival, edges: Floats, axis: Axis, steps: int) -> Float
     tails = np.ascontiguousarray(survival(x).T)
     chances = tails[:, :-1] - tails[:, 1:]
     error = _STENCIL_ERROR * abs(np.diff(chances, 5))
-    uneven = (error > tolerance * tails[:, 3:-3] + _ROUNDING * _STENCIL_ERROR).any(axis=0)
+    uneven: Array = (error > tolerance * tails[:, 3:-3] + _ROUNDING * _STENCIL_ERROR).any(axis=0)
     rough = np.ones(steps, bool)
     rough[3:-1] = uneven[:-1] | uneven[1:]
     holds_edge = np.floor(edges / axis.step)
@@ -136,6 +136,9 @@ class _Family(NamedTuple):
                 at = x[inside, None]
                 tails[inside] += part.sf(at) - sum(m * (at < y) for y, m in _atoms_of(part))
         return tails
+
+    def mixed(self, mixing: Floats, x: Floats) -> Floats:
+        return self.survival(x) @ mixing
 
     def edges(self) -> Floats:
         ends = [end for p in self.parts for end in (p.low, p.high)]
@@ -230,16 +233,14 @@ class Losses:
         return axis.spread(self.values[kept], masses, rows[owners], count)
 
     def on(self, axis: Axis, apart: bool = False) -> Floats:
-        """As `atoms_on`, for all losses. The mass at 0 is left incomplete, since it adds nothing."""
+        """As `atoms_on`, for all losses. The mass at 0 adds nothing, and is incomplete."""
         masses, (rows, shares, _) = self.atoms_on(axis, slice(None), apart), self._rows(apart)
         for family in self.families:
             own, places = np.unique(rows[family.members], return_inverse=True)
             mixing = np.eye(len(own))[places] * shares[family.members, None]
             last = max(np.max(part.high) for part in family.parts) / axis.step
             steps = int(min(last + 8, axis.cap))
-            masses[own] += _on_axis(
-                lambda x, f=family, m=mixing: f.survival(x) @ m, family.edges(), axis, steps
-            )
+            masses[own] += _on_axis(partial(family.mixed, mixing), family.edges(), axis, steps)
         return masses
 
     def survival(self, x: Floats) -> Floats:

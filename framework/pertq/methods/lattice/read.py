@@ -10,7 +10,7 @@ import numpy as np
 from pertq.methods import fences
 from pertq.methods.accuracy import AIM, LIMIT, ON_ATOM
 from pertq.methods.lattice.atoms import Atoms
-from pertq.methods.lattice.axis import Axis, Grid, weights_at
+from pertq.methods.lattice.axis import FOR_RARE_START, FOR_RARE_TAIL, Axis, Grid, weights_at
 from pertq.methods.lattice.curve import Curve, tail_weights
 from pertq.methods.lattice.losses import QUADRATURE
 from pertq.methods.lattice.refine import FINE, Reading, extrapolated, settled, thrice
@@ -21,7 +21,7 @@ from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats, Indices
 _ROOM = 1.1  # a curve reaches at least this far past the loss that is asked about
 _NARROWEST = 1e-9  # of its start: a narrower window would be lost in rounding
 _MOST_SEARCHES = 200  # for a window; each moves it by a factor of 3 or more
-_RARE_TAIL, _RARE_START, _RARE_EXCESS = 1e-6, 1e-3, 1e-4  # chances that need the longest transform
+_RARE_TAIL, _RARE_START, _RARE_EXCESS = 2e-5, 1e-3, 1e-4  # chances that need the longest transform
 _ATOM_ERROR = 32 * EPS  # relative; an atom is given to 15 digits
 _STAGE = 8  # the ratio of two tops, where one integral takes several curves
 
@@ -108,8 +108,11 @@ def quantile(total: HasCurve, alpha: Array, allowed: Allowed, aiming: bool) -> O
     """Unless it is `aiming` for more digits, the first answer that is allowed stands."""
     tails, start = 1 - np.atleast_1d(alpha), total.floor()
     guess = np.full(len(tails), min(total.rough(float(np.max(alpha))), HUGE / 1e3))
-    rare = tails.min() < _RARE_TAIL or np.min(alpha) < _RARE_START
-    grids = _grids(total, 6 if rare else 2)
+    longer = (
+        FOR_RARE_TAIL * (tails.min() < _RARE_TAIL),
+        FOR_RARE_START * (np.min(alpha) < _RARE_START),
+    )
+    grids = _grids(total, int(max(longer)))
 
     def read(grid: Grid, rows: Indices) -> tuple[Array, Array]:
         value, error = np.full((2, len(tails)), np.inf)
@@ -175,9 +178,9 @@ def _at_losses(
 def tail(total: HasCurve, x: Array, inclusive: bool, allowed: Allowed, low: bool) -> Outcome:
     """P(Z > x), or P(Z >= x). With `low`, it is 1 less that whose digits count."""
     read = _at_losses(total, x, partial(total.tail_on, inclusive=inclusive))
-    fence, grids = partial(fences.tail, total.tail_bound, x), _grids(total, 6 if low else 2)
+    fence, grids = partial(fences.tail, total.tail_bound, x), _grids(total, FOR_RARE_START * low)
     if np.size(x) == 1:  # for one loss a longer transform costs little, and a rare one needs it
-        grids[0] = grids[0]._replace(windows=6)
+        grids[0] = _grids(total, max(FOR_RARE_TAIL, grids[0].windows))[0]
     return settled(read, allowed, fence, grids, "probability", np.shape(x), total.aim, True)
 
 
@@ -199,7 +202,7 @@ def limited_mean(
         return value, area_doubt(curve, 0, x, grid) + QUADRATURE[grid.windows] / 100 * value
 
     read = _at_losses(total, x, ask)
-    grids = _grids(total, 6 if rarity < _RARE_EXCESS else 2)
+    grids = _grids(total, FOR_RARE_TAIL * (rarity < _RARE_EXCESS))
     return settled(read, allowed, fence, grids, "limited mean", np.shape(x), total.aim)
 
 
@@ -283,7 +286,10 @@ def shares(
         )
 
     rare = alpha is not None and 1 - alpha < _RARE_EXCESS
-    grids, on_atom = _grids(total, 6 if rare else 2), bool(found.error <= 2 * _ATOM_ERROR * x)
+    grids, on_atom = (
+        _grids(total, FOR_RARE_TAIL * bool(rare)),
+        bool(found.error <= 2 * _ATOM_ERROR * x),
+    )
     parts, note = attempt(on_atom, grids), ""
     if on_atom and np.isnan(parts.value).any():
         parts, note = attempt(False, grids[:-1]), _AVERAGED * (alpha is None)

@@ -75,7 +75,7 @@ class Stairs:
         bias, lost = np.zeros(len(masses)), losses.lost(inside)
         for i, (height, spacing) in enumerate(combs):
             if height > _FINEST * top:
-                kept = np.bincount(
+                kept: Array = np.bincount(
                     self._owners, self._mass * self._in_step(spacing), len(losses.positive)
                 )
                 u = np.column_stack([lost, (lost - losses.counts.merged(kept)).clip(0)])

@@ -139,7 +139,7 @@ class Bent(moments.UnderTerms):
         return self.inner.has_atoms()
 
     def inner_curve(self, reach: float, grid: Grid) -> Curve:
-        """Up to `reach`. Finer curves lead down to a bend far below that, or it would be blurred."""
+        """Up to `reach`. Finer curves lead down to a bend far below that, not to blur it."""
         least, starts = self.inner.floor(), self.bend.starts[1:]
         first = min((x if x > least else self.inner.rough(0.9) for x in starts), default=reach)
         tops = least + np.array(stages(0.0, _FINER * (first - least), reach - least))

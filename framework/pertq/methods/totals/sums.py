@@ -124,7 +124,7 @@ class IndependentSum(Total):
     def _beyond(
         self, terms: Sequence[Total], x: Array, alpha: Array
     ) -> tuple[Floats, list[Outcome]]:
-        """Where each term takes the sum to x with the others at their least; its stop-loss there."""
+        """Where each term takes the sum to x, with the others at their least; its excess there."""
         floors = np.array([term.floor() for term in terms])
         ends = floors + max(x - floors.sum(), 0.0)
         pairs = zip(terms, ends, strict=True)
