@@ -134,20 +134,6 @@ def _sums(problem: Problem, window: _Window, rule: Rule, losses: Array = None) -
     return _Sums(cells, transforms, exponent, errors, noise, caution, hidden, comb / window.width)
 
 
-def _quadrature_errors(
-    problem: Problem, errors: Array, tail: Array, density: Array
-) -> tuple[Array, Array]:
-    """The quadrature's errors as a shift of x in widths, and as a change in the tail.
-
-    Under a steep tail, a period that reaches x has more losses than usual, and far more large ones.
-    """
-    small, other, near = errors
-    hazard = abs(density / tail)
-    crowding = larger(smaller(problem.x / problem.centre, 1 + hazard), 1.0)
-    lift = smaller(np.exp(0.5 * MIDDLE * hazard), 1 / abs(tail))
-    return crowding * (small + lift * other), 3 * near
-
-
 def _count(cell: Cell, most: Array) -> Array:
     """The mean number of losses in a year that has a large one, or at least reaches x.
 
@@ -177,9 +163,9 @@ def _summary(_: Problem, sums: _Sums, window: _Window, rule: Rule) -> list[Array
 
 
 def _assess(problem: Problem, window: _Window, summary: Array) -> Local:
-    taylor, (error, comb) = summary[:-5], summary[-5:-3]
-    moved, near = _quadrature_errors(problem, summary[-3:], taylor[0], taylor[1])
-    return Local(problem.x, window.width, error + near, moved + comb, taylor)
+    taylor, (error, comb, small, other, near) = summary[:-5], summary[-5:]
+    # The quadrature's error for losses near x changes the tail. For the rest it moves x.
+    return Local(problem.x, window.width, error + 3 * near, small + other + comb, taylor)
 
 
 def _stop_loss(problem: Problem, sums: _Sums, window: _Window, rule: Rule) -> list[Array]:

@@ -24,7 +24,7 @@ DAMPING = {2: 20.0, 3: 24.0, FOR_RARE_TAIL: 23.0, FOR_RARE_START: 35.0}
 NESTING = 4  # the coarsest of three grids has this many times the step of the finest
 _MOST_LEAD = 64  # points; the negative weights carry nothing further than this
 _KEPT_WAVES = 2**14  # points, up to which an axis's exponentials are remembered
-_SAFETY = 30  # the rounding error of a sum, over that of its terms
+_SAFETY = 12  # the most that rounding does to a sum, in standard deviations
 
 
 class Grid(NamedTuple):

@@ -10,7 +10,7 @@ from pertq.methods.accuracy import LIMIT, ON_ATOM
 from pertq.methods.cells import Cell, Cells, Factor
 from pertq.methods.lattice import atoms
 from pertq.methods.lattice.atoms import Listing
-from pertq.methods.lattice.axis import Axis, Grid
+from pertq.methods.lattice.axis import FOR_RARE_TAIL, Axis, Grid
 from pertq.methods.lattice.curve import Curve
 from pertq.methods.lattice.losses import Losses
 from pertq.methods.lattice.read import HasCurve, Parts
@@ -22,6 +22,7 @@ from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats
 
 _MANY = 40.0  # with fewer losses than this, a total may well be near 0
 _SHARP = 2**16  # points, from which on a few losses are shared between only two of them
+_NOISY = 1e-13  # in the log of a generating function: an MGF alone, with a mean of hundreds
 _ENDLESS = 1e15  # times the usual largest loss: a loss that the outline takes as no bound
 
 
@@ -46,7 +47,10 @@ class CompoundLattice(HasCurve):
         return fences.compound_tail(self.cells, x, upper)
 
     def grids(self) -> Sequence[Grid]:
-        return FINE[:2] if self.is_second else FINE
+        grids = FINE[:2] if self.is_second else FINE
+        # A longer transform is damped less, and so magnifies a noisy count's rounding less.
+        noisy = self.losses.counts.noise() > _NOISY
+        return [grid._replace(windows=FOR_RARE_TAIL) for grid in grids] if noisy else grids
 
     def ceiling(self) -> float:
         return float(self.cells.most())

@@ -77,6 +77,8 @@ class Curve(NamedTuple):
         A curve that only serves for comparison is given no `bias`, and needs no doubt.
         """
         count, offset = axis.points - 1, 0.5 * (axis.width == 2)
+        tail: Array
+        bow: Array
         if axis.width == 2:
             tail, bow = tails[_SIDE : _SIDE + count].copy(), np.zeros(count)
         else:
@@ -119,11 +121,13 @@ class Curve(NamedTuple):
         return Curve(x, tail, bow, doubt, bias, *self[5:])
 
     def rows(self, rows: Array) -> "Curve":
-        return self._make([*(column[rows] for column in self[:5]), *self[5:]])
+        x, tail, bow, doubt, bias = (column[rows] for column in self[:5])
+        return Curve(x, tail, bow, doubt, bias, self.noise, self.moves)
 
     def followed_by(self, other: "Curve") -> "Curve":
-        columns = map(np.concatenate, zip(self[:5], other[:5], strict=True))
-        return self._make([*columns, *map(max, self[5:], other[5:])])
+        x, tail, bow, doubt, bias = map(np.concatenate, zip(self[:5], other[:5], strict=True))
+        noise, moves = max(self.noise, other.noise), max(self.moves, other.moves)
+        return Curve(x, tail, bow, doubt, bias, noise, moves)
 
     def shifted(self, by: float) -> "Curve":
         return self._replace(x=self.x + by) if by else self
@@ -213,7 +217,7 @@ class Curve(NamedTuple):
         high = self._crossing(maybe_above, tail - slack)[1]
         return x, on_atom, np.where(ends, 0.0, np.maximum(high - straight, straight - low))
 
-    def _crossing(self, rising: Floats, tail: Array) -> tuple[Indices, Floats]:
+    def _crossing(self, rising: Floats, tail: Floats) -> tuple[Array, Floats]:
         """The arc, and the loss on its chord, for a tail that is listed from the top down."""
         k = rising[1:-1].searchsorted(tail, "right")
         i, part = len(rising) - 2 - k, (rising[k + 1] - tail) / (rising[k + 1] - rising[k])

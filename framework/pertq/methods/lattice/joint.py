@@ -213,7 +213,7 @@ class JointLattice:
 
         def masses(axis: Axis, used: Array) -> Floats:
             lost = np.bincount(points.rows[~used], points.masses[~used], len(gross.counts.each))
-            own = points._make(column[used] for column in points)
+            own = _Points._make(column[used] for column in points)
             found = np.zeros((1 + with_edge, axis.lead + axis.points))
             for bound, sign in ((high, 1), *([(low, -1)] if low else [])):
                 within = _within(gross.counts, own, lost, axis, bound, with_edge)
