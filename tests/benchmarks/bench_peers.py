@@ -1,4 +1,4 @@
-"""pertq beside `aggregate`, `gemact`, a NumPy FFT and plain simulation: error and time.
+"""pertq beside `aggregate`, `gemact`, `prospicio`, a NumPy FFT and simulation: error and time.
 
 Run: python tests/benchmarks/bench_peers.py [--covers] [--plot FILE] [--environment FOLDER]
 
@@ -10,6 +10,7 @@ import csv
 import json
 import os
 import subprocess
+import sys
 import tempfile
 import time
 import venv
@@ -89,11 +90,25 @@ def peer_quantiles(folder):
     return peer_results(folder, json.dumps(models))
 
 
+def install_peers(python):
+    pip = [python, "-m", "pip", "install", "-q"]
+    aggregate, others = "aggregate==2.1.0", ["gemact", "prospicio==0.0.5"]
+    if sys.version_info >= (3, 12):
+        subprocess.run([*pip, aggregate, *others], check=True)
+        return
+    # aggregate asks for Python 3.12 but runs on 3.11. The flag would reach its dependencies too,
+    # so they go in first, except greater_tables, which asks for 3.12 and only formats exhibits.
+    needs = ["ipython", "lark>=1.1", "matplotlib>=3.5", "numpy>=2", "pandas>=2.2", "pygments"]
+    needs += ["pyyaml>=6", "scipy>=1.11"]
+    subprocess.run([*pip, "--no-warn-conflicts", *others, *needs], check=True)
+    subprocess.run([*pip, "--no-deps", "--ignore-requires-python", aggregate], check=True)
+
+
 def peer_results(folder, task):
     python = folder / ("Scripts" if os.name == "nt" else "bin") / "python"
     if not folder.exists():
         venv.create(folder, with_pip=True)
-    subprocess.run([python, "-m", "pip", "install", "-q", "aggregate", "gemact"], check=True)
+    install_peers(python)
     with tempfile.TemporaryDirectory() as scratch:
         answers = Path(scratch, "answers.json")
         command = [python, Path(__file__).with_name("peer_worker.py"), task, answers]
@@ -124,6 +139,11 @@ def print_table(results, truths):
         print(f"| {name} | {' | '.join(cells)} |")
 
 
+def speed(own, peer):
+    ratio = max(own, peer) / min(own, peer)
+    return f"{ratio:.{1 if ratio < 10 else 0}f}× {'faster' if own <= peer else 'slower'}"
+
+
 def compare_covers(folder):
     own, peers = [timed(price) for price in COVERS.values()], peer_results(folder, "covers")
     coarse, fine = [row for name, row in peers.items() if name.startswith("aggregate")][-2:]
@@ -131,13 +151,13 @@ def compare_covers(folder):
     print_table({"pertq": own} | peers, dict(zip(COVERS, limits, strict=True)))
     print()
     for case, (name, exact) in enumerate(zip(COVERS, limits, strict=True)):
-        for peer in ("aggregate", "gemact"):
+        for peer in ("aggregate", "gemact", "prospicio"):
             runs = [error_and_time(r[case], exact) for n, r in peers.items() if n.startswith(peer)]
             error, took = error_and_time(own[case], exact)
             as_good = min([t for e, t in runs if e <= error] or [runs[-1][1]])
             print(
-                f"{name}: {as_good / took:.0f}× faster than {peer} at its nearest accuracy "
-                f"(target 20), {min(t for _, t in runs) / took:.0f}× faster than its quickest run"
+                f"{name}: {speed(took, as_good)} than {peer} at its nearest accuracy "
+                f"(target 20), {speed(took, min(t for _, t in runs))} than its quickest run"
             )
     with (Path(__file__).parents[1] / "reference/covers.csv").open() as file:
         rows = list(csv.DictReader(file))
@@ -159,7 +179,7 @@ def plot(results, path):
 
     figure = Figure(figsize=(8, 4.2), layout="constrained")
     axes = figure.subplots()
-    for (name, row), marker in zip(results.items(), "*Xosv^<>", strict=True):
+    for (name, row), marker in zip(results.items(), "*Xosv^<>D+", strict=True):
         points = [error_and_time(r, m[2]) for r, m in zip(row, MODELS, strict=True) if "value" in r]
         errors, times = np.array(points).T
         axes.loglog(times * 1e3, errors, marker, label=name, markersize=11 if marker == "*" else 6)

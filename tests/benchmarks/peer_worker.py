@@ -1,4 +1,4 @@
-"""Times `aggregate` and `gemact`. It runs in their environment, where pertq is not installed."""
+"""Times the peers. It runs in their environment, where pertq is not installed."""
 
 import json
 import logging
@@ -11,6 +11,8 @@ from importlib.metadata import version
 import aggregate
 import gemact
 import numpy as np
+from prospicio import distributions
+from prospicio.aggregate import fft, fft_auto
 
 POINTS = 2**16
 
@@ -49,17 +51,40 @@ def with_gemact(sev, freq, step):
     # It has no default method or step; simulation is the one that needs no grid.
     options = {"aggr_loss_dist_method": "mc", "random_state": 1}
     if step is not None:
+        # Matching local means is more accurate, but fails on the GPD and Lévy models.
+        matched = sev["name"] in ("lognormal", "pareto")
         options = {
             "aggr_loss_dist_method": "fft",
             "n_aggr_dist_nodes": POINTS,
             "n_sev_discr_nodes": POINTS,
             "sev_discr_step": step,
-            "sev_discr_method": "massdispersal",
+            "sev_discr_method": "localmoments" if matched else "massdispersal",
             "tilt": True,
             "tilt_value": 20 / POINTS,
         }
     model = gemact.LossModel(gemact.Severity(*severity), gemact.Frequency(*counts), **options)
     return model.ppf(0.999)
+
+
+def with_prospicio(sev, freq, step):
+    shape = sev["parameters"]
+    severity = {
+        "lognormal": lambda: distributions.Lognormal(0, shape["sigma"]),
+        "gpd": lambda: distributions.GeneralizedPareto(shape["xi"], 1),
+        "pareto": lambda: distributions.Pareto(1, shape["a"]),
+        "levy": lambda: distributions.InverseGamma(0.5, 0.5),
+    }[sev["name"]]()
+    (count,) = freq["parameters"].values()
+    counts = (
+        distributions.Poisson(count)
+        if freq["name"] == "poisson"
+        else distributions.Count.fixed(int(count))
+    )
+    if step is None:
+        return fft_auto(counts, severity)[0].quantile(0.999)
+    # Matching local means is more accurate than its default, rounding.
+    losses, _ = distributions.Grid.local_moment(severity, step, POINTS)
+    return fft(counts, losses, POINTS)[0].quantile(0.999)
 
 
 # Bear and Nemlick's treaty I: the expected loss of each class to 160 xs 40, and its Pareto index.
@@ -116,10 +141,34 @@ def treaty_with_gemact(points):
     return premium_with_gemact(severity, sum(COUNTS), layer, points, 5120)
 
 
+def total_with_prospicio(severity, count, limit, points, reach):
+    # The last point takes all the mass above it, so ending there applies the limit.
+    step = reach / points
+    losses, _ = distributions.Grid.local_moment(severity, step, round(limit / step) + 1)
+    return fft(distributions.Poisson(count), losses, points)[0]
+
+
+def sundt_with_prospicio(points):
+    # Its Tower gives the same premium in twice the time.
+    severity = distributions.GeneralizedPareto(1 / 1.2, 100 / 1.2)
+    total = total_with_prospicio(severity, 0.5, 100, points, 1600)
+    return total.layer(300, 100) / (1 + total.layer(200, 100) / 100)
+
+
+def treaty_with_prospicio(points):
+    parts = [
+        (n / sum(COUNTS), distributions.GeneralizedPareto(1 / a, 40 / a))
+        for n, (_, a) in zip(COUNTS, CLASSES, strict=True)
+    ]
+    total = total_with_prospicio(distributions.Mixture(parts), sum(COUNTS), 160, points, 5120)
+    return total.stop_loss(360)
+
+
 def covers():
     tools = {
         "aggregate": [sundt_with_aggregate, treaty_with_aggregate],
         "gemact": [sundt_with_gemact, treaty_with_gemact],
+        "prospicio": [sundt_with_prospicio, treaty_with_prospicio],
     }
     return {
         f"{name} {version(name)}, 2^{power} points": [measure(case, 2**power) for case in cases]
@@ -128,13 +177,23 @@ def covers():
     }
 
 
+def quantile(compute, sev, freq, step):
+    result = measure(compute, sev, freq, step)
+    # aggregate and prospicio size a grid from moments, and only the lognormal models have a mean.
+    refused = result.get("failure", "").startswith("ValueError")
+    if refused and step is None and sev["name"] != "lognormal":
+        return {"failure": "no grid: infinite mean"}
+    return result
+
+
 def quantiles(models):
+    tools = {"aggregate": with_aggregate, "gemact": with_gemact, "prospicio": with_prospicio}
     return {
         f"{name} {version(name)}, {setting}": [
-            measure(compute, sev, freq, reach / POINTS if setting == "tuned" else None)
+            quantile(compute, sev, freq, reach / POINTS if setting == "tuned" else None)
             for sev, freq, reach in models
         ]
-        for name, compute in [("aggregate", with_aggregate), ("gemact", with_gemact)]
+        for name, compute in tools.items()
         for setting in ("defaults", "tuned")
     }
 
