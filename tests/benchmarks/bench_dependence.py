@@ -1,6 +1,7 @@
 """Copulas: speed against plain simulation, how often the 95% interval covers, and random pairs.
 
 Run: python tests/benchmarks/bench_dependence.py speed
+     python tests/benchmarks/bench_dependence.py scaling
      python tests/benchmarks/bench_dependence.py coverage [SEEDS]
      python tests/benchmarks/bench_dependence.py sweep [MODELS]
 """
@@ -16,12 +17,9 @@ import pertq
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import dependent_oracles as oracles
+from benchmarks.bench_jobs import one_fft
 
 ALPHA = 0.999
-BOOKS = {  # (chance of a loss, xi, scale)
-    "rare cells": [(0.004, 0.5, 30), (0.02, 0.4, 12), (0.1, 0.3, 6), (1, 0.2, 1), (0.03, 0.6, 4)],
-    "infinite mean": [(1, 1.1, 0.2), (1, 0.7, 2), (1, 0.5, 4), (0.5, 0.9, 1)],
-}
 
 
 def bank(size):
@@ -73,20 +71,61 @@ def speed():
 
 def coverage(seeds):
     rates = []
-    for name, cells in BOOKS.items():
-        for spec, df in [("gaussian(0.3)", None), ("t(0.3, df=4)", 4)]:
-            book = pertq.Portfolio(oracles.specs(cells), spec)
-            for alpha in (0.99, 0.999):
-                found = [book.estimate(alpha, seed=seed, progress=False) for seed in range(seeds)]
-                values, errors = np.array([(each.value, each.error) for each in found]).T
-                due = oracles.factor_quantile(cells, 0.3, df, alpha, values.mean())
-                rates.append(np.mean(abs(values - due) <= errors))
-                print(
-                    f"{name:14}{spec:14}{alpha:<6} covers {rates[-1]:.1%}, bias "
-                    f"{values.mean() / due - 1:+.1e}, widest ±{max(errors / values):.3%}",
-                    flush=True,
-                )
+    for name in oracles.BOOKS:
+        book, alpha, exact = oracles.book(name)
+        x = exact.quantile(alpha)
+        truths = {"quantile": x, "shortfall": exact.shortfall(alpha), "sf": exact.sf(x)}
+        truths = {of: truth for of, truth in truths.items() if truth < np.inf}
+        found = [
+            [
+                (own.value, own.error)
+                for of in truths
+                for own in [book.estimate(x if of == "sf" else alpha, of=of, seed=seed)]
+            ]
+            for seed in range(seeds)
+        ]
+        for (of, truth), (values, errors) in zip(
+            truths.items(), np.transpose(found, (1, 2, 0)), strict=True
+        ):
+            rates.append(np.mean(abs(values - truth) <= errors))
+            print(
+                f"{name:22}{of:10} covers {rates[-1]:.1%}, bias {values.mean() / truth - 1:+.1e}, "
+                f"widest ±{max(errors / values):.3%}",
+                flush=True,
+            )
     return min(rates) >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / seeds)
+
+
+def scaling():
+    """In FFTs: many questions of one book, groups within a group, and ever more cells."""
+    pertq.Portfolio(bank(2), "t(0.3, df=4)").quantile(0.9)  # loads the libraries
+    fft = one_fft()
+
+    def cost(label, ask):
+        start = time.process_time()
+        ask()
+        print(f"{label}: {(ffts := (time.process_time() - start) / fft):,.0f}", flush=True)
+        return ffts
+
+    def everything():
+        book = pertq.Portfolio(bank(20), "t(0.3, df=4)")
+        book.quantile([0.9, 0.95, 0.99, 0.995, ALPHA])
+        return book.shortfall(ALPHA), [
+            book.contributions(ALPHA, m) for m in ("quantile", "shortfall")
+        ]
+
+    def groups():
+        return {size: pertq.Portfolio(bank(size), "t(0.3, df=4)") for size in (3, 4, 5)}
+
+    met = cost("20 cells: five quantiles, the shortfall, both contributions", everything) <= 3000
+    cost("three groups, each alone", lambda: [g.quantile(ALPHA) for g in groups().values()])
+    for spec in (None, "gaussian(0.3)"):
+        cost(f"together, {spec}", lambda s=spec: pertq.Portfolio(groups(), s).quantile(ALPHA))
+    for size in (10, 25, 50, 100, 200):
+        cost(
+            f"{size} cells", lambda n=size: pertq.Portfolio(bank(n), "t(0.3, df=4)").quantile(ALPHA)
+        )
+    return met
 
 
 def sweep(count):
@@ -113,6 +152,6 @@ def sweep(count):
 if __name__ == "__main__":
     task, *rest = sys.argv[1:] or ["speed"]
     count = int(rest[0]) if rest else 200
-    sys.exit(
-        not (speed() if task == "speed" else {"coverage": coverage, "sweep": sweep}[task](count))
-    )
+    runs = {"speed": speed, "scaling": scaling}
+    runs |= {"coverage": lambda: coverage(count), "sweep": lambda: sweep(count)}
+    sys.exit(not runs[task]())

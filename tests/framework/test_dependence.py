@@ -13,7 +13,7 @@ from scipy import integrate, special, stats
 import dependent_oracles as oracles
 import pertq
 from pertq.methods import contagion
-from pertq.methods.simulation import estimates
+from pertq.methods.simulation import intervals, sample
 from pertq.support import progress
 
 with (Path(__file__).parents[1] / "reference" / "dependence.csv").open() as file:
@@ -185,8 +185,8 @@ def test_a_long_run_shows_progress_in_steady_memory(monkeypatch, capsys):
 
 
 def test_a_missed_goal_comes_with_a_warning(monkeypatch):
-    monkeypatch.setattr(estimates, "GOAL", 1e-9)
-    monkeypatch.setattr(estimates, "_MOST_NUMBERS", 0)
+    monkeypatch.setattr(sample, "GOAL", 1e-9)
+    monkeypatch.setattr(intervals, "MOST_NUMBERS", 0)
     with pytest.warns(pertq.AccuracyWarning, match="known only to ±"):
         pair("gaussian(0.3)").quantile(0.99)
 

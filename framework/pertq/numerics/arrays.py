@@ -90,3 +90,12 @@ def rows_by_key(keys: Indices, rows: Indices) -> list[Indices]:
     """`rows`, split into those that share a key."""
     ranked = rows[np.argsort(keys[rows], kind="stable")]
     return np.split(ranked, np.flatnonzero(np.diff(keys[ranked])) + 1) if len(rows) else []
+
+
+def in_order(look_up: Callable[[Array], Array], keys: Array) -> Array:
+    """`look_up(keys)`. A search through a table is several times as quick for rising keys."""
+    order = np.argsort(keys)
+    found = look_up(keys[order])
+    result = np.empty_like(found)
+    result[order] = found
+    return result

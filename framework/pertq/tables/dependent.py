@@ -7,7 +7,7 @@ from pertq.distributions.correlation import Matrix
 from pertq.distributions.dependence import copula_of, matrix_of, spec_of, with_matrix
 from pertq.distributions.list_text import whole_list
 from pertq.errors import InputError, PertqError
-from pertq.methods.simulation.estimates import METHOD
+from pertq.methods.simulation.intervals import METHOD
 from pertq.portfolio import Portfolio
 from pertq.reading.reader import column_key
 from pertq.tables.matrix_file import from_own_sheet, read_dependence

@@ -13,7 +13,7 @@ import scipy
 from pertq.distributions.correlation import Matrix
 from pertq.distributions.registry import registry
 from pertq.errors import InputError
-from pertq.methods.simulation.estimates import METHOD as SIMULATED
+from pertq.methods.simulation.intervals import METHOD as SIMULATED
 from pertq.reading.grid import Entry
 from pertq.reading.workbook import SHEET_ROWS
 from pertq.support.arguments import read_level

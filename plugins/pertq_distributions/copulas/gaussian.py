@@ -8,6 +8,7 @@ from scipy import special
 
 from pertq import Family, between, hookimpl
 from pertq.formulas import Array
+from pertq_distributions.copulas import quick
 
 
 @hookimpl
@@ -37,8 +38,11 @@ def _factors(p: Any) -> Array:
 
 def scores_given(score: Array, given: Array, uniforms: Array, spread: Array, p: Any) -> Array:
     """Normal scores, each year's times its `spread`, given that one cell has this `score`."""
-    free = _factors(p) @ special.ndtri(uniforms) * spread
-    return free + p.corr.take(given, axis=1) * (score - free[given, np.arange(len(given))])
+    free = _factors(p) @ quick.normal_quantile(uniforms)
+    free *= spread
+    pull = p.corr.take(given, axis=1)
+    pull *= score - free[given, np.arange(len(given))]
+    return np.add(free, pull, out=free)
 
 
 @hookimpl

@@ -1,4 +1,4 @@
-"""Tables for special functions that SciPy computes twenty times too slowly for a simulation."""
+"""Tables for special functions that SciPy computes too slowly for a simulation."""
 
 from functools import lru_cache
 
@@ -17,14 +17,28 @@ class _Table:
         self.reach, self.values, self._rises = reach, values, np.diff(values, append=values[-1])
 
     def __call__(self, x: Array) -> Array:
-        place = (x.clip(-self.reach, self.reach) + self.reach) * (
-            len(self.values) // 2 / self.reach
-        )
-        steps = place.astype(np.intp)
-        return self.values.take(steps) + self._rises.take(steps) * (place - steps)
+        place = x * (len(self.values) // 2 / self.reach)
+        place += len(self.values) // 2
+        steps = place.clip(0, len(self.values) - 1, out=place).astype(np.intp)
+        place -= steps
+        place *= self._rises.take(steps)
+        place += self.values.take(steps)
+        return place
 
 
 _ODDS = np.linspace(-_FARTHEST, _FARTHEST, 8193)
+
+
+_NORMAL = _Table(_FARTHEST, -np.sign(_ODDS) * special.ndtri(special.expit(-abs(_ODDS))))
+
+
+def _log_odds(u: Array) -> Array:
+    odds = 1 - u
+    return np.log(np.divide(u, odds, out=odds), out=odds)
+
+
+def normal_quantile(u: Array) -> Array:
+    return _NORMAL(_log_odds(u))
 
 
 @lru_cache(maxsize=8)
@@ -36,7 +50,7 @@ def _log_gamma(shape: float) -> _Table:
 
 def log_gamma_quantile(shape: float, u: Array) -> Array:
     """For a shape of 1/2 or more."""
-    return _log_gamma(shape)(np.log(u / (1 - u)))
+    return _log_gamma(shape)(_log_odds(u))
 
 
 @lru_cache(maxsize=8)
@@ -50,8 +64,11 @@ def _student(df: float) -> tuple[_Table, _Table]:
 
 
 def student_cdf(df: float, t: Array) -> Array:
-    return 1 / (1 + np.exp(-_student(df)[0](np.arcsinh(t))))
+    odds = _student(df)[0](np.arcsinh(t))
+    against = np.exp(np.negative(odds, out=odds), out=odds)
+    against += 1
+    return np.reciprocal(against, out=against)
 
 
 def student_quantile(df: float, u: Array) -> Array:
-    return np.sinh(_student(df)[1](np.log(u / (1 - u))))
+    return np.sinh(_student(df)[1](_log_odds(u)))

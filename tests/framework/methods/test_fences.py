@@ -154,7 +154,7 @@ def test_a_copulas_total_is_at_least_its_largest_cell(monkeypatch, ask):
 
 
 def test_a_copulas_contributions_add_up(monkeypatch):
-    spoil(monkeypatch, estimates, "capped_excess", times(np.array([1, 1, 1.1, 1])))
+    spoil(monkeypatch, estimates.Histogram, "worst_parts", lambda parts: parts * [1.1, 1])
     with pytest.raises(AccuracyError, match=BROKEN):
         book("gaussian(0.5)").contributions(0.5, "shortfall")
 

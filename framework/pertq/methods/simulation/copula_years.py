@@ -7,7 +7,8 @@ a singular matrix or an atom is no special case (Arbenz, Cambou and Hofert 2014)
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,18 +16,19 @@ from scipy import special
 
 from pertq.distributions.copula import Copula
 from pertq.methods.simulation.margins import Margins
-from pertq.numerics.arrays import Array
+from pertq.numerics.arrays import Array, in_order
 
 _BAND = 0.5  # between thresholds, in log-odds
 _THRESHOLDS = np.concatenate([[-np.inf], np.arange(0, 24, _BAND)])
 _BEYOND = special.expit(-_THRESHOLDS)  # the chance of passing each
 # These shares of the years are not tuned. The plain ones bound every weight by 1 / _PLAIN.
 _PLAIN, _BROAD = 0.04, 0.1
-_PILOTS, _UPDATES = 3, 8
+_PILOTS, _PILOT_YEARS, _UPDATES = 3, 2048, 6
+SHIFTS, FIRST_POINTS = 32, 1024  # a sample starts with so many points under each shift
 
 _KOROBOV = 17797  # its powers generate a lattice that is good at every power of two
 _BITS = 32
-_BLOCK = 2**14  # numbers at a time, which stay in the processor's cache
+_BLOCK = 2**15  # numbers at a time, which stay in the processor's cache
 
 
 class Years(NamedTuple):
@@ -35,90 +37,118 @@ class Years(NamedTuple):
     totals: Array
     weights: Array
 
+    @classmethod
+    def together(cls, blocks: Iterable["Years"]) -> "Years":
+        return cls(*(np.concatenate(parts, axis=-1) for parts in zip(*blocks, strict=True)))
+
+
+@cache
+def _mirrored(count: int) -> Array:
+    bits = np.arange(_BITS)[:, None]
+    return ((np.arange(count) >> bits & 1) << (_BITS - 1 - bits)).sum(axis=0)
+
 
 class Sampler:
     """`side` is 1 to favour large totals and -1 for small ones, down to about the chance `rare`."""
 
     def __init__(self, copula: Copula, margins: Margins, side: int, rare: float, seed: int) -> None:
         self.copula, self.margins, self.side = copula, margins, side
-        self.random = np.random.default_rng(seed)
-        self.cells = cells = len(margins.each)
-        self.block = max(_BLOCK >> math.ceil(math.log2(cells)), 256)
+        self._seed, self.cells = seed, len(margins.starts)
+        cells = self.cells
+        self.block = max(_BLOCK >> math.ceil(math.log2(cells)), 128)
         self._generator = np.array(
             [[pow(_KOROBOV, j, 2**_BITS)] for j in range(cells + 2)], np.uint64
         )
-        self._lattice = self._points(np.arange(self.block))
+        self._lattice = self._points(_mirrored(self.block))
         self._rows = np.arange(cells)[:, None] * len(_THRESHOLDS)
         useful = np.tile(math.log(4 * cells / rare) > _THRESHOLDS, (cells, 1))
         self._broad = useful / useful.sum()
-        self._aim(self._broad)
+        self.aim(self._broad)
 
-    def _points(self, numbers: Array) -> Array:
-        """Points of a lattice sequence: the first 2^k of them are a lattice, for every k."""
-        bits = np.arange(_BITS)[:, None]
-        mirrored = ((numbers >> bits & 1) << (_BITS - 1 - bits)).sum(axis=0).astype(np.uint64)
-        return self._generator * mirrored % 2**_BITS / 2**_BITS
+    def _points(self, mirrored: Array) -> Array:
+        """Points of a lattice sequence, by their numbers with the bits in reverse order.
 
-    def _aim(self, shares: Array) -> None:
+        The first 2^k of them are a lattice, for every k.
+        """
+        return self._generator * np.uint64(mirrored) % 2**_BITS / 2**_BITS
+
+    def aim(self, shares: Array) -> None:
         """`shares` say how many of the years start from each cell, beyond each threshold."""
-        self._shares = shares
+        self.shares = shares
         self._density = np.cumsum(shares / _BEYOND, axis=1)
         masses = self._density * -np.diff(_BEYOND, append=0)
         self._cumulative = np.concatenate([[0], np.cumsum(masses)])
 
     def _bands(self, odds: Array) -> Array:
-        bands = (odds * (self.side / _BAND) + 1).clip(0, len(_THRESHOLDS) - 1)
-        return bands.astype(np.intp) + self._rows
+        place = odds * (self.side / _BAND)
+        bands = place.clip(-1, len(_THRESHOLDS) - 2, out=place)
+        bands += self._rows + 1
+        return bands.astype(np.intp)
 
-    def shift(self) -> Array:
-        """A random shift of the lattice. Estimates from different shifts are independent."""
-        return self.random.random((self.cells + 2, 1))
+    def years(self, shift: int, start: int, end: int) -> Iterator[Years]:
+        """In blocks, from these points of the lattice sequence under one of its random shifts.
 
-    def years(self, shift: Array, start: int, end: int) -> Iterator[Years]:
-        """In blocks, from these points of the shifted lattice sequence."""
-        for first in range(start, end, self.block):
-            cube = self._lattice[:, : end - first] + (shift + self._points(np.array([first]))) % 1
+        Years from different shifts are independent. They depend on nothing but the arguments.
+        """
+        moved = np.random.default_rng([self._seed, shift]).random((self.cells + 2, 1))
+        random = np.random.default_rng([self._seed, shift, start + 1])
+        while start < end:
+            # A block that starts at a multiple of its size is the first one, moved.
+            size = min(self.block, start & -start or self.block, end - start)
+            mirrored = int(f"{start:0{_BITS}b}"[::-1], 2)
+            cube = self._lattice[:, :size] + (moved + self._points(mirrored)) % 1
+            start += size
             # Folding makes the integrand periodic, which suits a lattice.
-            cube = abs(abs(2 * cube - 2) - 1).clip(1e-16, 1 - 1e-16)
-            yield self._from_cube(cube)
+            cube *= 2
+            for centre in (2, 1):
+                cube -= centre
+                np.abs(cube, out=cube)
+            yield self._from_cube(cube.clip(1e-16, 1 - 1e-16, out=cube), random)
 
-    def _from_cube(self, cube: Array) -> Years:
+    def _from_cube(self, cube: Array, random: np.random.Generator) -> Years:
         place = cube[0] * self._cumulative[-1]
-        chosen = np.searchsorted(self._cumulative, place).clip(1) - 1
+        chosen = in_order(self._cumulative.searchsorted, place).clip(1) - 1
         given, band = np.divmod(chosen, len(_THRESHOLDS))
         tail = _BEYOND[band] - (place - self._cumulative[chosen]) / self._density.take(chosen)
         level = (1 - tail if self.side > 0 else tail).clip(1e-16, 1 - 1e-16)
-        levels = self.copula.levels(level, given, cube[2:], cube[1], self.random)
-        odds = np.log(levels / (1 - levels))
+        levels = self.copula.levels(level, given, cube[2:], cube[1], random)
+        odds = 1 - levels
+        np.log(np.divide(levels, odds, out=odds), out=odds)
         losses = self.margins.losses(odds)
         weights = 1 / self._density.take(self._bands(odds)).sum(axis=0)
         return Years(odds, losses, losses.sum(axis=0), weights)
 
-    def pilot(self) -> Years:
-        """A small sample, whose weights add up to about 1."""
-        size = 4096 if self.cells <= 32 else 8192
-        blocks = zip(*self.years(self.shift(), 0, size), strict=True)
-        years = Years(*(np.concatenate(parts, axis=-1) for parts in blocks))
+    def _pilot(self, number: int) -> Years:
+        """A small sample, whose weights add up to about 1. The last is twice as large."""
+        size = _PILOT_YEARS * (1 + (number == _PILOTS))
+        years = Years.together(self.years(SHIFTS + number, 0, size))
         return years._replace(weights=years.weights / size)
 
-    def tune(self, integrand: Callable[[Years], Array]) -> Years:
-        """Choose the shares that make this integrand's variance least; return a last pilot."""
-        for _ in range(_PILOTS):
-            years = self.pilot()
+    def untuned(self) -> list[Years]:
+        """Plain years, all from one cell. Then the totals are smooth in the lattice's points."""
+        self.aim(np.pad([[1.0]], ((0, self.cells - 1), (0, len(_THRESHOLDS) - 1))))
+        return [self._pilot(_PILOTS)]
+
+    def tune(self, integrand: Callable[[Years], Array]) -> list[Years]:
+        """Choose the shares that make this integrand's variance least. The last pilot has them."""
+        pilots = [self._pilot(0)]
+        while len(pilots) <= _PILOTS:
+            years = pilots[-1]
             values = abs(integrand(years) * 1.0)
             if (hits := np.flatnonzero(values)).size:
                 squares = (values[hits] / values.max()) ** 2 * years.weights[hits]
                 self._improve(self._bands(years.odds[:, hits]), squares)
-        return self.pilot()
+            pilots.append(self._pilot(len(pilots)))
+        return pilots
 
     def _improve(self, bands: Array, squares: Array) -> None:
         """Each share grows with the root of what more of it would take off the variance."""
         fixed = _BROAD * self._broad
         fixed[:, 0] += _PLAIN / self.cells
-        free = self._shares
+        free = self.shares
         for _ in range(_UPDATES):
             terms = np.tile(squares / self._density.take(bands).sum(axis=0) ** 2, self.cells)
             in_band = np.bincount(bands.ravel(), terms, free.size).reshape(free.shape)
             free = free * np.sqrt(np.cumsum(in_band[:, ::-1], axis=1)[:, ::-1] / _BEYOND)
             free *= (1 - _PLAIN - _BROAD) / free.sum()
-            self._aim(free + fixed)
+            self.aim(free + fixed)

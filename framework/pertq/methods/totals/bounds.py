@@ -11,7 +11,7 @@ from scipy import special
 from pertq.errors import AccuracyError
 from pertq.methods.outcome import OUT_OF_RANGE
 from pertq.methods.simulation.margins import Depth, Margins
-from pertq.methods.totals.copula import Joined
+from pertq.methods.totals.joined import Joined
 from pertq.numerics.arrays import HUGE, Array
 
 _YEARS, _CORNER_YEARS = 2**14, 2**9
@@ -27,7 +27,9 @@ def quantile_bounds(joined: Joined, alpha: Array) -> tuple[float, float]:
         raise AccuracyError(problems[0])
     if len(own) == 1:
         return own[0], own[0]
-    margins = joined.margins(Depth.around(alpha))
+    margins = joined.margins(
+        Depth(min(alpha / 100, 1e-4), min(max((1 - alpha) / 1e4, 1e-11), 1e-6), 1)
+    )
     everywhere = np.ones(len(own))
     worst = _evened(_losses(margins, alpha * everywhere, 1 - alpha, _YEARS))
     if not worst < HUGE / 1e5:

@@ -11,9 +11,9 @@ from pertq.errors import InputError
 from pertq.methods.cells import Cell, Cells, Factor
 from pertq.methods.outcome import Outcome
 from pertq.methods.total import Total, shortfall
-from pertq.methods.totals.annual import Bent
 from pertq.methods.totals.compound import CompoundSum
-from pertq.methods.totals.copula import CopulaSum, FullyDependentSum, Joined
+from pertq.methods.totals.copula import MOST_CELLS, CopulaSum, FullyDependentSum
+from pertq.methods.totals.joined import Joined, under_copula
 from pertq.methods.totals.sums import IndependentSum
 from pertq.numerics.arrays import Floats, some
 
@@ -24,23 +24,30 @@ def join(
     """The total, and each cell as it stands alone."""
     joined = Joined([(repr(name), cell) for name, cell in cells.items()], shape)
     if chosen is not None:
+        if chosen.name != "contagion":
+            _refuse_too_many(len(cells))
         copula = copula_of(chosen, list(cells))
         if copula is None:
             return _with_contagion(joined, chosen.parameters["c"])
         if len(cells) > 1 and (extreme := copula.extreme()) != INDEPENDENT:
             kind = FullyDependentSum if extreme else CopulaSum
-            return kind(joined.cells, shape, copula, tables=joined.tables), joined
+            return kind(joined.cells, shape, copula, kept=joined.kept), joined
     totals = list(cells.values())
     if len(plain := [total.cells for total in totals if type(total) is CompoundSum]) == len(totals):
         return CompoundSum(Cells.together(plain)), joined
-    if len(totals) > 1 and any(map(_is_simulated, totals)):
-        return CopulaSum(joined.cells, shape, Independence(), tables=joined.tables), joined
+    # A simulated total has no lattice to add to the others'.
+    if len(totals) > 1 and any(map(under_copula, totals)):
+        _refuse_too_many(len(totals))
+        return CopulaSum(joined.cells, shape, Independence(), kept=joined.kept), joined
     return totals[0] if len(totals) == 1 else IndependentSum(totals), joined
 
 
-def _is_simulated(total: Total) -> bool:
-    """A lattice would ask such a total for thousands of probabilities, each a run of its own."""
-    return _is_simulated(total.inner) if isinstance(total, Bent) else isinstance(total, CopulaSum)
+def _refuse_too_many(cells: int) -> None:
+    if cells > MOST_CELLS:
+        raise InputError(
+            f"a copula takes at most {MOST_CELLS:,} cells, not {cells:,}; group them into "
+            "portfolios and join those, or use contagion(c)"
+        )
 
 
 def plain_cells(totals: Sequence[Total]) -> list[Cell] | None:
@@ -85,7 +92,7 @@ def contributions(total: Total, joined: Joined, levels: Floats, in_tail: bool) -
         cause = "a cell's mean is infinite, and so is the shortfall; use measure='quantile'"
         yield means.failing(True, cause)
     if isinstance(total, CopulaSum) and count > 1:
-        yield from (total.contributions(a, "shortfall" if in_tail else "quantile") for a in levels)
+        yield from total.contributions(levels, in_tail)
         return
     quantiles = total.quantile(alpha)
     wholes = shortfall(total, alpha, quantiles.value).after(quantiles) if in_tail else quantiles

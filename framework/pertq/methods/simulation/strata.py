@@ -1,0 +1,152 @@
+"""One stratum of a copula's sample: the years that are aimed at one depth of a tail.
+
+They are kept as a histogram of their totals, with each cell's part. That serves every question at
+that depth, in memory that does not grow with the years.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pertq.methods.lattice.curve import merged
+from pertq.methods.simulation.copula_years import Sampler, Years
+from pertq.methods.simulation.intervals import Sums
+from pertq.methods.simulation.margins import Depth
+from pertq.numerics.arrays import TINY, Array, Floats, Indices, in_order
+
+SAME = 1e-11  # totals this close, relatively, are one atom
+
+# Stratum k >= 0 serves the upper tails between two of these, and -k the lower ones.
+_UPPER = np.array([0.7, 0.14, 0.03, 3.5e-3, 4e-4, 2e-5, 5e-7, 5e-9, 5e-11])
+_LOWER = np.array([0.3, 0.01, 1e-4, 1e-7, 1e-10])
+DEEPEST, LOWEST, FOR_MOMENTS = len(_UPPER) - 2, 1 - len(_LOWER), 5
+_BEYOND = 1e3  # the cells' tables go on to chances this many times rarer than a stratum's
+_EVEN_BINS, _RANKED_BINS, _COARSE_BINS = 2048, 1024, 128
+_MOST_ATOMS, _COARSE_ATOMS = 2048, 256
+_STAIRS = 0.95  # with this share of a pilot on atoms, every total is taken to be on one
+_FAR = 2 ** np.arange(1 / 16, 12, 1 / 16)  # edges past the pilots' largest total
+
+
+def stratum_of(tail: Array) -> Array:
+    """For the level with this chance of being exceeded."""
+    upper, lower = np.searchsorted(-_UPPER[1:-1], -tail), np.searchsorted(-_LOWER[:-1], tail - 1)
+    return np.where(lower > 0, -lower, upper)
+
+
+def span(number: int) -> tuple[int, Floats]:
+    """A stratum's side, and its two tails on that side, the likelier first."""
+    return (1, _UPPER[number:][:2]) if number >= 0 else (-1, _LOWER[-number - 1 :][:2])
+
+
+def depth_of(number: int, fineness: int = 0) -> Depth:
+    side, tails = span(number)
+    likeliest, rarest = tails.tolist()
+    if side < 0:
+        return Depth(rarest, fineness=fineness, focus=(rarest, 0.9))
+    above, focus = min(rarest, _UPPER[4]) / _BEYOND, (1 - 0.99 * likeliest, 1 - rarest / 2)
+    return Depth(above=float(above), fineness=fineness, focus=focus)
+
+
+class Ranked(NamedTuple):
+    """Weighted totals, from the far end of one side inward."""
+
+    order: Indices
+    totals: Floats
+    tails: Floats  # the weight up to each, and with it
+
+    @classmethod
+    def of(cls, totals: Floats, weights: Floats, side: int) -> "Ranked":
+        order = np.argsort(-side * totals)
+        return cls(order, totals[order], np.cumsum(weights[order]))
+
+    def rank(self, tail: Array) -> Array:
+        return np.searchsorted(self.tails, tail).clip(max=len(self.tails) - 1)
+
+    def at(self, tail: Array) -> Array:
+        return self.totals[self.rank(tail)]
+
+    def beyond(self, x: Array, side: int) -> Array:
+        """The weight above x or, on the lower side, at most x."""
+        count = np.searchsorted(-side * self.totals, -side * x, "left" if side > 0 else "right")
+        return np.append(0.0, self.tails)[count]
+
+
+class Plan(NamedTuple):
+    """What the pilots settle. Bin k holds the totals up to edge k, and above the edge before."""
+
+    shares: Floats  # see `Sampler.aim`
+    edges: Floats
+    on_atom: Array  # for each bin
+    on_stairs: bool
+    coarse: Indices  # for each bin, the wider one in which the cells' parts are kept
+    rarest: float
+    cap: float  # a cell's loss is summed only up to this, so that every sum has a variance
+    totals: Floats  # of the last pilot
+    weights: Floats
+    errors: Floats  # that the cells' tables put into those totals
+    capped_errors: Floats
+
+    @classmethod
+    def of(cls, sampler: Sampler, number: int) -> "Plan":
+        side, (likeliest, rarest) = span(number)
+        integrand = _for_tails(side, np.geomspace(likeliest, rarest, 5))
+        pilots = sampler.tune(integrand) if number else sampler.untuned()
+        last = pilots[-1]
+        ranked, rising = Ranked.of(last.totals, last.weights, side), np.sort(last.totals)
+        pooled = np.concatenate([pilot.totals for pilot in pilots])
+        seen, counts = merged(pooled, np.ones(len(pooled)))
+        on_stairs = bool(counts[(counts > 1) & (seen > 0)].sum() > _STAIRS * np.sum(pooled > 0))
+        likely = np.argsort(-counts, kind="stable")
+        atoms = seen[likely[counts[likely] > 1 - on_stairs][:_MOST_ATOMS]]
+        low, high = np.sort(ranked.at(np.array([min(1.5 * likeliest, 0.95), rarest / 2])))
+        cap = max(high if side > 0 else rising[-1], TINY)
+        least = max(low, seen[seen > 0].min(initial=cap), TINY)
+
+        def between(atoms: Floats, bins: int) -> Floats:
+            ranks = rising[:: len(rising) // bins]
+            return np.concatenate([[0], atoms * (1 - SAME), atoms * (1 + SAME), ranks * (1 + SAME)])
+
+        even = np.geomspace(least, max(high, least), _EVEN_BINS) * (1 + SAME)
+        wide = _tidied(between(atoms[:_COARSE_ATOMS], _COARSE_BINS))
+        edges = _tidied(np.concatenate([between(atoms, _RANKED_BINS), even, seen[-1] * _FAR]))
+        on_atom = np.append(np.diff(edges, prepend=0.0) <= 3 * SAME * edges, False)
+        coarse = np.append(np.searchsorted(wide, edges * (1 - SAME / 2)), len(wide))
+        errors = np.minimum(sampler.margins.errors(last.odds), np.maximum(last.losses, cap))
+        capped = (errors * (last.losses - errors < cap)).clip(max=cap).sum(axis=0)
+        found = last.totals, last.weights, errors.sum(axis=0), capped
+        return cls(sampler.shares, edges, on_atom, on_stairs, coarse, rarest, float(cap), *found)
+
+    def summed(self, blocks: Iterator[Years]) -> Sums:
+        """The weight in each bin, the capped total there, and each cell's in the coarse bins."""
+        bins, weights, sums, width = [], [], [], self.coarse[-1] + 1
+        parts: Array = 0.0
+        for years in blocks:
+            capped = np.minimum(years.losses, self.cap)
+            capped *= years.weights
+            bins.append(in_order(self.edges.searchsorted, years.totals))
+            weights.append(years.weights)
+            sums.append(capped.sum(axis=0))
+            places = self.coarse[bins[-1]] + width * np.arange(len(capped))[:, None]
+            parts += np.bincount(places.ravel(), capped.ravel(), width * len(capped))
+        every, size = np.concatenate(bins), len(self.coarse)
+        masses, totals = (np.bincount(every, np.concatenate(w), size) for w in (weights, sums))
+        return masses, totals, np.reshape(parts, (-1, width))
+
+
+def _tidied(edges: Floats) -> Floats:
+    """Rising, and without those that only rounding sets apart."""
+    edges = np.sort(edges)
+    return edges[np.diff(edges, prepend=-np.inf) > SAME / 4 * edges]
+
+
+def _for_tails(side: int, tails: Floats) -> Callable[[Years], Array]:
+    """An integrand whose variance is the sum of the relative variances of these tails."""
+
+    def integrand(years: Years) -> Array:
+        marks = Ranked.of(years.totals, years.weights, side).at(tails)
+        beyond = side * years.totals[:, None] >= side * marks
+        # Where many years share a total, the tail that reaches it is likelier than was asked.
+        return np.sqrt(beyond @ np.maximum(years.weights @ beyond, tails) ** -2.0)
+
+    return integrand
