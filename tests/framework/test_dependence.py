@@ -110,12 +110,74 @@ def test_a_layer_as_a_cell():
     assert abs(found.value - np.log(300)) < 1.5 * found.error <= 0.003 * found.value
 
 
-def test_the_error_of_a_derivative_under_a_copula_holds():
-    """Two exponential years that are all but independent; by symmetry each has half of Q."""
-    book = pertq.Portfolio(dict.fromkeys("ab", ("exponential(1)", "fixed(1)")), "gaussian(1e-9)")
-    with pytest.warns(pertq.AccuracyWarning, match="known only to within"):
-        (row,) = book.sensitivities(0.99, "a.severity").rows
-    assert abs(row.derivative - stats.gamma.isf(0.01, 2) / 2) < row.error < 0.2 * row.derivative
+@pytest.mark.filterwarnings("ignore:.*known only to within")
+def test_derivatives_under_a_copula_are_good_to_a_few_percent():
+    tail = oracles.conditional("t", 0.5, 3)
+
+    def slope(cell, parameter):
+        def moved(by):
+            cells = [list(each) for each in PAIR]
+            cells[cell][parameter] *= 1 + by
+            return oracles.pair_quantile(cells, tail, 0.995)
+
+        return (moved(0.01) - moved(-0.01)) / (0.02 * PAIR[cell][parameter])
+
+    due = {
+        "0.severity.xi": slope(0, 1),
+        "1.severity.scale": slope(1, 2),
+        "1.frequency.p": slope(1, 0),
+    }
+    book = pair("t(0.5, df=3)")
+    for model in (book, book.net("cover(annual_deductible=5, annual_limit=10)")):
+        for row in model.sensitivities(0.995, list(due)).rows:
+            assert abs(row.derivative - due[row.parameter]) < row.error < 0.05 * row.derivative
+
+
+@pytest.mark.parametrize("name", oracles.BOOKS)
+def test_books_against_the_one_factor_quadrature(name):
+    book, alpha, exact = oracles.book(name)
+    x = exact.quantile(alpha)
+    for of, argument, due in (("sf", x, exact.sf(x)), ("shortfall", alpha, exact.shortfall(alpha))):
+        found = book.estimate(argument, of=of, samples=2**17)
+        assert found.value == due or abs(found.value - due) < 2 * found.error < 0.05 * due
+
+
+def test_one_sample_serves_every_level_and_question(monkeypatch):
+    book, levels = pair("gumbel(1.5)"), np.linspace(0.9, 0.998, 400)
+    quantiles = book.quantile(levels)
+    assert (np.diff(quantiles) >= 0).all()
+    assert (np.diff(book.sf(quantiles)) <= 0).all()
+    parts = book.contributions(levels[::40], "shortfall")
+    assert sum(parts.values()) == pytest.approx(book.shortfall(levels[::40]), rel=1e-12)
+    monkeypatch.setattr(intervals.Run, "_means", lambda *_: pytest.fail("it drew more years"))
+    assert book.quantile(levels[123]) == pytest.approx(quantiles[123], rel=0.002)
+
+
+def test_no_answer_depends_on_earlier_questions_or_on_the_cores(monkeypatch):
+    def answers(book):
+        return book.quantile(0.99), book.sf(20), book.shortfall(0.99)
+
+    monkeypatch.setattr(intervals, "_FOR_THREADS", 0)
+    monkeypatch.setenv("PERTQ_THREADS", "1")
+    fresh = answers(pair("gumbel(1.5)"))
+    monkeypatch.setenv("PERTQ_THREADS", "3")
+    used = pair("gumbel(1.5)")
+    used.contributions(0.99), used.quantile(0.99, seed=5)
+    assert answers(used) == fresh
+
+
+@pytest.mark.parametrize("outer", [None, "gaussian(1e-9)"])
+def test_a_copulas_total_as_a_cell(outer):
+    """Exponential years that are all but independent add up to a gamma."""
+    year = ("exponential(1)", "fixed(1)")
+    group = pertq.Portfolio(dict.fromkeys("ab", year), "gaussian(1e-9)")
+    found = pertq.Portfolio({"one": group, "two": group, "last": year}, outer).estimate(0.999)
+    assert abs(found.value - stats.gamma.isf(0.001, 5)) < 1.5 * found.error <= 0.003 * found.value
+
+
+def test_too_many_cells_for_a_copula_are_refused_at_once():
+    with pytest.raises(pertq.InputError, match="at most 1,000 cells, not 1,001"):
+        pertq.Portfolio(dict.fromkeys(range(1001), CELLS["a"]), "gumbel(2)")
 
 
 def test_totals_on_atoms():

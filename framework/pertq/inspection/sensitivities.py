@@ -15,7 +15,9 @@ from pertq.errors import AccuracyError, InputError, PertqError
 from pertq.inspection.parameters import Parameter, parameters_of
 from pertq.inspection.recipes import Path, parts_of, with_parts
 from pertq.inspection.slopes import Slope, search
-from pertq.methods.catalogue import quantile_by
+from pertq.methods.accuracy import LIMIT
+from pertq.methods.blocks import in_blocks
+from pertq.methods.totals.joined import under_copula
 from pertq.model import Model, total_of
 from pertq.numerics.arrays import Array, quietly
 from pertq.support import html
@@ -110,7 +112,9 @@ def sensitivities(
         )
     base = model.estimate(alpha)
     blur, notes = _steps_around(model, alpha, base.value)
-    noise = max(base.error, _ROUNDING * base.value) + blur
+    # Under a copula the changes come from common years, in which the quantile's error cancels.
+    own = min(base.error, LIMIT * base.value) if under_copula(total_of(model)) else base.error
+    noise = max(own, _ROUNDING * base.value) + blur
     moves = _Moves(model, parts, alpha, base.value, blur)
     # Lattices and simulations take one model at a time, so a batch would only hide the progress.
     rows, at_once = [], _AT_ONCE if base.method in ("inversion", "exact") else 1
@@ -198,7 +202,8 @@ class _Moves:
             parts[path] = own._around(members[0].stack(members))
         try:
             total = total_of(with_parts(self._model, parts))
-            outcome = quantile_by("auto", None, total, shape, self._alpha)
+            base = total_of(self._model)
+            outcome = in_blocks(lambda z, a: z.quantile_beside(base, a), total, shape, self._alpha)
         except PertqError:
             if shape:
                 return np.hstack([self._quantiles([move]) for move in moves])

@@ -103,6 +103,7 @@ class _Question(NamedTuple):
     enough: Goal  # so close to the aim that a lattice is not worth its time
     limit: Goal
     tolerance: float  # the relative error that the limit stands for
+    asked: Callable[[Array], Array] = lambda value: value  # from what is computed, and back
 
 
 def _inverted(
@@ -192,7 +193,9 @@ def _judged(question: _Question, problem: Problem, found: Outcome) -> Outcome:
                 "because sums of a table's values lie very close to this loss"
             )
     found = found._replace(problems=notes | found.problems)
+    found = found._replace(value=question.asked(found.value))
     found = found.judged(size, question.tolerance, question.subject)
+    found = found._replace(value=question.asked(found.value))
     cure = "; the total may have an atom there, so try a loss a little to one side"
     cure = cure if question.subject == "probability" else cure_for(problem.alpha)
     return found._replace(
@@ -288,6 +291,7 @@ def _probability(above: bool) -> _Question:
         ),
         allowed(FOR_CHANCES * LIMIT, NO_CHANCE),
         FOR_CHANCES * LIMIT,
+        lambda tail: tail if above else 1 - tail,
     )
 
 
@@ -365,7 +369,7 @@ def _excess(
         invert,
         by_lattice,
         aim,
-        allowed(2 * _AREA_AIM, lambda p: smaller(10 * aimed_floor(p), floor(p))),
+        allowed(5 * _AREA_AIM, lambda p: smaller(10 * aimed_floor(p), floor(p))),
         allowed(LIMIT, floor),
         LIMIT,
     )

@@ -50,6 +50,10 @@ class Total(read.HasCurve):
             found.value, max(limit, self.tolerance), "quantile"
         )
 
+    def quantile_beside(self, base: "Total", alpha: Array) -> Outcome:
+        """For a total that is `base` with other parameters: the error is that of the change."""
+        return self.quantile(alpha)
+
     def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
         """P(Z > x), which is P(Z >= x) if `inclusive`; or, if not `above`, 1 less that."""
         if self.shape:

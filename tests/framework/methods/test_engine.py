@@ -130,7 +130,7 @@ def test_memory_stays_within_its_bound_and_goes_with_its_owner(monkeypatch):
     monkeypatch.setattr(memory, "MOST_BYTES", 100_000)
     model = book()
     np.testing.assert_equal([ask(model) for ask in QUESTIONS], expected)
-    assert 0 < ledger._bytes <= 100_000
+    assert sum(size for _, _, size in ledger._entries) == ledger._bytes <= 100_000
     del model
     gc.collect()
     (other := memory.Memory()).recall("key", lambda: 1)
@@ -180,3 +180,44 @@ def test_steps_too_fine_for_a_lattice_are_in_its_error(mean):
         0.99, method="fft"
     )
     assert abs(found.value - expected) <= found.error + 1e-9 * mean
+
+
+@pytest.mark.parametrize("alpha", [0.5, 0.99])
+def test_contributions_follow_a_comb_in_the_density(alpha):
+    """Half a tooth of the one cell decides whether the other has had its loss."""
+    cells = {
+        "a": ("gamma(10000, 0.01)", "poisson(200)"),
+        "b": ("constant(2050)", "binomial(1, 0.5)"),
+    }
+    model, counts = Portfolio(cells), np.arange(100, 330)
+    x = model.quantile(alpha)
+    without, with_it = (
+        stats.poisson.pmf(counts, 200) @ stats.gamma.pdf(at, 10000 * counts, scale=0.01)
+        for at in (x, x - 2050)
+    )
+    expected = 2050 * with_it / (with_it + without)
+    assert model.contributions(alpha)["b"] == approx(expected, abs=1e-5 * x)
+
+
+def test_a_narrow_cell_beside_several_huge_losses():
+    model = Portfolio(
+        {"a": ("gamma(1000, 0.1)", "poisson(30)"), "b": ("constant(10m)", "poisson(1.5)")}
+    )
+    narrow = stats.poisson.pmf(COUNTS, 30) @ stats.gamma.cdf(2769, 1000 * COUNTS, scale=0.1)
+    found = model.estimate(70_002_769, of="cdf")
+    expected = stats.poisson.cdf(6, 1.5) + stats.poisson.pmf(7, 1.5) * narrow
+    assert abs(found.value - expected) <= found.error
+
+
+def test_a_joint_stop_loss_counts_the_steps_that_its_lattice_blurs():
+    rates, losses = np.array([20, 0.1, 0.002]), np.array([42.41, 148.29, 3009.85])
+    counts = np.indices((80, 10, 6)).reshape(3, -1)
+    chances = stats.poisson.pmf(counts, rates[:, None]).prod(axis=0)
+    net = losses @ counts - ((losses - 100).clip(0, 300) @ counts - 5).clip(0, 600)
+    model = Compound.from_events(rates=rates, losses=losses).net(Cover(100, 300, 5, 600))
+    assert model.stop_loss(1102.66) == approx(chances @ (net - 1102.66).clip(0), rel=1e-3)
+
+
+def test_steps_are_measured_against_the_spread_and_not_the_total():
+    found = Compound("constant(3)", "poisson(1e10)").estimate(3e10, of="cdf")
+    assert abs(found.value - stats.poisson.cdf(1e10, 1e10)) <= found.error

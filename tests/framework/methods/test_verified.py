@@ -188,10 +188,17 @@ def test_a_result_too_small_for_a_float_is_not_zero():
         pertq.quantile(0.999, "lognormal(-705, 2)", "poisson(100)")
 
 
-@pytest.mark.parametrize(("alpha", "freq"), [(0.999, "poisson(1e30)"), (1e-12, "binomial(3, 1)")])
+@pytest.mark.parametrize(("alpha", "freq"), [(0.999, "poisson(1e30)"), (1e-15, "binomial(3, 1)")])
 def test_the_search_for_a_window_gives_up_cleanly(alpha, freq):
     with pytest.raises(pertq.AccuracyError, match="could not be verified"):
         pertq.quantile(alpha, "gpd(-5, 1)", freq)
+
+
+def test_a_level_at_the_edge_of_rounding_states_its_error():
+    """Near 0 the losses have the density 1, so three of them are under x with the chance x³ / 6."""
+    with pytest.warns(pertq.AccuracyWarning, match="known only"):
+        found = pertq.Compound("gpd(-5, 1)", "fixed(3)").estimate(1e-12)
+    assert abs(found.value - 6e-12 ** (1 / 3)) < found.error
 
 
 def test_what_cannot_be_verified_says_so_and_where():

@@ -185,6 +185,7 @@ def listed(losses: Losses, start: float, top: float, points: int, apart: bool) -
     alone = losses.least_continuous > top
     short = min(_ON_UNIT * points, _ALL_ON_UNIT / 8) / rows
     long = min(max(_ON_UNIT * points, alone * _ALL_ON_UNIT), 3 * _ALL_ON_UNIT) / rows
+    long = max(long, 4 * points)  # that costs about as much as the lattice itself
     few_sums = max(_ALL_BY_SUMS * alone, 4 * points) * (inside.sum() <= _FEW_SIZES)
     near = losses.values <= span * (1 + ON_ATOM)
     unit = unit_of(losses.values[near], losses.rates[near], span / long)

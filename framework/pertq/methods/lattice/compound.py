@@ -214,6 +214,10 @@ class CompoundLattice(HasCurve):
             self._check(axis, tails, mass, listing.atoms._replace(noise=noise))
         # At the highest frequency, u is twice the chance that a loss lands on an odd point.
         moves = abs(float(losses.counts.usual @ each[:, -1].real)) / 2
+        if self.has_few_losses():  # and it takes so many of the largest to reach the top
+            sizes = axis.indices() / axis.points
+            cubes = losses.counts.usual @ self._masses(top, grid) * sizes * sizes * sizes
+            moves += min(float(np.nan_to_num(abs(cubes.sum() / (cubes @ sizes)))), _MANY) / 2
         masses = np.diff(tails, prepend=mass)
 
         def on_atoms() -> Floats:

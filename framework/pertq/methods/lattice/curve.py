@@ -90,8 +90,7 @@ class Curve(NamedTuple):
             bend = abs(np.diff(tails, order))[_SIDE - order // 2 - 1 :]
             bend *= _BENDS[axis.width] * max(axis.blur(moves), 1) ** order
             doubt = np.maximum(bend[:count], bend[1 : count + 1])
-            if axis.width > 2:
-                doubt[1:-1] = np.maximum(doubt[:-2], doubt[2:])
+            doubt[1:-1] = np.maximum(doubt[:-2], doubt[2:])  # a difference may be 0 by chance
         bias = np.zeros(count) if bias is None else bias[_SIDE : _SIDE + count].copy()
         # What the lattice has put below 0 goes into the first two steps, with three of its moments.
         zero, x = axis.lead - _SIDE - 1, np.arange(-1, count - axis.lead + _SIDE) + offset

@@ -260,6 +260,7 @@ def assembled(stretches: list[list[Stretch]], shifts: list[float], top: float) -
             (own[row], shift) for own, shift in zip(stretches, shifts, strict=True) if own[row:]
         ]
         curve = Curve.added([own.curve.shifted(shift) for own, shift in pairs])
+        curve = curve._replace(doubt=curve.doubt + curve.bias, bias=0 * curve.bias)
         each = [
             np.where(abs(own.values + by) < ON_ATOM * abs(by), 0.0, own.values + by)
             for own, by in pairs

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pertq.methods import fences
-from pertq.methods.accuracy import AIM, LIMIT, ON_ATOM
+from pertq.methods.accuracy import AIM, LIMIT, ON_ATOM, ROUGH
 from pertq.methods.lattice.atoms import Atoms
 from pertq.methods.lattice.axis import FOR_RARE_START, FOR_RARE_TAIL, Axis, Grid, weights_at
 from pertq.methods.lattice.curve import Curve, tail_weights
@@ -185,10 +185,21 @@ def tail(total: HasCurve, x: Array, inclusive: bool, allowed: Allowed, low: bool
 
 
 def area_doubt(curve: Curve, low: Array, high: Array, grid: Grid) -> Array:
-    """The doubt of a tail swings within a few steps, so only that next to the ends adds up."""
+    slip = np.diff(slipped(curve, grid).integral(np.array(np.broadcast_arrays(low, high))), axis=0)
+    ends = end_doubt(curve, low, grid) + end_doubt(curve, high, grid)
+    return curve.noise * (high - low) + ends + slip[0]
+
+
+def end_doubt(curve: Curve, x: Array, grid: Grid) -> Array:
+    """The doubt of a tail swings within a few steps, so only that next to an area's end adds up."""
     step = (curve.x[-1] - curve.x[0]) / (grid.money or grid.points)
-    ends = curve.doubt_at(low) + curve.doubt_at(high) - 2 * curve.noise
-    return curve.noise * (high - low) + (ends + 16 * EPS * (low == 0)) * step
+    return (2 * (curve.doubt_at(x) - curve.noise) + 16 * EPS * (x == 0)) * step
+
+
+def slipped(curve: Curve, grid: Grid) -> Curve:
+    """The doubt that does not swing: on a joint lattice, years on the wrong side of a bend."""
+    rows = slice(None) if grid.layer else [0, -1]
+    return Curve.straight(curve.x[rows], curve.bias[rows] * bool(grid.layer), 0.0)
 
 
 def limited_mean(
@@ -212,6 +223,18 @@ def integral(
     """The tail against d (x - centre)^power, with a curve of its own between each two edges."""
     ends = map(np.array, pairwise(edges))
     return sum(np.diff(total.curve(e[1], grid).integral(e, power, centre))[0] for e in ends)
+
+
+def slip(
+    total: HasCurve, edges: Sequence[float], grid: Grid, power: int = 1, centre: float = 0.0
+) -> Array:
+    """How far that integral may be off by what has `slipped`."""
+    found: Array = 0.0
+    for low, high in pairwise(edges):
+        ends = np.array([low, np.clip(centre, low, high), high])
+        areas = slipped(total.curve(high, grid), grid).integral(ends, power, centre)
+        found += abs(np.diff(areas)).sum()
+    return found
 
 
 def stages(start: float, first: float, end: float) -> list[float]:
@@ -264,6 +287,12 @@ def shares(
     def parts_at(grid: Grid) -> Parts:
         return parts_on(total.reach(x, grid), grid)
 
+    def stairs(grid: Grid) -> Array:
+        """How far steps that the grid blurs may move x. Across one, the cells' shares change."""
+        curve = total.curve(total.reach(x, grid), grid)
+        only_bias = curve._replace(doubt=0 * curve.doubt, noise=0.0)
+        return only_bias.quantile(curve.at(np.array([x])), 0.0)[2][0]
+
     def attempt(on_atom: bool, grids: Sequence[Grid]) -> Outcome:
         def read(grid: Grid) -> Array:
             at, beyond = parts_at(grid).around(x, on_atom)
@@ -274,11 +303,15 @@ def shares(
             return (beyond[1:] + (1 - alpha - beyond[0]) * mix) / (1 - alpha)
 
         def doubt(grid: Grid) -> Array:
-            noise = parts_at(grid).atoms.noise
-            return (noise + QUADRATURE[grid.windows] / 100) * x / (1 - (alpha or 0))
+            noise = (parts_at(grid).atoms.noise + QUADRATURE[grid.windows] / 100) * x
+            # What the parts lack of the whole may be missing from any one of them.
+            lacking = max(abs(read(grid).sum() - whole) - found.error, 0.0) * (alpha is None)
+            return noise / (1 - (alpha or 0)) + lacking + (0.0 if on_atom else stairs(grid))
 
         def fence(parts: Array, error: Array) -> Array:
-            return fences.adding_up(parts, error, whole, tolerance) & (error >= 0)
+            return fences.adding_up(parts, error.clip(max=ROUGH * whole), whole, tolerance) & (
+                error >= 0
+            )
 
         most = tolerance * whole
         return settled(

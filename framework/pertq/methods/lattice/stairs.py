@@ -69,12 +69,12 @@ class Stairs:
         spacings = np.minimum(self._widest, longest)
         in_a_row = _TEETH * np.maximum(spacings / self._middle, 1)
         heights = spacings * self._in_step(spacings) ** in_a_row
-        inside = losses.values <= top
-        combs = [_of_atoms(losses.values[inside], losses.rates[inside], longest, top)]
+        inside, finest = losses.values <= top, _FINEST * axis.step * axis.points
+        combs = [_of_atoms(losses.values[inside], losses.rates[inside], longest, top, finest)]
         combs += [(heights[i], spacings[i]) for i in np.argsort(-heights)[:_HIGHEST]]
         bias, lost = np.zeros(len(masses)), losses.lost(inside)
         for i, (height, spacing) in enumerate(combs):
-            if height > _FINEST * top:
+            if height > finest:
                 kept: Array = np.bincount(
                     self._owners, self._mass * self._in_step(spacing), len(losses.positive)
                 )
@@ -92,13 +92,15 @@ class Stairs:
         return _FURTHER @ np.exp(-2 * (np.pi * self._distances / spacing) ** 2)
 
 
-def _of_atoms(values: Floats, rates: Floats, longest: float, top: float) -> tuple[float, float]:
+def _of_atoms(
+    values: Floats, rates: Floats, longest: float, top: float, finest: float
+) -> tuple[float, float]:
     """The height of the stairs that these atoms may hide, as a length, and their spacing."""
     every = max(len(values) // _SAMPLE, 1)
     values, rates = values[::every], rates[::every]
     if not rates.any():
         return 0.0, longest
-    units = list(units_of(values, rates, _FINEST * top)) or [np.inf]
+    units = list(units_of(values, rates, finest)) or [np.inf]
     spacings = np.append(units, 10 ** np.ceil(np.log10(longest)) * _ROUND)
     on = on_multiples(values, spacings[:, None])
     heights = np.where(spacings <= longest, spacings, 0.0) * (on @ rates) / rates.sum()

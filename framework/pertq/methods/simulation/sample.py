@@ -29,7 +29,7 @@ class Sample(NamedTuple):
 
     copula: Copula
     margins: Callable[[Depth], Margins]
-    excesses: Callable[[float, float], Outcome]  # the cells' stop-losses at an amount, for a level
+    excesses: Callable[[float, Array], Outcome]  # the cells' stop-losses at an amount, for a level
     memory: Memory
     seed: int
     effort: Effort
@@ -118,19 +118,22 @@ class Sample(NamedTuple):
         return _rising(found._replace(value=found.value.clip(0, 1)), -x)
 
     def _own_excess(self, years: Histogram) -> Outcome:
-        return self.excesses(years.plan.cap, 1 - years.plan.rarest / 10)
+        return self.excesses(years.plan.cap, np.float64(1 - years.plan.rarest / 10))
 
     def stop_loss(self, x: Floats, alpha: Floats | None) -> Outcome:
         """With `alpha`, only the digits of the shortfall at that level are sought."""
         goal, floor = (LOOSE_GOAL, RAREST * x) if alpha is None else (GOAL, GOAL * (1 - alpha) * x)
 
         def judge(years: Histogram, rows: Indices) -> Verdict:
-            own, at = self._own_excess(years), x[rows]
-            # Past the deepest stratum's cap, it is known only to be less than there.
-            excess = years.capped_excess(at.clip(max=years.plan.cap)) + own.value.sum()
-            past = excess.mean(axis=0) * (at > years.plan.cap)
-            bias = years.bias_of_excess(at) + own.error + past
-            return mean_of(excess - past, bias, lambda value: goal * value + floor[rows])
+            at, cap = x[rows], years.plan.cap
+            # Past the deepest stratum's cap, the simulated part is only known to be less than there.
+            each = [
+                self.excesses(far, None) if far > cap else self._own_excess(years) for far in at
+            ]
+            own, error = np.array([(found.value.sum(), found.error) for found in each]).T
+            excess = years.capped_excess(at.clip(max=cap))
+            bias = years.bias_of_excess(at) + error + excess.mean(axis=0) * (at > cap)
+            return mean_of(own + excess * (at <= cap), bias, lambda mean: goal * mean + floor[rows])
 
         numbers = None if alpha is None else strata.stratum_of(1 - alpha).clip(0)
         if numbers is None or any(at > self.plan(n).cap for n, at in zip(numbers, x, strict=True)):

@@ -119,18 +119,17 @@ class Plan(NamedTuple):
 
     def summed(self, blocks: Iterator[Years]) -> Sums:
         """The weight in each bin, the capped total there, and each cell's in the coarse bins."""
-        bins, weights, sums, width = [], [], [], self.coarse[-1] + 1
+        size, width = len(self.coarse), self.coarse[-1] + 1
+        masses, totals = np.zeros((2, size))
         parts: Array = 0.0
         for years in blocks:
+            bins = in_order(self.edges.searchsorted, years.totals)
             capped = np.minimum(years.losses, self.cap)
             capped *= years.weights
-            bins.append(in_order(self.edges.searchsorted, years.totals))
-            weights.append(years.weights)
-            sums.append(capped.sum(axis=0))
-            places = self.coarse[bins[-1]] + width * np.arange(len(capped))[:, None]
+            masses += np.bincount(bins, years.weights, size)
+            totals += np.bincount(bins, capped.sum(axis=0), size)
+            places = self.coarse[bins] + width * np.arange(len(capped))[:, None]
             parts += np.bincount(places.ravel(), capped.ravel(), width * len(capped))
-        every, size = np.concatenate(bins), len(self.coarse)
-        masses, totals = (np.bincount(every, np.concatenate(w), size) for w in (weights, sums))
         return masses, totals, np.reshape(parts, (-1, width))
 
 

@@ -51,6 +51,11 @@ class Bent(moments.UnderTerms):
         finer = where_needed(rough, found, judge, self, alpha, *found[:2], inner.value)
         return finer._replace(method=found.method, problems=finer.problems | found.problems)
 
+    def quantile_beside(self, base: Total, alpha: Array) -> Outcome:
+        if not (self.is_simulated() and isinstance(base, Bent)):
+            return self.quantile(alpha)
+        return self._of_quantile(self.inner.quantile_beside(base.inner, alpha))
+
     def _of_quantile(self, found: Outcome) -> Outcome:
         low, high = (self.bend.at(found.value + side * found.error) for side in (-1, 1))
         value = self._on_bends(found.value)

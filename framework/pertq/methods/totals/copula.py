@@ -10,17 +10,19 @@ import numpy as np
 
 from pertq.distributions.copula import Copula
 from pertq.errors import AccuracyError, InputError
-from pertq.methods import fences
+from pertq.methods import fences, trace
 from pertq.methods import total as totals
 from pertq.methods.accuracy import ROUGH
 from pertq.methods.blocks import each_row, where_needed
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, combined, exact, times
+from pertq.methods.simulation.common_years import CommonYears
 from pertq.methods.simulation.estimates import GOAL, LOOSE_GOAL, RAREST, CrossMoment
 from pertq.methods.simulation.intervals import METHOD, Effort
 from pertq.methods.simulation.margins import Depth
 from pertq.methods.simulation.sample import Sample
+from pertq.methods.simulation.strata import depth_of, stratum_of
 from pertq.methods.total import Total
-from pertq.methods.totals.joined import Joined
+from pertq.methods.totals.joined import Joined, margin_of, under_copula
 from pertq.methods.totals.sums import sum_tail
 from pertq.numerics.arrays import HUGE, Array, Floats
 from pertq.numerics.threads import serial_blas
@@ -67,14 +69,14 @@ class CopulaSum(Joined, Total):
                 found = exact(np.zeros(len(flat[0])), METHOD).failing(True, str(why))
         return found if np.ndim(arguments[0]) else found.take(0)
 
-    def _excesses(self, x: float, alpha: float) -> Outcome:
+    def _excesses(self, x: float, alpha: Array) -> Outcome:
         def excess(cell: Total) -> Outcome:
             if x >= cell.ceiling():
                 return exact(_ZERO, "exact")
-            found = cell.stop_loss(np.float64(x), np.float64(alpha))
+            found = cell.stop_loss(np.float64(x), alpha)
             return found._replace(value=np.maximum(found.value, 0.0))
 
-        return self.kept.recall(("excesses", x), lambda: self.own(excess))
+        return self.kept.recall(("excesses", x, alpha), lambda: self.own(excess))
 
     def tail_bound(self, x: Array, upper: bool) -> Array:
         return sum_tail([cell for _, cell in self.cells], x, upper)
@@ -88,7 +90,15 @@ class CopulaSum(Joined, Total):
     def quantile(self, alpha: Array, tolerance: float | None = None) -> Outcome:
         usual = np.minimum(alpha, 1 - alpha) >= 9 * RAREST
         known = exact(0 * alpha, METHOD).failing(~usual, _TOO_EXTREME)
-        return where_needed(usual, known, lambda z, a: z._ask(type(z)._quantile, a), self, alpha)
+
+        def solve() -> Outcome:
+            return where_needed(
+                usual, known, lambda z, a: z._ask(type(z)._quantile, a), self, alpha
+            )
+
+        if self.shape or np.ndim(alpha) or trace.is_on():
+            return solve()
+        return self.kept.recall(("quantile", alpha, self.seed, self.samples), solve)
 
     def _quantile(self, sample: Sample, alpha: Floats) -> Outcome:
         found = sample.quantile(alpha)
@@ -96,6 +106,29 @@ class CopulaSum(Joined, Total):
         x, error, level = (own[_some(alpha)] for own in (found.value, found.error, alpha))
         holds = fences.quantile(self.tail_bound, level, x, error + GOAL * x) | np.isnan(x)
         return found.failing(not holds.all(), _BROKEN)
+
+    def quantile_beside(self, base: Total, alpha: Array) -> Outcome:
+        if type(base) is not CopulaSum:
+            return self.quantile(alpha)
+        return each_row(lambda z, alpha: z._beside(base, alpha), self, alpha)
+
+    def _beside(self, base: "CopulaSum", alpha: Array) -> Outcome:
+        found, sample = base.quantile(alpha), base.weighted()
+        plan = sample.plan(number := int(stratum_of(1 - alpha)))
+        if plan.on_atom[plan.edges.searchsorted(found.value)]:  # it then moves in steps
+            own = self.quantile(alpha)
+            return own._replace(error=own.error + found.error)
+        depth = depth_of(number)
+        changed = {
+            i: (margin_of(name, old, depth), margin_of(name, new, depth))
+            for i, ((name, old), (_, new)) in enumerate(zip(base.cells, self.cells, strict=True))
+            if new is not old
+        }
+        with serial_blas():
+            key = base.seed, number, "common"
+            years = base.kept.recall(key, lambda: CommonYears.of(sample.aimed(number, 0)))
+            change, error = years.change(alpha, changed) if changed else (0.0, 0.0)
+        return Outcome(found.value + change, error, METHOD, {})
 
     def probability(self, x: Array, above: bool, inclusive: bool = False) -> Outcome:
         def ask(total: Self, sample: Sample, x: Floats) -> Outcome:
@@ -213,9 +246,9 @@ def _some(points: Floats) -> Array:
 def _scaled(parts: Outcome, whole: Outcome, in_money: bool) -> Outcome:
     """So that they add up to the very total that is reported."""
     if np.isnan(parts.value).any():
-        return parts.failing(True, "no simulated year has a total near the quantile")
+        return parts._replace(problems={0: "no simulated year has a total near the quantile"})
     if in_money and not fences.adding_up(parts.value, parts.error + whole.error, whole.value, GOAL):
-        return parts.failing(True, _BROKEN)
+        return parts._replace(value=np.nan * parts.value, problems={0: _BROKEN})
     value = parts.value.clip(0)
     scale = whole.value / value.sum()
     error = np.hypot(parts.error * scale, whole.error * value.max() / value.sum())
@@ -238,6 +271,8 @@ class FullyDependentSum(CopulaSum):
         parts = []
         for name, cell in self.cells:
             found = ask(cell)
+            if cell.is_simulated() and not under_copula(cell):  # a tower has too few years
+                found = found.failing(True, next(iter(found.problems.values()), "is simulated"))
             named = {row: f"cell {name}: {why}" for row, why in found.problems.items()}
             parts.append((1.0, found._replace(problems=named)))
         return combined(parts)._replace(method="sum of the cells' quantiles")

@@ -24,7 +24,7 @@ from pertq.methods.lattice.axis import DAMPING, Grid
 from pertq.methods.lattice.compound import CompoundLattice
 from pertq.methods.lattice.curve import Curve
 from pertq.methods.lattice.joint import Bound, JointLattice, Stretch, assembled
-from pertq.methods.lattice.read import integral, stages
+from pertq.methods.lattice.read import end_doubt, integral, slip, stages
 from pertq.methods.lattice.refine import JOINT, thrice
 from pertq.methods.outcome import MOMENTS, OUT_OF_RANGE, Outcome, combined
 from pertq.methods.terms import Bend
@@ -249,10 +249,15 @@ class JointNet(Total):
         if not end + beyond.value < np.inf:
             return beyond.failing(True, OUT_OF_RANGE)
         edges = stages(x, 2 * x, end)
+
+        def doubt(grid: Grid) -> Array:
+            near = sum(end_doubt(self.curve(top, grid), x, grid) for top in edges[1:2])
+            return beyond.error + rare * self._gap + near + slip(self, edges, grid)
+
         return self.refined(
             thrice(
                 lambda grid: beyond.value + integral(self, edges, grid),
-                lambda _: beyond.error + rare * self._gap,
+                doubt,
             ),
             size,
             fences.area(self.tail_bound, x, np.inf, self.mean()),
@@ -291,9 +296,11 @@ class JointNet(Total):
         if span == np.inf:
             return known.failing(True, OUT_OF_RANGE)
 
+        def edges(total: Total, centre: float) -> list[float]:
+            return stages(0.0, 4 * max(centre, total.rough(0.9)), centre + span)
+
         def upto(total: Total, centre: float, grid: Grid) -> Array:
-            edges = stages(0.0, 4 * max(centre, total.rough(0.9)), centre + span)
-            return (-centre) ** order + integral(total, edges, grid, order, centre)
+            return (-centre) ** order + integral(total, edges(total, centre), grid, order, centre)
 
         doubt = known.error + rare * order * span ** (order - 1) * self._gap
         floor = 1e-7 * min(span, self.rough(0.999) or span) ** order
@@ -301,7 +308,7 @@ class JointNet(Total):
         return self.refined(
             thrice(
                 lambda grid: known.value + upto(self, centre, grid) - upto(last, its_centre, grid),
-                lambda _: doubt,
+                lambda grid: doubt + slip(self, edges(self, centre), grid, order, centre),
             ),
             lambda value: abs(value) + floor,
             fences.spread(order, known.value**0.5 - self._gap, known.value**0.5 + self._gap),

@@ -114,8 +114,8 @@ class IndependentSum(Total):
             return known.value + own - self.curve(top, grid).integral(x)
 
         def doubt(grid: Grid) -> Array:
-            noise = self.curve(self.reach(x, grid), grid).noise
-            return known.error + noise * max(x - self.floor(), 0)
+            curve = self.curve(self.reach(x, grid), grid)
+            return known.error + read.area_doubt(curve, min(self.floor(), x), x, grid)
 
         size, subject = self.excess_size(x, alpha), "stop-loss" if alpha is None else "shortfall"
         fence = fences.area(self.tail_bound, x, np.inf, self.mean())
