@@ -31,12 +31,13 @@ _LAZY: dict[str, str] = {
     "fit": "pertq.fitting.fit",
     "nearest_correlation": "pertq.distributions.correlation",
     "plot": "pertq.plots.exceedance",
-    "quantile": "pertq.compound",
+    "quantile": "pertq.quantiles",
     "run": "pertq.tables.run",
+    "total": "pertq.total_specs",
 }
 
 if TYPE_CHECKING:
-    from pertq.compound import Compound, quantile
+    from pertq.compound import Compound
     from pertq.cover import Cover
     from pertq.distributions.correlation import nearest_correlation
     from pertq.distributions.dependence import Dependence, dependence
@@ -48,9 +49,11 @@ if TYPE_CHECKING:
     from pertq.plots.exceedance import plot
     from pertq.portfolio import Portfolio
     from pertq.pricing import Pricing
+    from pertq.quantiles import quantile
     from pertq.results import Estimate, Series
     from pertq.tables.batch import RunResult
     from pertq.tables.run import run
+    from pertq.total_specs import total
 else:
 
     def __getattr__(name: str) -> object:
@@ -104,4 +107,5 @@ __all__ = [
     "register",
     "run",
     "severity",
+    "total",
 ]

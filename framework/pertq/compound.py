@@ -1,7 +1,7 @@
 """The total loss of one risk cell."""
 
 import math
-from typing import Any, Self, Unpack
+from typing import Any, Self
 
 from pertq.distributions import build
 from pertq.distributions.distribution import kernel_of
@@ -9,11 +9,10 @@ from pertq.distributions.family import between, listed
 from pertq.distributions.frequency import Frequency
 from pertq.distributions.severity import Severity
 from pertq.errors import InputError
-from pertq.methods.catalogue import Options
 from pertq.methods.cells import Cell, Cells
 from pertq.methods.totals.compound import CompoundSum
 from pertq.model import Model
-from pertq.numerics.arrays import Array
+from pertq.structure import Structure
 from pertq.support.arguments import common_shape
 from pertq.support.doubts import warn
 
@@ -79,6 +78,10 @@ class Compound(Model):
         """The distribution of the number of losses."""
         return self._parts[1]
 
+    def _structure(self) -> Structure:
+        parts = {"severity": self.severity, "frequency": self.frequency}
+        return Structure("compound", parts, lambda others: Compound(**others))
+
     def __repr__(self) -> str:
         return f"Compound({repr(self.severity)!r}, {repr(self.frequency)!r})"
 
@@ -90,46 +93,3 @@ class Compound(Model):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._parts
-
-
-def quantile(
-    alpha: Any,
-    severity: Any,
-    frequency: Any,
-    order: int | None = None,
-    method: str = "auto",
-    check: bool = True,
-    **options: Unpack[Options],
-) -> Array:
-    """The alpha-quantile of the total loss: `Compound(severity, frequency).quantile(alpha, ...)`.
-
-    Args:
-        alpha: The level, or an array of levels.
-        severity: A spec or an object; or a list, array or series of them, which broadcasts
-            against the frequency and `alpha`.
-        frequency: Likewise.
-        order: An order of the series, in place of the verified answer.
-        method: As in `Compound.quantile`, and so are `check` and the options.
-
-    Examples:
-        >>> round(quantile(0.999, "lognormal(0, 2)", "poisson(100)"), 2)
-        5853.06
-        >>> quantile(0.999, "lognormal(0, 2)", ["poisson(10)", "poisson(100)"]).round().tolist()
-        [1779.0, 5853.0]
-    """
-
-    def one(alpha: Any, severity: Any, frequency: Any) -> Array:
-        return Compound(severity, frequency).quantile(alpha, order, method, check, **options)
-
-    if isinstance(severity, str) and isinstance(frequency, str):
-        return one(alpha, severity, frequency)
-    from pertq.columns.quantiles import is_column, quantiles  # keeps `import pertq` quick
-
-    if not (is_column(severity) or is_column(frequency)):
-        return one(alpha, severity, frequency)
-    values, caution = quantiles(
-        one, alpha, severity, frequency, order, check, batched=method == "auto" and not options
-    )
-    if caution:
-        warn(caution)
-    return values

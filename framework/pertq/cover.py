@@ -11,6 +11,7 @@ import numpy as np
 
 from pertq.distributions.build import arguments_of
 from pertq.distributions.family import Family, between, listed, match_arguments
+from pertq.distributions.registry import kind_of_spec
 from pertq.distributions.specs import parser
 from pertq.distributions.specs.lists import Listed
 from pertq.errors import InputError
@@ -27,6 +28,7 @@ from pertq.support.arguments import (
 
 EXAMPLE = "cover(attachment=1m, limit=4m)"
 MAX_REINSTATEMENTS = 100
+MAX_TOWER = 200
 _PERCENT = 10  # a rate from here on was meant in percent
 _JOINT = re.compile(r"(?<=\))\s*\+")
 _RATES = listed(between(0, math.inf, "[)"))
@@ -186,7 +188,8 @@ def _reinstated(terms: Terms, count: int) -> Terms:
 
 def _family_named(name: str) -> Family:
     if name.lower() != "cover":
-        raise InputError(f"cover must be a spec such as {EXAMPLE}, not {shown(name)}")
+        found = f"the {kind} {name}" if (kind := kind_of_spec(name)) else shown(name)
+        raise InputError(f"cover must be a spec such as {EXAMPLE}, not {found}")
     return _FAMILY
 
 
@@ -224,7 +227,10 @@ def as_tower(value: Any) -> tuple[Cover, ...]:
     """One cover, a list of them, or their specs joined by +."""
     if isinstance(value, str):
         value = _JOINT.split(value)
-    return tuple(map(as_cover, value if isinstance(value, list | tuple) else [value]))
+    covers = value if isinstance(value, list | tuple) else [value]
+    if len(covers) > MAX_TOWER:
+        raise InputError(f"cover: a tower has at most {MAX_TOWER} covers, not {len(covers)}")
+    return tuple(map(as_cover, covers))
 
 
 def terms_of(cover: Cover) -> Terms:

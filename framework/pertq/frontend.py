@@ -1,21 +1,26 @@
 """What a front end, such as the spreadsheet functions, needs beyond the names in `pertq`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any
 
 from pertq.columns.net_rows import NetRows
+from pertq.columns.recent_models import recent_model
 from pertq.columns.rows import ModelRows, RowResults
-from pertq.distributions.dependence import Dependence, spec_of
+from pertq.distributions.dependence import Dependence, named_spec_of
 from pertq.distributions.distribution import Distribution, Kernel, kernel_of
 from pertq.distributions.family import Family
 from pertq.distributions.list_text import saved_list, whole_list
 from pertq.distributions.plugin import Kind
-from pertq.distributions.registry import find_plugin, registry
+from pertq.distributions.registry import find_plugin, registry, when_changed
+from pertq.model import Model
 from pertq.numerics.arrays import Array
+from pertq.structure import written
+from pertq.support import stored_specs
 from pertq.support.arguments import MAX_ORDER, read_level, read_number, read_order, shown, tidy
 from pertq.support.doubts import warnings_to
 from pertq.support.files import check_unlocked, write_whole
+from pertq.support.recent import Recent
 
 __all__ = [
     "MAX_ORDER",
@@ -30,12 +35,17 @@ __all__ = [
     "read_level",
     "read_number",
     "read_order",
+    "recent_model",
+    "remembered",
     "shown",
     "spec_within",
     "tidy",
     "warnings_to",
     "write_whole",
 ]
+
+_results: Recent[Any] = Recent(most=50_000, room=2**26)
+when_changed.append(_results.clear)
 
 
 def families() -> list[tuple[Family, Kind]]:
@@ -53,13 +63,30 @@ def failed_plugins() -> list[tuple[str, str]]:
     return list(registry().failures)
 
 
-def spec_within(distribution: Distribution[Any] | Dependence, longest: int) -> str:
-    """Its spec. If that is over `longest` characters, its lists are saved and referred to."""
+def spec_within(distribution: Distribution[Any] | Dependence | Model, longest: int) -> str:
+    """The spec of a distribution, a dependence or a model, in at most `longest` characters.
+
+    If it is longer, its lists are saved and referred to; if it still is, so is the spec itself.
+    """
     write: Callable[[Callable[[Array], str]], str]
     if isinstance(distribution, Dependence):
-        write = partial(spec_of, distribution)
-    else:
+        write = partial(named_spec_of, distribution)
+    elif isinstance(distribution, Distribution):
         kernel: Kernel = kernel_of(distribution)
         write = kernel.spec
+    else:
+        write = partial(written, distribution)
     spec = write(lambda values: whole_list(values[:longest]))  # more would not fit anyway
-    return spec if len(spec) <= longest else write(saved_list)
+    if len(spec) > longest:
+        spec = write(saved_list)
+    return spec if len(spec) <= longest else stored_specs.save(spec)
+
+
+def remembered(key: Hashable, result: Any = None, size: int = 0) -> Any:
+    """The result that was last given for this key, or None. Give a `result` to have it kept.
+
+    Recent results are kept up to 64 MB of their `size`, and until the families change.
+    """
+    if result is not None:
+        _results.put(key, result, size)
+    return _results.get(key)

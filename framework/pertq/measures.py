@@ -16,15 +16,26 @@ from pertq.support.doubts import warn
 
 MAX_SAMPLE = 10**8
 
+
+@quietly
+def _standard_deviation(total: Total, like: Array) -> Outcome:
+    found = total.central_moment(like, 2)
+    root, lowest = np.sqrt(found.value), np.sqrt(np.maximum(found.value - found.error, 0))
+    error = np.maximum(np.sqrt(found.value + found.error) - root, root - lowest)
+    return found._replace(value=root, error=np.where(root < np.inf, error, 0.0)[()])
+
+
 # Each question, with the name of its argument.
 _QUESTIONS: dict[str, tuple[Callable[[Total, Array], Outcome], str]] = {
     "shortfall": (shortfall, "alpha"),
     "sf": (lambda z, x: z.probability(x, True), "x"),
+    "sf_inclusive": (lambda z, x: z.probability(x, True, True), "x"),
     "cdf": (lambda z, x: z.probability(x, False), "x"),
     "limited_mean": (limited_mean, "x"),
     "stop_loss": (stop_loss, "x"),
     "mean": (mean, ""),
     "variance": (lambda z, like: z.central_moment(like, 2), ""),
+    "standard_deviation": (_standard_deviation, ""),
     "skewness": (skewness, ""),
 }
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from pertq.comparison import Comparison, side_by_side
 from pertq.cover import Cover, as_cover, as_tower, terms_of
+from pertq.distributions.list_text import whole_list
 from pertq.errors import AccuracyError, InputError
 from pertq.measures import Measures, shaped
 from pertq.methods import catalogue, trace
@@ -22,6 +23,7 @@ from pertq.numerics.arrays import Array, plain, quietly
 from pertq.pricing import Pricing, pricing_of
 from pertq.results import Estimate as Estimate
 from pertq.results import Series as Series
+from pertq.structure import INNER, Structure, depth_above, written
 from pertq.support.arguments import check_levels, common_shape, read_order, shown
 from pertq.support.doubts import warn
 
@@ -35,6 +37,23 @@ class Model(Measures):
     """A total loss Z. Levels and parameters broadcast as in NumPy; scalars in, a float out."""
 
     __slots__ = ()
+    _depth = 1  # of the totals that are nested in it, itself included
+
+    @property
+    def spec(self) -> str:
+        """The model as one text, from which `pertq.total` builds an equal one.
+
+        Raises:
+            InputError: It is a batch, or holds a Python object that no spec describes.
+
+        Examples:
+            >>> pertq.Compound("pareto(1.5, 100k)", "poisson(8)").largest().spec
+            'largest(compound(pareto(a=1.5, scale=100000), poisson(lam=8)))'
+        """
+        return written(self, whole_list)
+
+    def _structure(self) -> Structure:
+        raise NotImplementedError
 
     def quantile(
         self,
@@ -86,9 +105,10 @@ class Model(Measures):
         Args:
             alpha: What the question takes: a level, an amount, a cover, or nothing.
             order: For a quantile only, and so are `method` and `check`.
-            of: The question: "quantile", "shortfall", "sf", "cdf", "limited_mean", "stop_loss",
-                "mean", "variance", "skewness" or "premium". A portfolio also has "contributions"
-                and "shortfall_contributions", whose first axis runs over its cells.
+            of: The question: "quantile", "shortfall", "sf", "sf_inclusive", "cdf", "limited_mean",
+                "stop_loss", "mean", "variance", "standard_deviation", "skewness" or "premium". A
+                portfolio also has "contributions" and "shortfall_contributions", whose first axis
+                runs over its cells.
 
         Examples:
             >>> model = pertq.Compound("lognormal(0, 2)", "poisson(100)")
@@ -309,7 +329,8 @@ class Model(Measures):
         """
         from pertq.methods.totals import treaty
 
-        tower = as_tower(cover)
+        if not (tower := as_tower(cover)):
+            return self
         self._shape_with_covers(tower)
         total = treaty.net(self._total, [terms_of(each) for each in tower])
         return _Derived(self, "net", (tower[0] if len(tower) == 1 else tower,), total)
@@ -383,10 +404,18 @@ class Model(Measures):
 class _Derived(Model):
     """The total that a method of another model gives: its largest loss, or its ceded or net."""
 
-    __slots__ = ("_recipe",)
+    __slots__ = ("_depth", "_recipe")
 
     def __init__(self, model: Model, method: str, arguments: tuple[Any, ...], total: Total) -> None:
         self._recipe, self._total = (method, model, *arguments), total
+        self._depth = depth_above([model])
+
+    def _structure(self) -> Structure:
+        method, model, *arguments = self._recipe
+        terms = tuple(t for each in arguments for t in (each if type(each) is tuple else [each]))
+        return Structure(
+            method, {INNER: model}, lambda parts: getattr(parts[INNER], method)(*arguments), terms
+        )
 
     def _takes_seed(self) -> bool:
         return bool(self._recipe[1]._takes_seed())

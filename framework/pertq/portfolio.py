@@ -1,13 +1,14 @@
 """The total loss of several risk cells, and who carries how much of it."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from importlib import import_module
 from types import MappingProxyType
 from typing import Any, Literal, Unpack
 
 import numpy as np
 
 from pertq.comparison import Comparison
-from pertq.compound import Compound
 from pertq.distributions.dependence import Dependence, in_order_of
 from pertq.distributions.dependence import dependence as read_dependence
 from pertq.errors import InputError
@@ -22,6 +23,7 @@ from pertq.methods.totals.compound import CompoundSum
 from pertq.methods.totals.copula import CopulaSum
 from pertq.model import Model, Series, total_of
 from pertq.numerics.arrays import Array, flatten, pick, plain, quietly
+from pertq.structure import Structure, depth_above
 from pertq.support.arguments import check_levels, common_shape, shown
 
 _CONTRIBUTIONS = {"contributions": False, "shortfall_contributions": True}  # whether in the tail
@@ -37,7 +39,7 @@ class Portfolio(Model):
 
     Args:
         cells: A mapping from names to totals, such as a `Compound` or one net of a cover. A pair
-            (severity, frequency) will do in place of a `Compound`.
+            (severity, frequency) will do in place of a `Compound`, and so will a total's spec.
         dependence: None for independent cells; a spec such as "t(0.3, df=4)" or "contagion(0.1)";
             or what `pertq.dependence` returns.
 
@@ -47,7 +49,7 @@ class Portfolio(Model):
         20.0
     """
 
-    __slots__ = ("_dependence", "_joined", "_named")
+    __slots__ = ("_dependence", "_depth", "_joined", "_named")
 
     def __init__(self, cells: Mapping[str, Any], dependence: Any = None) -> None:
         if not isinstance(cells, Mapping) or not cells:
@@ -55,6 +57,7 @@ class Portfolio(Model):
                 f"cells must map names to at least one Compound, not be {shown(cells)}"
             )
         self._named = {name: _model(name, cell) for name, cell in cells.items()}
+        self._depth = depth_above(self._named.values())
         self._dependence = None if dependence is None else read_dependence(dependence)
         totals = {name: total_of(cell) for name, cell in self._named.items()}
         shape = common_shape({f"cell {name!r}": total.shape for name, total in totals.items()})
@@ -228,21 +231,35 @@ class Portfolio(Model):
             self._refuse_if_dependent(f"method {method!r}")
         return super()._quantiles(alpha, order, method, check, want_error, options)
 
+    def _in_order(self) -> Dependence | None:
+        """Its dependence, with any matrix in the order of the cells and so without names."""
+        return self._dependence and in_order_of(self._dependence, list(self._named))
+
+    def _structure(self) -> Structure:
+        options: dict[str, Any] = {"dependence": self._in_order()} if self._dependence else {}
+        if (names := list(self._named)) != usual_names(len(names)):
+            options["names"] = names
+        return Structure("portfolio", self._named, self._with_cells, options=options)
+
+    def _with_cells(self, cells: Mapping[str, Any]) -> "Portfolio":
+        book = Portfolio(cells, self._dependence)
+        without_progress(book)  # whoever varies a model reports their own
+        return book
+
     def __repr__(self) -> str:
         if not self._dependence:
             return f"Portfolio({self._named!r})"
-        chosen = in_order_of(self._dependence, list(self._named))
-        return f"Portfolio({self._named!r}, dependence={repr(chosen)!r})"
+        return f"Portfolio({self._named!r}, dependence={repr(self._in_order())!r})"
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Portfolio):
             return False
-        same_cells = self._named == other._named and self._dependence == other._dependence
-        # A matrix without names goes by the order of the cells.
+        same_cells = self._named == other._named and self._in_order() == other._in_order()
+        # A matrix goes by the order of the cells.
         return same_cells and (not self._dependence or list(self._named) == list(other._named))
 
     def __hash__(self) -> int:
-        return hash((frozenset(self._named.items()), self._dependence))
+        return hash((frozenset(self._named.items()), self._in_order()))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._named, self._dependence) if self._dependence else (self._named,)
@@ -269,14 +286,28 @@ def without_progress(book: Portfolio) -> None:
         book._total.progress = False
 
 
+def usual_names(count: int) -> list[str]:
+    """Of the cells of a spec that names none."""
+    return [f"cell {place}" for place in range(1, count + 1)]
+
+
+def unique_names(names: Sequence[Any]) -> Sequence[Any]:
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"two cells are called {shown(twice[0])}; rename one")
+    return names
+
+
 def _model(name: str, cell: Any) -> Model:
     if isinstance(cell, Model):
         return cell
-    if not isinstance(cell, tuple | list) or len(cell) != 2:
+    specs = import_module("pertq.total_specs")  # which lies above, since it builds portfolios
+    pair = (cell, None) if specs.is_total(cell) else cell
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise InputError(
             f"cell {name!r} must be a Compound, another total or a pair of specs, not {shown(cell)}"
         )
     try:
-        return Compound(*cell)
+        model: Model = specs.model_of(*pair)
     except InputError as error:
         raise type(error)(f"cell {name!r}: {error}") from None
+    return model

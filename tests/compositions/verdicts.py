@@ -64,7 +64,9 @@ def verdicts(oracle, seed, patience=None):
 
     @cache  # built within the first question, so that a model that fails has a verdict too
     def build():
-        return eval(text, {"Compound": pertq.Compound, "Portfolio": pertq.Portfolio})
+        model = eval(text, {"Compound": pertq.Compound, "Portfolio": pertq.Portfolio})
+        assert pertq.total(model.spec) == model, "its spec gives another model"
+        return model
 
     ending = None
     for label, check in questions:

@@ -16,7 +16,8 @@ def command(
 ) -> None:
     """Show every method's ALPHA quantile and its error.
 
-    Errors are relative to the verified quantile. A method that does not apply says why.
+    Errors are relative to the verified quantile. A method that does not apply says why. The
+    spec of a total may stand in place of SEV and FREQ.
 
     \b
     Examples:

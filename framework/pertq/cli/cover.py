@@ -9,20 +9,24 @@ from pertq.cli.method_options import json_option, picture_option
 from pertq.cli.quantile import model_from
 from pertq.cover import as_cover
 from pertq.support.arguments import read_level
+from pertq.total_specs import is_total
 
 
 @click.command("cover")
 @click.argument("sev")
 @click.argument("freq")
-@click.argument("cover")
+@click.argument("cover", required=False)
 @click.option("--alpha", metavar="A", default="0.999", help="Level of the quantiles [0.999].")
 @picture_option("Draw the gross, ceded and net exceedance curves")
 @json_option
-def command(sev: str, freq: str, cover: str, alpha: str, plot: str | None, as_json: bool) -> None:
+def command(
+    sev: str, freq: str, cover: str | None, alpha: str, plot: str | None, as_json: bool
+) -> None:
     """Price a COVER: expected loss, premium, and the quantile gross and net.
 
-    SEV is the size of one loss and FREQ the number of losses. COVER is a spec with any of these
-    terms, shown at their defaults; reinstatements lists their premium rates.
+    SEV is the size of one loss and FREQ the number of losses; in their place may stand the spec of
+    a total. COVER is a spec with any of these terms, shown at their defaults; reinstatements lists
+    their premium rates.
 
     \b
       cover(attachment=0, limit=inf, annual_deductible=0, annual_limit=inf,
@@ -33,6 +37,12 @@ def command(sev: str, freq: str, cover: str, alpha: str, plot: str | None, as_js
       pertq cover "pareto(1.5, 100k)" "poisson(8)" "cover(1m, 4m, reinstatements=[1, 0.5])"
       pertq cover "lognormal(10, 2)" "poisson(30)" "cover(annual_deductible=10m)" --json
     """
+    if cover is None:
+        if not is_total(sev):
+            raise click.MissingParameter(
+                ctx=click.get_current_context(), param_hint="'COVER'", param_type="argument"
+            )
+        freq, cover = "", freq
     level, terms, model = read_level(alpha), as_cover(cover), model_from(sev, freq)
     pricing = model.price(terms, level)
     if as_json:  # which has no word for infinity

@@ -24,7 +24,7 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print the re
 _SHARED: list[Callable[[Any], Any]] = [
     click.argument("alpha"),
     click.argument("sev"),
-    click.argument("freq"),
+    click.argument("freq", default=""),
     click.option("--step", metavar="H", help="Round losses to this step in panjer."),
     click.option("--samples", metavar="N", help="Periods to simulate."),
     click.option("--seed", metavar="S", help="Seed of a simulation, by default 0."),

@@ -1,6 +1,7 @@
 """`pertq sensitivities`."""
 
 import json
+import os
 from collections import Counter
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from pertq.errors import InputError
 from pertq.model import Model
 from pertq.portfolio import Portfolio
 from pertq.support.arguments import read_level
+from pertq.total_specs import is_total
 
 
 # Unknown options pass as arguments, so that a negative level gets the message for levels.
@@ -42,8 +44,8 @@ def command(
     """Show how the ALPHA quantile answers to each parameter.
 
     The derivative is the change in the quantile for each unit of the parameter. The elasticity is
-    its change in percent when the parameter grows by 1%. In place of SEV and FREQ, a table as for
-    `pertq run` stands for the total of its cells.
+    its change in percent when the parameter grows by 1%. In place of SEV and FREQ, give the spec
+    of a total; or a table as for `pertq run`, which stands for the total of its cells.
 
     \b
     Examples:
@@ -53,12 +55,12 @@ def command(
     """
     level = read_level(alpha)
     model: Model
-    if freq is None:
+    if freq is None and (os.path.isfile(sev) or not (sev.endswith(")") or is_total(sev))):
         model = _total_of_table(sev, dependence, sheet, encoding)
     elif dependence or sheet or encoding:
-        raise InputError("--dependence, --sheet and --encoding are for a table, not for one cell")
+        raise InputError("--dependence, --sheet and --encoding are for a table, not for a spec")
     else:
-        model = model_from(sev, freq)
+        model = model_from(sev, freq or "")
     found = (model.net(" + ".join(cover)) if cover else model).sensitivities(level, only or None)
     if as_json:
         click.echo(json.dumps([row._asdict() for row in found.rows]))
@@ -76,8 +78,6 @@ def _total_of_table(
     from pertq.tables.matrix_file import read_dependence
     from pertq.tables.models import ModelTable, compute
 
-    if file.endswith(")") and not Path(file).exists():
-        raise InputError('a severity needs a frequency after it, such as "poisson(100)"')
     table, names = ModelTable(file, None, sheet, encoding), []
     column = table.table.find("name")
     for rows, job in table.blocks():

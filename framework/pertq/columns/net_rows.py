@@ -19,9 +19,14 @@ class NetRows(ModelRows):
     """`ModelRows` whose answers are net of each row's cover, or tower. A blank is no cover."""
 
     def __init__(
-        self, severities: Sequence[str], frequencies: Sequence[str], covers: Sequence[str]
+        self,
+        severities: Sequence[str],
+        frequencies: Sequence[str],
+        covers: Sequence[str],
+        recent: bool = False,
     ) -> None:
-        super().__init__(severities, frequencies)
+        super().__init__(severities, frequencies, recent)
+        self._specs.append(covers)
         self._towers: list[list[Terms] | str] = list(map(_read, covers))
         kinds: dict[object, int] = {}
         self._kinds = np.array([kinds.setdefault(_kind(t), len(kinds)) for t in self._towers], int)

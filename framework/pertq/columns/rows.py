@@ -1,11 +1,13 @@
 """Columns of specs, computed one batch a family, where a bad row spoils only itself."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from copy import copy
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from pertq.columns.recent_models import recent_model
 from pertq.distributions.build import from_call
 from pertq.distributions.distribution import kernel_of
 from pertq.distributions.plugin import Kind
@@ -24,8 +26,10 @@ from pertq.methods.total import (
     stop_loss,
 )
 from pertq.methods.totals.compound import CompoundSum
+from pertq.model import total_of
 from pertq.numerics.arrays import Array, pick, rows_by_key
 from pertq.support.arguments import check_levels, check_losses
+from pertq.support.doubts import warnings_to
 
 
 class RowResults(NamedTuple):
@@ -40,10 +44,24 @@ _Compute = Callable[[Total, Array], Outcome]
 
 
 class ModelRows:
-    """Levels, losses and orders are one value for all rows, or an array with one for each."""
+    """Levels, losses and orders are one value for all rows, or an array with one for each.
 
-    def __init__(self, severities: Sequence[str], frequencies: Sequence[str]) -> None:
-        self._count = len(severities)
+    A row without a frequency holds a total's spec. Its model is a `recent_model`, and so is that
+    of every row if `recent`: slower than a batch, but the next question finds its work done.
+    """
+
+    def __init__(
+        self, severities: Sequence[str], frequencies: Sequence[str], recent: bool = False
+    ) -> None:
+        self._count, self._specs = len(severities), [severities, frequencies]
+        blanks = {text for text in set(frequencies) if not text.strip()}
+        self._alone = [r for r, text in enumerate(frequencies) if text in blanks] if blanks else []
+        if recent:
+            self._alone = list(range(self._count))
+        if self._alone:  # they join no batch
+            severities = list(severities)
+            for row in self._alone:
+                severities[row] = ""
         self._severities = parse_column(severities, "severity")
         self._frequencies = parse_column(frequencies, "frequency")
         self._cautions: dict[int, str] = {}
@@ -111,38 +129,59 @@ class ModelRows:
 
     def _by_family(self, compute: _Compute, variant: Array = 0, check: bool = True) -> RowResults:
         sev, freq = self._severities, self._frequencies
-        variants = np.unique(variant, return_inverse=True)[1]
+        variants = np.unique(variant, return_inverse=True)[1].reshape(np.shape(variant))[()]
         keys = (sev.group * len(freq.calls) + freq.group) * self._count + variants
         parsed = np.flatnonzero((sev.group >= 0) & (freq.group >= 0))
         parts: list[tuple[Array, Outcome]] = []
         for rows in rows_by_key(keys, parsed):
-            self._isolating_faults(compute, rows, parts)
+            self._isolating_faults(self._batch, compute, rows, parts)
+        same_model = defaultdict(list)
+        for row in self._alone:
+            same_model[pick(variants, row), *(column[row] for column in self._specs)].append(row)
+        for own in same_model.values():
+            self._isolating_faults(self._recent, compute, np.array(own), parts)
         value, error, method, problems = gather(self._count, parts)
         methods = np.where(np.isnan(value), "", np.asarray(method, object))
         if check:
             problems = self._cautions | problems
-        return RowResults(value, error, methods, problems | freq.problems | sev.problems)
+        unread = freq.problems | sev.problems
+        for row in self._alone:
+            del unread[row]
+        return RowResults(value, error, methods, problems | unread)
+
+    def _batch(self, rows: Array) -> Total:
+        """Of rows of one family."""
+        sev = _built(self._severities, "severity", rows)
+        freq = _built(self._frequencies, "frequency", rows)
+        for message, doubtful in filter(None, [sev.caution(), freq.caution()]):
+            own = np.ravel(rows)[np.broadcast_to(doubtful, np.size(rows))]
+            self._cautions |= dict.fromkeys(own.tolist(), message)
+        return self._total(CompoundSum(Cells([Cell(sev, freq)], sev.shape or freq.shape)), rows)
+
+    def _recent(self, rows: Array) -> Total:
+        """Of rows that all have the same specs."""
+        own = np.ravel(rows).tolist()
+        with warnings_to(lambda caution: self._cautions.update(dict.fromkeys(own, caution))):
+            return total_of(recent_model(*(column[own[0]] for column in self._specs)))
 
     def _isolating_faults(
-        self, compute: _Compute, rows: Array, parts: list[tuple[Array, Outcome]]
+        self,
+        build: Callable[[Array], Total],
+        compute: _Compute,
+        rows: Array,
+        parts: list[tuple[Array, Outcome]],
     ) -> None:
         """A batch that raises is halved until the rows at fault stand alone."""
         selection = rows if len(rows) > 1 else rows[0]
         try:
-            sev = _built(self._severities, "severity", selection)
-            freq = _built(self._frequencies, "frequency", selection)
-            for message, doubtful in filter(None, [sev.caution(), freq.caution()]):
-                own = rows[np.broadcast_to(doubtful, rows.shape)]
-                self._cautions |= dict.fromkeys(own.tolist(), message)
-            cells = Cells([Cell(sev, freq)], sev.shape or freq.shape)
-            total = self._total(CompoundSum(cells), selection)
+            total = build(selection)
             parts.append((rows, compute(total.largest() if self._largest else total, selection)))
         except PertqError as error:
             if len(rows) == 1:
                 parts.append((rows, Outcome(np.nan, np.nan, "", {0: str(error)})))
             else:
                 for half in np.array_split(rows, 2):
-                    self._isolating_faults(compute, half, parts)
+                    self._isolating_faults(build, compute, half, parts)
 
 
 def _built(column: Column, kind: Kind, rows: Array) -> Any:

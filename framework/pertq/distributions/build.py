@@ -145,11 +145,25 @@ def _build(plugin: Plugin, args: Sequence[Any], keywords: tuple[str, ...]) -> Di
         raise
     except Exception as error:
         raise plugin.fault("its Family", f"raised {type(error).__name__}: {error}") from error
+    if _depth(values) > parser.MAX_DEPTH:
+        raise InputError(
+            f"{plugin.family.name}: distributions nest at most {parser.MAX_DEPTH} deep"
+        )
     if plugin.kind == "frequency":
         return Frequency(plugin, values, shape)
     built = Severity(plugin, values, shape)
     kernel_of(built).refuse_negative_support()
     return built
+
+
+def _depth(values: Mapping[str, Any]) -> int:
+    """Of a distribution with these parameters."""
+    depth = 0
+    for value in values.values():
+        for part in value if type(value) is tuple else (value,):
+            if type(part) is not np.float64 and isinstance(part, Distribution):
+                depth = max(depth, _depth(vars(kernel_of(part).p)))
+    return depth + 1
 
 
 def checked_parameters(

@@ -10,15 +10,17 @@ import numpy as np
 
 from pertq.distributions.build import checked_parameters
 from pertq.distributions.copula import Copula
-from pertq.distributions.correlation import Matrix, one_for_all, read_matrix
+from pertq.distributions.correlation import Matrix, label_of, one_for_all, read_matrix
 from pertq.distributions.family import Family, between, match_arguments
 from pertq.distributions.list_text import short_list, whole_list
 from pertq.distributions.plugin import Plugin
 from pertq.distributions.registry import find_plugin
 from pertq.distributions.specs import parser
 from pertq.distributions.specs.lists import Listed
+from pertq.distributions.specs.names import names_text, read_names
 from pertq.errors import InputError, PertqError
 from pertq.numerics.arrays import Array, quietly
+from pertq.support import stored_specs
 from pertq.support.arguments import number_text, shown, to_float
 
 CONTAGION = Family(
@@ -28,6 +30,7 @@ CONTAGION = Family(
     example="contagion(0.1)",
 )
 _EXAMPLES = "gaussian(0.3), t(0.3, df=4) or contagion(0.1)"
+_NAMES = re.compile(r"[,;]\s*+names\s*+=\s*+(\[.*\])\s*\)\s*\Z", re.IGNORECASE | re.DOTALL)
 _BETWEEN_ROWS = re.compile(r"\]\s*([,;])\s*\[")
 
 
@@ -73,6 +76,12 @@ def spec_of(chosen: Dependence, list_text: Callable[[Array], str]) -> str:
         return list_text(value.ravel()) if value.ndim else number_text(value)
 
     return f"{chosen.name}({', '.join(f'{k}={text(v)}' for k, v in chosen._values.items())})"
+
+
+def named_spec_of(chosen: Dependence, list_text: Callable[[Array], str]) -> str:
+    """With the names of its matrix, if that has any."""
+    spec, corr = spec_of(chosen, list_text), matrix_of(chosen)
+    return f"{spec[:-1]}, names={names_text(corr.names)})" if corr and corr.names else spec
 
 
 def in_order_of(chosen: Dependence, cells: Sequence[object]) -> Dependence:
@@ -129,6 +138,9 @@ def from_spec(spec: Any, corr: Matrix | None = None) -> Dependence:
         matrix = not isinstance(spec, str) and (np.iterable(spec) or hasattr(spec, "shape"))
         cure = '; for a matrix, write pertq.dependence("gaussian", corr=matrix)' * matrix
         raise InputError(f"dependence must be a spec such as {_EXAMPLES}, not {shown(spec)}{cure}")
+    spec = stored_specs.expanded(spec, parser.MAX_LENGTH)
+    if names := _NAMES.search(spec):
+        return _with_names(from_spec(spec[: names.start()] + ")", corr), names[1])
     if re.search(r"\[\s*\[", spec):  # a matrix with a bracket around each row
         spec = re.sub(r"\[\s*\[|\]\s*\]", lambda m: m[0][0], _BETWEEN_ROWS.sub(r"\1 ", spec))
     call = parser.parse_call(spec, "dependence", family_named)
@@ -138,6 +150,13 @@ def from_spec(spec: Any, corr: Matrix | None = None) -> Dependence:
             raise InputError(f"dependence: {call.name} takes numbers, not {node.name}(...)")
         args.append(node.values if isinstance(node, Listed) else to_float(node.text))
     return _build(call.name, args, tuple(key for key, _ in call.arguments if key), corr)
+
+
+def _with_names(chosen: Dependence, text: str) -> Dependence:
+    names, corr = tuple(map(label_of, read_names(text))), matrix_of(chosen)
+    if corr is None or len(corr.values) != len(names):
+        raise InputError(f"dependence: {len(names)} names need a matrix with as many rows")
+    return with_matrix(chosen, Matrix(corr.values, names))
 
 
 def family_named(name: str) -> Family:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import lru_cache
@@ -250,15 +251,16 @@ def _mismatch(family: Family, main: Form, positional: int, keywords: Collection[
     known = {name.lower() for form in [main, *_forms(family)] for name in form}
     given = [name.lower() for name in [*list(main)[:positional], *keywords]]
     unknown = [name for name in given if name not in known]
-    twice = [name for name in given if given.count(name) > 1]
-    missing = [n for n, domain in main.items() if n.lower() not in given and domain.default is None]
+    twice = [name for name, count in Counter(given).items() if count > 1]
+    there = set(given)
+    missing = [n for n, domain in main.items() if n.lower() not in there and domain.default is None]
     if unknown:
         cause = f"has no parameter {unknown[0]!r}"
     elif positional > len(main):
         cause = f"takes at most {len(main)} argument{'s' * (len(main) != 1)}, not {positional}"
     elif twice:
         cause = f"was given {twice[0]} twice"
-    elif set(given) <= {name.lower() for name in main}:
+    elif there <= {name.lower() for name in main}:
         cause = f"needs {' and '.join(missing)}"
     else:
         cause = f"cannot be defined by {' and '.join(given)}"

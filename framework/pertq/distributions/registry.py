@@ -24,6 +24,9 @@ _Module = TypeVar("_Module")
 # Each clears a cache that holds what a name meant.
 when_changed: list[Callable[[], None]] = []
 
+TOTAL_NAMES = ("compound", "portfolio", "net", "ceded", "largest", "events")
+_NO_FAMILIES = dict.fromkeys(TOTAL_NAMES, "total") | {"cover": "cover", "contagion": "dependence"}
+
 
 class _Source(NamedTuple):
     name: str
@@ -166,6 +169,10 @@ class Registry:
         for failed, error in self.failures:
             if failed.lower() == name.lower():
                 return PluginError(f"plugin {failed!r} failed to load: {error}")
+        if (found := _NO_FAMILIES.get(name.lower())) and (found, kind) != ("dependence", "copula"):
+            wanted = {None: "distribution", "copula": "dependence"}.get(kind, kind)
+            cure = "; a total's spec takes no frequency beside it" * (found == "total")
+            return InputError(f"{wanted}: {name} is a {found}, not a {wanted}{cure}")
         known = [p.family.name for p in self.families() if kind in (None, p.kind)]
         cure = suggestion(name[:40], known + ["contagion"] * (kind == "copula"), kind)
         if self.failures:
@@ -230,6 +237,15 @@ def find_plugin(name: str, kind: Kind | None = None) -> Plugin:
 
         return plugin_named(name[6:].lower(), kind)
     return registry().find(name, kind)
+
+
+def kind_of_spec(name: str) -> str | None:
+    """What a spec that begins with this name describes, as a message calls it."""
+    try:
+        kind = find_plugin(name).kind if name else None
+    except InputError:
+        return _NO_FAMILIES.get(name.lower())
+    return "dependence" if kind == "copula" else kind
 
 
 def built_in(name: str, kind: Kind) -> Plugin:

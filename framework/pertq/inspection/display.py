@@ -1,48 +1,54 @@
 """Models as a notebook shows them. Nothing is computed, so showing one is never slow."""
 
-from collections.abc import Mapping
 from typing import Any
 
-from pertq.compound import Compound
-from pertq.inspection.recipes import recipe_of
+from pertq.distributions.distribution import Distribution
 from pertq.model import Model
+from pertq.structure import INNER, Structure, structure_of
 from pertq.support import html
 
 
 def model_html(model: Model) -> str:
     core, steps = _unwrapped(model)
-    if isinstance(core, Compound):
-        facts = {"severity": core.severity, "frequency": core.frequency, "total": steps or None}
-        return html.facts(facts)
-    _, cells, dependence = recipe_of(core)
-    rows = [_row(name, cell) for name, cell in list(cells.items())[: html.MOST_ROWS]]
-    table = html.table(("name", "severity", "frequency", "total"), rows, len(cells))
-    joined = repr(dependence[0]) if dependence else "independent"
-    return table + html.facts({"dependence": joined, "total": steps or None})
+    if _is_cell(core):
+        return html.facts({**core.parts, "total": steps or None})
+    rows = [_row(name, cell) for name, cell in list(core.parts.items())[: html.MOST_ROWS]]
+    table = html.table(("name", "severity", "frequency", "total"), rows, len(core.parts))
+    return table + html.facts(
+        {"dependence": _joined(core) or "independent", "total": steps or None}
+    )
 
 
 def title_of(model: Model) -> str:
     """A short line for a plot."""
     core, steps = _unwrapped(model)
-    if isinstance(core, Compound):
-        title = f"{core.severity!r} × {core.frequency!r}"
+    if _is_cell(core):
+        title = " × ".join(map(repr, core.parts.values()))
     else:
-        _, cells, dependence = recipe_of(core)
-        title = ", ".join([f"{len(cells)} cell{'s' * (len(cells) > 1)}", *map(repr, dependence)])
-    return f"{title}, {steps}" if steps else title
+        title = f"{len(core.parts)} cell{'s' * (len(core.parts) > 1)}"
+    return ", ".join(filter(None, [title, _joined(core), steps]))
 
 
 def _row(name: Any, cell: Model) -> tuple[Any, ...]:
     core, steps = _unwrapped(cell)
-    if isinstance(core, Compound):
-        return str(name), core.severity, core.frequency, steps
+    if _is_cell(core) and core.parts:
+        return str(name), *core.parts.values(), steps
     return str(name), "", "", title_of(cell)
 
 
-def _unwrapped(model: Model) -> tuple[Model, str]:
+def _is_cell(structure: Structure) -> bool:
+    return all(isinstance(part, Distribution) for part in structure.parts.values())
+
+
+def _joined(structure: Structure) -> str:
+    return repr(structure.options["dependence"]) if "dependence" in structure.options else ""
+
+
+def _unwrapped(model: Model) -> tuple[Structure, str]:
     """The cell or portfolio beneath a derived total, and the steps from there as text."""
-    make, first, terms = recipe_of(model)
-    if isinstance(model, Compound) or isinstance(first, Mapping):
-        return model, ""
-    core, steps = _unwrapped(first)
-    return core, f"{steps}.{make.__name__}({', '.join(map(repr, terms))})".removeprefix(".")
+    structure = structure_of(model)
+    if INNER not in structure.parts:
+        return structure, ""
+    core, steps = _unwrapped(structure.parts[INNER])
+    step = f"{structure.kind}({', '.join(map(repr, structure.terms))})"
+    return core, f"{steps}.{step}".removeprefix(".")

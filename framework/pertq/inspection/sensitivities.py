@@ -13,7 +13,7 @@ import numpy as np
 from pertq.distributions.distribution import Distribution, kernel_of
 from pertq.errors import AccuracyError, InputError, PertqError
 from pertq.inspection.parameters import Parameter, parameters_of
-from pertq.inspection.recipes import Path, parts_of, with_parts
+from pertq.inspection.parts import Path, parts_of, with_parts
 from pertq.inspection.slopes import Slope, search
 from pertq.methods.catalogue import quantile_by
 from pertq.model import Model, total_of

@@ -19,6 +19,7 @@ from pertq.support.arguments import digest
 from pertq.support.files import write_whole
 
 REFERENCE = re.compile(r"\[\d+ values #([0-9a-f]{32})\]")
+RECALCULATE = "recalculate all of the workbook (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in Calc)"
 _MOST_BYTES = 2**30  # on disk; beyond it the lists that have gone unused for longest are deleted
 
 _in_use: WeakValueDictionary[str, Floats] = WeakValueDictionary()
@@ -60,16 +61,17 @@ def recall(key: str) -> Floats:
         with suppress(RuntimeError):  # there is no home folder
             values = _read(_path(key))
     if values is None:
-        raise InputError(
-            "its values are not on this computer yet; recalculate all of the workbook "
-            "(Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in Calc)"
-        )
+        raise InputError(f"its values are not on this computer yet; {RECALCULATE}")
     return values
 
 
-def _path(key: str) -> Path:
+def cache_folder() -> Path:
     cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    return Path(cache or Path.home() / ".cache", "pertq", "lists", f"{key}.f8")
+    return Path(cache or Path.home() / ".cache", "pertq")
+
+
+def _path(key: str) -> Path:
+    return cache_folder() / "lists" / f"{key}.f8"
 
 
 def _read(path: Path) -> Floats | None:

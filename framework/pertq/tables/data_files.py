@@ -8,18 +8,22 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from pertq.distributions.specs.names import QUOTED, unquoted
 from pertq.errors import InputError
 from pertq.numerics.arrays import Floats
 from pertq.support import stored_lists
 from pertq.support.arguments import FILE_COLUMN, shown
 from pertq.tables.data_column import read_column
-from pertq.tables.file_arguments import QUOTED, reworded, unquoted
+from pertq.tables.file_arguments import reworded
 
 _ARGUMENT = re.compile(
     r"""\s*(?:(?P<keyword>[a-z]+)\s*=\s*)?"""
     rf"""(?P<text>{QUOTED}|[^\s,;()'"=][^,;()'"=]*+)"""
     r"""\s*(?P<end>[,;)])""",
     re.IGNORECASE,
+)
+_COLUMN_OR_NAMES = re.compile(
+    rf"(?P<names>\bnames\s*=\s*\[(?:{QUOTED}|[\s\d,;-])*+)|{FILE_COLUMN.pattern}", re.IGNORECASE
 )
 
 
@@ -45,7 +49,10 @@ class DataFiles:
     def resolved(self, spec: str) -> str:
         """The spec with a reference for each column, which holds as long as this object lives."""
         parts, at = [], 0
-        while found := FILE_COLUMN.search(spec, at):
+        while found := _COLUMN_OR_NAMES.search(spec, at):
+            if found["names"]:  # which are users' text, whatever they look like
+                parts.append(spec[at : (at := found.end())])
+                continue
             column, end = _parsed(spec, found.end())
             parts += [spec[at : found.start()], self._reference(column)]
             at = end

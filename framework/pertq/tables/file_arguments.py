@@ -1,13 +1,6 @@
-"""What the specs that name a file share: quoted arguments, and messages in their terms."""
+"""The readers' messages, in the terms of a spec that names a file."""
 
 import re
-
-QUOTED = r"""'(?:[^']|'')*'|"(?:[^"]|"")*"|‘[^’]*’|“[^”]*”"""
-
-
-def unquoted(text: str) -> str:
-    text = text.strip()
-    return text[1:-1].replace(2 * text[0], text[0]) if text.startswith(tuple("'\"‘“")) else text
 
 
 def reworded(message: str) -> str:

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 from pertq.distributions.correlation import Matrix, is_number, read_matrix
 from pertq.distributions.dependence import Dependence, dependence, from_spec
+from pertq.distributions.specs.names import QUOTED, unquoted
 from pertq.errors import InputError
 from pertq.reading.grid import NO_STORED_VALUE, RECALCULATE, Entry
 from pertq.reading.reader import column_key, read_table
-from pertq.tables.file_arguments import QUOTED, reworded, unquoted
+from pertq.tables.file_arguments import reworded
 
 _SUFFIX = r"\.(?:[ct]sv|txt|dat|xls[xm]?)"
 _FILE = re.compile(

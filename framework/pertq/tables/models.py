@@ -11,7 +11,6 @@ import numpy as np
 
 from pertq.columns.net_rows import NetRows
 from pertq.columns.rows import ModelRows
-from pertq.compound import Compound
 from pertq.distributions.correlation import label_of
 from pertq.errors import InputError
 from pertq.model import Model
@@ -22,6 +21,7 @@ from pertq.reading.sources import read_source
 from pertq.support import stored_lists
 from pertq.support.arguments import read_level, read_order
 from pertq.tables.data_files import DataFiles
+from pertq.total_specs import is_total, model_of
 
 DEFAULT_LEVEL = 0.999
 RESULT_COLUMNS = ["quantile", "error", "shortfall", "method", "problem"]
@@ -60,9 +60,9 @@ class Job(NamedTuple):
     lists: tuple[Floats, ...] = ()  # the columns of files, to which the specs refer
     covers: list[str] | None = None  # if the table has them; "" for none
 
-    def models(self, row: int) -> tuple[Compound, Model]:
+    def models(self, row: int) -> tuple[Model, Model]:
         """A row's model, gross and net of its cover."""
-        gross = Compound(self.severities[row], self.frequencies[row])
+        gross = model_of(self.severities[row], self.frequencies[row])
         return gross, gross.net(self.covers[row]) if self.covers and self.covers[row] else gross
 
 
@@ -280,7 +280,8 @@ class ModelTable:
         covers = column(self._cover, _cover_spec, "") if self.has_covers else None
         for name, specs in (("severity", severities), ("frequency", frequencies)):
             for i in [i for i, spec in enumerate(specs) if not spec]:
-                problems.setdefault(i, f"row {rows[i].number}: the {name} is blank")
+                if not is_total(severities[i]):
+                    problems.setdefault(i, f"row {rows[i].number}: the {name} is blank")
         for i in problems:
             severities[i], levels[i] = "", self.alpha or DEFAULT_LEVEL
         missing = np.isnan(levels)

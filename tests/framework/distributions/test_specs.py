@@ -99,8 +99,8 @@ def test_readings(spec, meaning):
         ("layer(5)", ["must be a severity"]),
         ("__import__('os')", ["must be a spec"]),
         ("", ["must be a spec"]),
-        ("levy(" + "1" * 5000 + ")", ["at most 4096 characters"]),
-        ("layer(" * 9 + "levy(1)" + ")" * 9, ["at most 8 deep"]),
+        pytest.param("levy(" + "1" * 200_000 + ")", ["at most 200,000 characters"], id="long"),
+        ("layer(" * 32 + "levy(1)" + ")" * 32, ["at most 32 deep"]),
     ],
 )
 def test_refusals_show_the_way(spec, cures):
@@ -196,8 +196,8 @@ def test_a_column_reads_numbers_to_the_last_bit(decimals):
 def test_a_column_refuses_a_long_spec_that_looks_like_the_rest():
     short, long = (
         f"mixture({', '.join([f'0.01, levy({c})'] * 100)})"
-        for c in ("1.5", "1" * 22 + "." + "5" * 22)
+        for c in ("1.5", "1" * 22 + "." + "5" * 2200)
     )
     column = parse_column([short] * 20 + [long], "severity")
     assert list(column.problems) == [20]
-    assert "at most 4096 characters" in column.problems[20]
+    assert "at most 200,000 characters" in column.problems[20]

@@ -42,7 +42,7 @@ def _read(
     texts: Sequence[str], kind: Kind, problems: dict[int, str]
 ) -> Iterator[tuple[parser.Call, list[int], Array]]:
     """Calls, each with its rows and a line of numbers for each. Bad rows go to `problems`."""
-    tidied = [tidy(text) if len(text) <= parser.MAX_LENGTH else "" for text in texts]
+    tidied = [tidy(text) if len(text) <= templates.LONGEST else "" for text in texts]
     by_pattern, by_text = defaultdict(list), defaultdict(list)
     for row, pattern in enumerate(map(templates.pattern_of, tidied)):
         by_pattern[pattern].append(row)

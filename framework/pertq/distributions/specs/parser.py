@@ -1,7 +1,7 @@
 """Spec text to a tree of calls. Nothing here is ever evaluated as code."""
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import combinations, pairwise, product
 from typing import NamedTuple, TypeAlias
 
@@ -10,10 +10,12 @@ from pertq.distributions.plugin import Kind
 from pertq.distributions.registry import find_plugin
 from pertq.distributions.specs.lists import A_NUMBER, UNIT, Listed, number_pattern, read_list
 from pertq.errors import InputError
+from pertq.numerics.arrays import Floats
+from pertq.support import stored_specs
 from pertq.support.arguments import FILE_COLUMN, GROUPED_BY_COMMAS, MAX_LIST, shown, tidy, to_float
 
-MAX_LENGTH = 4096  # lists apart
-MAX_DEPTH = 8
+MAX_LENGTH = 200_000  # lists apart
+MAX_DEPTH = 32
 _MAX_WITH_LISTS = 64 * MAX_LIST
 _MAX_DOUBTFUL_COMMAS = 8
 
@@ -55,9 +57,9 @@ def _structure(node: Node) -> object:
     return node.key if isinstance(node, Listed) else None
 
 
-_LIST = r"\[[^\[\]()]*\]"
+_LIST = r"\[[^\[\]()]*+\]"
 _FLAGS = re.IGNORECASE | re.ASCII
-_NOTE = re.compile(r"\{warning[^{}]*\}")  # what PERTFIT puts after a doubtful fit
+NOTE = re.compile(r"\{warning[^{}]*\}")  # what PERTFIT puts after a doubtful fit
 
 
 def _tokens(marks: str) -> re.Pattern[str]:
@@ -70,6 +72,7 @@ _DECIMAL_POINT = re.compile(r"\d\.|\.\d")
 _DECIMAL_COMMA = re.compile(rf"[+-]?\d+,\d+(e[+-]?\d+)?{UNIT}", _FLAGS)
 _GROUPED_BY_COMMAS = re.compile(rf"{GROUPED_BY_COMMAS.pattern}(\s*(k|m|bn))?", _FLAGS)
 _GROUPED_BY_POINT = re.compile(r"(?<![\d.])[1-9]\d{0,2}\.\d{3}(?![\de]|\s*%)", _FLAGS)
+_COMMA_IN_NUMBER = re.compile(r"(?<![\d.])(\d++),(?=\d)")
 _BARE_NUMBER = re.compile(rf"\d+([.,]\d+)?{UNIT}", _FLAGS)
 _ONE_RATE = re.compile(r"\[ *[01],[2-9]\d? *\]")
 _LEADING_ZERO = re.compile(r"0\d")
@@ -89,16 +92,57 @@ def parse_call(spec: str, label: str, family_named: Callable[[str], Family]) -> 
     return _Parser(_within_limits(spec, label), label).parse(family_named)
 
 
-def _within_limits(spec: str, label: str) -> str:
+def parse_list(text: str, beside: Iterable[str]) -> Floats:
+    """A list on its own. One `beside` it that is clearly as long settles a doubt of its commas."""
+
+    def read(text: str) -> Listed:
+        if not re.fullmatch(_LIST, text):
+            raise InputError(f"a list must hold numbers and end with ], not be {shown(text[:99])}")
+        return read_list(text, ";" in text, bool(_DECIMAL_POINT.search(text)))
+
+    found = read(text)
+    if ";" in text:
+        _refuse_grouping_points(text)
+    clear = (other for other in map(read, beside) if not other.doubt)
+    if found.doubt and not any(len(other.values) == len(found.values) for other in clear):
+        raise InputError(found.doubt)
+    return found.values
+
+
+def among_semicolons(spec: str) -> str:
+    """A spec that stands between semicolons has decimal commas, unless it shows otherwise."""
+    if ";" in spec or ", " in spec:
+        return spec
+    _refuse_grouping_points(spec)
+    return _COMMA_IN_NUMBER.sub(r"\1.", spec)
+
+
+def _refuse_grouping_points(numbers: str) -> None:
+    """Where semicolons separate arguments, 20.000 may well be twenty thousand."""
+    grouped = _GROUPED_BY_POINT.findall(numbers)
+    if grouped and len(grouped) == numbers.count("."):
+        text = grouped[0]
+        cures = f"{text.replace('.', '')} or {text.replace('.', ',')}"
+        raise InputError(f"{text} is ambiguous; write {cures}")
+
+
+def refuse_long(spec: str, label: str, longest: int) -> None:
     length = len(spec)
-    if MAX_LENGTH < length <= _MAX_WITH_LISTS:
+    if longest < length <= _MAX_WITH_LISTS:
         length = len(re.sub(_LIST, "[]", spec))
-    if length > MAX_LENGTH:
+    if length > longest:
         raise InputError(
-            f"{label}: a spec has at most {MAX_LENGTH} characters, not {length}, beside its lists "
-            f"of at most {MAX_LIST} values"
+            f"{label}: a spec has at most {longest:,} characters, not {length:,}, beside its "
+            f"lists of at most {MAX_LIST:,} values"
         )
-    return _NOTE.sub(lambda note: " " * len(note[0]), tidy(spec))  # spaces keep the positions
+
+
+def _within_limits(spec: str, label: str) -> str:
+    refuse_long(spec, label, MAX_LENGTH)
+    text = NOTE.sub(lambda note: " " * len(note[0]), tidy(spec))  # spaces keep the positions
+    if (whole := stored_specs.expanded(text, MAX_LENGTH)) is not text:
+        refuse_long(whole, label, MAX_LENGTH)
+    return whole
 
 
 def not_a_spec(value: object, kind: Kind) -> InputError:
@@ -129,7 +173,10 @@ class _Parser:
         call = self.call(family_named, 1)
         self.expect("end", "the end of the spec")
         if self.semicolons and self.points:
-            self.refuse_grouping_points(call)
+            try:
+                _refuse_grouping_points(";".join(leaf.text for leaf in call.leaves()))
+            except InputError as error:
+                raise self.error(str(error)) from None
         return call
 
     def error(self, cause: str) -> InputError:
@@ -241,15 +288,6 @@ class _Parser:
                 if reading and reading not in found:
                     found.append(reading)
         return found
-
-    def refuse_grouping_points(self, call: Call) -> None:
-        """Where semicolons separate arguments, 20.000 may well be twenty thousand."""
-        numbers = ";".join(leaf.text for leaf in call.leaves())
-        grouped = _GROUPED_BY_POINT.findall(numbers)
-        if grouped and len(grouped) == numbers.count("."):
-            text = grouped[0]
-            cures = f"{text.replace('.', '')} or {text.replace('.', ',')}"
-            raise self.error(f"{text} is ambiguous; write {cures}")
 
 
 def _joined(call: Call, places: Collection[int]) -> Call:

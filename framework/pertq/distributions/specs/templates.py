@@ -15,6 +15,7 @@ from pertq.distributions.specs import parser
 from pertq.errors import InputError
 from pertq.support.arguments import tidy, to_float
 
+LONGEST = 4096  # characters; longer specs are too rare to be worth a template
 _NINES = bytes.maketrans(b"012345678", b"9" * 9)
 
 
@@ -29,8 +30,10 @@ def pattern_of(text: str) -> bytes:
 
 @lru_cache(maxsize=1024)
 def template_for(pattern: bytes, kind: Kind) -> Template | None:
-    """None if specs of this pattern need the parser: wrong, with a list, or a digit in a name."""
-    if b"[" in pattern:
+    """None if specs of this pattern need the parser: wrong, with a list or a reference, or with
+    a digit in a name.
+    """
+    if b"[" in pattern or b"#" in pattern:
         return None
     try:
         call = parser.parse(pattern.decode(), kind)
@@ -46,7 +49,7 @@ when_changed.append(template_for.cache_clear)
 
 def read(spec: str, kind: Kind) -> tuple[parser.Call, list[float]]:
     """A call with the structure of this spec, and the spec's own numbers."""
-    if len(spec) <= parser.MAX_LENGTH:
+    if len(spec) <= LONGEST:
         text = tidy(spec)
         if template := template_for(pattern_of(text), kind):
             return template.call, [to_float(text[place]) for place in template.places]

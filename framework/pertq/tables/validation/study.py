@@ -3,7 +3,6 @@
 from contextlib import suppress
 from typing import NamedTuple
 
-from pertq.compound import Compound
 from pertq.errors import InputError
 from pertq.methods.totals.copula import CopulaSum
 from pertq.model import Model, total_of
@@ -17,7 +16,7 @@ class RiskCell(NamedTuple):
     name: str
     level: float
     size: float  # by which cells are ranked: the contribution or, without a total, the quantile
-    gross: Compound | None  # None, like `model`, for a row that cannot be read
+    gross: Model | None  # None, like `model`, for a row that cannot be read
     model: Model | None  # net of its cover
 
 
