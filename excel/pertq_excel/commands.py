@@ -69,6 +69,7 @@ def install_addin(folder: Path | None) -> None:
     click.echo(f"Wrote {addin.install(folder)}.")
     if folder:
         click.echo("Add it in Excel under File > Options > Add-ins > Go > Browse.")
+        click.echo("Workbooks will store that path; a colleague's own add-in takes over from it.")
     click.echo('Start Excel and type =PERTQ(0.999, "lognormal(0, 2)", "poisson(100)")')
     _warn_of_this_python()
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from pertq_excel.functions import definitions
 from pertq_excel.functions.definition import Definition
+from pertq_excel.functions.ranges import Argument
 
 _HEAD = """# Cell functions
 
@@ -14,10 +15,14 @@ the rules that all functions share. Arguments in square brackets may be left out
 
 def usage(definition: Definition, separator: str = ",") -> str:
     names = [
-        "..." if argument.repeated else f"[{argument.name}]" if argument.optional else argument.name
+        "..." if argument.repeated else f"[{argument.name}]" if _may_go(argument) else argument.name
         for argument in definition.arguments
     ]
     return f"{definition.name}({f'{separator} '.join(names)})"
+
+
+def _may_go(argument: Argument) -> bool:
+    return argument.optional and not isinstance(argument.blank, Exception)
 
 
 def reference() -> str:

@@ -63,6 +63,21 @@ class Driver:
     def add_sheet(self, name):
         self.document.Sheets.insertNewByName(name, self.document.Sheets.Count)
 
+    def move(self, area, target):
+        """As by cut and paste."""
+        source = self.cells(area)
+        source.Spreadsheet.moveRange(self.cells(target).CellAddress, source.RangeAddress)
+
+    def insert_rows(self, area):
+        self._change_rows(area, "insertByIndex")
+
+    def delete_rows(self, area):
+        self._change_rows(area, "removeByIndex")
+
+    def _change_rows(self, area, action):
+        cells = self.cells(area)
+        getattr(cells.Spreadsheet.Rows, action)(cells.RangeAddress.StartRow, cells.Rows.Count)
+
     def values(self, address):
         return self.cells(address).getDataArray()
 

@@ -57,6 +57,9 @@ def check_against_the_specification(path):
     with zipfile.ZipFile(path) as archive:
         project = archive.read("xl/vbaProject.bin")
     storage = olefile.OleFileIO(project, raise_defects=olefile.DEFECT_POTENTIAL)
+    entries = {entry.sid: entry for entry in storage.direntries if entry}
+    for red in (entry for entry in entries.values() if not entry.color):  # [MS-CFB] 2.6.4
+        assert all(entries[sid].color for sid in (red.sid_left, red.sid_right) if sid in entries)
     streams = {"/".join(name): storage.openstream(name).read() for name in storage.listdir()}
     compiled = streams.pop("VBA/_VBA_PROJECT")
     assert (compiled[:5], len(compiled)) == (b"\xcc\x61\xff\xff\x00", 7)  # 2.3.4.1

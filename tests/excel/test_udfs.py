@@ -46,7 +46,7 @@ def declarations(vba):
 
 def test_every_function_is_imported_once(excel):
     assert sorted(re.findall(r"^Function (\w+)", excel.vba, re.MULTILINE)) == sorted(definitions())
-    assert "Function PERTQ(alpha, sev, freq, Optional K, Optional check)" in excel.vba
+    assert "Function PERTQ(alpha, sev, Optional freq, Optional K, Optional check)" in excel.vba
     assert declarations(excel.vba)["PERTSEV"] == ["family", "ParamArray parameters()"]
 
 
@@ -146,8 +146,11 @@ def test_a_message_fits_in_a_vba_array(excel):
 
 
 def test_an_exception_becomes_text(monkeypatch):
-    monkeypatch.setattr("pertq_excel.functions.models.ModelRows", lambda *_: 1 / 0)
-    assert re.match("#PERTQ! PERTMEAN .*ZeroDivisionError", functions.PERTMEAN(SEV, FREQ))
+    monkeypatch.setattr("pertq_excel.functions.results.ModelRows", lambda *_, **__: 1 / 0)
+    found = functions.PERTMEAN(SEV, "poisson(12.34)")
+    assert re.match("#PERTQ! PERTMEAN .*ZeroDivisionError", found)
+    monkeypatch.undo()
+    assert functions.PERTMEAN("constant(1)", "poisson(12.34)") == near(12.34)
 
 
 def test_other_peoples_plugins_appear(tmp_path):

@@ -67,17 +67,27 @@ Public Function CallUDF(module, called, values)
     Next
 End Function
 """
+OLE = """
+Public current
+Sub CoRegisterMessageFilter(ByVal newFilter, ByRef oldFilter)
+    oldFilter = IIf(IsEmpty(current), 7, current)
+    current = newFilter
+End Sub
+"""
 STARTS = "Function XLPy()\nSet XLPy = New Server\nEnd Function"
 FAILS = 'Function XLPy()\nErr.Raise 1, , "Could not load"\nEnd Function'
 
 
 def interpreter(**modules):
-    """pyopenvba's, which knows no attribute of a procedure."""
+    """pyopenvba's, which knows no attribute of a procedure, and can call no library."""
     application = ExcelApplication()
     application.add_workbook()
     application.add_module(SERVER, name="Server", kind="class")
+    application.add_module(OLE, name="ole")
     for name, source in modules.items():
-        application.add_module(re.sub(r"Attribute \w+\..*\n", "", source), name=name)
+        application.add_module(
+            re.sub(r"Attribute \w+\..*\n|Private Declare .*\n.*\n", "", source), name=name
+        )
     return application
 
 
@@ -98,6 +108,64 @@ def test_a_wrapper_passes_values_and_marks_what_is_left_out(definition):
 
 def test_a_dead_server_gives_a_failure_like_any_other():
     assert functions(FAILS).evaluate("PERTLIST()") == Failure("doctor", "Could not load")
+
+
+def test_a_range_of_several_areas_is_refused():
+    answer = functions(STARTS).evaluate('PERTFIT(Range("A2:A9,C2:C9"), "gpd")')
+    assert answer == Failure("argument 1 is several ranges")
+    assert functions(STARTS).evaluate('PERTSEV("a", 1, Range("A2,C2"))') == Failure("argument 3")
+
+
+@pytest.mark.parametrize(
+    ("area", "held", "pending"),
+    [
+        ("A1", "Empty", True),
+        ("A1", '""', False),
+        ("A2", "Empty", False),
+        ("A1:A2", 'Range("B1:B2").Value', True),
+        ("A1:A2", 'Range("A1:A2").Value', False),
+    ],
+)
+def test_a_formula_without_a_value_is_not_calculated_yet(area, held, pending):
+    """The interpreter always calculates first, so the empty values come from elsewhere."""
+    source = vba.modules(False)[vba.FUNCTIONS_MODULE].replace("Private Function", "Function")
+    typist = 'Sub Fill()\nRange("A1").Formula = "=1+1"\nEnd Sub'
+    application = interpreter(xlwings=STARTS, xlwings_udfs=source, typist=typist)
+    application.run("Fill")
+    assert application.evaluate(f'pertq_pending(Range("{area}"), {held})') is pending
+
+
+@pytest.mark.parametrize("function", ["PERTLIST", "FAILING"])
+def test_excels_message_filter_is_off_during_a_call_only(function):
+    source = vba.modules(False)[vba.FUNCTIONS_MODULE]
+    source += 'Function FAILING()\nFAILING = pertq_ask("", Array(), Array())\nEnd Function'
+    source = source.replace("pertq_ask = server", "Note called\npertq_ask = server")
+    note = 'Sub Note(called)\nduring = current\nIf called = "" Then Err.Raise 5\nEnd Sub'
+    application = interpreter(xlwings=STARTS, xlwings_udfs=source, note=f"Public during\n{note}")
+    assert (application.evaluate(f"{function}()") == Failure()) == (function == "FAILING")
+    assert [application.evaluate(name) for name in ("during", "current")] == [0, 7]
+
+
+def test_the_add_in_takes_over_links_to_another_copy_of_it(files):
+    events = modules_in(files["addin"])["ThisWorkbook"]
+    assert (
+        "host_WorkbookOpen" in events and "host_" not in modules_in(files["book"])["ThisWorkbook"]
+    )
+    application = interpreter(
+        relink=events[events.index("Sub pertq_relink") :],
+        main="Public told\nSub Go()\npertq_relink New Linked\nEnd Sub",
+    )
+    linked = r"""
+        Public Function LinkSources(kind)
+            LinkSources = Array("D:\Zoe\PERTQ.xlam", "D:\notpertq.xlam", ThisWorkbook.FullName)
+        End Function
+        Public Sub ChangeLink(old, target, kind)
+            If target = ThisWorkbook.FullName Then told = told & old
+        End Sub
+    """
+    application.add_module(linked, name="Linked", kind="class")
+    application.run("Go")
+    assert application.evaluate("told") == r"D:\Zoe\PERTQ.xlam"
 
 
 def test_a_workbook_without_its_python_borrows_the_add_ins():

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
-from openpyxl.utils import get_column_letter
 from scipy import stats
 
 from excel.expected import (
@@ -15,62 +14,10 @@ from excel.expected import (
     Failure,
     approximately,
     near,
-    portfolios,
     reference_row,
     table,
 )
-from pertq_excel.workbook.book import write_workbook
-
-MESSAGE = "B3"
-
-
-@pytest.fixture(scope="module")
-def workbook(tmp_path_factory):
-    return write_workbook(tmp_path_factory.mktemp("book") / "starter.xlsx")[0]
-
-
-@pytest.fixture(scope="module")
-def layout(workbook):
-    return openpyxl.load_workbook(workbook)
-
-
-@pytest.fixture
-def book(running, workbook):
-    """Just opened, and not recalculated: an edit alone must bring every figure up to date."""
-    running.open(workbook.as_uri())
-    return running
-
-
-def column(calc, area):
-    return [value for [value] in calc.values(area)]
-
-
-def drawn(calc, sheet):
-    """The points of each line of a sheet's charts. An error cell comes as None."""
-    lines = []
-    for series in (series for chart in sheet._charts for series in chart.series):
-        areas = (re.sub("['$]", "", axis.numRef.f) for axis in (series.xVal, series.yVal))
-        points = zip(*(column(calc, area) for area in areas), strict=True)
-        lines.append([point for point in points if point != (None, None)])
-    return lines
-
-
-def spelt_out(calc, sheet):
-    """The failures that show their text: those that no conditional format abridges."""
-    abridged = [
-        area for area in sheet.conditional_formatting if any(rule.dxf.numFmt for rule in area.rules)
-    ]
-    cells = {
-        f"{get_column_letter(j)}{i}": value
-        for i, row in enumerate(calc.values(f"{sheet.title}!A1:Z40"), 1)
-        for j, value in enumerate(row, 1)
-    }
-    assert None not in cells.values()
-    return {
-        address: value
-        for address, value in cells.items()
-        if value == Failure() and not any(address in area for area in abridged)
-    }
+from excel.sheets import MESSAGE, column, drawn, spelt_out
 
 
 def test_the_stored_values_are_what_the_formulas_give(book, workbook):
@@ -209,80 +156,6 @@ def test_one_bad_input_shows_one_message_and_draws_nothing(book, layout):
         assert book.value(f"{sheets[0]}!{MESSAGE}") == ""
 
 
-def fill_risk_cells(book, sevs, freqs, alpha):
-    """The first in the top row, and the others after an empty one."""
-    first, *others = map(list, zip(sevs, freqs, strict=True))
-    rows = [first, ["", ""], *others]
-    book.fill("Risk cells!C11:D30", rows + [["", ""]] * (20 - len(rows)))
-    book.type("Risk cells!C4", str(alpha))
-
-
-def test_independent_risk_cells(book):
-    alpha, sevs, freqs, quantile = portfolios()[0]
-    fill_risk_cells(book, sevs, freqs, alpha)
-    total, own, benefit = column(book, "Risk cells!C6:C8")
-    assert (total, benefit) == (near(quantile), near(own - quantile))
-    assert book.values("Risk cells!F31:I31")[0][::2] == [own, near(quantile)]
-    assert book.values("Risk cells!E12:K12") == [[""] * 7]
-
-    # Gammas of one scale add up to a gamma, and share it as their shapes do.
-    fill_risk_cells(book, ["gamma(1, 1)", "gamma(3, 1)"], ["fixed(1)"] * 2, 0.99)
-    var = stats.gamma.isf(0.01, [1, 3, 4])
-    tvar = [1, 3, 4] * stats.gamma.sf(var, [2, 4, 5]) / 0.01
-    totals = [4, var[:2].sum(), tvar[:2].sum(), var[2], 1, tvar[2], 1]
-    assert book.values("Risk cells!E31:K31") == [near(totals, 1e-5)]
-    assert book.values("Risk cells!C6:D6") == [near([var[2], tvar[2]], 1e-5)]
-    [parts] = book.values("Risk cells!H13:K13")
-    assert parts == near(0.75 * np.array([var[2], 1, tvar[2], 1]), 1e-5)
-
-
-def dependent_row(book, dependence):
-    [row] = (row for row in table("dependence") if row["dependence"] == dependence)
-    fill_risk_cells(book, row["severity"].split(" + "), row["frequency"].split(" + "), row["alpha"])
-    return float(row["quantile"])
-
-
-def test_dependent_risk_cells(book):
-    quantile = dependent_row(book, "contagion(0.22)")
-    book.fill("Risk cells!H4:H5", [["contagion"], ["0.22"]])
-    assert book.value("Risk cells!C6") == near(quantile, 1e-6)
-
-    book.type("Risk cells!H4", "independent")
-    quantile = dependent_row(book, "t(0.4, df=6)")
-    # The first cell's pairs have their own correlation, and that of the empty row is not read.
-    book.fill("Correlations!C7:C10", [["-0.9"], ["0.4"], ["0.4"], ["0.4"]])
-    book.fill("Risk cells!H4:H6", [["t"], ["0.4"], ["6"]])
-    assert book.value("Risk cells!C6") == near(quantile, 0.004)
-    book.fill("Correlations!E6:F6", [["0.9", "-0.9"]])
-    assert book.value(f"Risk cells!{MESSAGE}") == Failure("symmetric")
-    book.fill("Correlations!C8:C9", [[""], [""]])
-    assert book.value(f"Risk cells!{MESSAGE}") == Failure("not positive semi-definite")
-
-
-def test_the_risk_cells_chart_and_a_bad_row(book, layout):
-    def bars():
-        [chart] = layout["Risk cells"]._charts
-        areas = [chart.series[0].cat.strRef.f, *(series.val.numRef.f for series in chart.series)]
-        return [column(book, re.sub("['$]", "", area)) for area in areas]
-
-    book.fill("Risk cells!B18:D19", [[name, "lognormal(14, 2)", "poisson(9)"] for name in "AB"])
-    names, own, parts = bars()
-    assert set(names[:2]) == {"A", "B"}
-    assert (names[2], names[-1]) == ("Clients and products", "All others")
-    assert sum(own) == near(book.value("Risk cells!F31"))
-
-    book.fill("Risk cells!B18:D19", [[""] * 3] * 2)
-    before = book.values("Risk cells!F12:F17")
-    book.type("Risk cells!C11", "lognormal(10, -2)")
-    message = Failure("row 11, Internal fraud", "sigma")
-    assert spelt_out(book, layout["Risk cells"]) == {MESSAGE: message}
-    assert book.values("Risk cells!F12:F17") == approximately(before)
-    assert book.values("Risk cells!C6:D8") == [[Failure()] * 2] * 3
-    assert book.values("Risk cells!E31:H31") == [[Failure()] * 4]
-    _, own, parts = bars()
-    assert not any(own + parts)
-
-
 def test_fitting_and_its_warnings(book):
     assert book.value("Fitting!D17") == "None."
     # Losses whose logarithms have the mean 0 and the standard deviation 2.
@@ -303,6 +176,33 @@ def test_fitting_and_its_warnings(book):
     assert book.value(f"Fitting!{MESSAGE}") == Failure("some losses are text")
     book.type("Fitting!B20006", "12.5")
     assert book.value("Fitting!I5") == Failure("room for 20,000")
+
+
+def test_fitting_ranks_the_families(book):
+    losses = stats.weibull_min.ppf((np.arange(200) + 0.5) / 200, 0.6, scale=1000)
+    book.fill("Fitting!B6:B205", [[str(loss)] for loss in losses])
+    book.type("Fitting!E6", "")
+    ranks = dict(book.values("Fitting!H18:I27"))
+    assert next(iter(ranks.items())) == ("weibull", 0)
+    weibull, lognormal = (
+        family.logpdf(losses, *family.fit(losses, floc=0)).sum()
+        for family in (stats.weibull_min, stats.lognorm)
+    )
+    assert ranks["lognormal"] == near(2 * (weibull - lognormal), 1e-4)
+
+
+def test_a_figure_with_a_warning_shows_both(book):
+    doubtful, mean = "lognormal(60, 8)", np.exp(92)
+    book.type("Model!B10", doubtful)
+    assert book.value("Model!J7") == near(100 * mean)
+    book.type("Cover!C6", doubtful)
+    assert book.value("Cover!I11") > 8 * np.exp(60)
+    book.type("Risk cells!C11", doubtful)
+    assert book.value("Risk cells!F11") == near(6 * mean)
+    assert book.value("Risk cells!C6") == near(book.value("Risk cells!G11"), 1e-5)
+    boxes = ["Model!H12", "Series!J4", "Cover!J5", "Risk cells!E4", "Risk cells!M11", "Total!B17"]
+    assert [box for box in boxes if "mean=, sd=" not in book.value(box)] == []
+    assert book.value("Risk cells!M12") == book.value(f"Model!{MESSAGE}") == ""
 
 
 def test_scenarios(book):

@@ -4,12 +4,15 @@ import ntpath
 import os
 import re
 import sys
+import zipfile
 from collections.abc import Iterator
+from html import unescape
 from pathlib import Path
+from urllib.parse import unquote
 
 import pertq
-from pertq.frontend import failed_plugins
-from pertq_excel.calc import extension
+from pertq.frontend import failed_plugins, shown
+from pertq_excel.calc import SERVICE, extension
 from pertq_excel.excel import addin, project, settings, vba, windows
 from pertq_excel.excel.windows import Finding
 from pertq_excel.functions import definitions
@@ -24,10 +27,17 @@ def examine(book: Path | None) -> Iterator[Finding]:
     yield from _pertq()
     for_calc = book is not None and book.suffix.lower() in _CALC_SUFFIXES
     has_addin = bool(os.environ.get("APPDATA")) and addin.location().is_file()
-    if for_calc:
+    only_calc = book is not None and for_calc and _is_for_calc_only(book)
+    if only_calc:
+        yield Finding(
+            f"{book} is for LibreOffice Calc: Excel shows #NAME? in it, even with the add-in"
+        )
+    elif for_calc:
         needs = "LibreOffice Calc, or in Excel the add-in of `pertq excel install`"
         yield Finding(f"{book} holds no macros, so it needs {needs}")
-    if windows.on_windows() and (has_addin or not for_calc):
+    if book is not None:
+        yield from _links(book)
+    if windows.on_windows() and (has_addin or not for_calc) and not only_calc:
         yield from windows.python()
         yield from windows.excel()
         if has_addin:
@@ -39,6 +49,36 @@ def examine(book: Path | None) -> Iterator[Finding]:
         yield _libreoffice()
     if book is not None and not for_calc:
         yield from _workbook(book, f'close it and run `pertq excel repair "{book}"`')
+
+
+def _parts(book: Path, folder: str) -> list[str]:
+    """The text of the workbook's parts in that folder; none if it cannot be read."""
+    try:
+        with zipfile.ZipFile(book) as archive:
+            names = [name for name in archive.namelist() if name.startswith(folder)]
+            return [archive.read(name).decode(errors="replace") for name in names]
+    except Exception:  # a damaged workbook fails in many ways
+        return []
+
+
+def _is_for_calc_only(book: Path) -> bool:
+    """Calc writes the functions by long names, which Excel does not know."""
+    long_name = f"{SERVICE}.PERT".upper()
+    sheets = _parts(book, "xl/worksheets/")
+    return book.suffix.lower() == ".ods" or any(long_name in sheet.upper() for sheet in sheets)
+
+
+def _links(book: Path) -> Iterator[Finding]:
+    """Excel stores where an add-in was, unless that was XLSTART."""
+    for part in _parts(book, "xl/externalLinks/_rels/"):
+        target = re.search(
+            rf'Target="([^"]*[/\\]{re.escape(vba.ADDIN_FILE)})"', part, re.IGNORECASE
+        )
+        if target and "xlStartup" not in part:
+            path = unquote(unescape(target[1])).removeprefix("file:///")
+            cure = "run `pertq excel install`; that add-in takes over when the workbook opens"
+            if not Path(path).is_file():
+                yield Finding(f"{book} looks for the add-in at {shown(path, 200)}, in vain", cure)
 
 
 def _pertq() -> Iterator[Finding]:

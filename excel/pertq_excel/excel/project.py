@@ -13,6 +13,7 @@ from zipfile import BadZipFile
 
 from pertq import InputError
 from pertq_excel.excel import settings, vba
+from pertq_excel.excel.directory_tree import all_black
 from pertq_excel.excel.package import VBA_PART, read_part
 
 if TYPE_CHECKING:
@@ -96,6 +97,7 @@ def _new_project(content: bytes, sheets: list[str], addin: bool) -> bytes:
             sources[XLWINGS_MODULE] = sources[XLWINGS_MODULE].replace(
                 "\n", "\nOption Private Module\n", 1
             )
+            sources["ThisWorkbook"] = f"{sources['ThisWorkbook'].rstrip()}\n{vba.ADDIN_EVENTS}"
         # Writing a module anew also drops its compiled code.
         _set_modules(file, sources | vba.modules(addin))
         return _saved(file, path, added)
@@ -141,4 +143,4 @@ def _saved(file: "ExcelFile", path: Path, added_sheets: list[str]) -> bytes:
     if directory.endswith(_END_OF_DIRECTORY + bytes(4)):  # pyopenvba adds four bytes too many
         storage.write_stream_in_storage("VBA", "dir", compress(directory[:-4]))
     storage.write_stream_in_storage("VBA", "_VBA_PROJECT", _NOTHING_COMPILED)
-    return bytes(storage.to_bytes())
+    return all_black(storage.to_bytes())

@@ -23,29 +23,122 @@ _BORROW = f"""\
     End If
 """
 
+_WAITING = """Option Private Module
+
+Private Declare PtrSafe Function CoRegisterMessageFilter Lib "ole32" _
+    (ByVal newFilter As LongPtr, ByRef oldFilter As LongPtr) As Long
+Private excelFilter As LongPtr
+
+'It is Excel's message filter that asks about "an OLE action" when a call takes a minute.
+Sub pertq_wait()
+    If excelFilter = 0 Then CoRegisterMessageFilter 0, excelFilter
+End Sub
+
+Sub pertq_resume()
+    Dim noFilter As LongPtr
+    If excelFilter <> 0 Then CoRegisterMessageFilter excelFilter, noFilter
+    excelFilter = 0
+End Sub
+"""
+
 _ASK = f"""
 Private Function pertq_ask(ByVal called As String, ByVal given As Variant, ByVal more As Variant)
-    Dim server As Object, problem As String, values() As Variant, i As Long
+    Dim server As Object, problem As String, values() As Variant, i As Long, k As Long
+    Dim excelFilter As LongPtr, noFilter As LongPtr
+    excelFilter = 0
+    noFilter = 0
+    On Error GoTo failed
+    values = Array()
+    If UBound(given) + UBound(more) > -2 Then ReDim values(0 To UBound(given) + UBound(more) + 1)
+    'Assigning a range takes its values, so Python never has to call back into Excel.
+    For i = 0 To UBound(values)
+        If i <= UBound(given) Then
+            values(i) = given(i)
+            If TypeName(given(i)) = "Range" Then problem = pertq_fault(given(i), values(i))
+        Else
+            k = i - UBound(given) - 1
+            values(i) = more(k)
+            If TypeName(more(k)) = "Range" Then problem = pertq_fault(more(k), values(i))
+        End If
+        If problem <> "" Then
+            pertq_ask = "{FAILURE} argument " & (i + 1) & problem
+            Exit Function
+        End If
+    Next i
+
     On Error Resume Next
     Set server = XLPy
     problem = Err.Description
-{{borrow}}    On Error GoTo failed
+{{borrow}}    'Without its message filter Excel waits for a cell, and asks about no OLE action.
+    If Not server Is Nothing Then CoRegisterMessageFilter noFilter, excelFilter
+    On Error GoTo failed
     If server Is Nothing Then Err.Raise 1000, , problem
-
-    'Assigning a range takes its values, so Python never has to call back into Excel.
-    values = Array()
-    If UBound(given) + UBound(more) > -2 Then ReDim values(0 To UBound(given) + UBound(more) + 1)
-    For i = 0 To UBound(given)
-        values(i) = given(i)
-    Next i
-    For i = 0 To UBound(more)
-        values(UBound(given) + 1 + i) = more(i)
-    Next i
     pertq_ask = server.CallUDF("{UDF_MODULE}", called, values)
+    If excelFilter <> 0 Then CoRegisterMessageFilter excelFilter, noFilter
     Exit Function
 failed:
     pertq_ask = "{FAILURE} Python did not answer; run pertq excel doctor. " & Err.Description
+    If excelFilter <> 0 Then CoRegisterMessageFilter excelFilter, noFilter
 End Function
+
+'What is wrong with a range whose values are `held`, if anything. They are of its first area only.
+Private Function pertq_fault(ByVal area As Object, ByRef held As Variant) As String
+    If area.Areas.Count > 1 Then
+        pertq_fault = " is several ranges; give one, or join them with VSTACK"
+    ElseIf pertq_pending(area, held) Then
+        pertq_fault = " is not calculated yet; press F9"
+    End If
+End Function
+
+'Excel also calls a function before its arguments are calculated, and calls it again afterwards.
+'Until then a cell with a formula is empty, which it never is once it has been calculated.
+Private Function pertq_pending(ByVal area As Object, ByRef held As Variant) As Boolean
+    Dim formulas As Variant, i As Long, j As Long
+    If Not IsNull(area.HasFormula) Then
+        If Not area.HasFormula Then Exit Function
+    End If
+    If Not IsArray(held) Then
+        pertq_pending = IsEmpty(held)
+        Exit Function
+    End If
+    formulas = area.Formula
+    For j = 1 To UBound(held, 2)
+        For i = 1 To UBound(held, 1)
+            If IsEmpty(held(i, j)) Then pertq_pending = Left(formulas(i, j), 1) = "="
+            If pertq_pending Then Exit Function
+        Next i
+    Next j
+End Function
+"""
+
+# A workbook stores the path of the add-in that it was saved with, which a colleague lacks.
+ADDIN_EVENTS = f"""
+Private WithEvents host As Application
+
+Private Sub Workbook_Open()
+    Dim book As Workbook
+    Set host = Application
+    For Each book In Workbooks
+        pertq_relink book
+    Next book
+End Sub
+
+Private Sub host_WorkbookOpen(ByVal Wb As Workbook)
+    pertq_relink Wb
+End Sub
+
+Private Sub pertq_relink(ByVal book As Object)
+    Dim links As Variant, link As Variant
+    On Error GoTo done
+    links = book.LinkSources(1)
+    If Not IsArray(links) Then Exit Sub
+    For Each link In links
+        If "\\" & Replace(LCase(link), "/", "\\") Like "*\\{ADDIN_FILE}" Then
+            If link <> ThisWorkbook.FullName Then book.ChangeLink link, ThisWorkbook.FullName, 1
+        End If
+    Next link
+done:
+End Sub
 """
 
 _WIZARD = """
@@ -77,7 +170,8 @@ def modules(addin: bool) -> dict[str, str]:
     """The source of each module by its name, with the line ends that VBA needs."""
     defined = definitions().values()
     bodies = {
-        FUNCTIONS_MODULE: "".join(map(_wrapper, defined))
+        FUNCTIONS_MODULE: _DECLARATIONS
+        + "".join(map(_wrapper, defined))
         + _ASK.format(borrow="" if addin else _BORROW),
         WIZARD_MODULE: _WIZARD.format("".join(map(_description, defined))),
     }

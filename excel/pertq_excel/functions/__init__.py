@@ -32,12 +32,14 @@ from pertq_excel.functions.portfolios import (
     PERTALLOCES,
     PERTBOUNDS,
     PERTDEP,
+    PERTMODEL,
     PERTNEAREST,
     PERTTOTAL,
 )
-from pertq_excel.functions.fits import PERTFIT, PERTPERCENTILES, PERTSCENARIO
+from pertq_excel.functions.fits import PERTFIT, PERTPERCENTILES, PERTRANK, PERTSCENARIO
 from pertq_excel.functions.sensitivities import PERTSENS
 from pertq_excel.functions.covers import PERTCOVER, PERTNET, PERTPREMIUM, PERTPRICE
+from pertq_excel.functions.estimates import PERTESTIMATE
 # isort: on
 
 __all__ = [*DEFINED, "definitions"]

@@ -3,19 +3,45 @@
 from dataclasses import replace
 from typing import Any
 
+from pertq import InputError
 from pertq.frontend import MAX_ORDER
 from pertq_excel.functions import cells
 from pertq_excel.functions.ranges import Argument
 
 ALPHA = Argument("alpha", "The level, such as 0.999 or 99.9%.", cells.level)
-SEV = Argument("sev", 'The size of one loss, such as "lognormal(0, 2)".', cells.text)
-FREQ = Argument("freq", 'The number of losses, such as "poisson(100)".', cells.text)
+SEV = Argument(
+    "sev", 'The size of one loss, such as "lognormal(0, 2)"; or the spec of a total.', cells.text
+)
+FREQ = Argument(
+    "freq",
+    'The number of losses, such as "poisson(100)"; blank beside a total.',
+    cells.text,
+    optional=True,
+    blank="",
+)
 ORDER = Argument("K", f"The order of the series, 0 to {MAX_ORDER}.", cells.order)
 FAMILY = Argument("family", "The name of a family, as PERTLIST shows it.", cells.text)
 
 MODEL = ("lognormal(0, 2)", "poisson(100)")
+# What a cell says in place of an infinite answer to each question.
+INFINITE = {
+    "shortfall": "the mean is infinite, and so is the shortfall; use the quantile",
+    "stop_loss": "the mean is infinite, and so is the premium; limit the losses",
+    "premium": "it is infinite, as the tail is too heavy; give the cover a limit",
+    **{
+        moment: f"the {moment.replace('_', ' ')} is infinite: the tail is too heavy"
+        for moment in ("mean", "variance", "standard_deviation", "skewness")
+    },
+}
 
 
 def optional(argument: Argument, blank: Any, meaning: str) -> Argument:
     description = f"{argument.description} {meaning}"
     return replace(argument, description=description, optional=True, blank=blank)
+
+
+def needed(argument: Argument) -> Argument:
+    """After `freq`, which may be left out, VBA allows only optional arguments. A blank fails."""
+    return replace(
+        argument, optional=True, blank=InputError(f"{argument.name} is blank; fill it in")
+    )

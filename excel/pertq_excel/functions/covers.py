@@ -1,5 +1,6 @@
 """Cell functions on insurance and reinsurance."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
@@ -7,17 +8,17 @@ import numpy as np
 
 import pertq
 from pertq.formulas import Array
-from pertq.frontend import NetRows
+from pertq.frontend import NetRows, recent_model, warnings_to
 from pertq_excel.functions import cells
-from pertq_excel.functions.arguments import ALPHA, FREQ, SEV
+from pertq_excel.functions.arguments import ALPHA, FREQ, INFINITE, SEV, needed
 from pertq_excel.functions.cells import LONGEST_TEXT, Value, finite
 from pertq_excel.functions.definition import cell_function
 from pertq_excel.functions.ranges import Argument, Result, each
-from pertq_excel.functions.results import cells_of
+from pertq_excel.functions.results import asked
 
 _COVER = Argument("cover", 'A cover, from PERTCOVER or such as "cover(1m, 4m)".', cells.text)
 _EXAMPLE = ("pareto(1.5, 100k)", "poisson(8)", "cover(1m, 4m, reinstatements=[1])")
-_INFINITE = "it is infinite, as the tail is too heavy; give the cover a limit"
+_INFINITE = INFINITE["premium"]
 
 
 def _term(name: str, description: str, blank: float) -> Argument:
@@ -80,26 +81,45 @@ def PERTNET(alpha: list[float], sev: list[str], freq: list[str], cover: list[str
 
     It is verified as PERTQ is, but to 0.1% if the cover has both per-loss and annual terms.
     """
-    return cells_of(NetRows(sev, freq, cover).quantile(np.array(alpha)))
+    return asked("net quantile", NetRows.quantile, (sev, freq, cover), alpha)
 
 
-@cell_function(SEV, FREQ, _COVER, example=_EXAMPLE)
+@cell_function(SEV, FREQ, needed(_COVER), example=_EXAMPLE)
 def PERTPREMIUM(sev: list[str], freq: list[str], cover: list[str]) -> list[Value]:
     """The pure premium of a cover, paid up front.
 
     It is the mean of what the cover pays, less the mean of the reinstatement premiums.
     """
-    return each(
-        lambda s, f, c: finite(pertq.Compound(s, f).premium(c), _INFINITE), sev, freq, cover
-    )
+    return each(lambda s, f, c: finite(recent_model(s, f).premium(c), _INFINITE), sev, freq, cover)
 
 
-@cell_function(ALPHA, SEV, FREQ, _COVER, example=(0.995, *_EXAMPLE), spills=False)
-def PERTPRICE(alpha: float, sev: str, freq: str, cover: str) -> Result:
+@cell_function(
+    ALPHA,
+    SEV,
+    FREQ,
+    needed(_COVER),
+    Argument(
+        "warned",
+        "TRUE gives the figures despite a warning, which is then in a ninth row.",
+        cells.switch,
+        optional=True,
+        blank=False,
+    ),
+    example=(0.995, *_EXAMPLE),
+    spills=False,
+)
+def PERTPRICE(alpha: float, sev: str, freq: str, cover: str, warned: bool) -> Result:
     """A table that prices a cover, in eight rows of a label and a figure.
 
     They are the expected loss, its standard deviation, the chances of attaching and of exhausting,
     the premium, the rate on line, and the quantile gross and net.
     """
-    figures = vars(pertq.Compound(sev, freq).price(cover, alpha))
-    return [[name.replace("_", " "), finite(value, _INFINITE)] for name, value in figures.items()]
+    said: list[str] = []
+    with warnings_to(said.append) if warned else nullcontext():
+        figures = vars(recent_model(sev, freq).price(cover, alpha))
+    table: list[list[Value]] = [
+        [name.replace("_", " "), finite(x, _INFINITE)] for name, x in figures.items()
+    ]
+    if warned:
+        table.append(["warning", " | ".join(dict.fromkeys(said))[:LONGEST_TEXT]])
+    return table

@@ -1,14 +1,20 @@
 """What a cell function is. Hosts, wizards and the reference are all made from `definitions()`."""
 
 import inspect
+import pickle
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from hashlib import blake2b
 from typing import Any
 
 from pertq import AccuracyWarning, PertqError
-from pertq.frontend import warnings_to
-from pertq_excel.functions.cells import failure
+from pertq.frontend import remembered, warnings_to
+from pertq_excel.functions.cells import FAILURE, failure
 from pertq_excel.functions.ranges import Argument, Result, once, spill
+
+_LARGEST_KEPT = 2**16  # bytes; a longer result is that of a batch job
+_REFERENCE = re.compile(rb"#[0-9a-f]{32}")
 
 
 @dataclass(frozen=True)
@@ -27,7 +33,21 @@ class Definition:
         return inspect.Signature([_parameter(argument) for argument in self.arguments])
 
     def call(self, *given: Any) -> Result:
-        """Never raises, since Calc would lose the message."""
+        """Never raises, since Calc would lose the message. A call made lately is not redone."""
+        try:
+            request = pickle.dumps(given)
+        except Exception:  # no cell holds such a thing, as its argument will say
+            return self._computed(given)
+        key = self.name, blake2b(request).digest()
+        if (kept := remembered(key)) is not None:
+            again: Result = pickle.loads(kept)  # a copy, which the caller may change
+            return again
+        result = self._computed(given)
+        if _lasts(request, kept := pickle.dumps(result)):
+            remembered(key, kept, len(kept))
+        return result
+
+    def _computed(self, given: tuple[Any, ...]) -> Result:
         arguments = [argument for argument in self.arguments if not argument.repeated]
         for position in range(1, len(given) - len(arguments) + 1):
             last = self.arguments[-1]
@@ -56,6 +76,15 @@ class Definition:
         function.__module__, function.__doc__ = module, self.summary
         function.__signature__ = signature  # type: ignore[attr-defined]
         return function
+
+
+def _lasts(request: bytes, result: bytes) -> bool:
+    """Whether a result is worth keeping and will hold.
+
+    A reference is saved each time that it is made, and what failed for lack of one may then work.
+    """
+    failed = FAILURE.encode() in result
+    return len(result) <= _LARGEST_KEPT and not _REFERENCE.search(request * failed + result)
 
 
 def _in_place_of_the_result(warning: str) -> None:

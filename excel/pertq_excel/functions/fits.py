@@ -9,22 +9,27 @@ from pertq import InputError
 from pertq.formulas import Array
 from pertq.frontend import shown, spec_within
 from pertq_excel.functions import cells
-from pertq_excel.functions.arguments import FAMILY, FREQ, optional
-from pertq_excel.functions.cells import LONGEST_TEXT, Value
+from pertq_excel.functions.arguments import ALPHA, FAMILY, optional
+from pertq_excel.functions.cells import LONGEST_TEXT, Value, finite
 from pertq_excel.functions.definition import cell_function
-from pertq_excel.functions.ranges import Argument, each, filled_pairs
+from pertq_excel.functions.ranges import Argument, Result, each, filled_pairs
 
 _CALIBRATED_FAMILY = optional(FAMILY, "lognormal", "Lognormal if left out.")
-
-
-@cell_function(
-    Argument("losses", "The amounts of single losses.", cells.number, whole=True),
-    FAMILY,
+_LOSSES = Argument("losses", "The amounts of single losses.", cells.number, whole=True)
+_BOUNDS = (
     Argument(
         "threshold", "The amount from which losses were collected.", cells.number, optional=True
     ),
     Argument("tail", "The amount from which a GPD takes over.", cells.number, optional=True),
     Argument("limit", "The amount at which losses were capped.", cells.number, optional=True),
+)
+_EXAMPLE = [[12], [15], [21], [34], [60], [180]]
+
+
+@cell_function(
+    _LOSSES,
+    FAMILY,
+    *_BOUNDS,
     Argument(
         "show",
         '"spec" for the spec without a note; "warnings" for all of them in short; or 1, 2, ... for '
@@ -33,7 +38,7 @@ _CALIBRATED_FAMILY = optional(FAMILY, "lognormal", "Lognormal if left out.")
         optional=True,
         blank="",
     ),
-    example=([[12], [15], [21], [34], [60], [180]], "pareto", 10),
+    example=(_EXAMPLE, "pareto", 10),
 )
 def PERTFIT(
     losses: Array,
@@ -64,9 +69,46 @@ def PERTFIT(
 
 
 @cell_function(
+    _LOSSES,
+    *_BOUNDS,
+    Argument(
+        "years",
+        "The time in which the losses came; blank for no quantiles.",
+        cells.number,
+        optional=True,
+    ),
+    optional(ALPHA, 0.999, "0.999 if left out."),
+    example=(_EXAMPLE, 10),
+    spills=False,
+)
+def PERTRANK(
+    losses: Array,
+    threshold: float | None,
+    tail: float | None,
+    limit: float | None,
+    years: float | None,
+    alpha: float,
+) -> Result:
+    """A table of the families fitted to some losses, the best first, as `pertq fit` ranks them.
+
+    The first row holds the headings. A lower AIC is better, and a difference under 2 tells nothing.
+    KS and AD are the distances of Kolmogorov-Smirnov and Anderson-Darling. A family that has no
+    fit has no numbers, and its note says why. PERTFIT gives a family's spec and warnings.
+    """
+    ranking = _fitted(losses, None, threshold, tail, limit, years=years, alpha=alpha).ranking
+    best = min((c.aic for c in ranking if c.aic is not None), default=0.0)
+    table: list[list[Value]] = [["family", "AIC above the best", "KS", "AD", "quantile", "note"]]
+    for family, _, aic, *numbers, problem in ranking:
+        figures = [None if aic is None else aic - best, *numbers]
+        values = ["" if figure is None else finite(figure) for figure in figures]
+        table.append([family, *values, problem[:LONGEST_TEXT]])
+    return table
+
+
+@cell_function(
     Argument("losses", "The loss of each scenario.", cells.anything, whole=True),
     Argument("years", "A larger loss comes once in so many years.", cells.number, whole=True),
-    FREQ,
+    Argument("freq", 'The number of losses, such as "poisson(100)".', cells.text),
     _CALIBRATED_FAMILY,
     example=([[1_000_000], [8_000_000]], [[10], [100]], "poisson(20)"),
 )
@@ -96,14 +138,19 @@ def PERTPERCENTILES(levels: Array, losses: Array, family: list[str]) -> list[Val
 
 
 def _fitted(
-    losses: Array, family: str, threshold: float | None, tail: float | None, limit: float | None
+    losses: Array,
+    family: str | None,
+    threshold: float | None,
+    tail: float | None,
+    limit: float | None,
+    **more: Any,
 ) -> pertq.Fit:
     """A cell has no room to say what was left out, so it refuses what a report would count."""
     amounts = [amount for amount in losses.flat if amount is not None]
     if not threshold and (unusable := sum(amount <= 0 for amount in amounts)):
         raise InputError(f"losses: {unusable} are zero or negative; clear them or give a threshold")
     fit: pertq.Fit = pertq.fit(
-        amounts, family, threshold=threshold, tail=tail, limit=limit, progress=False
+        amounts, family, threshold=threshold, tail=tail, limit=limit, progress=False, **more
     )
     return fit
 

@@ -1,17 +1,25 @@
-"""Cell functions on one risk cell."""
+"""Cell functions on one model: a risk cell, or any total by its spec."""
 
+import math
 from typing import cast
 
-import numpy as np
-
 import pertq
-from pertq.frontend import ModelRows
+from pertq.frontend import ModelRows, recent_model
 from pertq_excel.functions import cells
-from pertq_excel.functions.arguments import ALPHA, FREQ, MODEL, ORDER, SEV, optional
-from pertq_excel.functions.cells import LONGEST_TEXT, Value, failure, finite
+from pertq_excel.functions.arguments import (
+    ALPHA,
+    FREQ,
+    INFINITE,
+    MODEL,
+    ORDER,
+    SEV,
+    needed,
+    optional,
+)
+from pertq_excel.functions.cells import LONGEST_TEXT, TOO_LARGE, Value, failure, finite
 from pertq_excel.functions.definition import cell_function
 from pertq_excel.functions.ranges import MAX_CELLS, Argument, Result
-from pertq_excel.functions.results import by_switch, cells_of
+from pertq_excel.functions.results import asked, by_switch
 
 _NO_ORDER = -1
 _LOSS = Argument("loss", "An amount of total loss.", cells.number)
@@ -46,22 +54,15 @@ def PERTQ(
     From K = 2 on, a result more than 5% off the verified quantile is a failure, unless `check` is
     FALSE. Orders 0 and 1 are known to be rough and are not checked.
     """
-    levels, orders = np.array(alpha), np.array(K)
-    checked = np.array(check) & (orders != 0) & (orders != 1)
-    return by_switch(
-        lambda models, rows, on: models.quantile(levels[rows], orders[rows], on),
-        sev,
-        freq,
-        checked.tolist(),
-    )
+    checked = [on and order not in (0, 1) for on, order in zip(check, K, strict=True)]
+    return by_switch("quantile", ModelRows.quantile, (sev, freq), alpha, K, switches=checked)
 
 
-@cell_function(ALPHA, SEV, FREQ, ORDER, example=(0.999, *MODEL, 3))
+@cell_function(ALPHA, SEV, FREQ, needed(ORDER), example=(0.999, *MODEL, 3))
 def PERTERR(alpha: list[float], sev: list[str], freq: list[str], K: list[int]) -> list[Value]:
     """The signed relative error of order K: its value over the verified quantile, less 1."""
-    models, levels = ModelRows(sev, freq), np.array(alpha)
-    sums = cells_of(models.quantile(levels, np.array(K), check=False))
-    return list(map(_relative_error, sums, cells_of(models.quantile(levels))))
+    sums = by_switch("quantile", ModelRows.quantile, (sev, freq), alpha, K, switches=[False])
+    return list(map(_relative_error, sums, _verified(alpha, sev, freq)))
 
 
 @cell_function(
@@ -77,8 +78,8 @@ def PERTTERMS(alpha: float, sev: str, freq: str, K: int) -> Result:
 
     The first row holds the headings. The error is that of PERTERR.
     """
-    series = pertq.Compound(sev, freq).series(alpha, K)
-    [truth] = cells_of(ModelRows([sev], [freq]).quantile(alpha))
+    series = recent_model(sev, freq).series(alpha, K)
+    [truth] = _verified([alpha], [sev], [freq])
     table: list[list[Value]] = [["order", "term", "sum", "error"]]
     for order, (term, total) in enumerate(zip(series.terms, map(finite, series.sums), strict=True)):
         table.append([float(order), finite(term), total, _relative_error(total, truth)])
@@ -88,29 +89,28 @@ def PERTTERMS(alpha: float, sev: str, freq: str, K: int) -> Result:
 @cell_function(ALPHA, SEV, FREQ, example=(0.999, *MODEL))
 def PERTES(alpha: list[float], sev: list[str], freq: list[str]) -> list[Value]:
     """The expected shortfall: the mean of the quantiles above the level."""
-    shortfalls = ModelRows(sev, freq).shortfall(np.array(alpha))
-    return cells_of(shortfalls, "the mean is infinite, and so is the shortfall; use the quantile")
+    return _asked("shortfall", sev, freq, alpha)
 
 
 @cell_function(SEV, FREQ, example=MODEL)
 def PERTMEAN(sev: list[str], freq: list[str]) -> list[Value]:
     """The mean of the total loss."""
-    return cells_of(ModelRows(sev, freq).mean(), "the mean is infinite: the tail is too heavy")
+    return _asked("mean", sev, freq)
 
 
 @cell_function(SEV, FREQ, example=MODEL)
 def PERTSTDEV(sev: list[str], freq: list[str]) -> list[Value]:
     """The standard deviation of the total loss. Its square is the variance."""
-    variances = ModelRows(sev, freq).variance()
-    deviations = variances._replace(value=np.sqrt(variances.value))
-    return cells_of(deviations, "the standard deviation is infinite: the tail is too heavy")
+    variances = asked(
+        "variance", ModelRows.variance, (sev, freq), if_infinite=INFINITE["standard_deviation"]
+    )
+    return [value if isinstance(value, str) else math.sqrt(value) for value in variances]
 
 
 @cell_function(SEV, FREQ, example=MODEL)
 def PERTSKEW(sev: list[str], freq: list[str]) -> list[Value]:
     """The skewness of the total loss."""
-    skews = ModelRows(sev, freq).skewness()
-    return cells_of(skews, "the skewness is infinite: the tail is too heavy")
+    return _asked("skewness", sev, freq)
 
 
 @cell_function(_LOSS, SEV, FREQ, _INCLUSIVE, example=(5000, *MODEL))
@@ -122,14 +122,13 @@ def PERTPROB(
     This is the aggregate exceedance probability (AEP). `inclusive` matters where the amount has a
     chance of its own, as a policy limit does.
     """
-    losses = np.array(loss)
-    return by_switch(lambda models, rows, on: models.sf(losses[rows], on), sev, freq, inclusive)
+    return by_switch("sf", ModelRows.sf, (sev, freq), loss, switches=inclusive)
 
 
 @cell_function(_LOSS, SEV, FREQ, example=(5000, *MODEL))
 def PERTLIMITED(loss: list[float], sev: list[str], freq: list[str]) -> list[Value]:
     """The limited mean: the mean of the total loss if it is capped at an amount."""
-    return cells_of(ModelRows(sev, freq).limited_mean(np.array(loss)))
+    return _asked("limited_mean", sev, freq, loss)
 
 
 @cell_function(_LOSS, SEV, FREQ, example=(5000, *MODEL))
@@ -138,14 +137,15 @@ def PERTSTOPLOSS(loss: list[float], sev: list[str], freq: list[str]) -> list[Val
 
     With PERTLIMITED at the same amount it adds up to PERTMEAN.
     """
-    premiums = ModelRows(sev, freq).stop_loss(np.array(loss))
-    return cells_of(premiums, "the mean is infinite, and so is the premium; limit the losses")
+    return _asked("stop_loss", sev, freq, loss)
 
 
 @cell_function(ALPHA, SEV, FREQ, example=(0.999, *MODEL))
 def PERTMAXQ(alpha: list[float], sev: list[str], freq: list[str]) -> list[Value]:
     """The quantile of the period's largest single loss."""
-    return cells_of(ModelRows(sev, freq).largest().quantile(np.array(alpha)))
+    return asked(
+        "largest quantile", lambda rows, at: rows.largest().quantile(at), (sev, freq), alpha
+    )
 
 
 @cell_function(
@@ -162,9 +162,8 @@ def PERTMAXPROB(
 
     This is the occurrence exceedance probability (OEP).
     """
-    losses = np.array(loss)
     return by_switch(
-        lambda models, rows, on: models.largest().sf(losses[rows], on), sev, freq, inclusive
+        "largest sf", lambda rows, *x: rows.largest().sf(*x), (sev, freq), loss, switches=inclusive
     )
 
 
@@ -180,7 +179,7 @@ def PERTSAMPLE(n: float, sev: str, freq: str, seed: float) -> Result:
     """A column of random total losses. The same seed gives the same column."""
     if not 1 <= n <= MAX_CELLS:
         raise pertq.InputError(f"n must be from 1 to {MAX_CELLS}, not {n:.15g}")
-    drawn = pertq.Compound(sev, freq).sample(cast(int, n), cast(int, seed))  # it checks both
+    drawn = recent_model(sev, freq).sample(cast(int, n), cast(int, seed))  # it checks both
     column: Result = drawn[:, None].tolist()
     return column
 
@@ -194,10 +193,20 @@ def PERTCOMPARE(alpha: float, sev: str, freq: str) -> Result:
     far slower than the other functions.
     """
     table: list[list[Value]] = [["method", "quantile", "error", "note"]]
-    for method, value, error, note in pertq.Compound(sev, freq).compare(alpha):
+    for method, value, error, note in recent_model(sev, freq).compare(alpha):
         values = ["" if number is None else finite(number) for number in (value, error)]
         table.append([method, *values, note[:LONGEST_TEXT]])
     return table
+
+
+def _asked(question: str, sev: list[str], freq: list[str], *columns: list[float]) -> list[Value]:
+    ask, if_infinite = getattr(ModelRows, question), INFINITE.get(question, TOO_LARGE)
+    return asked(question, ask, (sev, freq), *columns, if_infinite=if_infinite)
+
+
+def _verified(alpha: list[float], sev: list[str], freq: list[str]) -> list[Value]:
+    orders = [_NO_ORDER] * len(alpha)
+    return by_switch("quantile", ModelRows.quantile, (sev, freq), alpha, orders, switches=[True])
 
 
 def _relative_error(value: Value, truth: Value) -> Value:

@@ -6,15 +6,31 @@ import numpy as np
 
 import pertq
 from pertq.formulas import Array
-from pertq.frontend import spec_within
+from pertq.frontend import recent_model, spec_within, warnings_to
 from pertq_excel.functions import cells
 from pertq_excel.functions.arguments import ALPHA
+from pertq_excel.functions.books import (
+    is_blank,
+    is_one_total,
+    number_or_matrix,
+    portfolio,
+    risk_cells,
+    without_blank_lines,
+)
 from pertq_excel.functions.cells import LONGEST_TEXT, Value, finite
 from pertq_excel.functions.definition import cell_function
-from pertq_excel.functions.ranges import Argument, Result, each, filled_pairs
+from pertq_excel.functions.ranges import Argument, Result, each
 
-_SEVS = Argument("sevs", "The severity of each risk cell.", cells.text, whole=True)
-_FREQS = Argument("freqs", "The frequency of each risk cell.", cells.text, whole=True)
+_SEVS = Argument(
+    "sevs", "The severity of each risk cell, or the spec of its total.", cells.text, whole=True
+)
+_FREQS = Argument(
+    "freqs",
+    "The frequency of each risk cell; blank beside a total.",
+    cells.text,
+    optional=True,
+    whole=True,
+)
 _DEPENDENCE = Argument(
     "dependence",
     'A spec such as "t(0.3, df=4)" or "contagion(0.1)", a result of PERTDEP, or the correlations '
@@ -26,6 +42,49 @@ _DEPENDENCE = Argument(
 _PORTFOLIO = ([["lognormal(0, 2)"], ["pareto(1.5, 10)"]], [["poisson(100)"], ["poisson(4)"]])
 
 
+@cell_function(
+    _SEVS,
+    _FREQS,
+    Argument(
+        "covers",
+        "The cover of each risk cell, or a tower; blank for none.",
+        cells.text,
+        optional=True,
+        whole=True,
+    ),
+    _DEPENDENCE,
+    Argument("names", "The name of each risk cell.", cells.text, optional=True, whole=True),
+    Argument(
+        "pairs",
+        "Three columns: two names, and the correlation that they have in place of the common one.",
+        cells.anything,
+        optional=True,
+        whole=True,
+    ),
+    example=(*_PORTFOLIO, [[""], ["cover(100, 900)"]], "contagion(0.1)", [["Fraud"], ["Fire"]]),
+    spills=False,
+)
+def PERTMODEL(
+    sevs: Array, freqs: Array, covers: Array, dependence: Array, names: Array, pairs: Array
+) -> Value:
+    """The spec of the total of risk cells, each net of its cover, for any other function to ask.
+
+    Give it as `sev`, and leave `freq` out: `=PERTQ(0.999, H1)`. Single cells give that one model,
+    and ranges a portfolio. Empty rows are passed over. With `names`, a labelled matrix goes by
+    them, and otherwise by the order of the rows. `pairs` always go by name, so rows may move.
+    """
+    rows = risk_cells(sevs, freqs, covers)
+    places = max(sevs.size, freqs.size, covers.size)
+    if not is_blank(names) and names.size != places:
+        raise pertq.InputError(f"there are {places} rows but {names.size} names; make them alike")
+    with warnings_to(lambda _: None):  # they come with the answers
+        if places == 1 and is_one_total(sevs, freqs, dependence, names, pairs):
+            return spec_within(recent_model(*rows[1]), LONGEST_TEXT)
+        named = {place: name for place, name in enumerate(names.flat, 1) if name}
+        book = portfolio(rows, places, dependence, named, pairs, "cell {}")
+    return spec_within(book, LONGEST_TEXT)
+
+
 @cell_function(ALPHA, _SEVS, _FREQS, _DEPENDENCE, example=(0.999, *_PORTFOLIO))
 def PERTTOTAL(alpha: list[float], sevs: Array, freqs: Array, dependence: Array) -> list[Value]:
     """The quantile of the total of risk cells, which are independent unless a dependence is given.
@@ -35,8 +94,8 @@ def PERTTOTAL(alpha: list[float], sevs: Array, freqs: Array, dependence: Array) 
     over. A row with neither a severity nor a frequency is passed over, and so is its place in a
     matrix. Any other bad row is a failure of the total.
     """
-    portfolio = _portfolio(sevs, freqs, dependence)
-    return each(lambda level: finite(portfolio.quantile(level)), alpha)
+    total = _total(sevs, freqs, dependence)
+    return each(lambda level: finite(total.quantile(level)), alpha)
 
 
 @cell_function(ALPHA, _SEVS, _FREQS, _DEPENDENCE, example=(0.999, *_PORTFOLIO), spills=False)
@@ -44,7 +103,7 @@ def PERTALLOC(alpha: float, sevs: Array, freqs: Array, dependence: Array) -> Res
     """The part of PERTTOTAL that each risk cell carries, in the shape of the range of cells.
 
     These are the Euler contributions: each cell's mean loss in the years when the total equals
-    its quantile. They add up to PERTTOTAL.
+    its quantile. They add up to PERTTOTAL. The spec of one portfolio gives a column of its cells.
     """
     return _allocation(alpha, sevs, freqs, dependence, "quantile")
 
@@ -61,7 +120,7 @@ def PERTALLOCES(alpha: float, sevs: Array, freqs: Array, dependence: Array) -> R
 @cell_function(ALPHA, _SEVS, _FREQS, example=(0.999, *_PORTFOLIO), spills=False)
 def PERTBOUNDS(alpha: float, sevs: Array, freqs: Array) -> Result:
     """The best PERTTOTAL under any dependence and, below it, the worst; to about 3 digits."""
-    return [[finite(bound)] for bound in _portfolio(sevs, freqs).bounds(alpha)]
+    return [[finite(bound)] for bound in _book(sevs, freqs, np.array(None)).bounds(alpha)]
 
 
 @cell_function(
@@ -78,12 +137,12 @@ def PERTBOUNDS(alpha: float, sevs: Array, freqs: Array) -> Result:
     spills=False,
 )
 def PERTDEP(family: str, *parameters: Array) -> Value:
-    """A dependence spec built from cells, for the last argument of PERTTOTAL and PERTALLOC.
+    """A dependence spec built from cells, for PERTMODEL, PERTTOTAL and PERTALLOC.
 
     `=PERTDEP("t", B2:F6, 4)` is a t copula with that matrix and 4 degrees of freedom. One side of
-    the matrix will do, and it may be in percent.
+    the matrix will do, and it may be in percent. Labels around it are kept, for PERTMODEL.
     """
-    values = [_number_or_matrix(given) for given in parameters]
+    values = [number_or_matrix(given) for given in parameters]
     while values and values[-1] is None:
         values.pop()
     for place, value in enumerate(values):
@@ -99,7 +158,7 @@ def PERTDEP(family: str, *parameters: Array) -> Value:
 )
 def PERTNEAREST(matrix: Array) -> Result:
     """The valid correlation matrix that is nearest to one that is not positive semi-definite."""
-    found = pertq.nearest_correlation(_without_blank_lines(np.atleast_2d(matrix)))
+    found = pertq.nearest_correlation(without_blank_lines(np.atleast_2d(matrix)))
     if isinstance(found, dict):
         return [["", *found], *([name, *row.values()] for name, row in found.items())]
     rows: Result = found.tolist()
@@ -113,7 +172,9 @@ def _allocation(
     dependence: Array,
     measure: Literal["quantile", "shortfall"],
 ) -> Result:
-    shares = _portfolio(sevs, freqs, dependence).contributions(alpha, measure)
+    shares = _book(sevs, freqs, dependence).contributions(alpha, measure)
+    if is_one_total(sevs, freqs, dependence) and freqs.item() is None:
+        return [[finite(share)] for share in shares.values()]
     results = np.full(sevs.shape if sevs.size >= freqs.size else freqs.shape, "", object)
     for place, share in shares.items():
         results.flat[int(place) - 1] = finite(share)
@@ -121,34 +182,14 @@ def _allocation(
     return allocation
 
 
-def _portfolio(sevs: Array, freqs: Array, dependence: Array = None) -> pertq.Portfolio:
-    """Risk cells are named by their places in the range, counted from 1."""
-    pairs = filled_pairs(sevs=sevs, freqs=freqs)
-    named = {str(place): specs for place, specs in pairs.items()}
-    if (given := _number_or_matrix(dependence)) is None:
-        return pertq.Portfolio(named)
-    chosen = (
-        pertq.dependence(given) if isinstance(given, str) else pertq.dependence("gaussian", given)
-    )
-    if isinstance(corr := chosen.parameters.get("corr"), np.ndarray):
-        # The matrix may have places for rows that are empty for now.
-        if len(corr) == max(sevs.size, freqs.size):
-            filled = [place - 1 for place in pairs]
-            corr = corr[np.ix_(filled, filled)]
-        chosen = pertq.dependence(chosen.name, **chosen.parameters | {"corr": corr})
-    return pertq.Portfolio(named, chosen)
+def _total(sevs: Array, freqs: Array, dependence: Array) -> Any:
+    """One model as it is, or the portfolio of rows that are named by their places."""
+    rows = risk_cells(sevs, freqs)
+    if is_one_total(sevs, freqs, dependence):
+        return recent_model(*rows[1])
+    return portfolio(rows, max(sevs.size, freqs.size), dependence)
 
 
-def _number_or_matrix(given: Array) -> Any:
-    """What one cell holds, or the rows of a range; None if all is blank."""
-    held = np.atleast_2d(np.asarray(given, object))
-    return held.item() if held.size == 1 else _without_blank_lines(held) or None
-
-
-def _without_blank_lines(held: Array) -> list[list[Any]]:
-    """A square matrix without each row and column of the same number that are both blank."""
-    if held.shape[0] != held.shape[1]:
-        return list(held.tolist())
-    filled = np.not_equal(held, np.array(None))
-    kept = (filled | filled.T).any(axis=0)
-    return list(held[np.ix_(kept, kept)].tolist())
+def _book(sevs: Array, freqs: Array, dependence: Array) -> pertq.Portfolio:
+    total = _total(sevs, freqs, dependence)
+    return total if isinstance(total, pertq.Portfolio) else pertq.Portfolio({"1": total})

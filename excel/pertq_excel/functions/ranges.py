@@ -23,6 +23,7 @@ class Argument:
 
     read:     turns what a filled cell holds into the value to compute with.
     blank:    the value of an optional argument that is blank or left out.
+    may_be_blank: it cannot be left out, since later ones are needed, but it may be blank.
     repeated: it comes last, any number of times.
     whole:    the range is one thing, such as a list of losses, and its blank cells are None.
     lists:    only on a first argument that names a family. From all that a call was given, it
@@ -35,6 +36,7 @@ class Argument:
     _: KW_ONLY
     optional: bool = False
     blank: Any = None
+    may_be_blank: bool = False
     repeated: bool = False
     whole: bool = False
     lists: Callable[[Sequence[Any]], Collection[int]] | None = None
@@ -47,7 +49,7 @@ class Argument:
                 return self.read(held, self.name)
         except InputError as error:
             return error
-        if self.optional or self.whole:
+        if self.optional or self.whole or self.may_be_blank:
             return self.blank
         return InputError(f"{self.name} is blank; fill it in")
 
@@ -141,13 +143,20 @@ def once(
     return compute(*values)
 
 
+def side_by_side(**whole: Array) -> list[tuple[Any, ...]]:
+    """The cells of whole ranges, place by place. One cell serves every place."""
+    ranges = [(name, cells) for name, cells in whole.items() if cells.size > 1]
+    if len({cells.squeeze().shape for _, cells in ranges}) > 1:
+        raise _unequal(ranges)
+    return list(
+        zip(*np.broadcast_arrays(*(cells.ravel() for cells in whole.values())), strict=True)
+    )
+
+
 def filled_pairs(**two: Array) -> dict[int, tuple[Any, Any]]:
     """The rows of two whole ranges by their places, counted from 1, without the empty rows."""
-    first, second = two.values()
-    if 1 not in (first.size, second.size) and first.squeeze().shape != second.squeeze().shape:
-        raise _unequal(list(two.items()))
     pairs = {}
-    for place, (left, right) in enumerate(np.broadcast(first.ravel(), second.ravel()), 1):
+    for place, (left, right) in enumerate(side_by_side(**two), 1):
         if left is not None and right is not None:
             pairs[place] = (left, right)
         elif left is not None or right is not None:

@@ -19,6 +19,7 @@ from pertq_excel.workbook import (
     scenarios,
     series,
     start,
+    total,
     workings,
 )
 from pertq_excel.workbook.hosts import BY_SUFFIX, CALC, EXCEL, EXCEL_BY_IMPORT, Host
@@ -37,6 +38,7 @@ _SHEETS = {
     "Scenarios": scenarios,
     "Cover": cover,
     "Workings": workings,
+    "Total": total,
 }
 
 
@@ -77,7 +79,8 @@ def _write_sheets(pages: dict[str, Page]) -> None:
     start.write(pages["Start"])
     families.write(pages["Families"])
     series.write(pages["Series"], work, model.write(pages["Model"], work))
-    risk_cells.write(pages["Risk cells"], work, pages["Correlations"])
+    book = risk_cells.write(pages["Risk cells"], work, pages["Correlations"])
+    total.write(pages["Total"], work, book)
     fitting.write(pages["Fitting"], work)
     scenarios.write(pages["Scenarios"], work)
     cover.write(pages["Cover"], work)

@@ -75,11 +75,24 @@ def scatter(
     _insert(page, chart, place, title, legend=len(lines) > 1)
 
 
-def bars(page: Page, place: Place, title: str, labels: Term, columns: dict[str, Term]) -> None:
-    chart = page.book.add_chart({"type": "column"})
+def _two_series(page: Page, kind: str, labels: Term, columns: dict[str, Term], look: Style) -> Any:
+    chart = page.book.add_chart({"type": kind})
     for (name, column), colour in zip(columns.items(), (PALE, NAVY), strict=True):
         data = {"name": name, "categories": f"={labels.text}", "values": f"={column.text}"}
-        chart.add_series(data | {"fill": {"color": colour}, "gap": 80})
+        chart.add_series(data | {"fill": {"color": colour}} | look)
+    return chart
+
+
+def tornado(page: Page, place: Place, title: str, labels: Term, sides: dict[str, Term]) -> None:
+    chart = _two_series(page, "bar", labels, sides, {"gap": 50, "overlap": 100})
+    names = {"reverse": True, "label_position": "low", "major_gridlines": {"visible": False}}
+    chart.set_y_axis(_AXIS | names | {"interval_unit": 1})
+    chart.set_x_axis(_AXIS | {"num_format": "+0.0#%;-0.0#%;0", "label_position": "high"})
+    _insert(page, chart, place, title, legend=True)
+
+
+def bars(page: Page, place: Place, title: str, labels: Term, columns: dict[str, Term]) -> None:
+    chart = _two_series(page, "column", labels, columns, {"gap": 80})
     chart.set_x_axis(_AXIS | {"major_gridlines": {"visible": False}})
     chart.set_y_axis(_AXIS | {"num_format": _SHORT_AMOUNT})
     _insert(page, chart, place, title, legend=True)

@@ -1,6 +1,7 @@
 """An insurance or reinsurance layer: its price, and the risk gross and net of it."""
 
 from pertq_excel.workbook.charts import OTHER_CURVE, Line, Place, amount_axis, chance_axis, scatter
+from pertq_excel.workbook.estimates import BLANK, estimate, show_warning, warning_on
 from pertq_excel.workbook.messages import abridge, failure_in, level_problem, show_first
 from pertq_excel.workbook.page import (
     BOLD,
@@ -17,13 +18,13 @@ from pertq_excel.workbook.page import (
     Page,
     Term,
     cells_of,
-    flat,
     level_input,
+    quoted,
 )
 from pertq_excel.workbook.risk import Risk, levels_of
 from pertq_excel.workbook.workings import Workings
 
-WIDTHS = (24, 17, 17, 17, 17, 3, 30, 20, 26)
+WIDTHS = (24, 17, 17, 17, 17, 3, 30, 20, 32)
 _TERMS = (
     ("Attachment", 1_000_000, WHOLE, "the part of each loss that is kept"),
     ("Limit", 4_000_000, WHOLE, "the most for one loss; blank for no limit"),
@@ -57,8 +58,8 @@ def write(page: Page, work: Workings) -> None:
     )
     page.put("C8", "For the sheet Model's risk, type =SeveritySpec and =FrequencySpec.", NOTE)
     cover = _terms(page)
-    prices = _prices(page, risk, cover)
-    gross, net = _gross_and_net(page, work, risk, cover)
+    prices, warning = _prices(page, work, risk, cover)
+    gross, net = _gross_and_net(page, work, risk, cover, warning)
     abridge(page, "C16", prices.text, gross.text, net.text)
     causes = map(failure_in, (prices, gross, net))
     show_first(page, "J", failure_in(cover), level_problem(risk.level), *causes)
@@ -78,22 +79,29 @@ def _terms(page: Page) -> Term:
     return page.named("CoverSpec", page.merge("C16:F16", spec, SPEC))
 
 
-def _prices(page: Page, risk: Risk, cover: Term) -> Term:
+def _prices(page: Page, work: Workings, risk: Risk, cover: Term) -> tuple[Term, Term]:
+    """The figures, and their warning."""
     page.section("H4", "Results")
-    table = page.call("PERTPRICE", *risk, cover)
-    # A failure has no second column.
-    figures = Term(
-        f"IFERROR(INDEX({table.text},0,2),{table.text})", [row[1:] for row in table.value]
+    work.section(f"{page.name}: price")
+    table = page.call("PERTPRICE", *risk, cover, quoted("TRUE"))
+    *figures, warning = cells_of(
+        # A failure has no second column.
+        work.spill(
+            "figure",
+            Term(
+                f"IFERROR(INDEX({table.text},0,2),{table.text})", [row[1:] for row in table.value]
+            ),
+        )
     )
-    column = page.spill("I5", figures, [RESULT | WHOLE])
-    for row, ((label, style), value) in enumerate(zip(_PRICES, flat(figures), strict=True), 5):
-        page.put(f"H{row}", label, BOLD if "bold" in style else None)
-        if row > 5:  # the first holds the formula
-            page.put(f"I{row}", value, RESULT | style)
-    return column
+    for row, ((label, style), figure) in enumerate(zip(_PRICES, figures, strict=True), 5):
+        shown = f'IF({figure.text}="",{figures[0].text},{figure.text})'  # Excel spills no failure
+        page.labelled(f"H{row}", label, f"I{row}", Term(shown, figure.value), RESULT | style)
+    return Term(f"I5:I{4 + len(_PRICES)}", None), warning
 
 
-def _gross_and_net(page: Page, work: Workings, risk: Risk, cover: Term) -> tuple[Term, Term]:
+def _gross_and_net(
+    page: Page, work: Workings, risk: Risk, cover: Term, warning: Term
+) -> tuple[Term, Term]:
     page.section(f"B{_TABLE_ROW - 1}", "How often a total is exceeded")
     headings = ["Once in (years)", "Chance a year", "VaR, gross", "VaR, net"]
     page.put_row(f"B{_TABLE_ROW}", headings, [HEADING | RIGHT] * len(headings))
@@ -101,14 +109,19 @@ def _gross_and_net(page: Page, work: Workings, risk: Risk, cover: Term) -> tuple
     years = page.put_column(f"B{first}", _RETURN_PERIODS, RESULT | COUNT)
     inverses = [Term(f"1/{cell.text}", 1 / cell.value) for cell in cells_of(years)]
     chances = page.put_column(f"C{first}", inverses, RESULT | LEVEL)
-    model = levels_of(chances), risk.sev, risk.freq
-    gross = page.spill(f"D{first}", page.call("PERTQ", *model), [RESULT | WHOLE])
-    net = page.spill(f"E{first}", page.call("PERTNET", *model, cover), [RESULT | WHOLE])
     work.section(f"{page.name}: gross and net")
+    covered = work.cell("net", page.call("PERTMODEL", risk.sev, risk.freq, cover))
+    levels, models = levels_of(page.far(chances)), ((risk.sev, risk.freq), (covered, BLANK))
+    gross, net = (
+        page.spill(f"{letter}{first}", estimate(page, "quantile", levels, *model), [RESULT | WHOLE])
+        for letter, model in zip("DE", models, strict=True)
+    )
+    said = [warning_on(work, page, "quantile", levels, *model) for model in models]
+    show_warning(page, work, "J5:J12", warning, *said)
     scatter(
         page,
         work,
-        Place("H14", 545, 310),
+        Place("H14", 590, 310),
         "Exceedance curves",
         amount_axis("Total loss"),
         chance_axis("Chance a year"),

@@ -10,6 +10,7 @@ from pertq_excel.workbook.charts import (
     chance_axis,
     scatter,
 )
+from pertq_excel.workbook.estimates import AMBER, estimate
 from pertq_excel.workbook.messages import (
     abridge,
     failed,
@@ -36,12 +37,12 @@ from pertq_excel.workbook.page import (
     level_input,
     quoted,
 )
-from pertq_excel.workbook.risk import Risk, figures
+from pertq_excel.workbook.risk import Risk, figures, warn_of
 from pertq_excel.workbook.workings import Workings
 
-WIDTHS = (17, 3, 25, 18, 40, 3, 26, 20, 26)
+WIDTHS = (17, 3, 25, 18, 40, 3, 26, 20, 10, 10, 18, 36)
 _FIRST, _ROOM = 6, 20_000
-_WARNINGS, _POINTS = 6, 30
+_WARNINGS, _POINTS, _RANKED = 6, 30, 10
 _FAMILIES = (
     "lognormal gpd pareto lomax weibull burr loglogistic loggamma gamma exponential empirical"
 )
@@ -83,14 +84,16 @@ def write(page: Page, work: Workings) -> None:
     freq = page.merge("E13:J13", _frequency(page, losses, used, years), SPEC)
     risk = Risk(level, sev, page.named("FittedFrequency", freq))
     results = figures(page, risk, "H", "I", 5, WHOLE)
+    warn_of(page, work, "J5:M8", risk)
+    ranking = _ranking(page, losses, *options[1:], years, level)
     use = "To use them on another sheet, type =FittedSeverity and =FittedFrequency."
     page.put("E14", f"{use} They leave out losses below the threshold.", NOTE)
     _warnings(page, spec, losses, *options)
     fitted = _chart(page, work, losses, page.far(count), sev)
     abridge(page, "E12:E13", results.text)
-    causes = map(failure_in, (results, fitted))
+    causes = map(failure_in, (results, fitted, ranking))
     show_first(page, "J", failure_in(sev), failure_in(freq), level_problem(level), *causes)
-    page.sheet.print_area("A1:J35")
+    page.sheet.print_area("A1:M46")
 
 
 def _losses(page: Page) -> Term:
@@ -127,6 +130,20 @@ def _frequency(page: Page, losses: Term, count: Term, years: Term) -> Term:
     return spec
 
 
+def _ranking(page: Page, *arguments: Term) -> Term:
+    """Returns the cell in which its failure would stand."""
+    page.section("H16", "The families, best first")
+    page.put("J16", "A difference under 2 in the AIC tells nothing.", NOTE)
+    distance = RESULT | RIGHT | {"num_format": "0.000"}
+    styles = [RESULT, RESULT | RIGHT | {"num_format": "#,##0.0"}, distance, distance]
+    styles += [RESULT | WHOLE, SPEC | {"indent": 1}]
+    found = page.call("PERTRANK", *arguments)
+    table = page.spill("H17", Term(found.text, found.value[: _RANKED + 1]), styles, headed=True)
+    page.when_failed("H17:M17", {"num_format": ";;;"})
+    abridge(page, table.text)
+    return Term("H17", "")
+
+
 def _warnings(page: Page, spec: Term, *arguments: Term) -> None:
     """Each call fits again, so a warning is asked for only if there is one above it."""
     page.section("D16", "Warnings on the fit")
@@ -143,7 +160,7 @@ def _warnings(page: Page, spec: Term, *arguments: Term) -> None:
         shown = Term(f'IF({nothing_more},"",{text})', value)
         page.merge(f"D{top}:F{top + 2}", shown, WRAP)
         nothing_more = f"LEN($D${top})<={len(none)}"
-        amber = page.book.add_format({"font_color": "#7F3F00", "bg_color": "#FFE0B2"})
+        amber = page.book.add_format(AMBER)
         rule = {"type": "formula", "criteria": f"=NOT({nothing_more})", "format": amber}
         page.sheet.conditional_format(f"D{top}", rule)
 
@@ -162,12 +179,12 @@ def _chart(page: Page, work: Workings, losses: Term, count: Term, sev: Term) -> 
     ]
     shares = [Term(f'IFERROR({k.text}/{count.text},"")', k.value / count.value) for k in ranks]
     amounts, seen = work.column("loss", largest), work.column("share seen", shares)
-    chances = page.call("PERTPROB", amounts, sev, quoted("fixed(1)"), quoted("TRUE"))
+    chances = estimate(page, "sf_inclusive", amounts, sev, quoted("fixed(1)"))
     fitted = work.spill("share fitted", chances)
     scatter(
         page,
         work,
-        Place("H16", 500, 330),
+        Place(f"H{19 + _RANKED}", 620, 330),
         "The losses and the fit",
         amount_axis("One loss") | {"log_base": 10},
         chance_axis("Share of losses this large"),

@@ -15,13 +15,13 @@ def abridge(page: Page, *areas: str) -> None:
         page.when_failed(area, {"font_color": RED, "num_format": 'General;-General;0;"n/a"'})
 
 
-def show_first(page: Page, last_column: str, *problems: Term) -> None:
+def show_first(page: Page, last_column: str, *problems: Term) -> Term:
     """Spell out, under the title, the first of the `problems` that is not empty text."""
     formula = problems[-1].text
     for problem in reversed(problems[:-1]):
         formula = f'IF({problem.text}<>"",{problem.text},{formula})'
     page.sheet.set_row(_ROW - 1, 28)
-    page.merge(f"B{_ROW}:{last_column}{_ROW}", Term(formula, ""), WRAP)
+    return page.merge(f"B{_ROW}:{last_column}{_ROW}", Term(formula, ""), WRAP)
 
 
 def failure_in(cells: Term) -> Term:

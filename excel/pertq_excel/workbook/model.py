@@ -2,6 +2,7 @@
 
 from pertq_excel.workbook.charts import Place
 from pertq_excel.workbook.choosers import FREQUENCY, SEVERITY, chooser
+from pertq_excel.workbook.estimates import estimate
 from pertq_excel.workbook.messages import abridge, failure_in, level_problem, show_first, unless
 from pertq_excel.workbook.page import (
     AMOUNT,
@@ -9,7 +10,6 @@ from pertq_excel.workbook.page import (
     COUNT,
     HEADING,
     INPUT,
-    LEVEL,
     NOTE,
     RESULT,
     RIGHT,
@@ -19,12 +19,21 @@ from pertq_excel.workbook.page import (
     level_input,
     where,
 )
-from pertq_excel.workbook.risk import Risk, distribution_chart, exceedance_chart, figures, levels_of
+from pertq_excel.workbook.risk import (
+    Risk,
+    distribution_chart,
+    exceedance_chart,
+    figures,
+    levels_of,
+    return_periods,
+    warn_of,
+)
 from pertq_excel.workbook.workings import Workings
 
 WIDTHS = (26, 14, 14, 11, 11, 3, 14, 14, 17, 3, 15, 14, 17, 17)
 _RETURN_PERIODS = (2, 5, 10, 20, 50, 100, 200, 1000, 2000, 5000, 10000)
 _TABLE_ROW = 5
+_BY_PERIOD = ("quantile", "shortfall")
 
 
 def write(page: Page, work: Workings) -> Risk:
@@ -41,15 +50,18 @@ def write(page: Page, work: Workings) -> Risk:
     page.section("H4", "Results")
     results = figures(page, risk, "H", "J", 5, AMOUNT)
     var = page.far(cells_of(results)[0])
-    exceeding = page.call("PERTPROB", loss, risk.sev, risk.freq)
-    any_loss = page.call("PERTPROB", Term("0", 0.0), risk.sev, risk.freq)
+    exceeding = estimate(page, "sf", loss, risk.sev, risk.freq)
+    any_loss = estimate(page, "sf", Term("0", 0.0), risk.sev, risk.freq)
     page.put_column("H9", ["Chance of any loss in a year", "Chance of exceeding the loss"], {})
     chances = page.put_column("J9", [any_loss, exceeding], RESULT | CHANCE)
 
     any_loss = page.far(cells_of(chances)[0])
     bands = distribution_chart(page, work, Place("B18", 680, 330), risk, var, any_loss)
     curve = exceedance_chart(page, work, Place("I18", 720, 330), risk, var)
-    periods = _return_periods(page, risk)
+    years, rarities = return_periods(page, "L", _TABLE_ROW, _RETURN_PERIODS)
+    periods = _return_periods(page, risk, years, rarities)
+    by_period = [(question, levels_of(page.far(rarities))) for question in _BY_PERIOD]
+    warn_of(page, work, "H12:J16", risk, ("sf", page.far(loss)), *by_period)
     abridge(page, "B11", "B15", "J5:J10", *(column.text for column in periods))
     typed = unless(f'{loss.text}<>""', "the loss to exceed is blank; fill it in")
     problems = [
@@ -65,21 +77,14 @@ def write(page: Page, work: Workings) -> Risk:
     return risk
 
 
-def _return_periods(page: Page, risk: Risk) -> list[Term]:
-    page.section(f"L{_TABLE_ROW - 1}", "How often a total is exceeded")
-    headings = ["Once in (years)", "Chance a year", "VaR", "TVaR"]
-    page.put_row(f"L{_TABLE_ROW}", headings, [HEADING | RIGHT] * 4)
-    first = _TABLE_ROW + 1
-    years = page.put_column(f"L{first}", _RETURN_PERIODS, INPUT | COUNT)
-    rule = {"validate": "decimal", "criteria": ">", "value": 1}
-    page.sheet.data_validation(years.text, rule | {"error_message": "Type a number above 1."})
-    inverses = [Term(f'IFERROR(1/{cell.text},"")', 1 / cell.value) for cell in cells_of(years)]
-    levels = levels_of(page.put_column(f"M{first}", inverses, RESULT | LEVEL))
+def _return_periods(page: Page, risk: Risk, years: Term, chances: Term) -> list[Term]:
+    page.put_row(f"N{_TABLE_ROW}", ["VaR", "TVaR"], [HEADING | RIGHT] * 2)
+    terms = (
+        estimate(page, question, levels_of(chances), risk.sev, risk.freq) for question in _BY_PERIOD
+    )
     return [
         page.spill(
-            f"{column}{first}",
-            where(f'{years.text}<>""', page.call(function, levels, risk.sev, risk.freq), years),
-            [RESULT | AMOUNT],
+            f"{column}{_TABLE_ROW + 1}", where(f'{years.text}<>""', term, years), [RESULT | AMOUNT]
         )
-        for column, function in (("N", "PERTQ"), ("O", "PERTES"))
+        for column, term in zip("NO", terms, strict=True)
     ]

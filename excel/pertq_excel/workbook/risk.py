@@ -1,5 +1,6 @@
 """What every sheet with a model shows of it: its figures, and charts with the level marked."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,7 +13,21 @@ from pertq_excel.workbook.charts import (
     chance_axis,
     scatter,
 )
-from pertq_excel.workbook.page import BOLD, RESULT, Page, Style, Term, cells_of, flat
+from pertq_excel.workbook.estimates import BLANK, estimate, show_warning, warning_on
+from pertq_excel.workbook.page import (
+    BOLD,
+    COUNT,
+    HEADING,
+    INPUT,
+    LEVEL,
+    RESULT,
+    RIGHT,
+    Page,
+    Style,
+    Term,
+    cells_of,
+    flat,
+)
 from pertq_excel.workbook.workings import Workings
 
 _BINS, _POINTS = 60, 30
@@ -31,11 +46,34 @@ def figures(page: Page, risk: Risk, labels: str, values: str, top: int, style: S
     page.put(f"{labels}{top}", "VaR (value at risk)", BOLD)
     names = ["TVaR (expected shortfall)", "Mean", "Standard deviation"]
     page.put_column(f"{labels}{top + 1}", names, {})
-    terms = [page.call(name, *risk) for name in ("PERTQ", "PERTES")]
-    terms += [page.call(name, risk.sev, risk.freq) for name in ("PERTMEAN", "PERTSTDEV")]
+    terms = [estimate(page, *question, risk.sev, risk.freq) for question in _questions(risk)]
     column = page.put_column(f"{values}{top}", terms, RESULT | style)
     page.put(f"{values}{top}", terms[0], RESULT | style | BOLD)
     return column
+
+
+def warn_of(page: Page, work: Workings, area: str, risk: Risk, *more: tuple[str, Term]) -> None:
+    """Show the first warning on the `figures`, or on `more` questions with their arguments."""
+    work.section(f"{page.name}: warnings")
+    questions = [*_questions(risk), *more]
+    said = [warning_on(work, page, *question, risk.sev, risk.freq) for question in questions]
+    show_warning(page, work, area, *said)
+
+
+def _questions(risk: Risk) -> list[tuple[str, Term]]:
+    moments = [("mean", BLANK), ("standard_deviation", BLANK)]
+    return [("quantile", risk.level), ("shortfall", risk.level), *moments]
+
+
+def return_periods(page: Page, letter: str, row: int, periods: Sequence[int]) -> tuple[Term, Term]:
+    """Two columns under their headings: the years, which are inputs, and their chances."""
+    page.section(f"{letter}{row - 1}", "How often a total is exceeded")
+    page.put_row(f"{letter}{row}", ["Once in (years)", "Chance a year"], [HEADING | RIGHT] * 2)
+    years = page.put_column(f"{letter}{row + 1}", periods, INPUT | COUNT)
+    rule = {"validate": "decimal", "criteria": ">", "value": 1}
+    page.sheet.data_validation(years.text, rule | {"error_message": "Type a number above 1."})
+    inverses = [Term(f'IFERROR(1/{cell.text},"")', 1 / cell.value) for cell in cells_of(years)]
+    return years, page.put_column(f"{chr(ord(letter) + 1)}{row + 1}", inverses, RESULT | LEVEL)
 
 
 def exceedance_chart(page: Page, work: Workings, place: Place, risk: Risk, var: Term) -> Term:
@@ -50,7 +88,9 @@ def exceedance_chart(page: Page, work: Workings, place: Place, risk: Risk, var: 
         for step in range(_POINTS + 1)
     ]
     chances = work.column("chance", grid)
-    losses = work.spill("total loss", page.call("PERTQ", levels_of(chances), risk.sev, risk.freq))
+    losses = work.spill(
+        "total loss", estimate(page, "quantile", levels_of(chances), risk.sev, risk.freq)
+    )
     corner_x = work.column("mark: loss", [cells_of(losses)[0], var, var])
     corner_y = work.column("mark: chance", [beyond, beyond, cells_of(chances)[-1]])
     known = f"ISNUMBER({var.text})"
@@ -70,7 +110,7 @@ def distribution_chart(
     """
     work.section(f"{page.name}: distribution")
     edges = _edges(page, work, risk, var, any_loss)
-    above = work.spill("chance above", page.call("PERTPROB", edges, risk.sev, risk.freq))
+    above = work.spill("chance above", estimate(page, "sf", edges, risk.sev, risk.freq))
     heights = [
         Term(f'IFERROR(MAX({left.text}-{right.text},0),"")', max(left.value - right.value, 0))
         for left, right in pairwise(cells_of(above))
@@ -94,7 +134,9 @@ def _edges(page: Page, work: Workings, risk: Risk, var: Term, any_loss: Term) ->
     """Equal bands from below the best years to beyond both the VaR and most years with a loss."""
     most = Term(f'IFERROR(1-MAX({any_loss.text}/20,1E-9),"")', 1 - any_loss.value / 20)
     levels = work.column("level", [0.0001, most])
-    low, high = cells_of(work.spill("total loss", page.call("PERTQ", levels, risk.sev, risk.freq)))
+    low, high = cells_of(
+        work.spill("total loss", estimate(page, "quantile", levels, risk.sev, risk.freq))
+    )
     top = max(high.value, var.value)
     highest = f"MAX({high.text}+0,{var.text}+0)"
     ends = [

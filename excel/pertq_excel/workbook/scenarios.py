@@ -1,6 +1,7 @@
 """From statements on large losses to a model."""
 
 from pertq_excel.workbook.charts import Place
+from pertq_excel.workbook.estimates import estimate
 from pertq_excel.workbook.messages import abridge, failure_in, level_problem, show_first
 from pertq_excel.workbook.page import (
     HEADING,
@@ -17,10 +18,10 @@ from pertq_excel.workbook.page import (
     level_input,
     quoted,
 )
-from pertq_excel.workbook.risk import Risk, exceedance_chart, figures
+from pertq_excel.workbook.risk import Risk, exceedance_chart, figures, warn_of
 from pertq_excel.workbook.workings import Workings
 
-WIDTHS = (30, 18, 17, 19, 3, 28, 20, 28)
+WIDTHS = (30, 18, 17, 19, 3, 28, 20, 36)
 _EXAMPLES = (("A serious outage", 1_000_000, 10), ("A data centre is lost", 8_000_000, 100))
 _FIRST, _ROOM = 12, 6
 _FAMILIES = "lognormal pareto lomax gpd weibull loglogistic gamma burr"
@@ -62,15 +63,16 @@ def write(page: Page, work: Workings) -> None:
 
     page.section("G4", "Results")
     results = figures(page, risk, "G", "H", 5, WHOLE)
+    warn_of(page, work, "I4:I9", risk)
     var = page.far(cells_of(results)[0])
-    curve = exceedance_chart(page, work, Place(f"G{_FIRST - 1}", 545), risk, var)
+    curve = exceedance_chart(page, work, Place(f"G{_FIRST - 1}", 600), risk, var)
     abridge(page, sizes.text, counts.text, results.text)
     causes = map(failure_in, (results, curve))
     show_first(page, "I", failure_in(freq), failure_in(risk.sev), level_problem(level), *causes)
 
 
 def _periods_met(page: Page, losses: Term, rate: Term, sev: Term) -> None:
-    chances = page.call("PERTPROB", losses, sev, quoted("fixed(1)"))
+    chances = estimate(page, "sf", losses, sev, quoted("fixed(1)"))
     years = [[1 / (rate.value * p) if isinstance(p, float) else ""] for p in flat(chances)]
     periods = Term(f'IFERROR(1/({rate.text}*{chances.text}),"")', years)
     page.spill(f"E{_FIRST}", periods, [RESULT | {"num_format": "#,##0.0"}])

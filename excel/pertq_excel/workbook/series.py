@@ -1,8 +1,10 @@
 """The series of the sheet Model's risk, order by order."""
 
 from pertq.frontend import MAX_ORDER
+from pertq_excel.functions.cells import FAILURE
 from pertq_excel.workbook.charts import DOTTED, Line, Place, scatter
-from pertq_excel.workbook.messages import abridge, failure_in, level_problem, show_first
+from pertq_excel.workbook.estimates import estimate, show_warning, warning_on
+from pertq_excel.workbook.messages import abridge, failed, failure_in, level_problem, show_first
 from pertq_excel.workbook.page import (
     AMOUNT,
     BOLD,
@@ -16,11 +18,12 @@ from pertq_excel.workbook.page import (
     Style,
     Term,
     cells_of,
+    quoted,
 )
 from pertq_excel.workbook.risk import Risk
 from pertq_excel.workbook.workings import Workings
 
-WIDTHS = (19, 19, 19, 17, 13, 3, 30, 22, 28)
+WIDTHS = (19, 19, 19, 17, 13, 3, 30, 22, 36)
 _ERROR: Style = RIGHT | {"num_format": "+0.000000%;-0.000000%;0%", "shrink": True}
 _TABLE_ROW = 11
 
@@ -38,14 +41,19 @@ def write(page: Page, work: Workings, risk: Risk) -> None:
 
     page.section("H4", "Results")
     rows = [
-        ("VaR, verified", page.call("PERTQ", *risk), AMOUNT | BOLD),
-        ("VaR, by the series", page.call("PERTQ", *risk, order), AMOUNT),
+        ("VaR, verified", estimate(page, "quantile", *risk), AMOUNT | BOLD),
+        ("VaR, by the series", page.call("PERTQ", *risk, order, quoted("FALSE")), AMOUNT),
         ("Error of the series", page.call("PERTERR", *risk, order), _ERROR),
     ]
     results = [
         page.labelled(f"H{row}", label, f"I{row}", term, RESULT | style)
         for row, (label, term, style) in enumerate(rows, 5)
     ]
+    work.section(f"{page.name}: warnings")
+    checked = work.cell("checked", page.call("PERTQ", *risk, order))
+    refusal = f"AND(ISNUMBER({page.far(results[1]).text}),{failed(checked)})"
+    doubt = Term(f'IF({refusal},MID({checked.text},{len(FAILURE) + 2},999),"")', "")
+    show_warning(page, work, "J4:J9", warning_on(work, page, "quantile", *risk), doubt)
     abridge(page, "C7:C8", "I5:I7")
     table = _orders(page, work, risk)
     causes = map(failure_in, (*results, *table))

@@ -4,6 +4,7 @@ import pertq
 from pertq_excel.functions import definitions
 from pertq_excel.functions.cells import FAILURE
 from pertq_excel.reference import usage
+from pertq_excel.workbook.estimates import AMBER
 from pertq_excel.workbook.page import (
     AMOUNT,
     BOLD,
@@ -22,11 +23,12 @@ from pertq_excel.workbook.page import (
 WIDTHS = (80, 98)
 _SHEETS = {
     "Model": "One risk: its VaR, TVaR, mean, standard deviation and distribution.",
-    "Risk cells": "Several risks: their total under a dependence, and who carries how much of it.",
+    "Risk cells": "Risks and their covers: the total under a dependence, and who carries it.",
+    "Total": "That total's return periods, its curves gross and net, and its tornado.",
     "Families": "The distributions that are installed.",
     "Correlations": "Pairs of risk cells that have a correlation of their own.",
     "Series": "How the orders of the series approach the VaR of the sheet Model.",
-    "Fitting": "From a list of losses to a model, with warnings on the fit.",
+    "Fitting": "From a list of losses to a model, with its warnings and the families ranked.",
     "Scenarios": "From statements such as 1m once in 10 years to a model.",
     "Cover": "An insurance or reinsurance layer: its price, and VaR gross and net.",
     "Workings": "What the charts and lists are made from.",
@@ -62,6 +64,7 @@ def write(page: Page) -> None:
         ("Result", RESULT, "A formula."),
         (f"{FAILURE} and a cause", RESULT, "No number could be given. SUM would skip this text."),
         ("n/a", RESULT | {"font_color": RED}, "The same in short. The cause is under the title."),
+        ("Warning", RESULT | AMBER, "The number beside it is doubtful, for this reason."),
     ]
     for sample, style, meaning in legend:
         row += 1

@@ -36,6 +36,19 @@ class Workings:
         """One formula for a whole column."""
         return self._page.far(self._page.spill(self._headed(heading), term, [_CELL]))
 
+    def table(self, term: Term) -> list[Term]:
+        """One formula for several columns, whose first row holds their headings."""
+        tops = [self._headed(str(heading)) for heading in term.value[0]]
+        self._page.spill(tops[0], term, [_CELL] * len(tops))
+        ends = (f"{top.rstrip('0123456789')}{_TOP + len(term.value) - 1}" for top in tops)
+        return [
+            self._page.far(Term(f"{top}:{end}", [[row[at]] for row in term.value]))
+            for at, (top, end) in enumerate(zip(tops, ends, strict=True))
+        ]
+
+    def named(self, name: str, term: Term) -> Term:
+        return self._page.named(name, self._page.put(self._headed(name), term, _CELL))
+
     def _headed(self, heading: str) -> str:
         letter = xl_col_to_name(self._next)
         self._page.sheet.set_column(self._next, self._next, 20)
