@@ -28,9 +28,9 @@ _ENDLESS = 1e15  # times the usual largest loss: a loss that the outline takes a
 class CompoundLattice(HasCurve):
     """It is quick to make, since all that it works out is kept by the cells."""
 
-    def __init__(self, cells: Cells, effort: int | None = None) -> None:
-        """It tries at most `effort` grids."""
-        self._effort = effort
+    def __init__(self, cells: Cells, is_second: bool = False) -> None:
+        """As a second opinion it tries only the short grids."""
+        self.is_second = is_second
         self.cells, self.memory = cells, cells.memory
         self.aim = self.aim if len(cells.each) == 1 else 1e-6 / LIMIT
 
@@ -46,7 +46,7 @@ class CompoundLattice(HasCurve):
         return fences.compound_tail(self.cells, x, upper)
 
     def grids(self) -> Sequence[Grid]:
-        return FINE[: self._effort]
+        return FINE[:2] if self.is_second else FINE
 
     def ceiling(self) -> float:
         return float(self.cells.most())
@@ -170,9 +170,8 @@ class CompoundLattice(HasCurve):
         # The mass that is not listed, with the digits of a small one.
         rest = -np.expm1(losses.counts.log_pgf(losses.any_loss)) - chances[values > 0].sum()
         if exact:
-            curve = Curve.straight(np.array([0, top * (1 + 1e-9)]), np.full(2, rest), noise + EPS)
-        else:
-            curve = self._unlisted(top, grid, listing, float(rest), singles)
+            return Curve.of_atoms(values, chances, rest, top, noise)
+        curve = self._unlisted(top, grid, listing, float(rest), singles)
         return curve.with_atoms(values, chances)
 
     def _unlisted(
@@ -182,17 +181,17 @@ class CompoundLattice(HasCurve):
         shift, (_, (chances,), noise) = axis.shift(), listing.atoms
         each = axis.transform(self._masses(top, grid))
         logs = losses.counts.log_pgf(each, axis.first > 0) + shift
-        u, listed = -expm1(logs), 0.0 if listing.years else chances.sum()
-        unlisted = each
+        u, sharp, unlisted = -expm1(logs), 0.0, each
+        listed = 0.0 if listing.years else chances.sum()
         for i, years in enumerate(listing.years):
             # Where every loss is an atom in the window, the two transforms are the same.
             alike = years.kept.all() and not losses.families
             kept = each if alike else axis.transform(self._masses(top, grid, i))
-            u += years.chance(losses, kept, shift)
+            sharp += years.chance(losses, kept, shift)
             listed += years.chance(losses)
             unlisted = unlisted if i else each - kept
         if listing.years:
-            u -= chances.sum()
+            u += sharp - chances.sum()
             noise += axis.noise(EPS * listed / axis.rise)
         if not singles:
             noise += axis.noise(EPS * u / axis.rise)
@@ -211,7 +210,18 @@ class CompoundLattice(HasCurve):
         moves = (
             abs(losses.counts.usual @ each[:, -1].real) / 2
         )  # at the highest frequency, u = 2 P(odd)
-        bias = self.stairs.bias(axis, np.diff(tails, prepend=mass), top, float(listed), moves)
+        masses = np.diff(tails, prepend=mass)
+
+        def on_atoms() -> Floats:
+            if not losses.families:
+                return masses
+            years = atoms.Years(losses.values <= top)
+            u = axis.transform(losses.atoms_on(axis, years.kept))
+            return axis.values(
+                years.chance(losses, u, shift) - (sharp if listing.years else listed)
+            )
+
+        bias = self.stairs.bias(axis, masses, top, float(listed), moves, on_atoms)
         return Curve.of_lattice(axis, tails, mass, noise, bias, moves)
 
     def _check(self, axis: Axis, tails: Floats, mass: float, listed: atoms.Atoms) -> None:
@@ -245,7 +255,14 @@ class CompoundLattice(HasCurve):
         noise = axis.noise(
             (EPS * (1 + abs(axis.shift(1))) + self.losses.counts.noise()) * lines[0] / axis.rise
         )
-        return Parts(listing.atoms._replace(noise=noise), means, axis, axis.values(lines))
+        if clear := len(listing.years) == 1 and listing.years[0].chances is None:
+            masses = self.losses.atoms_on(self.axis(top, grid), kept := listing.years[0].kept, True)
+            for _ in range(grid.level):
+                masses = axis.halved(masses)
+            lines -= atoms.spectra(self.losses, axis, masses, self.losses.lost(kept))
+        return Parts(
+            listing.atoms._replace(noise=noise), means, axis, axis.values(lines), 0.0, clear
+        )
 
 
 def _constant(cell: Cell) -> float:
@@ -266,7 +283,7 @@ def _with_constants(parts: Parts, fixed: Floats, varies: Array) -> Parts:
     (values, table, noise), shift = parts.atoms, float(fixed.sum())
     masses = widened(parts.masses) if parts.axis else parts.masses
     listed = atoms.Atoms(values + shift, widened(table), noise)
-    return Parts(listed, widened(parts.means), parts.axis, masses, shift)
+    return Parts(listed, widened(parts.means), parts.axis, masses, shift, parts.clear)
 
 
 def _kept(listing: Listing) -> Array:

@@ -76,7 +76,9 @@ class Bound(NamedTuple):
         points = np.arange(-self.axis.lead, self.last + 1)
         edge = points == self.last
         rows = np.zeros((1 + with_edge, self.size))
-        rows[:, points] = np.array([1 - (1 - self.share) * edge, edge * self.share])[: len(rows)]
+        rows[:, points] = np.array([1 - (1 - self.share) * edge, edge * self.share * self.astray])[
+            : len(rows)
+        ]
         rows[:, points] *= np.exp(self.waves()[0].real * points)
         weights: Complexes = np.fft.ifft(rows)
         return weights
@@ -228,7 +230,7 @@ class JointLattice:
             listed = (abs(chances).max(axis=0) > NOISE / 1e3) & (values <= top * (1 + ON_ATOM))
             values, chances = values[listed], chances[:, listed]
         if not smooth:
-            flat = Curve.straight(np.array([0.0, top * (1 + 1e-9)]), np.zeros(2), NOISE)
+            flat = Curve.of_atoms(values[:0], values[:0], 0.0, top, NOISE)
             return [Stretch(flat, values, own) for own in chances]
         axis = smooth.coarser(grid.level)
         rest = masses(axis, np.ones(len(points.money), bool))
@@ -242,7 +244,7 @@ class JointLattice:
             listed = np.exp(losses.counts.log_pgf(losses.lost(on))) if unit else 0.0
             chances_to_move = np.minimum(points.money / axis.step, 0.5) * points.masses
             moves = abs(gross.counts.usual[points.rows] @ chances_to_move)
-            bias = self._total.stairs.bias(axis, rest[0], top, listed, moves)
+            bias = self._total.stairs.bias(axis, rest[0], top, listed, moves, lambda: rest[0])
         return [
             Stretch(Curve.of_lattice(axis, -own.cumsum(), 0.0, NOISE, bias, moves), values, atoms)
             for own, atoms in zip(rest, chances, strict=True)
