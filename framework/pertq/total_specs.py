@@ -118,7 +118,7 @@ def refuse_lone_severity(given: Any) -> None:
     word = _FIRST_WORD.match(tidy(given[:80])) if isinstance(given, str) else None
     if not is_total(given) and (not word or kind_of_spec(word[1]) == "severity"):
         raise InputError(
-            'the frequency is blank; a severity needs a frequency after it, such as "poisson(100)"'
+            'freq is blank; a severity needs a frequency after it, such as "poisson(100)"'
         )
 
 

@@ -23,7 +23,7 @@ from pertq_excel.functions import definitions
 from pertq_excel.workbook.book import write_workbook
 
 RELEASED_SHEETS = ["Start", "Model", "Risk cells", "Families"]
-ADDED_SHEETS = ["Correlations", "Series", "Fitting", "Scenarios", "Cover", "Workings"]
+ADDED_SHEETS = ["Correlations", "Series", "Fitting", "Scenarios", "Cover", "Workings", "Total"]
 
 
 @pytest.fixture
@@ -243,3 +243,18 @@ def test_the_doctor_on_files_that_are_no_such_workbook(run, windows, books, tmp_
     assert "cannot be read" in problems(run, "text.xlsm")[0]
     assert "lacks xlwings' macros" in problems(run, "renamed.xlsm")[0]
     assert run("excel", "doctor", "absent.xlsm")[0] == 2
+
+
+def test_the_doctor_tells_a_workbook_for_calc_from_one_for_the_add_in(
+    run, windows, books, tmp_path
+):
+    assert "Excel shows #NAME?" in run("excel", "doctor", books[1])[1]
+    plain = openpyxl.Workbook()
+    plain.active["A1"] = "=PERTQ(0.99, B1)"
+    plain.save(tmp_path / "plain.xlsx")
+    assert "in Excel the add-in" in run("excel", "doctor", "plain.xlsx")[1]
+
+    link = '<Relationship Target="file:///D:\\Zo%C3%A9\\pertq.xlam" TargetMode="External"/>'
+    with zipfile.ZipFile(tmp_path / "plain.xlsx", "a") as archive:
+        archive.writestr("xl/externalLinks/_rels/externalLink1.xml.rels", link)
+    assert "looks for the add-in at" in problems(run, "plain.xlsx")[0]

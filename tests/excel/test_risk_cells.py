@@ -52,6 +52,12 @@ def test_independent_risk_cells(book):
     assert parts == near(0.75 * np.array([var[2], 1, tvar[2], 1]), 1e-5)
 
 
+def test_a_new_level_alone_saves_the_spec_that_the_total_refers_to(book):
+    """The workbook was written with another cache folder than Calc's worker has."""
+    book.type("Risk cells!C4", "99%")
+    assert book.value(TOTAL) == near(book.value("Total!D11"))
+
+
 def test_sixty_rows_with_covers_and_their_total(book, layout):
     only(book, *(gamma(0.5, f"R{row}", "cover(share=75%)") for row in range(60)))
     assert 4 * book.value(TOTAL) == var_of(30)
@@ -62,6 +68,13 @@ def test_sixty_rows_with_covers_and_their_total(book, layout):
     gross, net = drawn(book, layout["Total"])
     assert (gross[-1], net[-1]) == ((var_of(30), 0.001), (near(gross[-1][0] / 4, 1e-5), 0.001))
     assert column(book, "Total!L6:L14") == [near(0.01 / 60, 1e-4)] * 9
+
+
+def test_under_annual_terms_the_tvar_by_period_comes_on_request(book):
+    only(book, gamma(1, cover="cover(annual_limit=0.5)"))
+    assert column(book, "Total!F6:F14") == [""] * 9
+    book.type("Total!C18", "always")
+    assert book.value("Total!F14") == near(np.log(1000) + 1 - 0.5, 1e-5)
 
 
 def test_the_tornado(book):
@@ -94,12 +107,12 @@ def test_rows_move_come_and_go_and_the_total_stays_right(book):
     assert book.value("Risk cells!E4") == ""
 
     book.move("Risk cells!B11:E11", "Risk cells!B90")
-    assert book.value(TOTAL) == book.value(SAID) == Failure("below the row Total")
+    assert [book.value(TOTAL), book.value(SAID)] == [Failure("below the row Total")] * 2
     book.move("Risk cells!B90:E90", "Risk cells!B11")
     book.insert_rows("Risk cells!A20:A61")
     assert book.value(TOTAL) == var_of(5)
     book.insert_rows("Risk cells!A20")
-    assert book.value(TOTAL) == book.value(SAID) == Failure("room for 100 rows")
+    assert [book.value(TOTAL), book.value(SAID)] == [Failure("room for 100 rows")] * 2
     book.delete_rows("Risk cells!A20")
     book.delete_rows("Risk cells!A10")
     assert book.value(TOTAL) == Failure("lost its heading")
@@ -117,12 +130,14 @@ def test_a_correlation_stays_with_its_pair(book):
     assert abs(total - due) < 1.5 * margin < 0.01 * due
     assert total == round(total, -int(np.floor(np.log10(margin))) + 1)
 
+    assert 0 < book.value("Risk cells!I9") < 0.05 * due
+
     book.move("Risk cells!B11:E12", "Risk cells!B12")
     book.fill("Risk cells!B11:E11", [["new", "constant(100)", "fixed(1)", ""]])
     assert book.value(TOTAL) - 100 == near(due, 0.01)
     book.insert_rows("Correlations!A6")
     book.move("Risk cells!B12:E12", "Risk cells!B20")
-    moved = pertq.total(book.value("Total!C15"))
+    moved = pertq.total(book.value("Total!C16"))
     assert list(moved.cells) == ["new", "b", "a"]
     assert moved.dependence.parameters["corr"].tolist() == [[1, 0, 0], [0, 1, 0.9], [0, 0.9, 1]]
 

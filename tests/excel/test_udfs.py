@@ -1,6 +1,7 @@
 """The xlwings adapter: the VBA that xlwings writes, and what its converters make of cells."""
 
 import datetime
+import math
 import os
 import re
 import textwrap
@@ -150,7 +151,7 @@ def test_an_exception_becomes_text(monkeypatch):
     found = functions.PERTMEAN(SEV, "poisson(12.34)")
     assert re.match("#PERTQ! PERTMEAN .*ZeroDivisionError", found)
     monkeypatch.undo()
-    assert functions.PERTMEAN("constant(1)", "poisson(12.34)") == near(12.34)
+    assert functions.PERTMEAN(SEV, "poisson(12.34)") == near(12.34 * math.e**2)
 
 
 def test_other_peoples_plugins_appear(tmp_path):

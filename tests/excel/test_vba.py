@@ -67,27 +67,17 @@ Public Function CallUDF(module, called, values)
     Next
 End Function
 """
-OLE = """
-Public current
-Sub CoRegisterMessageFilter(ByVal newFilter, ByRef oldFilter)
-    oldFilter = IIf(IsEmpty(current), 7, current)
-    current = newFilter
-End Sub
-"""
 STARTS = "Function XLPy()\nSet XLPy = New Server\nEnd Function"
 FAILS = 'Function XLPy()\nErr.Raise 1, , "Could not load"\nEnd Function'
 
 
 def interpreter(**modules):
-    """pyopenvba's, which knows no attribute of a procedure, and can call no library."""
+    """pyopenvba's, which knows no attribute of a procedure."""
     application = ExcelApplication()
     application.add_workbook()
     application.add_module(SERVER, name="Server", kind="class")
-    application.add_module(OLE, name="ole")
     for name, source in modules.items():
-        application.add_module(
-            re.sub(r"Attribute \w+\..*\n|Private Declare .*\n.*\n", "", source), name=name
-        )
+        application.add_module(re.sub(r"Attribute \w+\..*\n", "", source), name=name)
     return application
 
 
@@ -135,14 +125,29 @@ def test_a_formula_without_a_value_is_not_calculated_yet(area, held, pending):
     assert application.evaluate(f'pertq_pending(Range("{area}"), {held})') is pending
 
 
-@pytest.mark.parametrize("function", ["PERTLIST", "FAILING"])
-def test_excels_message_filter_is_off_during_a_call_only(function):
-    source = vba.modules(False)[vba.FUNCTIONS_MODULE]
-    source += 'Function FAILING()\nFAILING = pertq_ask("", Array(), Array())\nEnd Function'
-    source = source.replace("pertq_ask = server", "Note called\npertq_ask = server")
-    note = 'Sub Note(called)\nduring = current\nIf called = "" Then Err.Raise 5\nEnd Sub'
-    application = interpreter(xlwings=STARTS, xlwings_udfs=source, note=f"Public during\n{note}")
-    assert (application.evaluate(f"{function}()") == Failure()) == (function == "FAILING")
+@pytest.mark.parametrize("call", ['Note("")', "Note(1 / 0)"])
+def test_excels_message_filter_is_off_during_a_call_only(call):
+    """The interpreter can call no library and lacks LongPtr, so these two are stood in for."""
+    written = vba.modules(False)
+    waiting = re.sub(r"Private Declare .*\n.*\n", "", written[vba.WAITING_MODULE])
+    ole = """
+        Public current, during
+        Sub CoRegisterMessageFilter(ByVal newFilter, ByRef oldFilter)
+            oldFilter = IIf(IsEmpty(current), 7, current)
+            current = newFilter
+        End Sub
+        Function Watched()
+            during = current
+        End Function
+        Function Note(answer)
+            Note = answer
+        End Function
+    """
+    source = re.sub(r"server\.CallUDF.*\)", f"Watched() & {call}", written[vba.FUNCTIONS_MODULE])
+    application = interpreter(
+        xlwings=STARTS, xlwings_udfs=source, ole=ole, waiting=waiting.replace("LongPtr", "Long")
+    )
+    assert application.evaluate("PERTLIST()") == (Failure("zero") if "/" in call else "")
     assert [application.evaluate(name) for name in ("during", "current")] == [0, 7]
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from excel.com_host import Server
 from excel.excel_host import NOT_AVAILABLE
@@ -48,6 +49,18 @@ def test_reference_values_blanks_and_errors_through_com(server):
     orders = server.call("PERTQ", 0.999, SEV, FREQ, [[3], [None], ["é"], [NOT_AVAILABLE]])
     assert orders == [[near(ROW["order3"])], [VERIFIED], [Failure("K", "é")], [Failure("#N/A")]]
     assert server.call("PERTQ", 0.999, SEV, FREQ, NOT_AVAILABLE) == Failure("K", "#N/A")
+
+
+def test_a_long_portfolio_and_its_questions_through_com(server):
+    """Thirty exponential losses, of which half is kept, add up to a gamma."""
+    names = [[f"Zoé's risk {row}"] for row in range(30)]
+    sevs = [["exponential(2)"]] * 30
+    spec = server.call("PERTMODEL", sevs, "fixed(1)", "cover(share=0.5)", None, names)
+    due = stats.gamma.ppf(0.99, 30)
+    assert len(spec) < 255 and server.call("PERTQ", 0.99, spec) == near(due, 1e-5)
+    shown = [["value", "warning"]]
+    part = server.call("PERTESTIMATE", "contributions", 0.99, spec, None, shown, *names[7])
+    assert part == [[near(due / 30, 1e-5), ""]]
 
 
 def test_more_than_65535_rows_pass_through_com(server):

@@ -200,8 +200,9 @@ def test_a_figure_with_a_warning_shows_both(book):
     book.type("Risk cells!C11", doubtful)
     assert book.value("Risk cells!F11") == near(6 * mean)
     assert book.value("Risk cells!C6") == near(book.value("Risk cells!G11"), 1e-5)
-    boxes = ["Model!H12", "Series!J4", "Cover!J5", "Risk cells!E4", "Risk cells!M11", "Total!B17"]
+    boxes = ["Model!H12", "Series!J4", "Cover!J5", "Risk cells!E4", "Risk cells!M11", "Total!B19"]
     assert [box for box in boxes if "mean=, sd=" not in book.value(box)] == []
+    assert book.value("Series!D15") == near(book.value("Series!I6"))
     assert book.value("Risk cells!M12") == book.value(f"Model!{MESSAGE}") == ""
 
 

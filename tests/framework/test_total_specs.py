@@ -212,7 +212,7 @@ def test_columns_mix_totals_and_pairs():
     sevs, freqs = [BOOK, "gamma(4, 10)", BOOK, "levy", BOOK], ["", "fixed(1)", "", "", "fixed(1)"]
     found = ModelRows(sevs, freqs).quantile(np.array([0.9, 0.9, 0.99, 0.9, 0.9]))
     assert found.value[:3] == approx(SUM.ppf([0.9, 0.9, 0.99]))
-    assert "frequency is blank" in found.problems[3] and "no frequency" in found.problems[4]
+    assert "freq is blank" in found.problems[3] and "no frequency" in found.problems[4]
     assert pertq.quantile(0.9, BOOK) == approx(SUM.ppf(0.9))
     assert pertq.quantile(0.9, sevs[:2], [None, "fixed(1)"]) == approx([SUM.ppf(0.9)] * 2)
 
@@ -262,3 +262,9 @@ def test_a_row_of_a_table_takes_a_total(tmp_path):
     assert "Methods" in openpyxl.load_workbook(tmp_path / "report.xlsx").sheetnames
     [row] = pertq.run([{"severity": "levy", "frequency": None}]).rows
     assert "frequency is blank" in row["problem"]
+
+
+def test_a_table_takes_a_matrix_whose_names_are_in_its_spec():
+    rows = [{"name": name, "severity": CELL, "frequency": ""} for name in "abc"]
+    joined = f"gaussian({[1] * 9}, names=['c', 'b', 'a'])"
+    assert pertq.run(rows, dependence=joined).total.quantile == approx(30 * np.log(1000))

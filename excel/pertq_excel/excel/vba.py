@@ -8,6 +8,7 @@ from pertq_excel.functions.definition import Definition
 # xlwings' own import replaces the module of this name, so the two never clash.
 FUNCTIONS_MODULE = "xlwings_udfs"
 WIZARD_MODULE = "pertq_wizard"
+WAITING_MODULE = "pertq_waiting"
 ADDIN_FILE = "pertq.xlam"
 
 _LONGEST_DESCRIPTION = 255
@@ -44,9 +45,7 @@ End Sub
 _ASK = f"""
 Private Function pertq_ask(ByVal called As String, ByVal given As Variant, ByVal more As Variant)
     Dim server As Object, problem As String, values() As Variant, i As Long, k As Long
-    Dim excelFilter As LongPtr, noFilter As LongPtr
-    excelFilter = 0
-    noFilter = 0
+    Dim answered As Boolean
     On Error GoTo failed
     values = Array()
     If UBound(given) + UBound(more) > -2 Then ReDim values(0 To UBound(given) + UBound(more) + 1)
@@ -69,16 +68,18 @@ Private Function pertq_ask(ByVal called As String, ByVal given As Variant, ByVal
     On Error Resume Next
     Set server = XLPy
     problem = Err.Description
-{{borrow}}    'Without its message filter Excel waits for a cell, and asks about no OLE action.
-    If Not server Is Nothing Then CoRegisterMessageFilter noFilter, excelFilter
-    On Error GoTo failed
-    If server Is Nothing Then Err.Raise 1000, , problem
-    pertq_ask = server.CallUDF("{UDF_MODULE}", called, values)
-    If excelFilter <> 0 Then CoRegisterMessageFilter excelFilter, noFilter
-    Exit Function
+{{borrow}}    If Not server Is Nothing Then
+        pertq_wait
+        Err.Clear
+        pertq_ask = server.CallUDF("{UDF_MODULE}", called, values)
+        problem = Err.Description
+        answered = (Err.Number = 0)
+        pertq_resume
+    End If
+    If answered Then Exit Function
 failed:
-    pertq_ask = "{FAILURE} Python did not answer; run pertq excel doctor. " & Err.Description
-    If excelFilter <> 0 Then CoRegisterMessageFilter excelFilter, noFilter
+    If problem = "" Then problem = Err.Description
+    pertq_ask = "{FAILURE} Python did not answer; run pertq excel doctor. " & problem
 End Function
 
 'What is wrong with a range whose values are `held`, if anything. They are of its first area only.
@@ -170,9 +171,9 @@ def modules(addin: bool) -> dict[str, str]:
     """The source of each module by its name, with the line ends that VBA needs."""
     defined = definitions().values()
     bodies = {
-        FUNCTIONS_MODULE: _DECLARATIONS
-        + "".join(map(_wrapper, defined))
+        FUNCTIONS_MODULE: "".join(map(_wrapper, defined))
         + _ASK.format(borrow="" if addin else _BORROW),
+        WAITING_MODULE: _WAITING,
         WIZARD_MODULE: _WIZARD.format("".join(map(_description, defined))),
     }
     return {

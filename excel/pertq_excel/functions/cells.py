@@ -45,6 +45,8 @@ def content(value: Any, name: str) -> Any:
             return text or None
         if text.startswith(FAILURE):
             raise InputError(f"{name}: {text.removeprefix(FAILURE)}")
+        if text != text.upper() or text[1:2].isdigit():  # a name such as #1; errors are in capitals
+            return text
         raise InputError(f"{name} is the error {text[:20]}; mend that cell")
     if type(value) is int and 2000 <= (code := value - _ERROR_BASE) < 2100:
         error = f"the error {_ERRORS[code]}" if code in _ERRORS else "an error"

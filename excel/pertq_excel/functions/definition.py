@@ -14,6 +14,7 @@ from pertq_excel.functions.cells import FAILURE, failure
 from pertq_excel.functions.ranges import Argument, Result, once, spill
 
 _LARGEST_KEPT = 2**16  # bytes; a longer result is that of a batch job
+_FAULT = "met a fault in pertq or a plugin"
 _REFERENCE = re.compile(rb"#[0-9a-f]{32}")
 
 
@@ -59,7 +60,7 @@ class Definition:
         except (PertqError, AccuracyWarning) as error:
             return failure(error)
         except Exception as error:
-            return failure(f"{self.name} met a fault in pertq or a plugin: {error!r}")
+            return failure(f"{self.name} {_FAULT}: {error!r}")
 
     def as_function(
         self, module: str, finish: Callable[[Result], Result] = lambda result: result
@@ -84,7 +85,9 @@ def _lasts(request: bytes, result: bytes) -> bool:
     A reference is saved each time that it is made, and what failed for lack of one may then work.
     """
     failed = FAILURE.encode() in result
-    return len(result) <= _LARGEST_KEPT and not _REFERENCE.search(request * failed + result)
+    if len(result) > _LARGEST_KEPT or _FAULT.encode() in result:
+        return False
+    return not _REFERENCE.search(request * failed + result)
 
 
 def _in_place_of_the_result(warning: str) -> None:

@@ -1,10 +1,11 @@
 """Cell functions on one model: a risk cell, or any total by its spec."""
 
 import math
+from contextlib import nullcontext
 from typing import cast
 
 import pertq
-from pertq.frontend import ModelRows, recent_model
+from pertq.frontend import ModelRows, recent_model, warnings_to
 from pertq_excel.functions import cells
 from pertq_excel.functions.arguments import (
     ALPHA,
@@ -18,7 +19,7 @@ from pertq_excel.functions.arguments import (
 )
 from pertq_excel.functions.cells import LONGEST_TEXT, TOO_LARGE, Value, failure, finite
 from pertq_excel.functions.definition import cell_function
-from pertq_excel.functions.ranges import MAX_CELLS, Argument, Result
+from pertq_excel.functions.ranges import MAX_CELLS, Argument, Result, each
 from pertq_excel.functions.results import asked, by_switch
 
 _NO_ORDER = -1
@@ -70,16 +71,24 @@ def PERTERR(alpha: list[float], sev: list[str], freq: list[str], K: list[int]) -
     SEV,
     FREQ,
     optional(ORDER, 10, "The table ends there; at 10 if left out."),
+    Argument(
+        "warned",
+        "TRUE gives the table despite a warning.",
+        cells.switch,
+        optional=True,
+        blank=False,
+    ),
     example=(0.999, *MODEL, 5),
     spills=False,
 )
-def PERTTERMS(alpha: float, sev: str, freq: str, K: int) -> Result:
+def PERTTERMS(alpha: float, sev: str, freq: str, K: int, warned: bool) -> Result:
     """A table of the series: each order with its term, the sum so far and the sum's error.
 
     The first row holds the headings. The error is that of PERTERR.
     """
-    series = recent_model(sev, freq).series(alpha, K)
-    [truth] = _verified([alpha], [sev], [freq])
+    with warnings_to(lambda _: None) if warned else nullcontext():
+        model = recent_model(sev, freq)
+        series, [truth] = model.series(alpha, K), each(model.quantile, [alpha])
     table: list[list[Value]] = [["order", "term", "sum", "error"]]
     for order, (term, total) in enumerate(zip(series.terms, map(finite, series.sums), strict=True)):
         table.append([float(order), finite(term), total, _relative_error(total, truth)])

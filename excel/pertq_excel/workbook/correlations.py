@@ -3,7 +3,18 @@
 from typing import NamedTuple
 
 from pertq_excel.workbook.messages import failed, unless
-from pertq_excel.workbook.page import BOLD, HEADING, INPUT, NOTE, RESULT, RIGHT, SPEC, Page, Term
+from pertq_excel.workbook.page import (
+    BOLD,
+    HEADING,
+    INPUT,
+    NOTE,
+    RESULT,
+    RIGHT,
+    SPEC,
+    WRAP,
+    Page,
+    Term,
+)
 from pertq_excel.workbook.workings import Workings
 
 WIDTHS = (34, 34, 14, 50)
@@ -51,7 +62,7 @@ def choose(page: Page, pairs: Page, work: Workings, names: Term) -> Joining:
     own = f"AND({correlated},COUNTA({listed})>0)"
     note = (
         f'IF({is_one_of("contagion")},"Own figures leave the contagion out.",'
-        f'IF({own},"Some pairs are from the sheet Correlations.",""))'
+        f'IF({own},"Some pairs are from Correlations.",""))'
     )
     page.put("F9", Term(note, ""), NOTE)
     problem = Term(f'IF({used.text},{problem.text},"")', "")
@@ -78,7 +89,8 @@ def _write_pairs(page: Page, names: Term, used: str) -> tuple[str, Term]:
     unused = "Not in use: the dependence on the sheet Risk cells is neither gaussian nor t."
     said = f'IF({failed(Term("TotalSpec", None))},TotalSpec,"")'
     page.sheet.set_row(2, 28)
-    page.merge("B3:E3", Term(f'IF({used},{said},"{unused}")', ""), BOLD | {"text_wrap": True})
+    page.merge("B3:E3", Term(f'IF({used},{said},"")', ""), WRAP)
+    page.put("B4", Term(f'IF({used},"","{unused}")', unused), BOLD)
     # From the heading down, as the table of risk cells is, so that no move can shrink it.
     page.named(_PAIRS, Term(f"B{_TOP}:D{end}", None))
     columns = page.far(Term(f"B{_TOP}:D9999", None)).text

@@ -40,7 +40,7 @@ from pertq_excel.workbook.page import (
 from pertq_excel.workbook.risk import Risk, figures, warn_of
 from pertq_excel.workbook.workings import Workings
 
-WIDTHS = (17, 3, 25, 18, 40, 3, 26, 20, 10, 10, 18, 36)
+WIDTHS = (17, 3, 25, 18, 40, 3, 26, 20, 10, 10, 18, 46)
 _FIRST, _ROOM = 6, 20_000
 _WARNINGS, _POINTS, _RANKED = 6, 30, 10
 _FAMILIES = (
@@ -92,8 +92,8 @@ def write(page: Page, work: Workings) -> None:
     fitted = _chart(page, work, losses, page.far(count), sev)
     abridge(page, "E12:E13", results.text)
     causes = map(failure_in, (results, fitted, ranking))
-    show_first(page, "J", failure_in(sev), failure_in(freq), level_problem(level), *causes)
-    page.sheet.print_area("A1:M46")
+    show_first(page, "M", failure_in(sev), failure_in(freq), level_problem(level), *causes)
+    page.sheet.print_area("A1:P46")
 
 
 def _losses(page: Page) -> Term:
@@ -136,7 +136,7 @@ def _ranking(page: Page, *arguments: Term) -> Term:
     page.put("J16", "A difference under 2 in the AIC tells nothing.", NOTE)
     distance = RESULT | RIGHT | {"num_format": "0.000"}
     styles = [RESULT, RESULT | RIGHT | {"num_format": "#,##0.0"}, distance, distance]
-    styles += [RESULT | WHOLE, SPEC | {"indent": 1}]
+    styles += [RESULT | WHOLE, RESULT | NOTE | {"indent": 1}]
     found = page.call("PERTRANK", *arguments)
     table = page.spill("H17", Term(found.text, found.value[: _RANKED + 1]), styles, headed=True)
     page.when_failed("H17:M17", {"num_format": ";;;"})

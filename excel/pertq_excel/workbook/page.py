@@ -28,9 +28,10 @@ RESULT: Style = {"bg_color": "#EEF3FA", "border": 1, "border_color": "#FFFFFF"}
 BOLD: Style = {"bold": True}
 RIGHT: Style = {"align": "right"}
 WRAP: Style = {"text_wrap": True}
-# A very heavy tail gives amounts that no column is wide enough for, so they shrink.
-AMOUNT: Style = RIGHT | {"num_format": "#,##0.00", "shrink": True}
-WHOLE: Style = AMOUNT | {"num_format": "[>=1000]#,##0;[<0]-#,##0.00;#,##0.00"}
+# A very heavy tail gives amounts too wide for any column. They shrink, or get an exponent.
+_VAST = f"[>={10**15}]0.000E+00"
+AMOUNT: Style = RIGHT | {"num_format": f"{_VAST};#,##0.00", "shrink": True}
+WHOLE: Style = AMOUNT | {"num_format": f"{_VAST};[>=1000]#,##0;#,##0.00"}
 COUNT: Style = RIGHT | {"num_format": "#,##0"}
 CHANCE: Style = RIGHT | {"num_format": "0.000%"}
 LEVEL: Style = RIGHT | {"num_format": "0.0###%"}
@@ -93,7 +94,7 @@ class Page:
         for row, values in enumerate(term.value, top):
             for column, (value, style) in enumerate(zip(values, styles, strict=True), left):
                 if headed and row == top:
-                    style = HEADING | {"align": style.get("align", "left")}
+                    style = HEADING | {k: style[k] for k in ("align", "indent") if k in style}
                 if (row, column) == (top, left):
                     formula, form = f"={term.text}", self._format(style)
                     self.sheet.write_dynamic_array_formula(*area, formula, form, value)

@@ -42,9 +42,10 @@ from pertq_excel.workbook.rankings import Ranking
 from pertq_excel.workbook.risk_table import END, FIRST, TOP, Rows
 from pertq_excel.workbook.workings import Workings
 
-WIDTHS = (26, 33, 30, 36, 14, 15, 16, 14, 8, 14, 8, 40)
+WIDTHS = (26, 33, 30, 36, 14, 15, 16, 14, 8, 14, 8, 90)
 _CHARTED = 7
 _SHARE: Style = RESULT | RIGHT | {"num_format": "0.0%"}
+_MARGIN: Style = MARGIN | {"bg_color": "#FFFFFF"}
 _TOTAL: Style = RESULT | BOLD | {"top": 1, "top_color": NAVY}
 
 
@@ -58,6 +59,7 @@ class Book(NamedTuple):
     names: Term
     shares: Term  # of the VaR
     is_plain: str  # whether its cells are few, independent and without covers
+    has_annual_terms: str
     message: Term
 
 
@@ -98,13 +100,18 @@ def write(page: Page, work: Workings, pairs: Page) -> Book:
     page.put_column("B7", ["Sum of the cells' own", "Diversification benefit"], {})
     var = _summary(page, "C", "VaR", "quantile", level, net, own_sum)
     tvar = _summary(page, "D", "TVaR", "shortfall", level, net, own_tail_sum)
-    page.put("B9", Term('IF(COUNT(C9:D9),"The total\'s 95% interval","")', ""))
+    copula = f'AND({joining.spec.text}<>"",LEFT({joining.spec.text},9)<>"contagion")'
+    label = f'IF({copula},"The total\'s 95% interval","The total is within")'
+    page.put("B9", Term(f'IF(COUNT(C9:D9),{label},"")', ""))
     allocations = ("contributions", "shortfall_contributions")
     parts, tail_parts = (
         by_row(q.replace("_", " "), q, level, net, "rounded", rows.places) for q in allocations
     )
     shares = _allocation(page, work, "IJ", parts, var)
     _allocation(page, work, "KL", tail_parts, tvar)
+    for letter, question in zip("IK", allocations, strict=True):
+        margins = by_row("margin", question, level, net, "margin", rows.places).text
+        page.put(f"{letter}9", Term(f'IF(COUNT({margins}),MAX({margins}),"")', ""), _MARGIN)
     warnings = [
         warning_on(work, page, question, level, net, BLANK)
         for question in ("quantile", "shortfall")
@@ -127,8 +134,18 @@ def write(page: Page, work: Workings, pairs: Page) -> Book:
         *map(failure_in, (tvar, tail_parts)),
     )
     few = f'COUNT({rows.places.text})<=10,{joining.spec.text}="",{net.text}={gross.text}'
+    found = "+".join(f'ISNUMBER(FIND("{word}",{specs.text}))' for word in ("annual_", "reinstate"))
+    annual = f"SUMPRODUCT({found})>0"
     return Book(
-        level, net, gross, page.far(var), rows.names, shares, f"AND({few})", page.far(message)
+        level,
+        net,
+        gross,
+        page.far(var),
+        rows.names,
+        shares,
+        f"AND({few})",
+        annual,
+        page.far(message),
     )
 
 
@@ -160,7 +177,9 @@ def _total_spec(page: Page, rows: Rows, covers: Term, joining: correlations.Join
     formula = f"IF({joining.correlated},{with_pairs},{spec.text})"
     for problem in (joining.problem, rows.problem):
         formula = f'IF({problem.text}<>"",{problem.text},{formula})'
-    return Term(formula, spec.value)
+    # A colleague's computer lacks what a reference stands for. Any new question makes it again.
+    questions = "PortfolioLevel,TotalPeriods,ShowTVaR,TornadoBy"
+    return Term(f"IF(COUNTA({questions})>=0,{formula})", spec.value)
 
 
 def _summed(page: Page, letter: str, column: Term, rows: Rows) -> Term:
@@ -193,17 +212,13 @@ def _summary(
 ) -> Term:
     """The total, with only its known digits. The benefit has no more of them."""
     page.put(f"{letter}5", heading, HEADING | RIGHT)
-    total, margin = (
-        # The brackets make it an array formula in Calc, as it must be to read the spec's.
-        Term(f"({term.text})", term.value)
-        for term in (
-            estimate(page, question, level, spec, BLANK, show) for show in ("rounded", "margin")
-        )
+    value, margin = (
+        estimate(page, question, level, spec, BLANK, show) for show in ("rounded", "margin")
     )
-    gain, known = (
-        f"{letter}7-{letter}6",
-        page.put(f"{letter}9", margin, MARGIN | {"bg_color": "#FFFFFF"}).text,
-    )
+    # The brackets make it an array formula in Calc, as it must be to read the spec's.
+    total = Term(f"({value.text})", value.value)
+    margin = Term(f'IF(ISNUMBER({letter}6),{margin.text},"")', margin.value)
+    gain, known = f"{letter}7-{letter}6", page.put(f"{letter}9", margin, _MARGIN).text
     rounded = f"IF(ISNUMBER({known}),ROUND({gain},-INT(LOG10({known}))),{gain})"
     benefit = Term(rounded, own.value - total.value)
     checked = unless(f"COUNT({letter}6:{letter}7)=2", "a total is missing", benefit)

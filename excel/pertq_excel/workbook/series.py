@@ -3,7 +3,7 @@
 from pertq.frontend import MAX_ORDER
 from pertq_excel.functions.cells import FAILURE
 from pertq_excel.workbook.charts import DOTTED, Line, Place, scatter
-from pertq_excel.workbook.estimates import estimate, show_warning, warning_on
+from pertq_excel.workbook.estimates import BLANK, estimate, show_warning, warning_on
 from pertq_excel.workbook.messages import abridge, failed, failure_in, level_problem, show_first
 from pertq_excel.workbook.page import (
     AMOUNT,
@@ -40,10 +40,12 @@ def write(page: Page, work: Workings, risk: Risk) -> None:
     page.merge("C8:F8", risk.freq, SPEC)
 
     page.section("H4", "Results")
+    error = page.call("PERTERR", *risk, order)
+    error = Term(f"IFERROR(I6/I5-1,{error.text})", error.value)  # PERTERR stops at a warning
     rows = [
         ("VaR, verified", estimate(page, "quantile", *risk), AMOUNT | BOLD),
         ("VaR, by the series", page.call("PERTQ", *risk, order, quoted("FALSE")), AMOUNT),
-        ("Error of the series", page.call("PERTERR", *risk, order), _ERROR),
+        ("Error of the series", error, _ERROR),
     ]
     results = [
         page.labelled(f"H{row}", label, f"I{row}", term, RESULT | style)
@@ -64,7 +66,9 @@ def _orders(page: Page, work: Workings, risk: Risk) -> list[Term]:
     """Returns the cells in which a failure of the table, or of one order, would stand."""
     page.section(f"B{_TABLE_ROW - 1}", "Order by order")
     styles = [RESULT | RIGHT | style for style in ({}, AMOUNT, AMOUNT, _ERROR)]
-    table = page.spill(f"B{_TABLE_ROW}", page.call("PERTTERMS", *risk), styles, headed=True)
+    table = page.spill(
+        f"B{_TABLE_ROW}", page.call("PERTTERMS", *risk, BLANK, quoted("TRUE")), styles, headed=True
+    )
     page.when_failed(f"B{_TABLE_ROW}:E{_TABLE_ROW}", {"num_format": ";;;"})
     abridge(page, table.text)
     lines, first = table.value[1:], _TABLE_ROW + 1

@@ -13,8 +13,8 @@ from pertq_excel.workbook.estimates import (
     BLANK,
     MARGIN,
     estimate,
+    first_text,
     show_warning,
-    warning_on,
 )
 from pertq_excel.workbook.messages import abridge, failure_in, show_first
 from pertq_excel.workbook.page import (
@@ -47,12 +47,15 @@ def write(page: Page, work: Workings, book: Book) -> None:
     )
     work.section(f"{page.name}: return periods")
     years, chances = return_periods(page, "B", _TABLE_ROW, _RETURN_PERIODS)
+    page.named("TotalPeriods", years)
     levels, columns, warnings = levels_of(chances), [], []
+    with_tails = _tails_wanted(page, work, book)
     for letters, heading, question, spec in (
         ("DE", "VaR, net", "quantile", book.net),
         ("FG", "TVaR, net", "shortfall", book.net),
         ("HI", "VaR, gross", "quantile", book.gross),
     ):
+        wanted = with_tails if question == "shortfall" else "TRUE"
         page.put_row(f"{letters[0]}{_TABLE_ROW}", [heading, None], [HEADING | RIGHT] * 2)
         for letter, show, style in zip(
             letters, ("rounded", "margin"), (RESULT | WHOLE, MARGIN), strict=True
@@ -60,17 +63,20 @@ def write(page: Page, work: Workings, book: Book) -> None:
             term = where(
                 f'{years.text}<>""', estimate(page, question, levels, spec, BLANK, show), years
             )
+            term = Term(f'IF({wanted},{term.text},"")', term.value)
             columns.append(page.spill(f"{letter}{_TABLE_ROW + 1}", term, [style]))
-        warnings.append(warning_on(work, page, question, levels_of(page.far(chances)), spec, BLANK))
+        said = estimate(page, question, levels_of(page.far(chances)), spec, BLANK, "warning")
+        said = Term(f'IF({wanted},{said.text},"")', said.value)
+        warnings.append(first_text(work.spill("warning", said)))
     net, tails, gross = columns[::2]
-    page.put("B15", "Spec")
-    page.merge("C15:I15", Term(book.net.text, ""), SPEC)
+    page.put("B16", "Spec")
+    page.put_row("C16", [book.net, *[None] * 6], [RESULT] * 7)
     example = f"=PERTES(99%{page.host.separator} TotalSpec)"
-    page.put("C16", f"Any function takes it: {example}. GrossTotalSpec has no covers.", NOTE)
+    page.put("C17", f"Any function takes it: {example}. GrossTotalSpec has no covers.", NOTE)
     scatter(
         page,
         work,
-        Place("B20", 850, 340),
+        Place("B22", 850, 340),
         "Exceedance curves",
         amount_axis("Total loss"),
         chance_axis("Chance a year"),
@@ -78,10 +84,22 @@ def write(page: Page, work: Workings, book: Book) -> None:
         Line("Net", page.far(net), page.far(chances), OTHER_CURVE),
     )
     problem = _tornado(page, work, book)
-    show_warning(page, work, "B17:I18", *warnings)
-    abridge(page, "C15", *(column.text for column in columns))
+    show_warning(page, work, "B19:I20", *warnings)
+    abridge(page, "C16", *(column.text for column in columns))
     stopped = Term(f'IF(ISNUMBER({book.var.text}),"",{book.message.text})', "")
     show_first(page, "M", stopped, *map(failure_in, (net, gross, problem, tails)))
+
+
+def _tails_wanted(page: Page, work: Workings, book: Book) -> str:
+    """Under annual terms each TVaR takes longer than all the quantiles together."""
+    choice = page.named(
+        "ShowTVaR", page.labelled("B18", "Show TVaR", "C18", "automatic", INPUT | RIGHT)
+    ).text
+    page.offer("C18", ["automatic", "always"])
+    note = "Automatic leaves it out under annual terms or reinstatements, where it takes seconds."
+    page.put("D18", note, NOTE | {"indent": 1})
+    wanted = f'--OR({choice}="always",NOT({book.has_annual_terms}))'
+    return work.cell("with TVaR", Term(wanted, 1)).text
 
 
 def _tornado(page: Page, work: Workings, book: Book) -> Term:
@@ -92,7 +110,9 @@ def _tornado(page: Page, work: Workings, book: Book) -> Term:
     """
     work.section(f"{page.name}: tornado")
     page.section(f"K{_TABLE_ROW - 1}", "What moves the VaR")
-    choice = page.far(page.labelled("K16", "Tornado by", "L16", _BY[0], INPUT | RIGHT)).text
+    choice = page.named(
+        "TornadoBy", page.labelled("K16", "Tornado by", "L16", _BY[0], INPUT | RIGHT)
+    ).text
     page.offer("L16", _BY)
     page.put(
         "K17", "Automatic is by parameter for up to 10 independent cells without covers.", NOTE
@@ -135,5 +155,5 @@ def _tornado(page: Page, work: Workings, book: Book) -> Term:
         )
         for heading, sign in (("1% less", -1), ("1% more", 1))
     }
-    tornado(page, Place("K20", 640, 340), "Change in the VaR", labels, sides)
+    tornado(page, Place("K22", 640, 340), "Change in the VaR", labels, sides)
     return cells_of(table[0])[0]

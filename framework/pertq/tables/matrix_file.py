@@ -19,6 +19,7 @@ _FILE = re.compile(
 )
 _OPTION = re.compile(rf"([(,;])\s*(sheet|encoding)\s*=\s*({QUOTED}|[^,;()]+)\s*", re.IGNORECASE)
 _LISTED = re.compile(r"[(,;]\s*(?:corr\s*=\s*)?\[.*\]")
+_NAMED = re.compile(r"\]\s*[,;].*\bnames\s*=\s*\[", re.IGNORECASE | re.DOTALL)
 _ONES = re.compile(r"(1|100)([.,]0*)?\s*%?")
 
 
@@ -38,6 +39,9 @@ def read_dependence(given: Any, table: Path) -> ChosenDependence:
         raise InputError(
             f"a matrix needs a copula: write \"gaussian('{spec}')\" or \"t('{spec}', df=4)\""
         )
+
+    if _NAMED.search(spec):  # its quotes hold names of cells, not of files
+        return ChosenDependence(from_spec(spec), spec, None, [])
 
     # The spec is parsed with a correlation of 0 in the file's place, and then given the matrix.
     def take_option(found: re.Match[str]) -> str:

@@ -69,12 +69,12 @@ class Job(NamedTuple):
 def compute(job: Job) -> list[list[Entry]]:
     """The result columns of each row, and then those of a table with covers."""
     specs = job.severities, job.frequencies
-    with stored_lists.holding(job.lists):
+    with stored_lists.holding(job.lists):  # a total's spec is read when it is first asked
         gross = ModelRows(*specs)
         if job.covers is None:
             return _results(gross, job)
-        net = NetRows(*specs, job.covers)
-    results, before = _results(net, job), gross.quantile(job.levels, job.orders)
+        results = _results(NetRows(*specs, job.covers), job)
+        before = gross.quantile(job.levels, job.orders)
     for row, (values, value) in enumerate(zip(results, before.value.tolist(), strict=True)):
         values[-1] = values[-1] or before.problems.get(row, "")
         values += ["" if math.isnan(value) else value, values[0]]
