@@ -10,7 +10,7 @@ from pertq.methods.accuracy import LIMIT, ON_ATOM
 from pertq.methods.cells import Cell, Cells, Factor
 from pertq.methods.lattice import atoms
 from pertq.methods.lattice.atoms import Listing
-from pertq.methods.lattice.axis import Axis, Grid
+from pertq.methods.lattice.axis import FOR_RARE_TAIL, Axis, Grid
 from pertq.methods.lattice.curve import Curve
 from pertq.methods.lattice.losses import Losses
 from pertq.methods.lattice.read import HasCurve, Parts
@@ -22,6 +22,7 @@ from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats
 
 _MANY = 40.0  # with fewer losses than this, a total may well be near 0
 _SHARP = 2**16  # points, from which on a few losses are shared between only two of them
+_NOISY = 1e-13  # in the log of a generating function: an MGF alone, with a mean of hundreds
 _ENDLESS = 1e15  # times the usual largest loss: a loss that the outline takes as no bound
 
 
@@ -46,7 +47,10 @@ class CompoundLattice(HasCurve):
         return fences.compound_tail(self.cells, x, upper)
 
     def grids(self) -> Sequence[Grid]:
-        return FINE[:2] if self.is_second else FINE
+        grids = FINE[:2] if self.is_second else FINE
+        # A longer transform is damped less, and so magnifies a noisy count's rounding less.
+        noisy = self.losses.counts.noise() > _NOISY
+        return [grid._replace(windows=FOR_RARE_TAIL) for grid in grids] if noisy else grids
 
     def ceiling(self) -> float:
         return float(self.cells.most())
@@ -149,7 +153,8 @@ class CompoundLattice(HasCurve):
         def weights() -> Floats:
             counts = self.losses.counts
             u = self.losses.any_loss * (1 - 1e-9)  # some counts are never 0
-            return np.nan_to_num(np.exp(counts.log_pgf(u)) * counts.slopes(u)).clip(0, 1e9)
+            weights: Floats = np.nan_to_num(np.exp(counts.log_pgf(u)) * counts.slopes(u))
+            return weights.clip(0, 1e9)
 
         return self.memory.recall("alone", weights)
 
@@ -197,7 +202,7 @@ class CompoundLattice(HasCurve):
             noise += axis.noise(EPS * u / axis.rise)
             u, mass = (
                 u - self._alone() @ unlisted,
-                mass - self._alone() @ losses.lost(_kept(listing)),
+                mass - float(self._alone() @ losses.lost(_kept(listing))),
             )
         tails, rounding = axis.tails(u, mass)
         noise += rounding + axis.aliasing * abs(tails[axis.points])
@@ -207,9 +212,8 @@ class CompoundLattice(HasCurve):
             return Curve.of_lattice(axis, tails, mass, noise, None, 0.0)
         if singles:
             self._check(axis, tails, mass, listing.atoms._replace(noise=noise))
-        moves = (
-            abs(losses.counts.usual @ each[:, -1].real) / 2
-        )  # at the highest frequency, u = 2 P(odd)
+        # At the highest frequency, u is twice the chance that a loss lands on an odd point.
+        moves = abs(float(losses.counts.usual @ each[:, -1].real)) / 2
         masses = np.diff(tails, prepend=mass)
 
         def on_atoms() -> Floats:
@@ -276,7 +280,7 @@ def _constant(cell: Cell) -> float:
 
 def _with_constants(parts: Parts, fixed: Floats, varies: Array) -> Parts:
     def widened(table: Floats) -> Floats:
-        rows = np.multiply.outer(np.append(1.0, fixed), table[0])
+        rows: Floats = np.multiply.outer(np.append(1.0, fixed), table[0])
         rows[1:][varies] = table[1:]
         return rows
 

@@ -1,4 +1,4 @@
-"""The tail of a distribution up to some loss: arcs of parabolas, with a vertical step at an atom."""
+"""The tail of a distribution up to some loss: arcs of parabolas, and a step at each atom."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -77,11 +77,13 @@ class Curve(NamedTuple):
         A curve that only serves for comparison is given no `bias`, and needs no doubt.
         """
         count, offset = axis.points - 1, 0.5 * (axis.width == 2)
+        tail: Array
+        bow: Array
         if axis.width == 2:
             tail, bow = tails[_SIDE : _SIDE + count].copy(), np.zeros(count)
         else:
             tail, bow = (np.correlate(tails, w)[:count] for w in _arc_weights(axis.width))
-        doubt = np.zeros(count)
+        doubt: Array = np.zeros(count)
         if bias is not None:
             # Where the masses are far from a polynomial, they may hide an atom or a jump.
             order = min(axis.width, 4) + 1
@@ -105,7 +107,9 @@ class Curve(NamedTuple):
         """The sum of curves without atoms."""
         x = np.unique(np.concatenate([part.x for part in parts]))
         resampled = [part._on(x) for part in parts]
-        columns = (sum(column) for column in zip(*(part[1:] for part in resampled), strict=True))
+        columns: Array = (
+            sum(column) for column in zip(*(part[1:] for part in resampled), strict=True)
+        )
         return cls(x, *columns)
 
     def _on(self, x: Floats) -> "Curve":
@@ -117,11 +121,13 @@ class Curve(NamedTuple):
         return Curve(x, tail, bow, doubt, bias, *self[5:])
 
     def rows(self, rows: Array) -> "Curve":
-        return Curve(*(column[rows] for column in self[:5]), *self[5:])  # type: ignore[call-arg]
+        x, tail, bow, doubt, bias = (column[rows] for column in self[:5])
+        return Curve(x, tail, bow, doubt, bias, self.noise, self.moves)
 
     def followed_by(self, other: "Curve") -> "Curve":
-        columns = map(np.concatenate, zip(self[:5], other[:5], strict=True))
-        return Curve(*columns, *map(max, self[5:], other[5:]))  # type: ignore[call-arg]
+        x, tail, bow, doubt, bias = map(np.concatenate, zip(self[:5], other[:5], strict=True))
+        noise, moves = max(self.noise, other.noise), max(self.moves, other.moves)
+        return Curve(x, tail, bow, doubt, bias, noise, moves)
 
     def shifted(self, by: float) -> "Curve":
         return self._replace(x=self.x + by) if by else self
@@ -164,7 +170,7 @@ class Curve(NamedTuple):
         rest = self._replace(tail=self.tail - np.append(jumps[::-1].cumsum()[::-1], 0.0))
         return *merged(self.x[:-1][jumps != 0], jumps[jumps != 0]), rest
 
-    def _place(self, x: Array, side: Array, slack: float) -> tuple[Indices, Floats]:
+    def _place(self, x: Array, side: Array, slack: float) -> tuple[Array, Floats]:
         """The arc that each loss is on, and how far along."""
         i = self.x[1:-1].searchsorted(x + slack * abs(x), side)
         start, width = self.x[i], self.x[i + 1] - self.x[i]
@@ -211,7 +217,7 @@ class Curve(NamedTuple):
         high = self._crossing(maybe_above, tail - slack)[1]
         return x, on_atom, np.where(ends, 0.0, np.maximum(high - straight, straight - low))
 
-    def _crossing(self, rising: Floats, tail: Array) -> tuple[Indices, Floats]:
+    def _crossing(self, rising: Floats, tail: Floats) -> tuple[Array, Floats]:
         """The arc, and the loss on its chord, for a tail that is listed from the top down."""
         k = rising[1:-1].searchsorted(tail, "right")
         i, part = len(rising) - 2 - k, (rising[k + 1] - tail) / (rising[k + 1] - rising[k])
