@@ -65,7 +65,7 @@ def test_the_workbook_is_set_up_for_this_python(books):
     assert book["Model"]["J5"].value == VERIFIED
     with zipfile.ZipFile(books[0]) as made:
         assert b"macroEnabled" in made.read("[Content_Types].xml")
-        assert sum(name.startswith("xl/charts/chart") for name in made.namelist()) == 7
+        assert sum(name.startswith("xl/charts/chart") for name in made.namelist()) == 9
 
 
 def test_excel_gets_the_formulas_that_calc_is_tested_with(books):

@@ -190,3 +190,15 @@ def test_the_ranking_finds_the_family():
     assert (headings[0], best[:2], len(others)) == ("family", ["pareto", 0], 9)
     index = len(losses) / np.log(losses / 10).sum()
     assert best[4] == near(pertq.quantile(0.999, f"pareto({index}, 10)", "poisson(100)"), 1e-5)
+
+
+@pytest.mark.parametrize("name", ["PERTMODEL", "PERTESTIMATE", "PERTSENS", "PERTALLOC"])
+def test_anything_in_any_argument_gives_a_result_or_a_cause(name):
+    rng, definition = random.Random(0), definitions()[name]
+    odd = [_, "", True, -1.0, 2.0, 1e300, "x", "#N/A", "mean", "t(0.3", "cover(1)", book(), NAMES]
+    odd += [[[_, _]], [["a", "b", 0.5]], [[1.0, 0.5], [0.5, 1.0]], "contributions"]
+    for _try in range(150):
+        given = [*definition.example, *[_] * (len(definition.arguments) - len(definition.example))]
+        for place in rng.sample(range(len(given)), 2):
+            given[place] = rng.choice(odd)
+        assert "met a fault" not in str(definition.call(*given)), given

@@ -60,7 +60,7 @@ def test_a_long_portfolio_and_its_questions_through_com(server):
     assert len(spec) < 255 and server.call("PERTQ", 0.99, spec) == near(due, 1e-5)
     shown = [["value", "warning"]]
     part = server.call("PERTESTIMATE", "contributions", 0.99, spec, None, shown, *names[7])
-    assert part == [[near(due / 30, 1e-5), ""]]
+    assert rows(part) == [[near(due / 30, 1e-5), ""]]
 
 
 def test_more_than_65535_rows_pass_through_com(server):

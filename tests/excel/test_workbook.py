@@ -202,6 +202,7 @@ def test_a_figure_with_a_warning_shows_both(book):
     assert book.value("Risk cells!C6") == near(book.value("Risk cells!G11"), 1e-5)
     boxes = ["Model!H12", "Series!J4", "Cover!J5", "Risk cells!E4", "Risk cells!M11", "Total!B19"]
     assert [box for box in boxes if "mean=, sd=" not in book.value(box)] == []
+    assert book.shown("Series!C15").startswith("-")
     assert book.value("Series!D15") == near(book.value("Series!I6"))
     assert book.value("Risk cells!M12") == book.value(f"Model!{MESSAGE}") == ""
 

@@ -185,6 +185,6 @@ def known_digits(value: float, error: float) -> tuple[float, Value]:
     """The value up to the first digit of its error, and a margin that covers its whole interval."""
     if not (value and _EVERY_DIGIT * abs(value) < error < math.inf):
         return value, ""
-    places = -math.floor(math.log10(error))
+    places = -math.floor(math.log10(error * 1.2))  # so that the margin has a single digit
     rounded, step = round(value, places), 10.0**-places
     return rounded, round(step * math.ceil((error + abs(rounded - value)) / step), places)

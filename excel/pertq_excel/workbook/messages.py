@@ -10,8 +10,12 @@ _ROW = 3
 
 
 def abridge(page: Page, *areas: str) -> None:
-    """Show a failure in these cells as n/a."""
+    """Show a failure in these cells as n/a, and a vast amount with an exponent."""
+    vast = {"type": "cell", "criteria": "between"}
+    vast["format"] = page.book.add_format({"num_format": "0.000E+00"})
     for area in areas:
+        for low, high in ((1e15, 1e307), (-1e307, -1e15)):
+            page.sheet.conditional_format(area, vast | {"minimum": low, "maximum": high})
         page.when_failed(area, {"font_color": RED, "num_format": 'General;-General;0;"n/a"'})
 
 

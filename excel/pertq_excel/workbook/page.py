@@ -28,10 +28,9 @@ RESULT: Style = {"bg_color": "#EEF3FA", "border": 1, "border_color": "#FFFFFF"}
 BOLD: Style = {"bold": True}
 RIGHT: Style = {"align": "right"}
 WRAP: Style = {"text_wrap": True}
-# A very heavy tail gives amounts too wide for any column. They shrink, or get an exponent.
-_VAST = f"[>={10**15}]0.000E+00"
-AMOUNT: Style = RIGHT | {"num_format": f"{_VAST};#,##0.00", "shrink": True}
-WHOLE: Style = AMOUNT | {"num_format": f"{_VAST};[>=1000]#,##0;#,##0.00"}
+# A very heavy tail gives amounts that no column is wide enough for, so they shrink.
+AMOUNT: Style = RIGHT | {"num_format": "#,##0.00", "shrink": True}
+WHOLE: Style = AMOUNT | {"num_format": "[>=1000]#,##0;[<0]-#,##0.00;#,##0.00"}
 COUNT: Style = RIGHT | {"num_format": "#,##0"}
 CHANCE: Style = RIGHT | {"num_format": "0.000%"}
 LEVEL: Style = RIGHT | {"num_format": "0.0###%"}
