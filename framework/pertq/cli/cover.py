@@ -14,7 +14,7 @@ from pertq.total_specs import is_total
 
 @click.command("cover")
 @click.argument("sev")
-@click.argument("freq")
+@click.argument("freq", default="")
 @click.argument("cover", required=False)
 @click.option("--alpha", metavar="A", default="0.999", help="Level of the quantiles [0.999].")
 @picture_option("Draw the gross, ceded and net exceedance curves")
@@ -38,7 +38,7 @@ def command(
       pertq cover "lognormal(10, 2)" "poisson(30)" "cover(annual_deductible=10m)" --json
     """
     if cover is None:
-        if not is_total(sev):
+        if not (freq and is_total(sev)):
             raise click.MissingParameter(
                 ctx=click.get_current_context(), param_hint="'COVER'", param_type="argument"
             )
