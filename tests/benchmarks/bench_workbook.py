@@ -10,6 +10,7 @@ Exits with 1 if a target is missed.
 import os
 import sys
 import tempfile
+import time
 from itertools import product
 from pathlib import Path
 from statistics import median
@@ -67,6 +68,7 @@ def seconds(calc):
 
 
 def cost(calc, change, *arguments):
+    time.sleep(0.2)  # as a person would; the add-in keeps more between calls that follow closely
     before = seconds(calc)
     change(*arguments)
     for area in ("Risk cells!A1:M71", "Total!A1:M20"):

@@ -17,6 +17,7 @@ from pertq_excel.workbook.page import (
     Term,
     cells_of,
     level_input,
+    quoted,
     where,
 )
 from pertq_excel.workbook.risk import (
@@ -51,7 +52,8 @@ def write(page: Page, work: Workings) -> Risk:
     results = figures(page, risk, "H", "J", 5, AMOUNT)
     var = page.far(cells_of(results)[0])
     exceeding = estimate(page, "sf", loss, risk.sev, risk.freq)
-    any_loss = estimate(page, "sf", Term("0", 0.0), risk.sev, risk.freq)
+    # As text, since for a 0 Calc's add-in looks up every call to see whether it is a blank.
+    any_loss = estimate(page, "sf", quoted("0"), risk.sev, risk.freq)
     page.put_column("H9", ["Chance of any loss in a year", "Chance of exceeding the loss"], {})
     chances = page.put_column("J9", [any_loss, exceeding], RESULT | CHANCE)
 
