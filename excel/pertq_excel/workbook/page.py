@@ -93,7 +93,7 @@ class Page:
         for row, values in enumerate(term.value, top):
             for column, (value, style) in enumerate(zip(values, styles, strict=True), left):
                 if headed and row == top:
-                    style = HEADING | {"align": style.get("align", "left")}
+                    style = HEADING | {k: style[k] for k in ("align", "indent") if k in style}
                 if (row, column) == (top, left):
                     formula, form = f"={term.text}", self._format(style)
                     self.sheet.write_dynamic_array_formula(*area, formula, form, value)
