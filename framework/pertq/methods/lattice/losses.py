@@ -39,7 +39,7 @@ class _Rule(NamedTuple):
 @cache
 def _rule(count: int) -> _Rule:
     last = np.eye(count)[-1]
-    nodes = np.concatenate([[-1.0], legendre.legroots(legendre.legder(last)), [1.0]])
+    nodes = np.concatenate([[-1.0], legendre.legroots(legendre.legder(last)).real, [1.0]])
     weights = 2 / (count * (count - 1) * legendre.legval(nodes, last) ** 2)
     to_coefficients = np.linalg.inv(legendre.legvander(nodes, count - 1))
     slopes = legendre.legvander(nodes, count - 2) @ legendre.legder(to_coefficients)

@@ -4,7 +4,7 @@ A level u is given by its log-odds, log(u / (1 - u)), which keep the digits of b
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import special
@@ -126,18 +126,24 @@ def _resolved(
 ) -> tuple[Curve, Floats]:
     """The first curve whose quantiles between these losses are, on average, within tolerance."""
     tails, errors = special.expit(-_PROBED), np.zeros(len(_PROBED))
+    curve = None
     for grid in grids:
-        curve = total.curve(top, grid)
+        try:
+            curve, coarser = (total.curve(top, level) for level in grid.levels()[:2])
+        except AccuracyError:
+            if curve is None and grid is grids[-1]:
+                raise
+            continue
         first, last = curve.at(np.array([max(low, 0.0), top]))
         rows = np.flatnonzero((tails < first) & (tails > max(last, _CLEAR * curve.noise)))
         x, _, doubt = curve.quantile(tails[rows], 0.0)
-        change = abs(total.curve(top, grid._replace(level=1)).quantile(tails[rows])[0] - x)
+        change = abs(coarser.quantile(tails[rows])[0] - x)
         errors[rows] = np.fmin(np.where(change < np.inf, np.maximum(change, doubt), doubt), x)
         errors[rows] = np.where(doubt < np.inf, errors[rows], np.fmin(change, top - x))
         counts = (tails[rows] > depth.above) & (1 - tails[rows] > depth.below / 10)
         if errors[rows][counts].sum() <= tolerance * x[counts].sum():
             break
-    return curve, errors
+    return cast(Curve, curve), errors
 
 
 class Margins(NamedTuple):
