@@ -108,7 +108,11 @@ def _stretches(total: Total, depth: Depth) -> Iterator[tuple[float, float, Curve
     for _ in range(_MOST_BELOW):
         curve = total.curve(start + width, grids[0])
         any_loss, past = curve.at(np.array([start, start + width / _RATIO]))
-        if any_loss - past <= depth.below * any_loss + _CLEAR * curve.noise:
+        # Beside the years without a loss, a few small totals matter less.
+        slight = max(
+            depth.below * any_loss, 0.1 * (1 - any_loss) * any_loss / _RATIO**depth.fineness
+        )
+        if any_loss - past <= slight + _CLEAR * curve.noise:
             break
         width /= _RATIO
     low, tolerance = -np.inf, SKETCH / 4**depth.fineness
@@ -126,7 +130,7 @@ def _resolved(
 ) -> tuple[Curve, Floats]:
     """The first curve whose quantiles between these losses are, on average, within tolerance."""
     tails, errors = special.expit(-_PROBED), np.zeros(len(_PROBED))
-    curve = None
+    curve, least = None, max(depth.below / 10, _RARE_START / _RATIO**depth.fineness)
     for grid in grids:
         try:
             curve, coarser = (total.curve(top, level) for level in grid.levels()[:2])
@@ -140,7 +144,7 @@ def _resolved(
         change = abs(coarser.quantile(tails[rows])[0] - x)
         errors[rows] = np.fmin(np.where(change < np.inf, np.maximum(change, doubt), doubt), x)
         errors[rows] = np.where(doubt < np.inf, errors[rows], np.fmin(change, top - x))
-        counts = (tails[rows] > depth.above) & (1 - tails[rows] > depth.below / 10)
+        counts = (tails[rows] > depth.above) & (1 - tails[rows] > least)
         if errors[rows][counts].sum() <= tolerance * x[counts].sum():
             break
     return cast(Curve, curve), errors

@@ -47,7 +47,7 @@ class Sample(NamedTuple):
         return self.memory.recall((self.seed, *key), lambda: Plan.of(self._sampler(*key), number))
 
     def aimed(self, number: int, fineness: int) -> Sampler:
-        (sampler := self._sampler(number, fineness)).aim(self.plan(number, fineness).shares)
+        (sampler := self._sampler(number, fineness)).take(self.plan(number, fineness).aim)
         return sampler
 
     def _in_stratum(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pertq.methods.lattice.curve import merged
-from pertq.methods.simulation.copula_years import Sampler, Years
+from pertq.methods.simulation.copula_years import Aim, Sampler, Years
 from pertq.methods.simulation.intervals import Sums
 from pertq.methods.simulation.margins import Depth
 from pertq.numerics.arrays import TINY, Array, Floats, Indices, in_order
@@ -19,7 +19,7 @@ SAME = 1e-11  # totals this close, relatively, are one atom
 
 # Stratum k >= 0 serves the upper tails between two of these, and -k the lower ones.
 _UPPER = np.array([0.7, 0.14, 0.03, 3.5e-3, 4e-4, 2e-5, 5e-7, 5e-9, 5e-11])
-_LOWER = np.array([0.3, 0.01, 1e-4, 1e-7, 1e-10])
+_LOWER = np.array([0.3, 0.01, 1e-4, 3e-7, 1e-9])
 DEEPEST, LOWEST, FOR_MOMENTS = len(_UPPER) - 2, 1 - len(_LOWER), 5
 _BEYOND = 1e3  # the cells' tables go on to chances this many times rarer than a stratum's
 _EVEN_BINS, _RANKED_BINS, _COARSE_BINS = 2048, 1024, 128
@@ -43,7 +43,7 @@ def depth_of(number: int, fineness: int = 0) -> Depth:
     side, tails = span(number)
     likeliest, rarest = tails.tolist()
     if side < 0:
-        return Depth(rarest, fineness=fineness, focus=(rarest, 0.9))
+        return Depth(float(_LOWER[2 if number > -3 else -1]), 1e-3, fineness, (rarest, 0.9))
     above, focus = min(rarest, _UPPER[4]) / _BEYOND, (1 - 0.99 * likeliest, 1 - rarest / 2)
     return Depth(above=float(above), fineness=fineness, focus=focus)
 
@@ -75,7 +75,7 @@ class Ranked(NamedTuple):
 class Plan(NamedTuple):
     """What the pilots settle. Bin k holds the totals up to edge k, and above the edge before."""
 
-    shares: Floats  # see `Sampler.aim`
+    aim: Aim
     edges: Floats
     on_atom: Array  # for each bin
     on_stairs: bool
@@ -90,8 +90,7 @@ class Plan(NamedTuple):
     @classmethod
     def of(cls, sampler: Sampler, number: int) -> "Plan":
         side, (likeliest, rarest) = span(number)
-        integrand = _for_tails(side, np.geomspace(likeliest, rarest, 5))
-        pilots = sampler.tune(integrand) if number else sampler.untuned()
+        pilots = _tuned(sampler, number)
         last = pilots[-1]
         ranked, rising = Ranked.of(last.totals, last.weights, side), np.sort(last.totals)
         pooled = np.concatenate([pilot.totals for pilot in pilots])
@@ -115,7 +114,7 @@ class Plan(NamedTuple):
         errors = np.minimum(sampler.margins.errors(last.odds), np.maximum(last.losses, cap))
         capped = (errors * (last.losses - errors < cap)).clip(max=cap).sum(axis=0)
         found = last.totals, last.weights, errors.sum(axis=0), capped
-        return cls(sampler.shares, edges, on_atom, on_stairs, coarse, rarest, float(cap), *found)
+        return cls(sampler.aim, edges, on_atom, on_stairs, coarse, rarest, float(cap), *found)
 
     def summed(self, blocks: Iterator[Years]) -> Sums:
         """The weight in each bin, the capped total there, and each cell's in the coarse bins."""
@@ -137,6 +136,29 @@ def _tidied(edges: Floats) -> Floats:
     """Rising, and without those that only rounding sets apart."""
     edges = np.sort(edges)
     return edges[np.diff(edges, prepend=-np.inf) > SAME / 4 * edges]
+
+
+def _tuned(sampler: Sampler, number: int) -> list[Years]:
+    """Aim the sampler at this stratum, and return its pilots."""
+    if not number:
+        return sampler.untuned()
+    side, ends = span(number)
+    tails = np.geomspace(*ends, 5)
+    pilots, aim = sampler.tune(_for_tails(side, tails)), sampler.aim
+    if side > 0:
+        return pilots
+    tilted = sampler.tilted(tails[2])
+    marks = np.maximum(*(Ranked.of(*own[-1][2:], side).at(tails) for own in (pilots, tilted)))
+    if _worth(tilted[-1], marks) > _worth(pilots[-1], marks):
+        return tilted
+    sampler.take(aim)
+    return pilots
+
+
+def _worth(years: Years, marks: Floats) -> float:
+    """The effective number of years below a mark, where it is least."""
+    below = years.totals[:, None] <= marks
+    return float(np.nan_to_num((years.weights @ below) ** 2 / (years.weights**2 @ below)).min())
 
 
 def _for_tails(side: int, tails: Floats) -> Callable[[Years], Array]:
