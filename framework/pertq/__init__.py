@@ -25,6 +25,7 @@ _LAZY: dict[str, str] = {
     "RunResult": "pertq.tables.batch",
     "Sensitivities": "pertq.inspection.sensitivities",
     "Series": "pertq.results",
+    "Years": "pertq.years",
     "calibrate": "pertq.fitting.calibration",
     "dependence": "pertq.distributions.dependence",
     "expand_quantile": "pertq.expansion",
@@ -32,6 +33,7 @@ _LAZY: dict[str, str] = {
     "nearest_correlation": "pertq.distributions.correlation",
     "plot": "pertq.plots.exceedance",
     "quantile": "pertq.quantiles",
+    "read_total": "pertq.tables.catastrophe",
     "run": "pertq.tables.run",
     "total": "pertq.total_specs",
 }
@@ -52,8 +54,10 @@ if TYPE_CHECKING:
     from pertq.quantiles import quantile
     from pertq.results import Estimate, Series
     from pertq.tables.batch import RunResult
+    from pertq.tables.catastrophe import read_total
     from pertq.tables.run import run
     from pertq.total_specs import total
+    from pertq.years import Years
 else:
 
     def __getattr__(name: str) -> object:
@@ -89,6 +93,7 @@ __all__ = [
     "Sensitivities",
     "Series",
     "Severity",
+    "Years",
     "__version__",
     "between",
     "calibrate",
@@ -103,6 +108,7 @@ __all__ = [
     "plot",
     "positive",
     "quantile",
+    "read_total",
     "real",
     "register",
     "run",

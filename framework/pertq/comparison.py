@@ -12,13 +12,16 @@ from pertq.methods.cells import Cells
 from pertq.methods.classical.estimators import draws_a_period
 from pertq.methods.outcome import Outcome
 from pertq.methods.total import Total
-from pertq.numerics.arrays import Array
+from pertq.methods.totals.compound import CompoundSum
+from pertq.numerics.arrays import Array, quietly
 from pertq.support import html
 from pertq.support.arguments import amount_text
 
 _HEADER = ("method", "quantile", "error", "note")
 _PRECISION = 1e-3  # to which the table shows a simulation's error
 _USUAL_DRAWS, _MOST_DRAWS = 1e7, 3e7  # losses in one simulation, unless `samples` is given
+_USUAL_YEARS, _MOST_YEARS = 10**6, 10**8
+_DRAWS_UNKNOWN = 100  # what a year is taken to cost, where a total has no single losses
 _SHOWN_ORDERS = {"perturbative": (0, 1, 2, 3, 5), "shifted-argument": (1, 2, 3)}
 
 
@@ -86,7 +89,9 @@ def _attempt(
 
     simulated = METHODS[name].simulate is not None
     try:
-        if simulated and "samples" not in options:
+        if name == "monte-carlo" and not (type(total) is CompoundSum and not total.cells.contagion):
+            value, error, used, problems = _plain_simulation(total, alpha, options)
+        elif simulated and "samples" not in options:
             value, error, used, problems = _just_enough(run, cells_of(total, name), alpha, name)
         else:
             value, error, used, problems = run()
@@ -98,6 +103,25 @@ def _attempt(
         low, high = (amount_text(_rounded(end, error)) for end in (value - error, value + error))
         return float(value), f"95% interval {low} to {high}"
     return float(value), f"{used}, within {error:.1g}" if name == "auto" else ""
+
+
+@quietly
+def _plain_simulation(total: Total, alpha: Array, options: Mapping[str, Any]) -> Outcome:
+    """Of any total. Its years are not those of a total that is itself simulated."""
+    # These load late, to keep a first quantile quick.
+    from pertq.methods.totals.simulated import LEAST_HITS, quantile_of
+    from pertq.methods.totals.treaty import source_of
+    from pertq.methods.totals.years import Outcomes
+
+    source, few = source_of(total), round(LEAST_HITS / min(alpha, 1 - alpha))
+    draws = 1 + (source.programme.rate if source else _DRAWS_UNKNOWN)
+    if "samples" not in options and few * draws > _MOST_DRAWS:
+        raise AccuracyError(f"would draw {few * draws:.1e} losses; to run it, set samples={few}")
+    size = options.get("samples") or max(few, min(int(_USUAL_DRAWS / draws), _USUAL_YEARS))
+    if not few <= size <= _MOST_YEARS:
+        raise AccuracyError(f"needs from {few:,} to {_MOST_YEARS:,} samples at this level")
+    drawn = total.sample(size, np.random.default_rng([1, options.get("seed", 0)]))
+    return Outcome(*quantile_of(Outcomes(drawn, size), alpha), "monte-carlo", {})
 
 
 def _just_enough(run: Callable[..., Outcome], cells: Cells, alpha: Array, name: str) -> Outcome:

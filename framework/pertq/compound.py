@@ -5,18 +5,17 @@ from typing import Any, Self
 
 from pertq.distributions import build
 from pertq.distributions.distribution import kernel_of
-from pertq.distributions.family import between, listed
+from pertq.distributions.events import columns_of, event_severity
 from pertq.distributions.frequency import Frequency
 from pertq.distributions.severity import Severity
 from pertq.errors import InputError
 from pertq.methods.cells import Cell, Cells
 from pertq.methods.totals.compound import CompoundSum
 from pertq.model import Model
+from pertq.numerics.arrays import Floats
 from pertq.structure import Structure
 from pertq.support.arguments import common_shape
 from pertq.support.doubts import warn
-
-_AMOUNTS = listed(between(0, math.inf, "[)"))
 
 
 class Compound(Model):
@@ -34,39 +33,45 @@ class Compound(Model):
         [2488.0, 5853.0]
     """
 
-    __slots__ = ("_parts",)
+    __slots__ = ("_events", "_parts")
 
     def __init__(self, severity: Any, frequency: Any) -> None:
         sev, freq = build.severity(severity), build.frequency(frequency)
         shape = common_shape({"severity": sev.shape, "frequency": freq.shape})
         self._parts, self._total = (sev, freq), CompoundSum(Cells([Cell.of(sev, freq)], shape))
+        self._events: dict[str, Floats] | None = None  # a table whose severity has no spec
         if caution := kernel_of(sev).caution() or kernel_of(freq).caution():
             warn(caution[0])
 
     @classmethod
-    def from_events(cls, rates: Any, losses: Any) -> Self:
+    def from_events(cls, rates: Any, losses: Any, sd: Any = None, exposure: Any = None) -> Self:
         """The model of an event table, in which event i happens at a Poisson rate.
 
-        Its severity is `discrete(losses, rates)` and its frequency `poisson(sum(rates))`.
+        Its frequency is `poisson(sum(rates))`, and without `sd` its severity is
+        `discrete(losses, rates)`. With `sd`, an event's loss is a beta on [0, exposure] with that
+        mean and deviation, or a gamma if there is no exposure. A deviation that is too large for
+        any beta is lowered to the largest possible, with an `AccuracyWarning`.
 
         Args:
             rates: How often each event happens in a period, on average.
-            losses: What each event costs.
+            losses: What each event costs, on average.
+            sd: The standard deviation of each event's loss.
+            exposure: The most that each event can cost.
 
         Examples:
             >>> Compound.from_events(rates=[0.5, 0.25], losses=[100, 400])
             Compound('discrete([100, 400], [0.5, 0.25])', 'poisson(lam=0.75)')
+            >>> model = Compound.from_events([0.5], [100], sd=[100])
+            >>> round(model.largest().quantile(0.99), 2)
+            390.7
         """
-        rates, losses = _AMOUNTS.check(rates, "rates"), _AMOUNTS.check(losses, "losses")
-        if len(rates) != len(losses):
-            position, lacks = min((len(rates), "rate"), (len(losses), "loss"))
-            raise InputError(
-                f"rates and losses differ in length, {len(rates)} against {len(losses)}; position "
-                f"{position + 1} has no {lacks}"
-            )
-        weights = rates if rates.any() else rates + 1  # if nothing happens, any severity will do
-        sev = build.from_lists("discrete", "severity", losses, weights)
-        return cls(sev, build.frequency("poisson", math.fsum(rates)))
+        for name, given in (("rates", rates), ("losses", losses)):
+            if given is None:
+                raise InputError(f"{name} must be a list such as [1, 2.5, 4], not None")
+        lists = columns_of(rates=rates, losses=losses, sd=sd, exposure=exposure)
+        model = cls(event_severity(**lists), build.frequency("poisson", math.fsum(lists["rates"])))
+        model._events = None if sd is None else lists
+        return model
 
     @property
     def severity(self) -> Severity:
@@ -80,9 +85,16 @@ class Compound(Model):
 
     def _structure(self) -> Structure:
         parts = {"severity": self.severity, "frequency": self.frequency}
-        return Structure("compound", parts, lambda others: Compound(**others))
+        whole = Structure("compound", parts, lambda others: Compound(**others))
+        if not self._events:
+            return whole
+        rates, losses, *_ = self._events.values()
+        options = dict(list(self._events.items())[2:])
+        return whole._replace(kind="events", terms=(rates, losses), options=options, implied=True)
 
     def __repr__(self) -> str:
+        if self._events:
+            return f"<Compound: {len(self._events['rates']):,} events with uncertain losses>"
         return f"Compound({repr(self.severity)!r}, {repr(self.frequency)!r})"
 
     def __eq__(self, other: object) -> bool:
@@ -92,4 +104,4 @@ class Compound(Model):
         return hash(self._parts)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._parts
+        return type(self), self._parts, self._events and (None, {"_events": self._events})

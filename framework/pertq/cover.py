@@ -198,7 +198,7 @@ def _from_spec(spec: str) -> Cover:
     if not spec.strip()[:1].isalpha() or "(" not in spec:
         raise InputError(f"cover must be a spec such as {EXAMPLE}, not {shown(spec)}")
     if _JOINT.search(spec):
-        raise InputError("cover: only a net total takes a tower; price its layers one by one")
+        raise InputError("cover: one cover is wanted here; only net, ceded and price take a tower")
     call = parser.parse_call(spec, "cover", _family_named)
     if any(isinstance(node, parser.Call) for _, node in call.arguments):
         raise InputError("cover: its terms are numbers, not distributions")
@@ -219,7 +219,7 @@ def as_cover(value: Any) -> Cover:
         return value
     if isinstance(value, str):
         return _from_spec(value)
-    cure = "; only net takes a list" if isinstance(value, list | tuple) else ""
+    cure = "; only net, ceded and price take a list" if isinstance(value, list | tuple) else ""
     raise InputError(f"cover must be a Cover or a spec such as {EXAMPLE}, not {shown(value)}{cure}")
 
 

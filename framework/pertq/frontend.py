@@ -15,6 +15,7 @@ from pertq.distributions.plugin import Kind
 from pertq.distributions.registry import find_plugin, registry, when_changed
 from pertq.model import Model
 from pertq.numerics.arrays import Array
+from pertq.periods import gross_and_net
 from pertq.structure import written
 from pertq.support import stored_specs
 from pertq.support.arguments import MAX_ORDER, read_level, read_number, read_order, shown, tidy
@@ -32,6 +33,7 @@ __all__ = [
     "failed_plugins",
     "families",
     "find_family",
+    "gross_and_net",
     "read_level",
     "read_number",
     "read_order",

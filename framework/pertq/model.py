@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from functools import partial
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Self, Unpack, cast, overload
 
 import numpy as np
 
@@ -17,9 +17,10 @@ from pertq.methods import catalogue, trace
 from pertq.methods.blocks import in_blocks, map_blocks
 from pertq.methods.catalogue import Options
 from pertq.methods.classical import truncation
-from pertq.methods.outcome import Outcome, gather
+from pertq.methods.outcome import Outcome, exact, gather
 from pertq.methods.total import Total
 from pertq.numerics.arrays import Array, plain, quietly
+from pertq.periods import ReturnPeriods, return_periods
 from pertq.pricing import Pricing, pricing_of
 from pertq.results import Estimate as Estimate
 from pertq.results import Series as Series
@@ -31,6 +32,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from pertq.inspection.sensitivities import Sensitivities
+    from pertq.portfolio import Portfolio
+    from pertq.years import Years
+
+CONTRIBUTIONS = {"contributions": False, "shortfall_contributions": True}  # whether in the tail
 
 
 class Model(Measures):
@@ -172,9 +177,12 @@ class Model(Measures):
         return False
 
     def _questions(self) -> list[str]:
-        return ["quantile", *super()._questions(), "premium"]
+        by_cell = [] if None in self._cell_names() else CONTRIBUTIONS
+        return ["quantile", *super()._questions(), "premium", *by_cell]
 
     def _outcome(self, question: str, argument: Any) -> tuple[Outcome, tuple[int, ...]]:
+        if isinstance(question, str) and question in CONTRIBUTIONS:
+            return self._contributions(argument, CONTRIBUTIONS[question])
         return (
             self._premium(argument)
             if question == "premium"
@@ -294,25 +302,119 @@ class Model(Measures):
             >>> round(pertq.Compound("lognormal(0, 2)", "poisson(100)").largest().sf(5000), 5)
             0.00103
         """
-        return _Derived(self, "largest", (), self._total.largest())
+        from pertq.methods.totals import treaty  # late, to keep a first quantile quick
+
+        return _Derived(self, "largest", (), treaty.largest(self._total))
+
+    def return_periods(self, periods: Any = None) -> ReturnPeriods:
+        """The AEP and the OEP loss, each with its TVaR, at the levels 1 - 1 / period.
+
+        Args:
+            periods: Numbers of years above 1. By default, ten from 2 to 1,000.
+
+        Returns:
+            Rows of `period`, `quantile`, `shortfall`, `largest_quantile` and `largest_shortfall`,
+            which print as a table. The last two are None if the total has no single losses.
+
+        Examples:
+            >>> pertq.Years([1, 1, 3], [60, 30, 50], count=4).return_periods([2, 4])
+            period  AEP  AEP TVaR  OEP  OEP TVaR
+                 2    0        70    0        55
+                 4   50        90   50        60
+        """
+        if self._total.shape:
+            raise InputError("return_periods takes one model, not a batch; loop over its members")
+        return return_periods(self, periods)
+
+    def simulate(self, years: int, seed: int = 0, progress: bool = True) -> "Years":
+        """A table of random years, with every single loss above 0 and the cell that it belongs to.
+
+        Args:
+            years: How many.
+            seed: The same seed gives the same table.
+            progress: Whether long work reports on standard error.
+
+        Examples:
+            >>> pertq.Compound("constant(10)", "fixed(2)").simulate(1000)
+            <Years: 2,000 losses in 1,000 years>
+        """
+        table: Years = import_module("pertq.years").simulated(self, years, seed, progress)
+        return table
+
+    def _cell_names(self) -> Sequence[str | None]:
+        """For each of the cells that its total simulates apart, the part that it belongs to."""
+        return [None]
+
+    def contributions(
+        self, alpha: Any, measure: Literal["quantile", "shortfall"] = "quantile"
+    ) -> dict[str, Array]:
+        """Each cell's Euler contribution, by name. They add up to the measure.
+
+        A portfolio has them, also under per-loss terms. So has a `Years` with cells, under any.
+
+        Args:
+            alpha: The level.
+            measure: "quantile" for E[Zi | Z = quantile], or "shortfall" for the mean of Zi over
+                the worst 1 - alpha of periods.
+
+        Examples:
+            >>> cells = {"a": ("gamma(1, 10)", "fixed(1)"), "b": ("gamma(3, 10)", "fixed(1)")}
+            >>> book = pertq.Portfolio(cells)
+            >>> round(book.contributions(0.99, "shortfall")["b"] / book.shortfall(0.99), 4)
+            0.75
+        """
+        if not isinstance(measure, str) or measure not in ("quantile", "shortfall"):
+            raise InputError(f"measure must be 'quantile' or 'shortfall', not {shown(measure)}")
+        found, shape = self._contributions(alpha, measure == "shortfall")
+        names = dict.fromkeys(cast(Sequence[str], self._cell_names()))
+        return dict(zip(names, map(plain, found.value.reshape(shape)), strict=True))
 
     @quietly
-    def ceded(self, cover: Cover | str) -> "Model":
+    def _contributions(self, alpha: Any, in_tail: bool) -> tuple[Outcome, tuple[int, ...]]:
+        from pertq.methods.totals.years import YearTable
+
+        labels, table = self._cell_names(), self._total
+        if None in labels:
+            raise InputError(
+                "contributions: this total has no cells; make a Portfolio, or give Years a cell="
+            )
+        if not isinstance(table, YearTable):
+            if book := self._as_portfolio():
+                return book._contributions(alpha, in_tail)
+            raise InputError(
+                "contributions: annual terms and a largest loss act on all cells together, so no "
+                "exact method shares them out. Cover each cell; or, under annual terms, ask "
+                "model.simulate(years), which takes the losses in their order"
+            )
+        levels = check_levels(alpha)
+        self._report(table.quantile(levels.ravel() if levels.ndim else levels), levels.shape)
+        parts = np.reshape([table.by_cell(a, in_tail) for a in levels.flat], (-1, table.cells)).T
+        parts = parts if len(set(labels)) > 1 else parts.sum(axis=0, keepdims=True)
+        return exact(parts.ravel(), "exact"), (len(parts), *levels.shape)
+
+    def _as_portfolio(self) -> "Portfolio | None":
+        """The same total as a portfolio of its cells, if it is one."""
+        return None
+
+    @quietly
+    def ceded(self, cover: Cover | str | Sequence[Cover | str]) -> "Model":
         """What a cover pays in a period, with every question that a total answers.
 
         Args:
-            cover: A `Cover` or its spec. On a portfolio it takes the losses of all the cells.
+            cover: A `Cover` or its spec, or a list of them: a tower on the same losses. On a
+                portfolio it takes the losses of all the cells.
 
         Examples:
             >>> model = pertq.Compound("exponential(100)", "poisson(2)")
             >>> round(model.ceded("cover(attachment=100)").mean(), 3)
             73.576
         """
-        from pertq.methods.totals import treaty  # late, to keep a first quantile quick
+        from pertq.methods.totals import treaty
 
-        cover = as_cover(cover)
-        self._shape_with_covers([cover])
-        return _Derived(self, "ceded", (cover,), treaty.ceded(self._total, terms_of(cover)))
+        tower = as_tower(cover) or (Cover(limit=0),)
+        self._shape_with_covers(tower)
+        total = treaty.ceded(self._total, [terms_of(each) for each in tower])
+        return _Derived(self, "ceded", (tower[0] if len(tower) == 1 else tower,), total)
 
     @quietly
     def net(self, cover: Cover | str | Sequence[Cover | str]) -> "Model":
@@ -363,11 +465,15 @@ class Model(Measures):
         self._report(outcome, shape)
         return outcome, shape
 
-    def price(self, cover: Cover | str, alpha: Any = 0.999) -> Pricing:
+    @overload
+    def price(self, cover: Cover | str, alpha: Any = 0.999) -> Pricing: ...
+    @overload
+    def price(self, cover: list[Any] | tuple[Any, ...], alpha: Any = 0.999) -> list[Pricing]: ...
+    def price(self, cover: Any, alpha: Any = 0.999) -> Pricing | list[Pricing]:
         """A cover's expected loss, spread, chances of use, premium, and effect on the quantile.
 
         Args:
-            cover: A `Cover` or its spec.
+            cover: A `Cover` or its spec. A tower gives a list, with each layer as if it were alone.
             alpha: The level of the gross and the net quantile.
 
         Examples:
@@ -375,7 +481,12 @@ class Model(Measures):
             >>> round(model.price("cover(100, 100, reinstatements=[1])").rate_on_line, 4)
             0.2498
         """
-        return pricing_of(self, as_cover(cover), alpha)
+        from pertq.methods.totals.towers import refuse_overlap
+
+        self._shape_with_covers(tower := as_tower(cover))
+        quietly(refuse_overlap)([terms_of(each) for each in tower])
+        prices = [pricing_of(self, each, alpha) for each in tower]
+        return prices if isinstance(cover, list | tuple) or len(prices) > 1 else prices[0]
 
     def _shape_with_covers(self, tower: Sequence[Cover]) -> tuple[int, ...]:
         shapes = {f"cover {i}": terms_of(cover).shape for i, cover in enumerate(tower, 1)}
@@ -420,6 +531,18 @@ class _Derived(Model):
 
     def _takes_seed(self) -> bool:
         return bool(self._recipe[1]._takes_seed())
+
+    def _cell_names(self) -> Sequence[str | None]:
+        return cast(Model, self._recipe[1])._cell_names()
+
+    def _as_portfolio(self) -> "Portfolio | None":
+        method, model, *covers = self._recipe
+        if method == "largest" or not (book := model._as_portfolio()):
+            return None
+        if any(np.any(terms_of(cover).has_annual()) for cover in as_tower(*covers)):
+            return None
+        cells = {name: getattr(cell, method)(*covers) for name, cell in book.cells.items()}
+        return cast("Portfolio", type(book)(cells, book.dependence))
 
     def __repr__(self) -> str:
         method, model, *arguments = self._recipe

@@ -4,11 +4,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from importlib import import_module
 from types import MappingProxyType
-from typing import Any, Literal, Unpack
+from typing import Any
 
 import numpy as np
 
-from pertq.comparison import Comparison
 from pertq.distributions.dependence import Dependence, in_order_of
 from pertq.distributions.dependence import dependence as read_dependence
 from pertq.errors import InputError
@@ -25,8 +24,6 @@ from pertq.model import Model, Series, total_of
 from pertq.numerics.arrays import Array, flatten, pick, plain, quietly
 from pertq.structure import Structure, depth_above
 from pertq.support.arguments import check_levels, common_shape, shown
-
-_CONTRIBUTIONS = {"contributions": False, "shortfall_contributions": True}  # whether in the tail
 
 
 class Portfolio(Model):
@@ -131,26 +128,11 @@ class Portfolio(Model):
         """
         return self.dependent_total(alpha) - self.quantile(alpha)
 
-    def contributions(
-        self, alpha: Any, measure: Literal["quantile", "shortfall"] = "quantile"
-    ) -> dict[str, Array]:
-        """Each cell's Euler contribution, by name. They add up to the measure.
+    def _cell_names(self) -> Sequence[str | None]:
+        return [name for name, cell in self._named.items() for _ in cell._cell_names()]
 
-        Args:
-            alpha: The level.
-            measure: "quantile" for E[Zi | Z = quantile], or "shortfall" for the mean of Zi over
-                the worst 1 - alpha of periods.
-
-        Examples:
-            >>> cells = {"a": ("gamma(1, 10)", "fixed(1)"), "b": ("gamma(3, 10)", "fixed(1)")}
-            >>> book = Portfolio(cells)
-            >>> round(book.contributions(0.99, "shortfall")["b"] / book.shortfall(0.99), 4)
-            0.75
-        """
-        if not isinstance(measure, str) or measure not in ("quantile", "shortfall"):
-            raise InputError(f"measure must be 'quantile' or 'shortfall', not {shown(measure)}")
-        found, shape = self._contributions(alpha, measure == "shortfall")
-        return dict(zip(self._named, map(plain, found.value.reshape(shape)), strict=True))
+    def _as_portfolio(self) -> "Portfolio":
+        return self
 
     @quietly
     def _contributions(self, alpha: Any, in_tail: bool) -> tuple[Outcome, tuple[int, ...]]:
@@ -168,14 +150,6 @@ class Portfolio(Model):
                 self._report(found._replace(value=np.sum(found.value)).restated(), ())
                 values[:, row], errors[:, row], methods[:, row] = found[:3]
         return Outcome(values.ravel(), errors.ravel(), methods.ravel(), {}), (len(values), *shape)
-
-    def _questions(self) -> list[str]:
-        return [*super()._questions(), *_CONTRIBUTIONS]
-
-    def _outcome(self, question: str, argument: Any) -> tuple[Outcome, tuple[int, ...]]:
-        if isinstance(question, str) and question in _CONTRIBUTIONS:
-            return self._contributions(argument, _CONTRIBUTIONS[question])
-        return super()._outcome(question, argument)
 
     def _takes_seed(self) -> bool:
         return self._dependence is not None
@@ -206,11 +180,6 @@ class Portfolio(Model):
         """Every term of the series up to `order`, for independent cells."""
         self._refuse_if_dependent("the series")
         return super().series(alpha, order)
-
-    def compare(self, alpha: Any, **options: Unpack[Options]) -> Comparison:
-        """Each method's quantile and relative error, for independent cells and one level."""
-        self._refuse_if_dependent("compare")
-        return super().compare(alpha, **options)
 
     def _refuse_if_dependent(self, what: str) -> None:
         total = self._total

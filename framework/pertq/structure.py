@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pertq.cover import Cover, terms_of
 from pertq.distributions.dependence import Dependence, spec_of
 from pertq.distributions.distribution import Distribution, kernel_of
@@ -24,6 +26,7 @@ class Structure(NamedTuple):
 
     parts: its distributions and totals, under the labels that name their parameters.
     make:  the same model with other parts.
+    implied: whether the terms give the parts, which the spec then leaves out.
     """
 
     kind: str
@@ -31,6 +34,7 @@ class Structure(NamedTuple):
     make: Callable[[Mapping[Any, Any]], Any]
     terms: tuple[Any, ...] = ()
     options: Mapping[str, Any] = MappingProxyType({})
+    implied: bool = False
 
 
 def structure_of(model: Any) -> Structure:
@@ -60,8 +64,13 @@ def written(value: Any, list_text: Callable[[Array], str]) -> str:
         return spec_of(value, list_text)
     if isinstance(value, list):
         return names_text(value)
-    kind, parts, _, terms, options = structure_of(value)
-    arguments = [written(argument, list_text) for argument in (*parts.values(), *terms)]
+    if isinstance(value, np.ndarray):
+        return list_text(value)
+    if isinstance(value, int):
+        return str(value)
+    kind, parts, _, terms, options, implied = structure_of(value)
+    given = terms if implied else (*parts.values(), *terms)
+    arguments = [written(argument, list_text) for argument in given]
     arguments += [f"{key}={written(option, list_text)}" for key, option in options.items()]
     return f"{kind}({', '.join(arguments)})"
 

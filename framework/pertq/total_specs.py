@@ -21,7 +21,8 @@ from pertq.errors import InputError
 from pertq.model import Model
 from pertq.portfolio import Portfolio, unique_names, usual_names
 from pertq.structure import MAX_DEPTH, TOO_DEEP
-from pertq.support.arguments import shown, tidy
+from pertq.support.arguments import read_number, shown, tidy
+from pertq.years import Years
 
 EXAMPLE = "compound(lognormal(0, 2), poisson(100))"
 _FIRST_WORD = re.compile(r"(\w+)\s*\(")
@@ -51,15 +52,27 @@ KINDS = {
         _portfolio, {"total": "total"}, True, {"dependence": "dependence", "names": "list of names"}
     ),
     "net": Kind(lambda gross, *tower: gross.net(tower), {"total": "total", "cover": "cover"}, True),
-    "ceded": Kind(Model.ceded, {"total": "total", "cover": "cover"}),
+    "ceded": Kind(
+        lambda gross, *tower: gross.ceded(tower), {"total": "total", "cover": "cover"}, True
+    ),
     "largest": Kind(Model.largest, {"total": "total"}),
-    "events": Kind(Compound.from_events, {"rates": "list", "losses": "list"}),
+    "events": Kind(
+        Compound.from_events,
+        {"rates": "list", "losses": "list"},
+        options={"sd": "list", "exposure": "list"},
+    ),
+    "years": Kind(
+        Years,
+        {"year": "list", "loss": "list", "count": "number"},
+        options={"cell": "list of names"},
+    ),
 }
 _READERS: dict[str, Callable[[str], Any]] = {
     "severity": build.severity,
     "frequency": build.frequency,
     "cover": as_cover,
     "dependence": dependence,
+    "number": lambda text: read_number(text, "it"),
 }
 
 
@@ -67,9 +80,9 @@ def total(spec: str) -> Model:
     """The model that a spec describes; `model.spec` is the way back.
 
     Args:
-        spec: One of `compound(sev, freq)`, `events([rates], [losses])`,
-            `portfolio(total, ..., dependence=, names=)`, `net(total, cover, ...)`,
-            `ceded(total, cover)` and `largest(total)`.
+        spec: One of `compound(sev, freq)`, `events([rates], [losses], sd=, exposure=)`,
+            `years([year], [loss], count, cell=)`, `portfolio(total, ..., dependence=, names=)`,
+            `net(total, cover, ...)`, `ceded(total, cover, ...)` and `largest(total)`.
 
     Examples:
         >>> model = total("net(compound(exponential(100), poisson(2)), cover(share=25%))")

@@ -6,6 +6,7 @@ in those units, and the text and the answers in money.
 
 from contextlib import suppress
 from functools import cache, reduce
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,7 @@ def width_of(node):
 class Draw:
     def __init__(self, seed):
         self.rng, self.erlang = np.random.default_rng(seed), bool(seed % 2)
+        self.tables = 40 <= seed % 50 < 44  # these seeds have tables among their cells
         self.unit = self.pick([1, 1000, 10_000, 250_000, 1e6, self.between(0.01, 1e6, 6)])
 
     def pick(self, choices):
@@ -141,6 +143,31 @@ class Draw:
         (sev, kind), (freq, pgf, rate) = self.severity(factor), self.count(poisson, rare)
         losses = Losses([kind], lambda u: pgf(u[0]), self.erlang)
         return Node(f"Compound({sev!r}, {freq!r})", losses.total(), losses), rate
+
+    def table(self):
+        """An event table of gammas, or a table of every possible year of a binomial cell."""
+        if self.erlang:
+            shapes = np.unique(self.rng.integers(1, 20, 3)).astype(float)
+            rates = np.array([self.between(0.01, 10) for _ in shapes])
+            lists = (
+                rates.tolist(),
+                (shapes * self.unit).tolist(),
+                (shapes**0.5 * self.unit).tolist(),
+            )
+            kind, rate = (shapes, rates / rates.sum()), rates.sum()
+            losses = Losses([kind], lambda u: np.exp(-rate * u[0]), True)
+            return Node(f"Compound.from_events{lists}", losses.total(), losses)
+        # Three trials with four equally likely outcomes each, two of which are no loss.
+        values = np.sort(self.rng.choice(np.arange(1.0, 60), 2, replace=False))
+        rows = [
+            (year, float(self.money(value)))
+            for year, trials in enumerate(product([0, 0, *values], repeat=3), 1)
+            for value in trials
+            if value
+        ]
+        year, loss = map(list, zip(*rows, strict=True))
+        losses = Losses([(values, np.full(2, 0.5))], lambda u: (1 - u[0] / 2) ** 3, False)
+        return Node(f"Years({year}, {loss}, 64)", losses.total(), losses)
 
     def share(self):
         return self.pick([1, 1, 1, 1, 0.5, 0.5, 0.25, 0.75])
@@ -300,7 +327,7 @@ class Draw:
         while True:
             try:
                 if depth == 0 or (not top and self.chance(0.2)):
-                    return self.cell()[0]
+                    return self.table() if self.tables and self.chance(0.6) else self.cell()[0]
                 if self.chance(0.45):
                     return self.portfolio(depth)
                 inner = self.node(depth - 1)
@@ -315,6 +342,8 @@ class Draw:
             return self.on_years(node)
         if self.chance(0.12):
             return Node(f"{node.text}.largest()", node.losses.largest())
+        if "Years" in node.text and "Portfolio" in node.text:  # both kinds would be simulated
+            return self.pick([self.on_years, self.on_losses])(node)
         return self.pick([self.on_years, self.on_losses, self.on_both, self.on_both])(node)
 
 

@@ -77,6 +77,92 @@ def cell(random, contagious):
     )
 
 
+def uncertain_events(random):
+    """Betas and gammas, with a few events that are certain."""
+    n, rate = int(between(random, 1, 60)), between(random, 0.05, 100)
+    means = np.round(between(random, 1e3, 1e6) * random.lognormal(0, 1, n))
+    rates = np.round(rate * random.dirichlet(np.ones(n)) + 1e-4, 4)
+    sd = np.round(means * random.uniform(0.1, 2, n)) * (random.random(n) < 0.9)
+    most = np.round(means * random.uniform(6, 100, n)) if random.random() < 0.7 else None
+
+    def simulate(g, years, factor=1):
+        year = np.repeat(np.arange(years), g.poisson(rates.sum() * factor, years))
+        i = g.choice(n, len(year), p=rates / rates.sum())
+        m, s = means[i], np.maximum(sd[i], 1)
+        if most is None:
+            drawn = g.gamma((m / s) ** 2, s * s / m)
+        else:
+            k = m * (most[i] - m) / s**2 - 1
+            drawn = most[i] * g.beta(k * m / most[i], k * (1 - m / most[i]))
+        return year, np.where(sd[i] > 0, drawn, m)
+
+    lists = [rates.tolist(), means.tolist(), sd.tolist(), None if most is None else most.tolist()]
+    tail = means.max() + (sd + sd * sd / means).max() * np.log((2 + rates.sum()) / CHANCES)
+    return Node(
+        f"Compound.from_events({', '.join(map(str, lists))})",
+        simulate,
+        rate=rates.sum(),
+        gross=rates @ means,
+        spread=(rates @ (means**2 + sd**2)) ** 0.5,
+        large=tail if most is None else np.full_like(CHANCES, most.max()),
+        lumpy=bool((sd == 0).any()),
+    )
+
+
+def year_table(random):
+    """Enough years for every level that is asked; most have no loss or one."""
+    count, n = pick(random, [1000, 2000]), int(between(random, 300, 1500))
+    year = np.sort(random.integers(count, size=n))
+    loss = np.ceil(between(random, 10, 1e3) * random.lognormal(0, 1, n)) * 1000
+    ends = np.searchsorted(year, np.arange(count + 1))
+
+    def simulate(g, years, factor=1):
+        drawn = g.integers(count, size=years)
+        own = np.repeat(np.arange(years), np.diff(ends)[drawn])
+        return own, loss[ends[drawn][own] + np.arange(len(own)) - np.searchsorted(own, own)]
+
+    sums = totals(year, loss, count)
+    return Node(
+        f"Years({(year + 1).tolist()}, {loss.tolist()}, {count})",
+        simulate,
+        rate=n / count,
+        gross=sums.mean(),
+        spread=sums.std(),
+        large=np.full_like(CHANCES, sums.max()),
+        lumpy=True,
+    )
+
+
+def programme(random, inner):
+    """Covers in turn, or a ceded tower, where annual terms take the losses in their order."""
+    loss, year = usual_sizes(random, inner)
+    low, width = np.ceil([between(random, 0.2 * loss, 2 * loss), between(random, loss, 5 * loss)])
+    first = with_annual_terms(random, Terms(float(low), float(width)), loss, year)
+    second = with_annual_terms(random, Terms(float(low + width), 2 * float(width)), loss, year)
+    kind = pick(random, ["in turn", "ceded tower", "largest"])
+    if kind == "ceded tower":
+        node = under(inner, "ceded", [first, second], [first.spec, second.spec])
+        return node._replace(sampled=True)
+
+    def simulate(g, years, factor=1):
+        year, amount = inner.simulate(g, years, factor)
+        if "Portfolio" in inner.text:  # the cells' losses come in random order
+            mixed = g.permutation(len(year))
+            year, amount = year[mixed], amount[mixed]
+        order = np.argsort(year, kind="stable")
+        year, amount = year[order], amount[order]
+        layer = first.layer(amount)
+        after = np.cumsum(layer)
+        after -= (after - layer)[np.searchsorted(year, year)]
+        return year, np.maximum(amount - first.paid(after) + first.paid(after - layer), 0)
+
+    net = inner._replace(text=f"{inner.text}.net({first.spec!r})", simulate=simulate, sampled=True)
+    if kind == "largest":
+        return largest(net)
+    second = second._replace(attachment=float(low))
+    return under(net, "net", [second], second.spec)._replace(single_losses=False)
+
+
 def usual_sizes(random, node):
     """Of a loss and of a year."""
     years = int(np.clip(2e4 / node.rate, 5, 2000))
@@ -126,8 +212,8 @@ def under(inner, side, covers, argument):
 
     large, spread = inner.large, inner.spread
     if side == "ceded":
-        [terms] = covers
-        large, spread = np.minimum(large, min(terms.limit, terms.most)), min(spread, terms.most)
+        large = np.minimum(large, sum(min(terms.limit, terms.most) for terms in covers))
+        spread = min(spread, sum(terms.most for terms in covers))
     return inner._replace(
         text=f"{inner.text}.{side}({argument!r})",
         simulate=simulate,
@@ -141,13 +227,20 @@ def under(inner, side, covers, argument):
     )
 
 
-def covered(random, inner, contagious):
+def has_tables(node):
+    """Years beside other cells: pertq simulates their net under both kinds of terms."""
+    return "Years" in node.text and "Portfolio" in node.text
+
+
+def covered(random, inner, contagious, is_cell):
     loss, year = usual_sizes(random, inner)
     per_loss = contagious or (inner.single_losses and random.random() < 0.75)
+    plain = per_loss and has_tables(inner) and (is_cell or inner.rate > 100)
     terms = per_loss_terms(random, loss) if per_loss else Terms(share=pick(random, [1, 1, 0.6]))
-    if not contagious and (not per_loss or random.random() < 0.7):
+    if not (contagious or plain) and (not per_loss or random.random() < 0.7):
         terms = with_annual_terms(random, terms, loss, year)
-    return under(inner, "net" if random.random() < 0.7 else "ceded", [terms], terms.spec)
+    node = under(inner, "net" if random.random() < 0.7 else "ceded", [terms], terms.spec)
+    return node._replace(sampled=True) if terms.annual and per_loss and has_tables(inner) else node
 
 
 def tower(random, inner, contagious, is_cell):
@@ -166,6 +259,8 @@ def tower(random, inner, contagious, is_cell):
     # pertq simulates several such layers. That makes no cell, and too few years of many losses.
     if is_cell or inner.rate > 100:
         annual = min(annual, 1)
+    if has_tables(inner):
+        annual = 0
     for i in random.permutation(len(covers))[:annual]:
         covers[i] = with_annual_terms(random, covers[i], loss, year)
     specs = [terms.spec for terms in covers]
@@ -271,13 +366,20 @@ def joined(parts):
 def draw(random, depth, contagious=False, is_cell=False):
     """A total under contagion must keep its single losses, and have counts that can grow."""
     kind = random.random()
+    # The later digits of the same number choose the tables, so that other seeds keep their cases.
+    table = kind * 1000 % 1
     if depth == 0 or kind < 0.13:
-        return cell(random, contagious)
+        if table < 0.07 and not contagious:
+            return year_table(random)
+        return uncertain_events(random) if table < 0.14 else cell(random, contagious)
     if kind > 0.65:
         return portfolio(random, depth, contagious)
     inner = draw(random, depth - 1, contagious, is_cell)
+    few = inner.single_losses and inner.rate < 100
+    if table < 0.15 and few and not (is_cell or has_tables(inner)):
+        return programme(random, inner)
     if kind < 0.2 and inner.single_losses and not contagious:
         return largest(inner)
     if kind < 0.3:
         return tower(random, inner, contagious, is_cell)
-    return covered(random, inner, contagious)
+    return covered(random, inner, contagious, is_cell)

@@ -64,7 +64,9 @@ def verdicts(oracle, seed, patience=None):
 
     @cache  # built within the first question, so that a model that fails has a verdict too
     def build():
-        model = eval(text, {"Compound": pertq.Compound, "Portfolio": pertq.Portfolio})
+        model = eval(
+            text, {name: getattr(pertq, name) for name in ("Compound", "Portfolio", "Years")}
+        )
         assert pertq.total(model.spec) == model, "its spec gives another model"
         return model
 

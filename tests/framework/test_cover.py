@@ -50,7 +50,7 @@ def test_no_reinstatement_allows_the_limit_once():
         ("cover(poisson(3))", "numbers, not distributions"),
         ("layer(1, 2)", "must be a spec such as"),
         ("4m xs 1m", "must be a spec such as"),
-        ("cover(1, 2) + cover(3, 4)", "only a net total takes a tower"),
+        ("cover(1, 2) + cover(3, 4)", "only net, ceded and price take a tower"),
         (["cover(1, 2)"], "only net takes a list"),
         (None, "must be a Cover or a spec"),
     ],

@@ -40,6 +40,7 @@ from pertq_excel.functions.fits import PERTFIT, PERTPERCENTILES, PERTRANK, PERTS
 from pertq_excel.functions.sensitivities import PERTSENS
 from pertq_excel.functions.covers import PERTCOVER, PERTNET, PERTPREMIUM, PERTPRICE
 from pertq_excel.functions.estimates import PERTESTIMATE
+from pertq_excel.functions.catastrophe import PERTCURVE, PERTTABLE
 # isort: on
 
 __all__ = [*DEFINED, "definitions"]

@@ -112,14 +112,17 @@ def PERTPRICE(alpha: float, sev: str, freq: str, cover: str, warned: bool) -> Re
     """A table that prices a cover, in eight rows of a label and a figure.
 
     They are the expected loss, its standard deviation, the chances of attaching and of exhausting,
-    the premium, the rate on line, and the quantile gross and net.
+    the premium, the rate on line, and the quantile gross and net. A tower has a column a layer.
     """
     said: list[str] = []
     with warnings_to(said.append) if warned else nullcontext():
-        figures = vars(recent_model(sev, freq).price(cover, alpha))
+        found = recent_model(sev, freq).price(cover, alpha)
+    layers = list(map(vars, found if isinstance(found, list) else [found]))
     table: list[list[Value]] = [
-        [name.replace("_", " "), finite(x, _INFINITE)] for name, x in figures.items()
+        [name.replace("_", " "), *(finite(layer[name], _INFINITE) for layer in layers)]
+        for name in layers[0]
     ]
     if warned:
-        table.append(["warning", " | ".join(dict.fromkeys(said))[:LONGEST_TEXT]])
+        warning = " | ".join(dict.fromkeys(said))[:LONGEST_TEXT]
+        table.append(["warning", warning, *[""] * (len(layers) - 1)])
     return table

@@ -7,7 +7,7 @@ import click
 
 from pertq.cli.method_options import json_option, picture_option
 from pertq.cli.quantile import model_from
-from pertq.cover import as_cover
+from pertq.cover import as_tower
 from pertq.support.arguments import read_level
 from pertq.total_specs import is_total
 
@@ -26,7 +26,7 @@ def command(
 
     SEV is the size of one loss and FREQ the number of losses; in their place may stand the spec of
     a total. COVER is a spec with any of these terms, shown at their defaults; reinstatements lists
-    their premium rates.
+    their premium rates. Several specs joined by + are a tower, and each layer is priced.
 
     \b
       cover(attachment=0, limit=inf, annual_deductible=0, annual_limit=inf,
@@ -43,12 +43,17 @@ def command(
                 ctx=click.get_current_context(), param_hint="'COVER'", param_type="argument"
             )
         freq, cover = "", freq
-    level, terms, model = read_level(alpha), as_cover(cover), model_from(sev, freq)
-    pricing = model.price(terms, level)
+    level, terms, model = read_level(alpha), as_tower(cover), model_from(sev, freq)
+    prices = model.price(terms, level)
     if as_json:  # which has no word for infinity
-        figures = {name: None if value == inf else value for name, value in vars(pricing).items()}
-        click.echo(json.dumps(figures | {"alpha": level}))
+        records = [
+            {name: None if x == inf else x for name, x in vars(pricing).items()} | {"alpha": level}
+            for pricing in prices
+        ]
+        click.echo(json.dumps(records if len(terms) > 1 else records[0]))
     else:
-        click.echo(f"{pricing}\n{'level of the quantiles':24}{level}")
+        for layer, pricing in zip(terms, prices, strict=True):
+            click.echo(f"{layer}\n{pricing}\n" if len(terms) > 1 else pricing)
+        click.echo(f"{'level of the quantiles':24}{level}")
     if plot:
         model.plot(level, plot, cover=terms)

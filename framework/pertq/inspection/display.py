@@ -10,6 +10,8 @@ from pertq.support import html
 
 def model_html(model: Model) -> str:
     core, steps = _unwrapped(model)
+    if core.kind == "years":
+        return html.facts({"table": _table_text(core), "total": steps or None})
     if _is_cell(core):
         return html.facts({**core.parts, "total": steps or None})
     rows = [_row(name, cell) for name, cell in list(core.parts.items())[: html.MOST_ROWS]]
@@ -22,11 +24,18 @@ def model_html(model: Model) -> str:
 def title_of(model: Model) -> str:
     """A short line for a plot."""
     core, steps = _unwrapped(model)
-    if _is_cell(core):
+    if core.kind in ("events", "years"):
+        title = _table_text(core)
+    elif _is_cell(core):
         title = " × ".join(map(repr, core.parts.values()))
     else:
         title = f"{len(core.parts)} cell{'s' * (len(core.parts) > 1)}"
     return ", ".join(filter(None, [title, _joined(core), steps]))
+
+
+def _table_text(table: Structure) -> str:
+    rows = len(table.terms[0])
+    return f"{rows:,} events" if table.implied else f"{rows:,} losses in {table.terms[2]:,} years"
 
 
 def _row(name: Any, cell: Model) -> tuple[Any, ...]:

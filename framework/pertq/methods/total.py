@@ -1,6 +1,6 @@
 """A total: the one thing that `Model` asks its questions of, and the questions that follow."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from pertq.methods.lattice.axis import Grid
 from pertq.methods.lattice.curve import Curve
 from pertq.methods.lattice.refine import Reading, settled, thrice
 from pertq.methods.outcome import OUT_OF_RANGE, TOO_SMALL, Outcome, combined, exact, times
+from pertq.methods.terms import Terms
 from pertq.numerics.arrays import HUGE, Array, Floats, choose, larger, smaller, some
 
 LEAST_AREA = 1e-5  # an area's digits are not sought below this part of its greatest possible value
@@ -33,6 +34,8 @@ class Total(read.HasCurve):
 
     shape: tuple[int, ...] = ()
     only_curves = False  # whether it has no quicker way to a stop-loss
+    # Under annual terms: the gross total, the covers, and whether it is what they leave.
+    origin: "tuple[Total, Sequence[Terms], bool] | None" = None
 
     def flat(self, shape: tuple[int, ...]) -> Self:
         return self
@@ -184,8 +187,8 @@ class Total(read.HasCurve):
     def largest(self) -> "Total":
         """The year's largest loss."""
         raise InputError(
-            "largest: annual terms apply to the year's total and not to a single loss; "
-            "ask for the largest loss under the per-loss terms alone"
+            "largest: this total has no single losses to tell apart: it holds a copula or a "
+            "largest loss, or is a batch under annual terms"
         )
 
     def is_simulated(self) -> bool:
@@ -198,7 +201,8 @@ class Total(read.HasCurve):
 
     def draw(self, top: float, grid: Grid) -> Curve:
         raise AccuracyError(
-            "a simulated tower cannot be added to other cells; add up their sample() instead"
+            "a simulated programme cannot be added to a cell without single losses, or be put "
+            "under a copula; use its simulate(years) as the cell"
         )
 
     def rough(self, alpha: float) -> float:

@@ -307,8 +307,12 @@ def test_towers_with_annual_terms():
         assert tower.shortfall(0.9) == pytest.approx(np.sort(years)[-size // 10 :].mean(), 0.015)
     with pytest.raises(pertq.AccuracyError, match="no reliable variance"):
         tower.variance()
-    with pytest.raises(pertq.AccuracyError, match="simulated tower cannot be added"):
-        pertq.Portfolio({"tower": tower, "other": MODEL}).quantile(0.99)
+    book = pertq.Portfolio({"tower": tower, "other": MODEL})
+    assert book.mean() == pytest.approx(2 * MODEL.mean() - ceded)
+    with pytest.warns(pertq.AccuracyWarning, match="simulated.*95% interval"):
+        found = book.estimate(0.99)
+    both = years + np.bincount(year, losses, size)[::-1]
+    assert abs(found.value - np.quantile(both, 0.99)) < 5 * found.error < 0.1 * found.value
 
 
 def test_covers_in_turn():
@@ -316,10 +320,8 @@ def test_covers_in_turn():
     assert inner.net(Cover(annual_deductible=600, share=0.5)).quantile(0.99) == pytest.approx(
         300 + inner.quantile(0.99) / 2
     )
-    with pytest.raises(pertq.InputError, match="apply to single losses"):
-        inner.net(Cover(100))
-    with pytest.raises(pertq.InputError, match="annual terms"):
-        inner.largest()
+    with pytest.warns(pertq.AccuracyWarning, match="simulated.*95% interval"):
+        assert inner.net(Cover(100)).largest().quantile(0.999) == pytest.approx(100)
     assert MODEL.net(Cover(100)).largest().quantile(0.999) == 100
 
 

@@ -11,10 +11,10 @@ from pertq.errors import InputError
 from pertq.methods.cells import Cell, Cells, Factor
 from pertq.methods.outcome import Outcome
 from pertq.methods.total import Total, shortfall
+from pertq.methods.totals import treaty
 from pertq.methods.totals.compound import CompoundSum
 from pertq.methods.totals.copula import MOST_CELLS, CopulaSum, FullyDependentSum
 from pertq.methods.totals.joined import Joined, under_copula
-from pertq.methods.totals.sums import IndependentSum
 from pertq.numerics.arrays import Floats, some
 
 
@@ -39,7 +39,7 @@ def join(
     if len(totals) > 1 and any(map(under_copula, totals)):
         _refuse_too_many(len(totals))
         return CopulaSum(joined.cells, shape, Independence(), kept=joined.kept), joined
-    return totals[0] if len(totals) == 1 else IndependentSum(totals), joined
+    return totals[0] if len(totals) == 1 else treaty.independent(totals), joined
 
 
 def _refuse_too_many(cells: int) -> None:

@@ -318,5 +318,5 @@ class JointNet(Total):
     def sample(self, size: int, random: np.random.Generator) -> Floats:
         if size * self._kept.losses_a_year() <= _MOST_DRAWS:
             with suppress(AccuracyError):  # some years have too many losses
-                return self._kept.draw(size, random)[0]
+                return self._kept.draw(size, random)
         return super().sample(size, random)

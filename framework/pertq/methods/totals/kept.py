@@ -44,13 +44,13 @@ class Kept(NamedTuple):
         parts: list[Total] = [outside, *inside]
         return combined([(1.0, part.mean()) for part in parts])
 
-    def draw(self, size: int, random: np.random.Generator) -> tuple[Floats, Floats]:
-        """The net in random years, and in the same years the `plain_sum` with the last slopes."""
+    def draw(self, size: int, random: np.random.Generator) -> Floats:
+        """The net in random years."""
         parts = [self.per_loss([0.0] * len(self.keeps)), *(Bend.of(0.0, [k]) for k in self.keeps)]
         outside, *inside = _totals(self.cells, [part.tidied() for part in parts], size, random)
-        pairs = list(zip(self.keeps.values(), inside, strict=True))
-        net = outside + sum(keep.at(total) for keep, total in pairs)
-        return net, outside + sum(keep.slopes[-1] * total for keep, total in pairs)
+        pairs = zip(self.keeps.values(), inside, strict=True)
+        net: Floats = outside + sum(keep.at(total) for keep, total in pairs)
+        return net
 
 
 def _totals(cells: Cells, parts: Sequence[Bend], size: int, random: np.random.Generator) -> Floats:

@@ -1,6 +1,7 @@
 """The largest loss of a period, as a total of its own: the occurrence exceedance curve."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from math import comb
 from typing import Self
 
@@ -51,10 +52,17 @@ class LargestLoss(Total):
         return exact(0.0 - np.expm1(logs) if above else np.exp(logs), "exact")
 
     def limited_mean(self, x: Array) -> Outcome:
-        return each_row(lambda z, x: _measured(z._area(0.0, x, 1)), self, x)
+        def one(total: Self, x: Array) -> Outcome:
+            return _measured(total.memory.recall(("up to", x), lambda: total._area(0.0, x, 1)))
+
+        return each_row(one, self, x)
 
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
-        return each_row(lambda z, x: _measured(z._area(x, np.inf, 1)), self, x)
+        if self.shape or not np.ndim(x):
+            return each_row(lambda z, x: _measured(z._area(x, np.inf, 1)), self, x)
+        edges, rows = np.unique(x, return_inverse=True)  # each stretch is integrated once
+        areas = [self._area(low, high, 1) for low, high in pairwise([*edges, np.inf])]
+        return _measured(np.cumsum(areas[::-1])[::-1][rows])
 
     def layer_mean(self, low: float, high: float) -> Outcome:
         return _measured(self._area(low, high, 1))
