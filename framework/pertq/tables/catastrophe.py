@@ -18,6 +18,14 @@ from pertq.reading.amounts import amount_in, check_decimal, read_amounts
 from pertq.reading.grid import Entry, blocks_of
 from pertq.reading.reader import Table
 from pertq.reading.sources import read_source
+from pertq.reading.sums import (
+    Suspect,
+    ends_in_sum,
+    false_sum,
+    may_have_sum_labels,
+    rows_of_sums,
+    sum_label,
+)
 from pertq.support.arguments import number_text, shown
 from pertq.support.doubts import warn, warnings_to
 from pertq.support.progress import Progress
@@ -140,6 +148,7 @@ class _Rows:
         ]
         self.times = [i for time in names.TIMES for i, key in free.items() if key == time]
         self.times *= "year" in roles
+        self._suspects: dict[int, Suspect] = {}
         self._read({*roles.values(), *wanted, *apart, *self.times}, progress)
         self.samples: Array = None  # each row's, if they are pooled
         self.summed = False
@@ -155,6 +164,9 @@ class _Rows:
                 for row in block if any(problems) else ():
                     if row.problem:
                         raise InputError(f"{self.table.place(row.number)}: {row.problem}")
+                for row in block if may_have_sum_labels(block) else ():
+                    if label := sum_label(row.cells):
+                        self._suspects[row.number] = Suspect(row.number, label)
                 numbers += own
                 across = list(zip(*lines, strict=True))
                 for column, held in cells.items():
@@ -229,6 +241,20 @@ class _Rows:
             raise InputError(f"{self.place(row, column)}: {cause}")
         return values
 
+    def losses(self) -> Floats:
+        """A row of totals would count every loss twice."""
+        loss = self.of("loss")
+        labelled = np.flatnonzero(np.isin(self.numbers, list(self._suspects))).tolist()
+        suspects = {row: self._suspects[self.numbers[row]] for row in labelled}
+        sums = [suspects[row].number for row in rows_of_sums(loss, suspects)]
+        if odd := false_sum(suspects, []):
+            sums.append(odd.number)
+        if "rate" in self.roles and ends_in_sum(loss) and ends_in_sum(self.of("rate")):
+            sums.append(self.numbers[-1])
+        if sums:
+            raise InputError(f"{self.table.place(sums[0])} is a total of other rows; delete it")
+        return loss
+
     @contextmanager
     def by_row(self) -> Iterator[None]:
         """A model names a position in its lists, and the user needs the row."""
@@ -249,7 +275,7 @@ class _Rows:
 def _events(rows: _Rows, count: int | None) -> Model:
     if count is not None:
         raise InputError(f"{rows.table.path} is an event table, which takes no number of years")
-    rates, losses = rows.of("rate"), rows.of("loss")
+    rates, losses = rows.of("rate"), rows.losses()
     if (column := rows.roles.get("event")) is not None:
         codes = rows.labels(column)[1]
         if (again := codes[1:] <= np.maximum.accumulate(codes)[:-1]).any():
@@ -298,7 +324,7 @@ def _count_of(rows: _Rows, given: int | None, last: float) -> int:
 
 
 def _years(rows: _Rows, given: int | None) -> Model:
-    year, loss, notes = rows.of("year"), rows.of("loss"), rows.table.notes
+    year, loss, notes = rows.of("year"), rows.losses(), rows.table.notes
     count = _count_of(rows, given, year.max())
     cell = rows.cells[rows.roles["cell"]] if "cell" in rows.roles else None
     with rows.by_row():

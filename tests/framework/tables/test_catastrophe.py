@@ -37,7 +37,7 @@ def test_the_curves_of_oasis(public_losses):
     with (public_losses / "gul_S1_ept.csv").open() as file:
         rows = [r for r in csv.DictReader(file) if r["EPCalc"] == "2" and r["EPType"] in "24"]
     assert len(rows) == 28
-    # Oasis rounds the number of worst years up where a period does not divide 1,000.
+    # Where a period does not divide 1,000, Oasis averages in a whole interpolated year.
     for row in (r for r in rows if 1000 % float(r["ReturnPeriod"]) == 0):
         [found] = table.return_periods(float(row["ReturnPeriod"]))
         value = found.shortfall if row["EPType"] == "4" else found.largest_shortfall
@@ -84,6 +84,8 @@ def test_samples_and_summaries(saved):
         ("Event,Rate,Loss\n1,1,5\n1,1,6\n", {}, "row 3.*listed again"),
         ("Rate,GrossLoss,NetLoss\n1,5,4\n", {}, "columns={'loss': 'GrossLoss'}"),
         ("Rate,Loss,CV\n1,5,4\n", {}, "'CV' may be the spread"),
+        ("Event,Rate,Loss\n1,1,5\n2,1,6\nTotal,2,11\n", {}, "row 4 is a total of other rows"),
+        ("Rate,Loss\n1,5\n1,6\n2,1\n4,12\n", {}, "row 5 is a total of other rows"),
         ("Rate,Year,Loss\n1,1,4\n", {}, "event table, and by 'Year' a year table"),
         ("ReturnPeriod,Loss\n10,4\n", {}, "is known as a rate or a year"),
         ("Rate,Loss\n1,4\n", {"count": 5}, "takes no number of years"),
