@@ -1,5 +1,6 @@
 """The table of losses by return period."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from pertq.support.doubts import warn, warnings_to
 USUAL = (2, 5, 10, 25, 50, 100, 200, 250, 500, 1000)
 _HEADER = ("period", "AEP", "AEP TVaR", "OEP", "OEP TVaR")
 _LONGEST = 1e15
+_POSITION = re.compile(r"first at \[(\d+)\]")
 
 
 class ReturnPeriod(NamedTuple):
@@ -58,7 +60,9 @@ def return_periods(model: Any, given: Any) -> ReturnPeriods:
         else:
             columns += [largest.quantile(levels).tolist(), largest.shortfall(levels).tolist()]
     for message in dict.fromkeys(said):
-        warn(message)
+        warn(
+            _POSITION.sub(lambda at: f"first at {number_text(periods[int(at[1])])} years", message)
+        )
     return ReturnPeriods(map(ReturnPeriod, periods.tolist(), *columns))
 
 

@@ -366,17 +366,17 @@ def joined(parts):
 def draw(random, depth, contagious=False, is_cell=False):
     """A total under contagion must keep its single losses, and have counts that can grow."""
     kind = random.random()
-    # The later digits of the same number choose the tables, so that other seeds keep their cases.
-    table = kind * 1000 % 1
+    # One seed in five has tables and programmes.
+    table = random.random() if random.bit_generator.seed_seq.entropy % 50 >= 40 else 1
     if depth == 0 or kind < 0.13:
-        if table < 0.07 and not contagious:
+        if table < 0.3 and not contagious:
             return year_table(random)
-        return uncertain_events(random) if table < 0.14 else cell(random, contagious)
+        return uncertain_events(random) if table < 0.6 else cell(random, contagious)
     if kind > 0.65:
         return portfolio(random, depth, contagious)
     inner = draw(random, depth - 1, contagious, is_cell)
     few = inner.single_losses and inner.rate < 100
-    if table < 0.15 and few and not (is_cell or has_tables(inner)):
+    if table < 0.4 and few and not (is_cell or has_tables(inner)):
         return programme(random, inner)
     if kind < 0.2 and inner.single_losses and not contagious:
         return largest(inner)

@@ -26,3 +26,13 @@ def test_against_exact_totals(seed):
 @pytest.mark.parametrize("seed", SIMULATED)
 def test_against_a_simulation(seed):
     assert faults(simulated, seed) == []
+
+
+@pytest.mark.parametrize(
+    ("oracle", "seed"), [(oracle, seed) for oracle in (exact, simulated) for seed in range(40, 44)]
+)
+def test_tables_and_programmes(oracle, seed):
+    """A simulated programme always warns, and so does a level beyond a table."""
+    for _, ending, why in faults(oracle, seed):
+        assert ending == "warned"
+        assert why.startswith(("AccuracyWarning: this programme", "AccuracyWarning: this level"))

@@ -51,13 +51,13 @@ def test_no_reinstatement_allows_the_limit_once():
         ("layer(1, 2)", "must be a spec such as"),
         ("4m xs 1m", "must be a spec such as"),
         ("cover(1, 2) + cover(3, 4)", "only net, ceded and price take a tower"),
-        (["cover(1, 2)"], "only net takes a list"),
+        (["cover(1, 2)"], "only net, ceded and price take a list"),
         (None, "must be a Cover or a spec"),
     ],
 )
 def test_bad_terms_are_named(spec, cause):
     with pytest.raises(pertq.InputError, match=cause):
-        MODEL.ceded(spec)
+        MODEL.premium(spec)
 
 
 def test_bad_arrays_are_named():

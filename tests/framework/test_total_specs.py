@@ -29,7 +29,7 @@ MODEL = pertq.Compound("gamma(1, 10)", "fixed(1)")
 
 
 def built(text):
-    return eval(text, {"Compound": pertq.Compound, "Portfolio": pertq.Portfolio})
+    return eval(text, {name: getattr(pertq, name) for name in ("Compound", "Portfolio", "Years")})
 
 
 def assert_reads_back(model):

@@ -187,6 +187,20 @@ def test_a_layer_after_reinstatements_has_a_price():
     assert price.standard_deviation == approx(3 * (3 / 16) ** 0.5, rel=0.01)
 
 
+def test_a_warning_quotes_the_answer_and_not_a_step_on_the_way():
+    largest = Compound("constant(10)", "poisson(1)").net(Cover(4, 6, 0, 6)).largest()
+    with simulated as caught:
+        mean = largest.net(Cover(annual_deductible=5)).mean()
+    assert f"is {mean:.6g} ±" in str(caught[0].message)
+    assert mean == approx(4 / np.e + 5 * (1 - 2 / np.e), rel=0.005)
+
+
+def test_an_infinite_mean_under_a_programme():
+    model, tower = Compound("pareto(0.8)", "fixed(1)"), [Cover(1, 2, 1), Cover(3, 5, 0, 5)]
+    assert model.net(tower).shortfall(0.99) == model.net(tower[0]).net(Cover(0, 3)).mean() == np.inf
+    assert model.ceded(tower).mean() == approx(5 * (8**0.2 - 2**0.2), rel=1e-5)
+
+
 def test_a_covered_portfolio_has_contributions_or_says_why_not():
     book = Portfolio({"a": ("constant(10)", "fixed(1)"), "b": ("constant(4)", "fixed(2)")})
     assert book.net("cover(3, 5)").contributions(0.9) == approx({"a": 5, "b": 6})

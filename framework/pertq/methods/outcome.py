@@ -12,6 +12,7 @@ OUT_OF_RANGE = "the result is too large for a float; measure losses in larger un
 TOO_SMALL = "the result is too small for a float; measure losses in smaller units"
 MOMENTS = {2: "variance", 3: "third moment"}  # as messages name them
 LESS_EXTREME = "; try a less extreme level"
+SIMULATED = "this programme has no exact method, and is simulated"
 _KNOWN_ONLY = "the answer is known only as"
 _EXTREME = 1e-4  # a level this close to 0 or 1
 
@@ -76,10 +77,14 @@ class Outcome(NamedTuple):
     def restated(self) -> "Outcome":
         """A warning about a rough step on the way becomes one about the answer itself."""
         rough = [row for row, why in self.problems.items() if why.startswith(_KNOWN_ONLY)]
-        if not rough:
+        drawn = [row for row, why in self.problems.items() if why.startswith(f"{SIMULATED}:")]
+        if not (rough or drawn):
             return self
         value, error = np.broadcast_arrays(np.ravel(self.value), np.ravel(self.error))
         problems = self.problems | {row: known_only(value[row], error[row]) for row in rough}
+        for row in drawn:
+            if f" is {value[row]:.6g} ±" not in problems[row] and not np.isnan(value[row]):
+                problems[row] = interval("answer", value[row], error[row])
         for row in rough:
             if error[row] == 0:  # as on an annual limit
                 del problems[row]
@@ -89,6 +94,11 @@ class Outcome(NamedTuple):
 def known_only(value: float, error: float) -> str:
     """The warning for an answer that misses its limit."""
     return f"{_KNOWN_ONLY} {value:.7g} ± {error:.2g}, which is short of the usual accuracy"
+
+
+def interval(subject: str, value: float, error: float) -> str:
+    """The warning for an answer from simulated years."""
+    return f"{SIMULATED}: the {subject} is {value:.6g} ± {error:.2g}, a 95% interval"
 
 
 def cure_for(alpha: Array) -> str:

@@ -206,6 +206,9 @@ class _Rows:
             self.summed = True
         elif value is not None:
             raise InputError(f"{self.table.path}: no row has {name} {value}; it holds {listed}")
+        elif len(labels) > 1 and "nan" in labels:
+            blank = int((codes == labels.index("nan")).argmax())
+            raise InputError(f"{self.place(blank, column)}: {name} is missing; fill it in")
         elif len(labels) > 1:
             first = next((label for label in labels if not label.startswith("-")), labels[0])
             cure = f', or take each as further years, as --where "{name}=all"' * is_sample

@@ -11,7 +11,7 @@ from pertq.methods.inversion import driver, fixed
 from pertq.methods.lattice import axis, compound, losses, read, refine
 from pertq.methods.lattice.curve import Curve
 from pertq.methods.simulation import estimates, margins
-from pertq.methods.totals import annual, joint, sums, towers
+from pertq.methods.totals import annual, joint, simulated, sums
 from pertq.model import total_of
 from random_covers import random_case
 
@@ -160,8 +160,8 @@ def test_a_copulas_contributions_add_up(monkeypatch):
 
 
 def test_a_simulated_tower_is_at_most_the_gross(monkeypatch):
-    monkeypatch.setattr(towers, "_YEARS", 2**15)
-    spoil(monkeypatch, towers.Kept, "draw", lambda years: (2 * years[0], years[1]))
+    monkeypatch.setattr(simulated, "_YEARS", 2**15)
+    spoil(monkeypatch, simulated.Simulated, "_drawn", lambda years: 2 * years)
     with pytest.raises(AccuracyError, match=BROKEN):
         gross().net([LAYER, Cover(40, 30, 10)]).quantile(0.9)
 

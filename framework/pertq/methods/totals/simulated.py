@@ -12,19 +12,18 @@ from pertq.methods import fences, trace
 from pertq.methods.accuracy import ROUGH
 from pertq.methods.blocks import each_row
 from pertq.methods.occurrences import yearly
-from pertq.methods.outcome import MOMENTS, Outcome, exact
+from pertq.methods.outcome import MOMENTS, SIMULATED, Outcome, exact, interval
 from pertq.methods.simulation.programme import Programme
 from pertq.methods.total import Total, stop_loss
 from pertq.methods.totals.years import Outcomes
 from pertq.numerics.arrays import Array, Floats, larger
 
-METHOD = "monte-carlo"
+_METHOD = "monte-carlo"
 _YEARS, _LEAST_YEARS, _MOST_LOSSES = 2**20, 2**14, 3e7
 LEAST_HITS = 20  # simulated years on either side of a quantile, for its interval to mean anything
 _Z = 1.96  # standard errors in half a 95% interval
 _UNSEEN = 3.0  # years of a kind that may be due, at 95%, when the simulation holds none
 _SEEN = 4  # a moment needs a simulated total within this factor of the largest possible loss
-_SIMULATED = "this programme has no exact method, and is simulated"
 
 
 class Source(NamedTuple):
@@ -33,15 +32,6 @@ class Source(NamedTuple):
     programme: Programme
     plain: Total
     gross: Total
-
-
-def stated(subject: str, value: Array, error: Array, years: str = "") -> Outcome:
-    """With a warning that gives the interval."""
-    notes = {
-        row: f"{_SIMULATED}: the {subject} is {v:.6g} ± {e:.2g}, a 95% interval{years}"
-        for row, (v, e) in enumerate(np.broadcast(value, error))
-    }
-    return Outcome(value, error, METHOD, notes)
 
 
 def quantile_of(years: Outcomes, alpha: Array) -> tuple[Array, Array]:
@@ -109,7 +99,7 @@ class Simulated(Total):
                 f"samples must lie between {LEAST_HITS} and {most:,.0f} for this programme"
             )
         if size < _LEAST_YEARS and not self.samples:
-            raise InputError(f"cover: {_SIMULATED}, but {rate:,.0f} losses a year are too many")
+            raise InputError(f"cover: {SIMULATED}, but {rate:,.0f} losses a year are too many")
         return self._drawn(self.samples or size, np.random.default_rng(self.seed), self.progress)
 
     @cached_property
@@ -117,12 +107,13 @@ class Simulated(Total):
         return Outcomes(self._draws[0], len(self._draws[0]))
 
     def _stated(self, subject: str, value: Array, error: Array, enough: Array = True) -> Outcome:
-        """Or a failure, without `enough` years."""
+        """With a warning that gives the interval, or a failure without `enough` years."""
         years = f"{self._years.count:,} years"
         trace.note(f"{subject} from {years}, simulated loss by loss")
-        too_few = f"{_SIMULATED}, but {years} are too few to reach this far"
-        found = stated(subject, value, error, f" from {years}")
-        return found.failing(np.logical_not(enough), too_few)
+        too_few = f"{SIMULATED}, but {years} are too few to reach this far"
+        rows = enumerate(np.broadcast(value, error))
+        notes = {row: f"{interval(subject, v, e)} from {years}" for row, (v, e) in rows}
+        return Outcome(value, error, _METHOD, notes).failing(np.logical_not(enough), too_few)
 
     def quantile(self, alpha: Array, tolerance: float | None = None) -> Outcome:
         value, error = quantile_of(self._years, alpha)
@@ -203,8 +194,8 @@ class Simulated(Total):
         """Under a heavy tail, a sample's moments have no trustworthy interval."""
         most, none = self.source.programme.most, np.zeros(np.shape(like))[()]
         if most == np.inf or most > _SEEN * self._years.ceiling():
-            why = f"{_SIMULATED}, which gives no reliable variance or skewness; use sample()"
-            return exact(none, METHOD).failing(True, why)
+            why = f"{SIMULATED}, which gives no reliable variance or skewness; use sample()"
+            return exact(none, _METHOD).failing(True, why)
         apart = self._years.totals - self._years.totals.mean()
         # The second term allows for the error of the mean.
         value, error = _averaged(apart**order - (order == 3) * 3 * apart.var() * apart)
@@ -215,6 +206,6 @@ class Simulated(Total):
         self, alpha: Array, found: Outcome, whole: Array, in_tail: bool, levels: int
     ) -> Outcome:
         raise InputError(
-            f"contributions: {_SIMULATED}; model.simulate(years).contributions(alpha) gives those "
+            f"contributions: {SIMULATED}; model.simulate(years).contributions(alpha) gives those "
             "of a table of its years"
         )

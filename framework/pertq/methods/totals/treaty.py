@@ -22,7 +22,7 @@ from pertq.methods.totals.joint import JointNet
 from pertq.methods.totals.kept import Kept
 from pertq.methods.totals.largest import LargestLoss
 from pertq.methods.totals.losses import bent_losses
-from pertq.methods.totals.simulated import Simulated, Source, stated
+from pertq.methods.totals.simulated import Simulated, Source
 from pertq.methods.totals.sums import IndependentSum
 from pertq.methods.totals.towers import refuse_overlap
 from pertq.methods.totals.years import YearTable
@@ -255,8 +255,9 @@ def premium(layer: Total, like: Array, *numbers: Array, rates: Sequence[float]) 
     back = sum(rate * part.value for rate, part in zip(rates, parts, strict=False))
     factor = 1 / (1 + choose(limit > 0, back / limit, 0.0))
     paid = paid._replace(value=paid.value * factor, error=paid.error * factor)
-    if not (isinstance(layer, Simulated) and paid.problems) or paid.failures():
+    if not paid.problems:
         return paid
     doubt = sum(rate * part.error for rate, part in zip(rates, parts, strict=False))
-    doubt = choose(limit > 0, paid.value * factor * doubt / limit, 0.0)
-    return stated("premium", paid.value, paid.error + doubt)
+    return paid._replace(
+        error=paid.error + choose(limit > 0, paid.value * factor * doubt / limit, 0.0)
+    )
