@@ -28,7 +28,7 @@ _BEYOND = special.expit(-_THRESHOLDS)  # the chance of passing each
 _PLAIN, _BROAD = 0.04, 0.1
 _PILOTS, _PILOT_YEARS, _UPDATES = 3, 2048, 6
 _MOST_TILTS, _ELITE = 12, 300  # steps, and the fewest years that one goes by
-_WIDER = 1.4  # the spread of the first two scores, either of which can take all cells down
+_WIDER = 1.3  # the spread of the first two scores, either of which can take all cells down
 SHIFTS, FIRST_POINTS = 32, 1024  # a sample starts with so many points under each shift
 
 _KOROBOV = 17797  # its powers generate a lattice that is good at every power of two
