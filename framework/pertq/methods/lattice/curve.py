@@ -52,13 +52,14 @@ class Curve(NamedTuple):
     bow: Floats
     doubt: Floats  # how far the tail may be off, in ways that a coarser lattice need not show
     bias: Floats  # more of that, which adding another total does not smooth away
+    slip: Floats  # the part of the bias that keeps its sign, and so adds up in an area
     noise: float = 0.0  # and the doubt that is the same everywhere: rounding, and aliasing
     moves: float = 0.0  # see `Axis.blur`
 
     @classmethod
     def straight(cls, x: Floats, tail: Floats, noise: float) -> "Curve":
         none = np.zeros(len(x))
-        return cls(x, tail, none, none, none, noise)
+        return cls(x, tail, none, none, none, none, noise)
 
     @classmethod
     def of_atoms(
@@ -99,7 +100,7 @@ class Curve(NamedTuple):
         x[:2], tail[:2], bow[:3] = (0.0, _SLIVER), (mass, mass + mends[0]), (0.0, *mends[1:])
         doubt[0] = bias[0] = 0.0
         doubt[1:3] += abs(mends).sum()
-        return cls((x + axis.first) * axis.step, tail, bow, doubt, bias, noise, moves)
+        return cls((x + axis.first) * axis.step, tail, bow, doubt, bias, 0 * bias, noise, moves)
 
     @classmethod
     def added(cls, parts: Sequence["Curve"]) -> "Curve":
@@ -116,17 +117,15 @@ class Curve(NamedTuple):
         both = self.at(np.concatenate([x, (x[:-1] + x[1:]) / 2]))
         tail, middles = both[: len(x)], both[len(x) :]
         bow = np.append(4 * middles - 2 * (tail[:-1] + tail[1:]), 0.0)
-        doubt, bias = (np.interp(x, self.x, own) for own in (self.doubt, self.bias))
-        return Curve(x, tail, bow, doubt, bias, *self[5:])
+        doubt, bias, slip = (np.interp(x, self.x, own) for own in self[3:6])
+        return Curve(x, tail, bow, doubt, bias, slip, *self[6:])
 
     def rows(self, rows: Array) -> "Curve":
-        x, tail, bow, doubt, bias = (column[rows] for column in self[:5])
-        return Curve(x, tail, bow, doubt, bias, self.noise, self.moves)
+        return Curve._make([*(column[rows] for column in self[:6]), *self[6:]])
 
     def followed_by(self, other: "Curve") -> "Curve":
-        x, tail, bow, doubt, bias = map(np.concatenate, zip(self[:5], other[:5], strict=True))
-        noise, moves = max(self.noise, other.noise), max(self.moves, other.moves)
-        return Curve(x, tail, bow, doubt, bias, noise, moves)
+        columns = map(np.concatenate, zip(self[:6], other[:6], strict=True))
+        return Curve._make([*columns, *map(max, self[6:], other[6:])])
 
     def shifted(self, by: float) -> "Curve":
         return self._replace(x=self.x + by) if by else self
@@ -186,6 +185,12 @@ class Curve(NamedTuple):
 
     def doubt_at(self, x: Array) -> Array:
         return np.interp(x, self.x, self.doubt + self.bias) + self.noise
+
+    def slipped(self, ends: Array, power: int = 1, centre: float = 0.0) -> Array:
+        """The `integral` of the slip."""
+        if not self.slip.any():
+            return 0.0 * ends
+        return Curve.straight(self.x, self.slip, 0.0).integral(ends, power, centre)
 
     def quantile(self, tail: Floats, slack: Array = None) -> tuple[Floats, Array, Floats]:
         """The loss at which the tail falls to this chance; infinite beyond the curve.

@@ -260,7 +260,6 @@ def assembled(stretches: list[list[Stretch]], shifts: list[float], top: float) -
             (own[row], shift) for own, shift in zip(stretches, shifts, strict=True) if own[row:]
         ]
         curve = Curve.added([own.curve.shifted(shift) for own, shift in pairs])
-        curve = curve._replace(doubt=curve.doubt + curve.bias, bias=0 * curve.bias)
         each = [
             np.where(abs(own.values + by) < ON_ATOM * abs(by), 0.0, own.values + by)
             for own, by in pairs
@@ -274,5 +273,6 @@ def assembled(stretches: list[list[Stretch]], shifts: list[float], top: float) -
     curve = added(0, 1.0)
     if any(own[1:] for own in stretches):
         gap = added(1, 0.0)
-        curve.bias[:] += np.maximum(abs(gap.at(curve.x)), abs(gap.at(curve.x, inclusive=True)))
+        slip = np.maximum(abs(gap.at(curve.x)), abs(gap.at(curve.x, inclusive=True)))
+        curve = curve._replace(bias=curve.bias + slip, slip=slip)
     return curve

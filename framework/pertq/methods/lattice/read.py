@@ -185,7 +185,7 @@ def tail(total: HasCurve, x: Array, inclusive: bool, allowed: Allowed, low: bool
 
 
 def area_doubt(curve: Curve, low: Array, high: Array, grid: Grid) -> Array:
-    slip = np.diff(slipped(curve, grid).integral(np.array(np.broadcast_arrays(low, high))), axis=0)
+    slip = np.diff(curve.slipped(np.array(np.broadcast_arrays(low, high))), axis=0)
     ends = end_doubt(curve, low, grid) + end_doubt(curve, high, grid)
     return curve.noise * (high - low) + ends + slip[0]
 
@@ -194,12 +194,6 @@ def end_doubt(curve: Curve, x: Array, grid: Grid) -> Array:
     """The doubt of a tail swings within a few steps, so only that next to an area's end adds up."""
     step = (curve.x[-1] - curve.x[0]) / (grid.money or grid.points)
     return (2 * (curve.doubt_at(x) - curve.noise) + 16 * EPS * (x == 0)) * step
-
-
-def slipped(curve: Curve, grid: Grid) -> Curve:
-    """The doubt that does not swing: on a joint lattice, years on the wrong side of a bend."""
-    rows = slice(None) if grid.layer else [0, -1]
-    return Curve.straight(curve.x[rows], curve.bias[rows] * bool(grid.layer), 0.0)
 
 
 def limited_mean(
@@ -228,11 +222,11 @@ def integral(
 def slip(
     total: HasCurve, edges: Sequence[float], grid: Grid, power: int = 1, centre: float = 0.0
 ) -> Array:
-    """How far that integral may be off by what has `slipped`."""
+    """How far that integral may be off by years that a joint lattice put on the wrong side of a bend."""
     found: Array = 0.0
     for low, high in pairwise(edges):
         ends = np.array([low, np.clip(centre, low, high), high])
-        areas = slipped(total.curve(high, grid), grid).integral(ends, power, centre)
+        areas = total.curve(high, grid).slipped(ends, power, centre)
         found += abs(np.diff(areas)).sum()
     return found
 
@@ -287,9 +281,12 @@ def shares(
     def parts_at(grid: Grid) -> Parts:
         return parts_on(total.reach(x, grid), grid)
 
-    def stairs(grid: Grid) -> Array:
+    def stairs(grid: Grid, on_atom: bool) -> Array:
         """How far steps that the grid blurs may move x. Across one, the cells' shares change."""
         curve = total.curve(total.reach(x, grid), grid)
+        if on_atom:  # the years at x that are not listed may have any shares
+            mass = curve.at(x, inclusive=True) - curve.at(x)
+            return x * np.nan_to_num(2 * np.interp(x, curve.x, curve.bias) / abs(mass)).clip(max=1)
         only_bias = curve._replace(doubt=0 * curve.doubt, noise=0.0)
         return only_bias.quantile(curve.at(np.array([x])), 0.0)[2][0]
 
@@ -306,7 +303,7 @@ def shares(
             noise = (parts_at(grid).atoms.noise + QUADRATURE[grid.windows] / 100) * x
             # What the parts lack of the whole may be missing from any one of them.
             lacking = max(abs(read(grid).sum() - whole) - found.error, 0.0) * (alpha is None)
-            return noise / (1 - (alpha or 0)) + lacking + (0.0 if on_atom else stairs(grid))
+            return noise / (1 - (alpha or 0)) + lacking + stairs(grid, on_atom)
 
         def fence(parts: Array, error: Array) -> Array:
             return fences.adding_up(parts, error.clip(max=ROUGH * whole), whole, tolerance) & (

@@ -111,14 +111,27 @@ class SumLattice:
         unlisted = np.prod([term.chances.sum() for term in self._terms]) - chance
         stairs = abs(np.diff(tails, prepend=mass)) * longest_hidden(axis, len(each)) / axis.step / 2
         bias = np.minimum(stairs, unlisted * (unlisted > 4 * EPS))
-        if any(curve.bias.any() for curve in self.curves):
-            pairs, x = zip(self.curves, self.floors, strict=True), axis.step * axis.indices()
-            own = np.array([np.interp(floor + x, c.x, c.bias, left=0) for c, floor in pairs])
-            bias += abs(axis.values((axis.spectrum(own) * _others(1 - each)).sum(axis=0)))
+
+        def carried(doubts: list[Floats]) -> Array:
+            """Each term's own, spread by the others."""
+            if not any(map(np.any, doubts)):
+                return 0 * bias
+            triples, x = (
+                zip(self.curves, self.floors, doubts, strict=True),
+                axis.step * axis.indices(),
+            )
+            own = np.array(
+                [np.interp(floor + x, c.x, doubt, left=0) for c, floor, doubt in triples]
+            )
+            return abs(axis.values((axis.spectrum(own) * _others(1 - each)).sum(axis=0)))
+
+        bias += carried([curve.bias for curve in self.curves])
         noise += rounding + axis.noise(EPS * chance / axis.rise) + self._noise()
         noise += axis.aliasing * abs(tails[axis.points])
         moves = sum(curve.moves + 1 for curve in self.curves)
         curve = Curve.of_lattice(axis, tails, mass, noise, bias, moves).shifted(self.start)
+        slip = carried([curve.slip for curve in self.curves])
+        curve.slip[:] = np.interp(curve.x, self.start + axis.step * axis.indices(), slip)
         return curve.with_atoms(values, chances)
 
     def _noise(self) -> float:

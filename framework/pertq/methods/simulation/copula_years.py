@@ -164,7 +164,7 @@ class Sampler:
         for number in range(_PILOTS + 1, _PILOTS + _MOST_TILTS):
             years = self._pilot(number)
             order = np.argsort(years.totals)
-            rank = np.searchsorted(years.weights[order].cumsum(), chance)
+            rank = int(np.searchsorted(years.weights[order].cumsum(), chance))
             arrived += rank >= _ELITE
             mark = years.totals[order[min(max(rank, _ELITE), _PILOT_YEARS - 1)]]
             weights = years.weights * (years.totals <= mark)

@@ -143,7 +143,7 @@ def _tuned(sampler: Sampler, number: int) -> list[Years]:
     if not number:
         return sampler.untuned()
     side, ends = span(number)
-    tails = np.geomspace(*ends, 5)
+    tails = np.geomspace(ends[0], ends[1], 5)
     pilots, aim = sampler.tune(_for_tails(side, tails)), sampler.aim
     if side > 0:
         return pilots

@@ -12,7 +12,7 @@ from pertq.distributions.copula import Copula
 from pertq.errors import AccuracyError, InputError
 from pertq.methods import fences, trace
 from pertq.methods import total as totals
-from pertq.methods.accuracy import ROUGH
+from pertq.methods.accuracy import ROUGH, SKETCH, UNSEEN
 from pertq.methods.blocks import each_row, where_needed
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, combined, exact, times
 from pertq.methods.simulation.common_years import CommonYears
@@ -33,6 +33,7 @@ MOST_CELLS = 1000
 _ZERO = np.float64(0)
 _BROKEN = f"the simulation could not be verified: {fences.BROKEN}"
 _TOO_EXTREME = "under a copula a level must lie between 1e-9 and 1 - 1e-9"
+_NEVER = UNSEEN / 10
 _FENCED = 8  # so many of a curve's points are held against their fences
 _AT_ONCE = 4096  # plain years
 
@@ -139,9 +140,15 @@ class CopulaSum(Joined, Total):
             found = found.failing(not fences.tail(total.tail_bound, at, tail, slack).all(), _BROKEN)
             return found if above else found._replace(value=1 - found.value)
 
-        short = x <= 0 if inclusive else x < 0
-        known = exact(1.0 * (short == above), "exact")
-        return where_needed(~short & (x < np.inf), known, lambda z, x: z._ask(ask, x), self, x)
+        short, far = x <= 0 if inclusive else x < 0, x == np.inf
+        if not self.shape and self._is_past(np.max(x, initial=0, where=~far)):
+            far = far | self._is_past(np.where(far | short, 0.0, x)[()])
+        known = Outcome(1.0 * (short == above), _NEVER * (far & (x < np.inf)), "exact", {})
+        return where_needed(~(short | far), known, lambda z, x: z._ask(ask, x), self, x)
+
+    def _is_past(self, x: Array) -> Array:
+        """Whether the cells' own tails show that the total never gets that far."""
+        return (x > 0) & (self.tail_bound(x * (1 - 1e-9), True) < _NEVER)
 
     def limited_mean(self, x: Array) -> Outcome:
         return each_row(lambda z, x: z._ask(type(z)._limited_mean, x), self, x)
@@ -259,7 +266,7 @@ class FullyDependentSum(CopulaSum):
     """All cells are at the same level, so their quantiles and their shortfalls add up."""
 
     def quantile(self, alpha: Array, tolerance: float | None = None) -> Outcome:
-        return self._added(lambda cell: cell.quantile(alpha, tolerance))
+        return self._added(lambda cell: cell.quantile(alpha, tolerance and min(tolerance, SKETCH)))
 
     def _in_shortfall(self, sample: Sample, x: Floats, alpha: Floats) -> Outcome:
         whole = self._added(lambda cell: totals.shortfall(cell, alpha))
