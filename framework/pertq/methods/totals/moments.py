@@ -8,7 +8,7 @@ from typing import Protocol, Self, cast
 import numpy as np
 
 from pertq.methods import fences
-from pertq.methods.accuracy import LIMIT
+from pertq.methods.accuracy import LIMIT, UNSEEN
 from pertq.methods.lattice.axis import DAMPING, Grid
 from pertq.methods.lattice.curve import Curve
 from pertq.methods.lattice.read import stages
@@ -158,7 +158,9 @@ def _most_deviation(total: UnderTerms, means: Outcome) -> float:
 def _if_never_reached(total: UnderTerms, order: int) -> Outcome | None:
     """For a last bend that is passed too seldom to matter, where a curve has only rounding."""
     inner, knot = total.inner, total.bend.starts[-1]
-    if inner.is_simulated() or not inner.stays_under(knot):
+    if not (
+        inner.tail_bound(knot, True) < UNSEEN if inner.is_simulated() else inner.stays_under(knot)
+    ):
         return None
     found = central_moment(total.without_last_bend(total.inner), order)
     beyond = moment_beyond(total.inner, knot, order)
