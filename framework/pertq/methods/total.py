@@ -261,11 +261,15 @@ def shortfall(total: Total, alpha: Array, quantiles: Array = None) -> Outcome:
         value = x + larger(excess.value, 0.0) / (1 - alpha)
         return excess._replace(value=value, error=excess.error / (1 - alpha))
 
-    def finite(total: Total, alpha: Array, mean: Array, x: Array) -> Outcome:
+    def of_all_losses(total: Total, alpha: Array) -> Outcome:
+        return combined([(1 / (1 - alpha), mean(total, alpha))])
+
+    def finite(total: Total, alpha: Array, x: Array) -> Outcome:
         found = total.quantile(alpha) if x is None else exact(x, "exact")
-        known = Outcome(mean / (1 - alpha) + 0 * found.value, 0 * alpha, "exact", found.problems)
+        known = Outcome(0 * alpha * found.value, 0 * alpha, "exact", found.problems)
+        known = where_needed(found.value == 0, known, of_all_losses, total, alpha)
         outcome = where_needed(found.value > 0, known, beyond, total, alpha, found.value)
         return outcome.after(found).failing(outcome.value == np.inf, OUT_OF_RANGE)
 
     means = mean(total, alpha)
-    return where_needed(means.value < np.inf, means, finite, total, alpha, means.value, quantiles)
+    return where_needed(means.value < np.inf, means, finite, total, alpha, quantiles)

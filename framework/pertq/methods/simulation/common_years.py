@@ -12,7 +12,7 @@ from pertq.methods.simulation.copula_years import SHIFTS, Sampler, Years
 from pertq.methods.simulation.estimates import WINDOW
 from pertq.methods.simulation.intervals import noise
 from pertq.methods.simulation.margins import Margin, Margins
-from pertq.methods.simulation.strata import Ranked
+from pertq.methods.simulation.tuning import Ranked
 from pertq.numerics.arrays import Array, Floats
 
 _NUMBERS, _FEWEST, _MOST = 2**22, 2**9, 2**13  # in all; and the years under each shift
@@ -31,7 +31,7 @@ class CommonYears(NamedTuple):
         )
         blocks = (years for shift in range(SHIFTS) for years in sampler.years(shift, 0, count))
         odds, _, totals, weights = Years.together(blocks)
-        return cls(odds, totals, weights / len(weights), sampler.side)
+        return cls(odds, totals, weights / (SHIFTS * count), sampler.side)
 
     def _smoothed(self, totals: Floats, alpha: float) -> tuple[float, Array, Array]:
         """The mean quantile around that level; each shift's sway on it; and the years there."""

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pertq.methods.outcome import Outcome
+from pertq.methods.simulation import tuning
 from pertq.methods.simulation.copula_years import Sampler, Years
 from pertq.methods.simulation.intervals import Run, Sums, Verdict, noise
-from pertq.methods.simulation.strata import SAME, Plan, Ranked
+from pertq.methods.simulation.strata import SAME, Plan
+from pertq.methods.simulation.tuning import Ranked
 from pertq.numerics.arrays import TINY, Array, Floats
 
 GOAL = 2e-3  # relative, for amounts of money
@@ -66,13 +68,21 @@ class Histogram:
         for row in np.flatnonzero(plan.on_atom[k]):
             x[row] = float(f"{x[row]:.15g}")  # 3 × 0.1 is 0.3
         # Beside a gap in the totals the interval is lopsided, and its longer arm counts.
-        return x, np.where(arms[1] > 2 * arms[0], arms[1], arms.mean(axis=0))
+        error = np.where(arms[1] > 2 * arms[0], arms[1], arms.mean(axis=0))
+        # Past what the pilots foresaw the bins are wide, and x may lie anywhere in its own.
+        unforeseen = (plan.edges[k - 1] > plan.cap * (1 - 2 * SAME)) & (k > 0) & ~plan.on_atom[k]
+        return x, error + unforeseen * (plan.edges[k] - plan.edges[k - 1])
 
     def capped_excess(self, x: Array) -> Array:
         """E[max(sum_i min(Z_i, cap) - x, 0)]: the stop-loss less the cells' own at the cap."""
-        k, above = self._place(x)
-        inside = above * self.masses[:, k] * (self.plan.edges[k] - x) / 2
+        k, above = self._place(x * (1 + 2 * SAME))
+        inside = above**2 * (self.sums[:, k] - self.plan.edges[k - 1] * self.masses[:, k])
         return _from_the_top(self.sums)[:, k] - x * _from_the_top(self.masses)[:, k] + inside
+
+    def excess_and_bias(self, x: Array) -> tuple[Array, Array]:
+        """With x itself as the cap where that is higher. It is then only known to be less."""
+        excess, past = self.capped_excess(x.clip(max=self.plan.cap)), x > self.plan.cap
+        return excess * ~past, self.bias_of_excess(x) + excess.mean(axis=0) * past
 
     def limited_mean(self, x: Array) -> Array:
         k, above = self._place(x)
@@ -196,7 +206,7 @@ class CrossMoment(NamedTuple):
 
     def judge(self, run: Run) -> Callable[[Sums, Array], Verdict]:
         """It tunes the run's sampler."""
-        pilot = run.sampler.tune(lambda years: self.products(years.losses))[-1]
+        pilot = tuning.for_mean(run.sampler, lambda years: self.products(years.losses))[-1]
         moved = pilot.losses + run.sampler.margins.errors(pilot.odds)
         bias = _steady_sum((self.products(moved) - self.products(pilot.losses)) * pilot.weights)
         return lambda sums, _: mean_of(sums[0], bias, self.allowed)

@@ -89,7 +89,10 @@ class Run(NamedTuple):
         finer: Callable[[Indices], Outcome] | None = None,
     ) -> Outcome:
         """So many answers. `finer` takes those for which the cells' tables are too rough."""
-        most, rows = most_years(self.sampler.cells) // SHIFTS, np.arange(count)
+        most, rows = (
+            most_years(self.sampler.cells) // SHIFTS // self.sampler.years_a_point(),
+            np.arange(count),
+        )
         start, end = 0, math.ceil(effort.samples / SHIFTS) if effort.samples else FIRST_POINTS
         means: Sums = ()
         problems: dict[int, str] = {}
@@ -104,7 +107,9 @@ class Run(NamedTuple):
             values = values if start else np.empty((count, *value.shape[1:]))
             error = np.hypot(noise, bias) if power == 2 else noise + bias
             values[rows], errors[rows] = value, error
-            trace.note(f"{subject} from {SHIFTS * end:,} weighted years")
+            trace.note(
+                f"{subject} from {SHIFTS * end * self.sampler.years_a_point():,} weighted years"
+            )
             trace.note("  ± {:.2g} from their spread, ± {:.2g} from the cells' tables", noise, bias)
             if effort.samples:
                 break

@@ -14,7 +14,8 @@ from pertq.methods.simulation.copula_years import Sampler
 from pertq.methods.simulation.estimates import GOAL, LOOSE_GOAL, RAREST, Histogram, mean_of
 from pertq.methods.simulation.intervals import FIRST_YEARS, METHOD, Effort, Run, Verdict, noise
 from pertq.methods.simulation.margins import Depth, Margins
-from pertq.methods.simulation.strata import SAME, Plan, Ranked
+from pertq.methods.simulation.strata import SAME, Plan
+from pertq.methods.simulation.tuning import Ranked
 from pertq.numerics.arrays import Array, Floats, Indices
 
 _FINEST = 2  # of the cells' tables
@@ -126,14 +127,12 @@ class Sample(NamedTuple):
 
         def judge(years: Histogram, rows: Indices) -> Verdict:
             at, cap = x[rows], years.plan.cap
-            # Past the deepest stratum's cap, the simulated part is only known to be less than there.
             each = [
                 self.excesses(far, None) if far > cap else self._own_excess(years) for far in at
             ]
             own, error = np.array([(found.value.sum(), found.error) for found in each]).T
-            excess = years.capped_excess(at.clip(max=cap))
-            bias = years.bias_of_excess(at) + error + excess.mean(axis=0) * (at > cap)
-            return mean_of(own + excess * (at <= cap), bias, lambda mean: goal * mean + floor[rows])
+            excess, bias = years.excess_and_bias(at)
+            return mean_of(own + excess, bias + error, lambda mean: goal * mean + floor[rows])
 
         numbers = None if alpha is None else strata.stratum_of(1 - alpha).clip(0)
         if numbers is None or any(at > self.plan(n).cap for n, at in zip(numbers, x, strict=True)):
@@ -148,12 +147,13 @@ class Sample(NamedTuple):
             first = mean_of(
                 years.limited_mean(at), years.bias_of_limited_mean(at), lambda value: GOAL * value
             )
-            own = capped_means(years.plan.cap)
-            bias = years.bias_of_excess(at) + own.error
-            less = own.value.sum() - years.capped_excess(at)
-            second = mean_of(less, bias, lambda value: GOAL * value)
+            cap = years.plan.cap
+            each = [capped_means(max(far, cap)) for far in at]
+            own, error = np.array([(found.value.sum(), found.error) for found in each]).T
+            excess, bias = years.excess_and_bias(at)
+            second = mean_of(own - excess, bias + error, lambda value: GOAL * value)
             closer = second.noise + second.bias < first.noise + first.bias
-            return Verdict(*np.where(closer & (at <= years.plan.cap), second, first))
+            return Verdict(*np.where(closer, second, first))
 
         return self._asked(self._strata_at(x), judge, "limited mean")
 

@@ -4,23 +4,26 @@ They are kept as a histogram of their totals, with each cell's part. That serves
 that depth, in memory that does not grow with the years.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pertq.methods.lattice.curve import merged
+from pertq.methods.simulation import tuning
 from pertq.methods.simulation.copula_years import Aim, Sampler, Years
 from pertq.methods.simulation.intervals import Sums
 from pertq.methods.simulation.margins import Depth
+from pertq.methods.simulation.tuning import Ranked
 from pertq.numerics.arrays import TINY, Array, Floats, Indices, in_order
 
-SAME = 1e-11  # totals this close, relatively, are one atom
+SAME = 2e-12  # totals this close, relatively, are one atom
 
 # Stratum k >= 0 serves the upper tails between two of these, and -k the lower ones.
 _UPPER = np.array([0.7, 0.14, 0.03, 3.5e-3, 4e-4, 2e-5, 5e-7, 5e-9, 5e-11])
 _LOWER = np.array([0.3, 0.01, 1e-4, 3e-7, 1e-9])
 DEEPEST, LOWEST, FOR_MOMENTS = len(_UPPER) - 2, 1 - len(_LOWER), 5
+_FIRST_TILTED = 3  # in likelier tails, years from one cell find the others' losses by themselves
 _BEYOND = 1e3  # the cells' tables go on to chances this many times rarer than a stratum's
 _EVEN_BINS, _RANKED_BINS, _COARSE_BINS = 2048, 1024, 128
 _MOST_ATOMS, _COARSE_ATOMS = 2048, 256
@@ -43,33 +46,9 @@ def depth_of(number: int, fineness: int = 0) -> Depth:
     side, tails = span(number)
     likeliest, rarest = tails.tolist()
     if side < 0:
-        return Depth(float(_LOWER[2 if number > -3 else -1]), 1e-3, fineness, (rarest, 0.9))
+        return Depth(float(_LOWER[2 if number > -3 else -1]), 1e-3, fineness, (rarest, 0.5))
     above, focus = min(rarest, _UPPER[4]) / _BEYOND, (1 - 0.99 * likeliest, 1 - rarest / 2)
     return Depth(above=float(above), fineness=fineness, focus=focus)
-
-
-class Ranked(NamedTuple):
-    """Weighted totals, from the far end of one side inward."""
-
-    order: Indices
-    totals: Floats
-    tails: Floats  # the weight up to each, and with it
-
-    @classmethod
-    def of(cls, totals: Floats, weights: Floats, side: int) -> "Ranked":
-        order = np.argsort(-side * totals)
-        return cls(order, totals[order], np.cumsum(weights[order]))
-
-    def rank(self, tail: Array) -> Array:
-        return np.searchsorted(self.tails, tail).clip(max=len(self.tails) - 1)
-
-    def at(self, tail: Array) -> Array:
-        return self.totals[self.rank(tail)]
-
-    def beyond(self, x: Array, side: int) -> Array:
-        """The weight above x or, on the lower side, at most x."""
-        count = np.searchsorted(-side * self.totals, -side * x, "left" if side > 0 else "right")
-        return np.append(0.0, self.tails)[count]
 
 
 class Plan(NamedTuple):
@@ -90,7 +69,8 @@ class Plan(NamedTuple):
     @classmethod
     def of(cls, sampler: Sampler, number: int) -> "Plan":
         side, (likeliest, rarest) = span(number)
-        pilots = _tuned(sampler, number)
+        tails, may_tilt = np.geomspace(likeliest, rarest, 5), not 0 < number < _FIRST_TILTED
+        pilots = tuning.for_tails(sampler, tails, may_tilt) if number else tuning.plain(sampler)
         last = pilots[-1]
         ranked, rising = Ranked.of(last.totals, last.weights, side), np.sort(last.totals)
         pooled = np.concatenate([pilot.totals for pilot in pilots])
@@ -135,39 +115,4 @@ class Plan(NamedTuple):
 def _tidied(edges: Floats) -> Floats:
     """Rising, and without those that only rounding sets apart."""
     edges = np.sort(edges)
-    return edges[np.diff(edges, prepend=-np.inf) > SAME / 4 * edges]
-
-
-def _tuned(sampler: Sampler, number: int) -> list[Years]:
-    """Aim the sampler at this stratum, and return its pilots."""
-    if not number:
-        return sampler.untuned()
-    side, ends = span(number)
-    tails = np.geomspace(ends[0], ends[1], 5)
-    pilots, aim = sampler.tune(_for_tails(side, tails)), sampler.aim
-    if side > 0:
-        return pilots
-    tilted = sampler.tilted(tails[2])
-    marks = np.maximum(*(Ranked.of(*own[-1][2:], side).at(tails) for own in (pilots, tilted)))
-    if _worth(tilted[-1], marks) > _worth(pilots[-1], marks):
-        return tilted
-    sampler.take(aim)
-    return pilots
-
-
-def _worth(years: Years, marks: Floats) -> float:
-    """The effective number of years below a mark, where it is least."""
-    below = years.totals[:, None] <= marks
-    return float(np.nan_to_num((years.weights @ below) ** 2 / (years.weights**2 @ below)).min())
-
-
-def _for_tails(side: int, tails: Floats) -> Callable[[Years], Array]:
-    """An integrand whose variance is the sum of the relative variances of these tails."""
-
-    def integrand(years: Years) -> Array:
-        marks = Ranked.of(years.totals, years.weights, side).at(tails)
-        beyond = side * years.totals[:, None] >= side * marks
-        # Where many years share a total, the tail that reaches it is likelier than was asked.
-        return np.sqrt(beyond @ np.maximum(years.weights @ beyond, tails) ** -2.0)
-
-    return integrand
+    return edges[np.unique(np.floor(np.log(edges) / (SAME / 4)), return_index=True)[1]]

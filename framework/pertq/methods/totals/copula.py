@@ -103,6 +103,7 @@ class CopulaSum(Joined, Total):
 
     def _quantile(self, sample: Sample, alpha: Floats) -> Outcome:
         found = sample.quantile(alpha)
+        found = found._replace(value=found.value.clip(max=self.ceiling()))
         found = found.failing(~(found.value < HUGE / 1e5), OUT_OF_RANGE)
         x, error, level = (own[_some(alpha)] for own in (found.value, found.error, alpha))
         holds = fences.quantile(self.tail_bound, level, x, error + GOAL * x) | np.isnan(x)
@@ -225,7 +226,9 @@ class CopulaSum(Joined, Total):
                 yield _scaled(own, whole, in_tail)
             elif whole.value > 0:  # every year with a loss is among the worst
                 means = self.own(lambda cell: totals.mean(cell, _ZERO))
-                yield means._replace(value=means.value / (1 - level))
+                yield means._replace(
+                    value=means.value / (1 - level), error=means.error / (1 - level)
+                )
             else:
                 yield whole._replace(value=np.full(count, whole.value))
 

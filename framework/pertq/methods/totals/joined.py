@@ -103,7 +103,7 @@ def _from_sample(cell: Total, cells: int, depth: Depth) -> Margin:
     # Whole strata, so that no stratum is drawn twice.
     first, last = stratum_of(1 - np.array(depth.focus))
     used = (first <= stratum_of(1 - levels)) & (stratum_of(1 - levels) <= last)
-    most = min(_SKETCH_YEARS * 4**depth.fineness, most_years(cells) // 4)
+    most = min(_SKETCH_YEARS * 4**depth.fineness, most_years(cells) // 4 // (last - first + 1))
     for rows, years in ((used, most), (~used, FIRST_YEARS // 2 * 4**depth.fineness)):
         found = cell.simulated_with(samples=years, progress=False).quantile(levels[rows], np.inf)
         for why in found.failures().values():

@@ -102,7 +102,7 @@ def contributions(total: Total, joined: Joined, levels: Floats, in_tail: bool) -
             yield whole._replace(value=np.full(count, whole.value))
         elif found.value == 0:  # every year with a loss is among the worst
             means = joined.own(lambda cell: cell.mean())
-            yield means._replace(value=means.value / (1 - level))
+            yield means._replace(value=means.value / (1 - level), error=means.error / (1 - level))
         else:
             parts = total.shares(level, found, whole.value, in_tail, len(levels)).after(whole)
             if len(parts.value) > count:  # a cell that is itself a portfolio has several
