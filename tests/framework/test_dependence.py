@@ -366,3 +366,35 @@ def test_diversification_can_be_negative_with_finite_means():
 def test_refusals_say_why(ask, message):
     with pytest.raises(pertq.InputError, match=message):
         ask()
+
+
+def loans(amounts, chance, spec):
+    return pair(spec, [(chance, None, amount) for amount in amounts])
+
+
+def test_years_in_which_several_rare_cells_have_a_loss():
+    assert loans([1] * 5, 0.05, "gaussian(1e-9)").quantile(1 - 2e-7) == 5  # 0.05^5 is 3.1e-7
+    assert loans([1, 2], 1e-4, "gaussian(1e-9)").quantile(1 - 5e-9) == 3
+    cells = dict.fromkeys("abcd", ("uniform(1, 2)", "binomial(1, 0.02)"))
+    found = pertq.Portfolio(cells, "gaussian(1e-9)").estimate(7, of="sf", samples=2**18)
+    assert abs(found.value - 0.02**4 / 24) < 2 * found.error < found.value
+
+
+def test_a_small_total_needs_every_cell_to_be_low():
+    book = pertq.Portfolio(dict.fromkeys(range(8), ("gamma(3, 1)", "fixed(1)")), "gaussian(1e-9)")
+    assert book.cdf(stats.gamma.ppf(1e-7, 24)) == pytest.approx(1e-7, rel=0.02)
+
+
+def test_no_shortfall_passes_the_greatest_total():
+    assert loans([1, 2, 4, 8], 0.99, "gaussian(0.3)").shortfall(1 - 1e-9) == 15
+
+
+def test_a_small_cell_beside_a_huge_constant():
+    cells = {"a": ("constant(1e9)", "fixed(1)"), "b": ("exponential(1)", "fixed(1)")}
+    found = pertq.Portfolio(cells, "gaussian(0.5)").cdf(1e9 + 1)
+    assert found == pytest.approx(1 - np.exp(-1), rel=0.01)
+
+
+def test_a_shortfall_over_all_years_has_the_error_of_the_mean():
+    ceded = pair("gumbel(1.5)").ceded("cover(annual_deductible=100, annual_limit=100)")
+    assert ceded.estimate(0.5, of="shortfall").error == 2 * ceded.estimate(of="mean").error > 0

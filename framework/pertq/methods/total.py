@@ -150,7 +150,7 @@ class Total(read.HasCurve):
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
         """E[max(Z - x, 0)] for a finite mean and a finite x > 0.
 
-        With `alpha`, x is the quantile at that level and only the shortfall's digits are needed.
+        With `alpha`, it is needed only to the digits of x (1 - alpha), as in a shortfall.
         """
         raise NotImplementedError
 

@@ -267,7 +267,7 @@ def _row(losses: Losses, row: int, kept: Array, apart: bool) -> tuple[Atoms, Flo
         table[1 + owners, np.arange(len(values))] = table[0] * values
     freq = counts.each[row]
     chances = count_masses(freq, positive) if own.any() else np.exp([freq.log_pgf(positive)])
-    return Atoms(*merged(values, table)), np.trim_zeros(chances, "b")
+    return Atoms(*merged(values, table)), chances[: np.flatnonzero(chances).max(initial=0) + 1]
 
 
 def _compounded(loss: Atoms, chances: Floats, adder: Adder) -> Atoms:

@@ -12,7 +12,7 @@ from pertq.distributions.copula import Copula
 from pertq.errors import AccuracyError, InputError
 from pertq.methods import fences, trace
 from pertq.methods import total as totals
-from pertq.methods.accuracy import ROUGH, SKETCH, UNSEEN
+from pertq.methods.accuracy import AIM, ROUGH, SKETCH, UNSEEN
 from pertq.methods.blocks import each_row, where_needed
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, combined, exact, times
 from pertq.methods.simulation.common_years import CommonYears
@@ -272,6 +272,8 @@ class FullyDependentSum(CopulaSum):
         return self._added(lambda cell: cell.quantile(alpha, tolerance and min(tolerance, SKETCH)))
 
     def _in_shortfall(self, sample: Sample, x: Floats, alpha: Floats) -> Outcome:
+        if not np.allclose(self.quantile(alpha).value, x, rtol=AIM, atol=0):
+            return sample.stop_loss(x, alpha)
         whole = self._added(lambda cell: totals.shortfall(cell, alpha))
         return whole._replace(
             value=(whole.value - x) * (1 - alpha), error=whole.error * (1 - alpha)

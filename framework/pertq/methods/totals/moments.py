@@ -21,6 +21,7 @@ from pertq.numerics.arrays import Array, choose
 
 _ZERO = np.float64(0)
 _FLOOR = 1e-10  # of the total's usual range to the power: the absolute error of a moment
+_SWINGS = 30  # a curve's noise changes its sign, so an integral keeps only this part of it
 _ROUNDING = 1e-14  # of its whole range to the power
 _NEGLIGIBLE = 1e-7  # a part of a moment that may be left out
 
@@ -122,8 +123,13 @@ def _by_curves(total: UnderTerms, order: int) -> Outcome:
     doubt += known.error + _ROUNDING * scale**order
     far = total.inner.tail_bound(2 * knot - least, True)
     floor = (_FLOOR * usual**order + (_FLOOR * centre**2) ** (order / 2)) / inner.tolerance
+
+    def blur(grid: Grid) -> Array:
+        noise = total.inner_curve(edges[-1], grid).noise / _SWINGS
+        return doubt + (noise + np.exp(-DAMPING[grid.windows]) * far) * scale**order
+
     found = total.refined(
-        thrice(read, lambda grid: doubt + np.exp(-DAMPING[grid.windows]) * far * scale**order),
+        thrice(read, blur),
         lambda value: abs(value) + spread + floor,
         fences.spread(order, 0.0, _most_deviation(total, means)),
         MOMENTS[order],
