@@ -8,7 +8,7 @@ from typing import Protocol, Self, cast
 import numpy as np
 
 from pertq.methods import fences
-from pertq.methods.accuracy import LIMIT
+from pertq.methods.accuracy import LIMIT, UNSEEN
 from pertq.methods.lattice.axis import DAMPING, Grid
 from pertq.methods.lattice.curve import Curve
 from pertq.methods.lattice.read import stages
@@ -21,6 +21,7 @@ from pertq.numerics.arrays import Array, choose
 
 _ZERO = np.float64(0)
 _FLOOR = 1e-10  # of the total's usual range to the power: the absolute error of a moment
+_SWINGS = 30  # a curve's noise changes its sign, so an integral keeps only this part of it
 _ROUNDING = 1e-14  # of its whole range to the power
 _NEGLIGIBLE = 1e-7  # a part of a moment that may be left out
 
@@ -122,8 +123,13 @@ def _by_curves(total: UnderTerms, order: int) -> Outcome:
     doubt += known.error + _ROUNDING * scale**order
     far = total.inner.tail_bound(2 * knot - least, True)
     floor = (_FLOOR * usual**order + (_FLOOR * centre**2) ** (order / 2)) / inner.tolerance
+
+    def blur(grid: Grid) -> Array:
+        noise = total.inner_curve(edges[-1], grid).noise / _SWINGS
+        return doubt + (noise + np.exp(-DAMPING[grid.windows]) * far) * scale**order
+
     found = total.refined(
-        thrice(read, lambda grid: doubt + np.exp(-DAMPING[grid.windows]) * far * scale**order),
+        thrice(read, blur),
         lambda value: abs(value) + spread + floor,
         fences.spread(order, 0.0, _most_deviation(total, means)),
         MOMENTS[order],
@@ -158,7 +164,9 @@ def _most_deviation(total: UnderTerms, means: Outcome) -> float:
 def _if_never_reached(total: UnderTerms, order: int) -> Outcome | None:
     """For a last bend that is passed too seldom to matter, where a curve has only rounding."""
     inner, knot = total.inner, total.bend.starts[-1]
-    if inner.is_simulated() or not inner.stays_under(knot):
+    if not (
+        inner.tail_bound(knot, True) < UNSEEN if inner.is_simulated() else inner.stays_under(knot)
+    ):
         return None
     found = central_moment(total.without_last_bend(total.inner), order)
     beyond = moment_beyond(total.inner, knot, order)
