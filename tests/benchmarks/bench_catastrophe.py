@@ -13,7 +13,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
 from functools import partial
 from pathlib import Path
 
@@ -52,10 +51,6 @@ def of_years(columns):
     return table.return_periods(PERIODS), table.net(TOWER).return_periods(PERIODS)
 
 
-def of_file(path, count):
-    return pertq.read_total(path, count, progress=False).return_periods(PERIODS)
-
-
 def once(work):
     start = time.process_time()
     work()
@@ -67,13 +62,14 @@ def growth(folder):
         for n in (10**5, 10**6):
             columns, path = events(n) if kind == "events" else years(n)[:2], folder / "table.csv"
             np.savetxt(path, np.transpose(columns), "%.10g", ",", header=header, comments="")
-            work = partial(of_file, path, None if kind == "events" else n // 10)
-            spent = once(work)
-            tracemalloc.start()
-            work()
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
-            print(f"a file of {n:,} rows of {kind}: {spent:.1f} s, {peak / 1e6:.0f} MB", flush=True)
+            command = [sys.executable, "-m", "pertq", "curve", path]
+            command += ["--years", str(n // 10)] * (kind == "years")
+            child = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+            _, status, used = os.wait4(child.pid, 0)
+            if status:
+                raise SystemExit("pertq curve failed")
+            spent, peak = used.ru_utime + used.ru_stime, used.ru_maxrss / 1e3
+            print(f"a file of {n:,} rows of {kind}: {spent:.1f} s, {peak:.0f} MB", flush=True)
 
 
 def peers(python, folder):
@@ -88,7 +84,7 @@ def peers(python, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--growth", action="store_true", help="files of 1e5 and 1e6 rows")
+    parser.add_argument("--growth", action="store_true", help="files of 1e5 and 1e6 rows (Linux)")
     parser.add_argument("--peers", metavar="PYTHON")
     given = parser.parse_args()
     fft = seconds(fft_baseline(pertq.Compound("lognormal(0, 2)", "poisson(100)")))

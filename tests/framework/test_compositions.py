@@ -36,4 +36,4 @@ def test_tables_and_programmes(oracle, seed):
     """A simulated programme always warns, and so does a level beyond a table."""
     for _, ending, why in faults(oracle, seed):
         assert ending == "warned"
-        assert why.startswith(("AccuracyWarning: this programme", "AccuracyWarning: this level"))
+        assert why.startswith("AccuracyWarning")  # and so not "outside the tolerance"

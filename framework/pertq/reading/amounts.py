@@ -28,6 +28,7 @@ _FOOTNOTE_MARKS = re.compile(r"(?<=\w) ?(\[\w{1,3}\]|\*)+$")
 _PLAIN = re.compile(r"\d+(\.(\d{1,2}|\d{4,}))?", re.ASCII)
 _UNITS = MAGNITUDES | {"h": 2, "unit": 0, "units": 0, "ones": 0}
 _DIGITS_AS_NINES = str.maketrans("012345678", "9" * 9)
+_EXPONENT = re.compile(r"[eE][-+]?9{1,3}$")
 _THREE_DECIMALS = re.compile(r"\d{1,50}\.\d{3}", re.ASCII)
 
 
@@ -117,7 +118,7 @@ def _all_plain(cells: Sequence[Any]) -> list[float] | None:
     kinds = set(map(type, cells))
     if kinds == {str}:
         shapes = "\n".join(cells).translate(_DIGITS_AS_NINES).split("\n")
-        distinct = set(shapes)  # a few, such as 9999.99
+        distinct = {_EXPONENT.sub("", shape) for shape in set(shapes)}  # a few, such as 9999.99
         unsure = set(filterfalse(_PLAIN.fullmatch, distinct))
         # Three decimals may be a group of thousands, unless another cell shows the point.
         shows_point = not unsure or any("." in shape for shape in distinct - unsure)
