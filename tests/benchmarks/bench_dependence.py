@@ -4,10 +4,13 @@ Run: python tests/benchmarks/bench_dependence.py speed
      python tests/benchmarks/bench_dependence.py scaling
      python tests/benchmarks/bench_dependence.py coverage [SEEDS]
      python tests/benchmarks/bench_dependence.py sweep [MODELS]
+     python tests/benchmarks/bench_dependence.py rare [MODELS [FIRST_SEED]]
 """
 
 import sys
 import time
+import warnings
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -149,9 +152,43 @@ def sweep(count):
     return max(distances) < 2.5 and max(shortfalls) < 0.005
 
 
+def rare(count, first=0):
+    """Books of rare cells that are all but independent, against their verified independent total.
+
+    Several cells must then have a loss together, which is the hardest case for the sampler.
+    """
+    endings = Counter()
+    for seed in range(first, first + count):
+        rng, cells = np.random.default_rng(seed), {}
+        for i in range(rng.integers(2, 9)):
+            size, chance = int(10 ** rng.uniform(0, 2)), f"{10 ** rng.uniform(-4, -0.7):.2g}"
+            kinds = [
+                f"constant({size})",
+                f"lognormal({np.log(size):.2f}, {rng.uniform(0.3, 2):.1f})",
+            ]
+            cells[i] = kinds[seed % 2 and rng.random() < 0.7], f"binomial(1, {chance})"
+        alpha, exact = 1 - 10 ** -rng.uniform(2.5, 6), pertq.Portfolio(cells)
+        book = pertq.Portfolio(cells, "gaussian(1e-9)")
+        with warnings.catch_warnings(action="ignore"):
+            x = exact.quantile(alpha)
+            truths = [("quantile", alpha, x), ("sf", x, exact.sf(x))]
+            truths += [("shortfall", alpha, exact.shortfall(alpha))]
+        for of, argument, truth in truths:
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                found = book.estimate(argument, of=of, progress=False)
+            aim = 0.01 * truth + 1e-10 if of == "sf" else 0.002 * truth
+            wrong = abs(found.value - truth) > max(2.5 * found.error, aim)
+            endings[ending := "warned" if caught else "wrong" if wrong else "right"] += 1
+            if wrong:
+                print(seed, ending, of, argument, found.value, found.error, truth, flush=True)
+    print(dict(endings))
+    return not endings["wrong"]
+
+
 if __name__ == "__main__":
     task, *rest = sys.argv[1:] or ["speed"]
     count = int(rest[0]) if rest else 200
     runs = {"speed": speed, "scaling": scaling}
     runs |= {"coverage": lambda: coverage(count), "sweep": lambda: sweep(count)}
+    runs["rare"] = lambda: rare(count, *map(int, rest[1:]))
     sys.exit(not runs[task]())

@@ -398,3 +398,13 @@ def test_a_small_cell_beside_a_huge_constant():
 def test_a_shortfall_over_all_years_has_the_error_of_the_mean():
     ceded = pair("gumbel(1.5)").ceded("cover(annual_deductible=100, annual_limit=100)")
     assert ceded.estimate(0.5, of="shortfall").error == 2 * ceded.estimate(of="mean").error > 0
+
+
+def test_each_of_two_rare_cells_keeps_its_own_tail():
+    cells = {"a": ("gamma(2, 10k)", "poisson(1)"), "b": ("constant(1bn)", "poisson(2e-5)")}
+    book = pertq.Portfolio(cells, "gaussian(0.05)")
+    assert book.stop_loss(5e6) == pytest.approx(2e-5 * 995e6, rel=0.01)
+    assert book.limited_mean(5e6) == pytest.approx(20_100, rel=0.003)
+    two, tail = [(0.01, 0.9, 1), (0.01, 0.05, 20)], oracles.conditional("gaussian", -0.4)
+    due = oracles.pair_quantile(two, tail, 0.9997)
+    assert pair("gaussian(-0.4)", two).quantile(0.9997) == pytest.approx(due, rel=0.003)

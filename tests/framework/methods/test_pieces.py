@@ -279,3 +279,7 @@ def test_a_lattice_keeps_the_staircase_of_a_rounded_body(unit, share_round):
     exact = np.searchsorted(-np.minimum.accumulate(table_models.tails(table, freq)), levels - 1)
     found = Compound(table.severity(), freq).estimate(levels)
     assert np.all(abs(found.value - exact) <= found.error + 0.5)
+
+
+def test_a_likely_limit_does_not_hide_the_unit_of_the_table_below_it():
+    assert table_models.faults(345) == []

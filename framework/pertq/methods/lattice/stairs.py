@@ -100,7 +100,9 @@ def _of_atoms(
     values, rates = values[::every], rates[::every]
     if not rates.any():
         return 0.0, longest
-    units = list(units_of(values, rates, finest)) or [np.inf]
+    # The likeliest value may be a limit, which need not share the unit of the table below it.
+    even = np.minimum(rates, np.median(rates))
+    units = [*units_of(values, even, finest), *units_of(values, rates, finest)] or [np.inf]
     spacings = np.append(units, 10 ** np.ceil(np.log10(longest)) * _ROUND)
     on = on_multiples(values, spacings[:, None])
     heights = np.where(spacings <= longest, spacings, 0.0) * (on @ rates) / rates.sum()

@@ -7,7 +7,7 @@ a singular matrix or an atom is no special case (Arbenz, Cambou and Hofert 2014)
 
 Those years seldom have several cells far out at once, as a small total needs, and a large one of
 rare cells. So there are tilted years too: plain ones, whose uniform numbers have had their normal
-scores shifted. Where the density of the first kind is g, they count for the part split / (g + split).
+scores shifted. They have one direction only, so they take just what the first kind cannot see.
 """
 
 import math
@@ -55,7 +55,10 @@ class Aim(NamedTuple):
 
     shares: Array  # how many start from each cell, beyond each threshold
     tilt: Array = None  # the mean normal score of each uniform number
+    # Tilted years stand for those above `edge` that the first kind has less than this density for.
     split: float = 0.0  # at 0 no year is tilted, and at infinity every one
+    edge: float = -np.inf
+    least: float = 0.0  # years, before their spread can be trusted
 
 
 class Sampler:
@@ -108,7 +111,12 @@ class Sampler:
             if self.aim.split < np.inf:
                 yield self._from_one_cell(cube, random)
             if self.aim.split:
-                yield self.tilted(cube, random)
+                years = self.tilted(cube, random)
+                own = self._is_left(self.density(self.bands(years.odds)), years.totals)
+                yield years._replace(weights=years.weights * own)
+
+    def _is_left(self, density: Array, totals: Array) -> Array:
+        return (density < self.aim.split) & (totals > self.aim.edge)
 
     def years_a_point(self) -> int:
         return 1 + (0 < self.aim.split < np.inf)
@@ -137,8 +145,8 @@ class Sampler:
         given, band = np.divmod(chosen, len(_THRESHOLDS))
         tail = BEYOND[band] - (place - self._cumulative[chosen]) / self._density.take(chosen)
         odds, losses = self._given(given, 1 - tail if self.side > 0 else tail, cube, random)
-        weights = 1 / (self.density(self.bands(odds)) + self.aim.split)
-        return Years(odds, losses, losses.sum(axis=0), weights)
+        density, totals = self.density(self.bands(odds)), losses.sum(axis=0)
+        return Years(odds, losses, totals, ~self._is_left(density, totals) / density)
 
     def tilted(self, cube: Array, random: np.random.Generator) -> Years:
         tilt, cube = self.aim.tilt, cube.copy()
@@ -148,8 +156,6 @@ class Sampler:
         weights = _WIDER**2 * np.exp((plain * plain - scores * scores).sum(axis=0) / 2)
         cube[rows] = special.ndtr(scores).clip(1e-16, 1 - 1e-16)
         odds, losses = self._given(np.zeros(len(weights), np.intp), cube[0], cube, random)
-        if self.aim.split < np.inf:
-            weights /= 1 + self.density(self.bands(odds)) / self.aim.split
         return Years(odds, losses, losses.sum(axis=0), weights)
 
     def _given(

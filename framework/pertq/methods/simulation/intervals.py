@@ -118,11 +118,12 @@ class Run(NamedTuple):
                 values[rough], errors[rough], _, notes = finer(rough)
                 problems |= {int(rough[row]): note for row, note in notes.items()}
             over = noise / np.maximum(allowed * np.where(left > 0.1, left, 1), TINY)
-            met = (error <= allowed) | (np.isin(rows, rough) & bool(finer))
+            trusted = SHIFTS * end >= self.sampler.aim.least or 2 * end > most
+            met = (error <= allowed) & trusted | (np.isin(rows, rough) & bool(finer))
             following = end + 2 ** (end.bit_length() - 2) if end > FIRST_POINTS else 2 * end
             # Not even the most years would do if the error fell as fast as they grow.
             hopeless = (16 * end >= most) & (over * end > most) | (following > most)
-            hopeless |= (over <= 1) & (left <= 0.1)
+            hopeless |= (over <= 1) & (left <= 0.1) & trusted
             for i in np.flatnonzero(hopeless & ~met):
                 problems[int(rows[i])] = _missed(subject, error[i], allowed[i], bias[i] > noise[i])
             rows, over = rows[~(met | hopeless)], over[~(met | hopeless)]

@@ -13,8 +13,9 @@ from pertq.numerics.arrays import Array, Floats, Indices
 _PLAIN, _BROAD = 0.04, 0.1
 _PILOTS, _YEARS, _UPDATES = 3, 2048, 6
 _MOST_TILTS, _ELITE = 12, 300  # steps, and the fewest years that one goes by
-_HEAVY = 30  # a year that weighs this many times its tail is left to the tilted years
-_NOTICEABLE = 1.0  # a relative variance for one year
+_SELDOM, _NEVER = 100, 3000  # the weight of such a year, in times the tail that it is part of
+_FIRST_ERROR = 0.015  # relative; the most that the seldom years may leave in a first stage
+_NOTICEABLE = 1e-3  # a share of a tail
 
 
 class Ranked(NamedTuple):
@@ -91,23 +92,35 @@ def for_tails(sampler: Sampler, tails: Floats, may_tilt: bool) -> list[Years]:
     pilots, aim = for_mean(sampler, integrand), sampler.aim
     if not may_tilt:
         return pilots
-    middle = tails[len(tails) // 2]
-    split = 1 / (_HEAVY * middle) if side > 0 else np.inf
-    tilted = _tilt(sampler, aim._replace(split=split), middle / 10 if side > 0 else middle)
     if side > 0:
-        # What years from one cell would make of the part that the tilted ones have found.
-        both = pilot(sampler)
-        beyond = _beyond(tilted, Ranked.of(both.totals, both.weights, side).at(tails), side)
-        squares = tilted.weights / sampler.density(sampler.bands(tilted.odds)) @ beyond
-        if (squares / np.maximum(tilted.weights @ beyond, tails) ** 2).max() > _NOTICEABLE:
-            return [*pilots, both]
-    else:
-        both = pilot(sampler)
-        marks = np.maximum(*(Ranked.of(*own[2:], side).at(tails) for own in (pilots[-1], both)))
-        if _worth(both, marks) > _worth(pilots[-1], marks):
-            return [both]
+        return [*pilots, *_with_blind_spot(sampler, pilots[-1], tails)]
+    _tilt(sampler, aim._replace(split=np.inf), tails[len(tails) // 2])
+    tilted = pilot(sampler)
+    marks = np.maximum(*(Ranked.of(*own[2:], side).at(tails) for own in (pilots[-1], tilted)))
+    if _worth(tilted, marks) > _worth(pilots[-1], marks):
+        return [tilted]
     sampler.take(aim)
     return pilots
+
+
+def _with_blind_spot(sampler: Sampler, seen: Years, tails: Floats) -> list[Years]:
+    """Look for large totals that years from one cell seldom or never have.
+
+    The first kind calls for more years, and the second for tilted ones, whose pilot is returned.
+    """
+    aim, middle = sampler.aim, tails[len(tails) // 2]
+    found = _tilt(sampler, aim, middle / 10)
+    marks = Ranked.of(seen.totals, seen.weights, 1).at(tails)
+    density, split = sampler.density(sampler.bands(found.odds)), 1 / (_NEVER * middle)
+    shares = found.weights[:, None] * (found.totals[:, None] > marks) / tails
+    seldom = (density >= split) & (density < 1 / (_SELDOM * middle))
+    variance = (seldom / density @ shares / tails).max()
+    aim = aim._replace(least=float(variance / _FIRST_ERROR**2))
+    if ((density < split) @ shares).max() < _NOTICEABLE:
+        sampler.take(aim)
+        return []
+    sampler.take(aim._replace(tilt=sampler.aim.tilt, split=split, edge=marks[0]))
+    return [pilot(sampler)]
 
 
 def _beyond(years: Years, marks: Floats, side: int) -> Array:
@@ -121,7 +134,7 @@ def _worth(years: Years, marks: Floats) -> float:
 
 
 def _tilt(sampler: Sampler, aim: Aim, chance: float) -> Years:
-    """Tilt step by step towards the tilted years' tail of this chance, and return some of them.
+    """Tilt step by step to the tail of this chance, and return some of the years.
 
     Each step moves to the mean scores of the furthest years: the cross-entropy method.
     """
@@ -132,7 +145,9 @@ def _tilt(sampler: Sampler, aim: Aim, chance: float) -> Years:
         years = sampler.tilted(cube, sampler.random(SHIFTS + number, 0))
         years = years._replace(weights=years.weights / _YEARS)
         # Among equal totals, such as those without a loss, higher levels are nearer to the next.
-        order = np.lexsort((-side * years.odds.sum(axis=0), -side * years.totals))
+        # Years from one cell already have a large loss of any one cell, so it is the rest that counts.
+        furthest = years.losses.max(axis=0) - years.totals if side > 0 else years.totals
+        order = np.lexsort((-side * years.odds.sum(axis=0), furthest))
         rank = int(np.searchsorted(years.weights[order].cumsum(), chance))
         if (arrived := arrived + (rank >= _ELITE)) > 2:
             break
