@@ -222,7 +222,7 @@ def integral(
 def slip(
     total: HasCurve, edges: Sequence[float], grid: Grid, power: int = 1, centre: float = 0.0
 ) -> Array:
-    """How far that integral may be off by years that a joint lattice put on the wrong side of a bend."""
+    """How far that integral may be off by years that a joint lattice put across a bend."""
     found: Array = 0.0
     for low, high in pairwise(edges):
         ends = np.array([low, np.clip(centre, low, high), high])

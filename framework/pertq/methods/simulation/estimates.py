@@ -19,6 +19,7 @@ LOOSE_GOAL = 1e-2  # for probabilities, stop-losses and variances
 RAREST = 1e-10  # levels as floats have too few digits beyond this
 WINDOW = 1.2  # the years near a quantile are those whose tail is within this factor of its own
 
+_LEVELS = 2e-5  # the relative error of a rare atom's chance in a cell's table
 _OUT_OF_SIGHT = 2000  # times rarer than the tails that a stratum is for
 _UNSEEN_ODDS = 28.0  # log-odds: no run is likely to draw a year beyond the level 1 - 1e-12
 
@@ -82,7 +83,7 @@ class Histogram:
     def excess_and_bias(self, x: Array) -> tuple[Array, Array]:
         """With x itself as the cap where that is higher. It is then only known to be less."""
         excess, past = self.capped_excess(x.clip(max=self.plan.cap)), x > self.plan.cap
-        return excess * ~past, self.bias_of_excess(x) + excess.mean(axis=0) * past
+        return excess * ~past, self.bias_of_excess(x) + excess.mean(axis=0) * (past + _LEVELS)
 
     def limited_mean(self, x: Array) -> Array:
         k, above = self._place(x)

@@ -13,7 +13,7 @@ from pertq.numerics.arrays import Array, Floats, Indices
 _PLAIN, _BROAD = 0.04, 0.1
 _PILOTS, _YEARS, _UPDATES = 3, 2048, 6
 _MOST_TILTS, _ELITE = 12, 300  # steps, and the fewest years that one goes by
-_SELDOM, _NEVER = 100, 3000  # the weight of such a year, in times the tail that it is part of
+_SELDOM, _NEVER = 100, 20_000  # the weight of such a year, in times the tail that it is part of
 _FIRST_ERROR = 0.015  # relative; the most that the seldom years may leave in a first stage
 _NOTICEABLE = 1e-3  # a share of a tail
 
@@ -43,7 +43,7 @@ class Ranked(NamedTuple):
 
 
 def pilot(sampler: Sampler, number: int = _PILOTS) -> Years:
-    """A small sample, whose weights add up to about 1. The one that comes last is twice as large."""
+    """A small sample, whose weights add up to about 1. The last one is twice as large."""
     size = _YEARS * (1 + (number == _PILOTS))
     years = Years.together(sampler.years(SHIFTS + number, 0, size))
     return years._replace(weights=years.weights / size)
@@ -59,7 +59,9 @@ def for_mean(sampler: Sampler, integrand: Callable[[Years], Array]) -> list[Year
     """Choose the shares that make this integrand's variance least. The last pilot has them."""
     pilots = [pilot(sampler, 0)]
     while len(pilots) <= _PILOTS:
-        years = pilots[-1]
+        # All pilots so far, or a way to a large total that the last one missed would be forgotten.
+        years = Years.together(pilots)
+        years = years._replace(weights=years.weights / len(pilots))
         values = abs(integrand(years) * 1.0)
         if (hits := np.flatnonzero(values)).size:
             squares = (values[hits] / values.max()) ** 2 * years.weights[hits]
@@ -145,7 +147,7 @@ def _tilt(sampler: Sampler, aim: Aim, chance: float) -> Years:
         years = sampler.tilted(cube, sampler.random(SHIFTS + number, 0))
         years = years._replace(weights=years.weights / _YEARS)
         # Among equal totals, such as those without a loss, higher levels are nearer to the next.
-        # Years from one cell already have a large loss of any one cell, so it is the rest that counts.
+        # Any one large loss is seen without a tilt, so it is the rest of a total that counts.
         furthest = years.losses.max(axis=0) - years.totals if side > 0 else years.totals
         order = np.lexsort((-side * years.odds.sum(axis=0), furthest))
         rank = int(np.searchsorted(years.weights[order].cumsum(), chance))
