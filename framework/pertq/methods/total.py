@@ -248,6 +248,10 @@ def skewness(total: Total, like: Array) -> Outcome:
     rounded = (third.method == "exact") & (outcome.error > 1e-4 * (1 + abs(value)))
     outcome = outcome.failing(np.isnan(second.value), "the variance could not be verified")
     outcome = outcome.failing(rounded, _TOO_CONSTANT)
+    outcome = outcome.failing(
+        (np.asarray(second.method) == "monte-carlo") & (second.value <= second.error),
+        "the simulated years vary too seldom to give a skewness",
+    )
     # On a lattice the moments have an absolute error too, which a small variance magnifies.
     on_lattice = np.asarray(third.method) == "fft"
     unseen = np.flatnonzero(on_lattice & (scale == 0) & (second.error > 0) & (value == 0))
