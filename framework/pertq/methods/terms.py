@@ -7,7 +7,7 @@ import numpy as np
 
 from pertq.methods.accuracy import ON_ATOM
 from pertq.methods.outcome import times
-from pertq.numerics.arrays import Array, choose, flatten, larger, pick, shape_of, smaller
+from pertq.numerics.arrays import Array, choose, flatten, larger, pick, quietly, shape_of, smaller
 
 _ROUNDING = 1e-12  # shares that add up to 1 within this leave nothing
 
@@ -66,6 +66,7 @@ class Bend(NamedTuple):
     slopes: Sequence[Array]
 
     @classmethod
+    @quietly
     def of(cls, slope: float, layers: Sequence[Layer]) -> "Bend":
         """slope x, plus the layers."""
         ends = [end for start, width, _ in layers for end in (start, start + width)]

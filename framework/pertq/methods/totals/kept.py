@@ -38,17 +38,31 @@ class Kept(NamedTuple):
     def losses_a_year(self) -> Array:
         return sum(cell.freq.mean() for cell in self.cells.each)
 
+    def _split(self) -> tuple[list[Array], list[Bend]]:
+        """The least slope of each keep(C), and what it keeps beyond that.
+
+        Other covers may take a share of the same layer, so that with any less of C the rest of
+        a loss would fall, which no `Bend` can.
+        """
+        least, rests = [min(keep.slopes) for keep in self.keeps.values()], []
+        for low, keep in zip(least, self.keeps.values(), strict=True):
+            stretches = zip(keep.starts, keep.ends, keep.slopes, strict=True)
+            layers = [Layer(start, end - start, slope - low) for start, end, slope in stretches]
+            rests.append(Bend.of(0.0, layers).tidied() if low else keep)
+        return least, rests
+
     def mean(self) -> Outcome:
-        outside = self.plain_sum([0.0] * len(self.keeps))
-        inside = (Bent(self.in_layer(layer), keep) for layer, keep in self.keeps.items())
-        parts: list[Total] = [outside, *inside]
+        least, rests = self._split()
+        inside = map(Bent, map(self.in_layer, self.keeps), rests)
+        parts: list[Total] = [self.plain_sum(least), *inside]
         return combined([(1.0, part.mean()) for part in parts])
 
     def draw(self, size: int, random: np.random.Generator) -> Floats:
         """The net in random years."""
-        parts = [self.per_loss([0.0] * len(self.keeps)), *(Bend.of(0.0, [k]) for k in self.keeps)]
+        least, rests = self._split()
+        parts = [self.per_loss(least), *(Bend.of(0.0, [k]) for k in self.keeps)]
         outside, *inside = _totals(self.cells, [part.tidied() for part in parts], size, random)
-        pairs = zip(self.keeps.values(), inside, strict=True)
+        pairs = zip(rests, inside, strict=True)
         net: Floats = outside + sum(keep.at(total) for keep, total in pairs)
         return net
 
