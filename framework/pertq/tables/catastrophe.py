@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from functools import partial
 from typing import Any
@@ -34,6 +34,8 @@ from pertq.years import Years
 
 _ALL = "all"
 _WEIGHT_DIGITS = 5.1e-7  # Oasis prints a weight with six decimals
+_ROUNDING = 1e-3  # the parts of a sum are often shown with fewer digits than they have
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 _POSITION = re.compile(r" at position (\d+)")
 _AS_KEYWORDS = {
     r'--column "?(\w+)=((?<==)[^"]*(?=")|\w*)"?': r"columns={'\1': '\2'}",
@@ -116,7 +118,7 @@ def total_in(
     taken = ", ".join(f"{role} from {table.columns[i]}" for role, i in rows.roles.items())
     kind = "an event" if "rate" in rows.roles else "a year"
     head = f"{table.path} is {kind} table of {len(rows.numbers):,} rows: {taken}"
-    unused = [name for i, name in enumerate(table.columns) if name and i not in rows.cells]
+    unused = [name for i, name in enumerate(table.columns) if name and i not in rows.used]
     return model, [head + f"; not used: {', '.join(unused)}" * bool(unused), *table.notes]
 
 
@@ -126,6 +128,11 @@ def _label(cell: Entry) -> str:
     return (
         str(cell).casefold() if amount is None or amount.point is None else f"{amount.point:.15g}"
     )
+
+
+def _is_number(cell: Entry) -> bool:
+    amount = amount_in(cell)
+    return amount is not None and amount.point is not None and not np.isnan(amount.point)
 
 
 class _Rows:
@@ -149,11 +156,25 @@ class _Rows:
         self.times = [i for time in names.TIMES for i, key in free.items() if key == time]
         self.times *= "year" in roles
         self._suspects: dict[int, Suspect] = {}
-        self._read({*roles.values(), *wanted, *apart, *self.times}, progress)
+        self._texts = {roles[role] for role in ("event", "cell") if role in roles}
+        self.used = {*roles.values(), *wanted, *apart, *self.times}
+        self._read(self.used, progress)
+        self._bases = [i for i in sorted(self._texts) if i in free and self._mixes_bases(i)]
         self.samples: Array = None  # each row's, if they are pooled
-        self.summed = False
-        for column in dict.fromkeys([*wanted, *apart]):
+        self.sample_count = 1
+        self.summed: list[int] = []
+
+        def turn(column: int) -> int:
+            """An analysis has all its samples, even where the chosen rows lack a loss in some."""
+            pooled = keys[column] in names.SAMPLES and wanted.get(column) == _ALL
+            return 0 if keys[column] in names.ANALYSES and column in wanted else 2 - pooled
+
+        for column in sorted(dict.fromkeys([*wanted, *apart, *self._bases]), key=turn):
             self._choose(column, keys[column], wanted.get(column))
+
+    def _mixes_bases(self, column: int) -> bool:
+        held = {str(cell).casefold() for cell in set(self.cells[column].tolist())}
+        return sum(bool(names.BASIS.match(text)) for text in held) > 1
 
     def _read(self, columns: set[int], progress: bool) -> None:
         numbers: list[int] = []
@@ -167,8 +188,12 @@ class _Rows:
                 for row in block if may_have_sum_labels(block) else ():
                     if label := sum_label(row.cells):
                         self._suspects[row.number] = Suspect(row.number, label)
-                numbers += own
                 across = list(zip(*lines, strict=True))
+                for column, first in enumerate(lines[0] if not numbers else ()):
+                    if column not in self.roles.values() and not _is_number(first):
+                        self._texts.add(column)
+                        cells.setdefault(column, [])
+                numbers += own
                 for column, held in cells.items():
                     held += across[column]
                 report(len(numbers) / len(self.table))
@@ -201,9 +226,10 @@ class _Rows:
             self.samples = self.amounts(column)
             if not (self.samples > 0).any() or (self.samples % 1).any():
                 raise InputError(f"{self.table.path}: {name} does not number samples from 1")
+            self.sample_count = int(self.samples.max())
             self._keep(self.samples > 0)  # the others are the mean and such statistics
-        elif value == _ALL and can_add and key not in names.VIEWS:
-            self.summed = True
+        elif value == _ALL and can_add and key not in names.VIEWS and column not in self._bases:
+            self.summed.append(column)
         elif value is not None:
             raise InputError(f"{self.table.path}: no row has {name} {value}; it holds {listed}")
         elif len(labels) > 1 and "nan" in labels:
@@ -252,11 +278,63 @@ class _Rows:
         sums = [suspects[row].number for row in rows_of_sums(loss, suspects)]
         if odd := false_sum(suspects, []):
             sums.append(odd.number)
-        if "rate" in self.roles and ends_in_sum(loss) and ends_in_sum(self.of("rate")):
-            sums.append(self.numbers[-1])
+        if "rate" in self.roles and ends_in_sum(rate := self.of("rate")):
+            yearly = rate[:-1] @ loss[:-1]
+            if ends_in_sum(loss) or abs(loss[-1] - yearly) < _ROUNDING * yearly:
+                sums.append(self.numbers[-1])
         if sums:
             raise InputError(f"{self.table.place(sums[0])} is a total of other rows; delete it")
+        for column in sorted(self._texts):
+            self._refuse_wholes(column, loss)
+        if (event := self.roles.get("event")) is not None:
+            blank = self._holding(event, lambda text: text.strip() in ("", "nan", "None"))
+            if not blank.all() and (nameless := blank & (loss > 0)).any():
+                raise InputError(
+                    f"{self.place(int(nameless.argmax()), event)}: is this row without an event a "
+                    "total? Delete it if so, or else give --column event="
+                )
         return loss
+
+    def _holding(self, column: int, fits: Callable[[str], Any]) -> Array:
+        held = self.cells[column].tolist()
+        if not (found := {cell for cell in set(held) if fits(str(cell))}):
+            return np.zeros(len(held), bool)
+        return np.fromiter(map(found.__contains__, held), bool, len(held))
+
+    def _refuse_wholes(self, column: int, loss: Floats) -> None:
+        """Rows such as "All Perils" that add up the others, in most of the years that have both."""
+        if not (marked := self._holding(column, names.WHOLE.match)).any():
+            return
+        year = self.of("year") if "year" in self.roles else np.zeros(len(loss))
+        year = np.unique(year, return_inverse=True)[1]
+        whole, parts = np.bincount(year, loss * marked), np.bincount(year, loss * ~marked)
+        both = (whole > 0) & (parts > 0)
+        if both.any() and np.isclose(whole, parts, _ROUNDING, 0)[both].mean() >= 0.5:
+            row = int(marked.argmax())
+            raise InputError(
+                f"{self.place(row, column)} is a total of other rows; delete such rows, or take "
+                f'them alone, as --where "{self.table.columns[column]}={self.cells[column][row]}"'
+            )
+
+    def time_keys(self) -> list[Array]:
+        """What orders a year's rows, the finest first. Only year-month-day leaves no doubt."""
+        found, keys = [], list(map(names.key_of, self.table.columns))
+        for column in reversed(self.times):
+            if keys[column] not in names.DATES:
+                found.append(self.amounts(column))
+                continue
+            dates, codes = np.unique(self.cells[column].astype(str), return_inverse=True)
+            if all(map(_ISO_DATE.fullmatch, dates)):
+                found.append(codes)
+            else:
+                self.used.discard(column)
+        for column, key in enumerate(keys):
+            if column not in self.used and names.ORDER.search(key):
+                self.table.notes.append(
+                    f"{self.table.columns[column]} does not order a year's rows, which annual "
+                    "terms depend on; sort the file, or give a Date like 2030-12-31 or a DayOfYear"
+                )
+        return found
 
     @contextmanager
     def by_row(self) -> Iterator[None]:
@@ -326,6 +404,32 @@ def _count_of(rows: _Rows, given: int | None, last: float) -> int:
     return count
 
 
+def _grouped(keys: list[Array]) -> tuple[Array, Array]:
+    """The rows in the order of these keys, and which of them differ from the one before."""
+    ranks = np.lexsort(keys)
+    return ranks, np.append(True, np.any([np.diff(key[ranks]) != 0 for key in keys], axis=0))
+
+
+def _occurrences(rows: _Rows, events: list[Array]) -> Array:
+    """An event that a summary lists twice in a year happens twice. Each row's turn, from 0."""
+    ranks, new = _grouped([*(rows.labels(column)[1] for column in rows.summed), *events])
+    part, turns = new.cumsum() - 1, np.zeros(len(ranks), np.intp)
+    if new.all():
+        return turns
+    turns[ranks] = np.arange(len(ranks)) - np.flatnonzero(new)[part]
+    same = np.all([np.diff(key[ranks]) == 0 for key in events], axis=0)
+    if (uneven := same & (np.diff(np.bincount(part)[part]) != 0)).any():
+        raise InputError(
+            f"{rows.place(ranks[uneven.argmax()])}: this event is repeated in its year, but not "
+            "equally often in each part; which rows are one loss? Tell them apart by a column Day"
+        )
+    rows.table.notes.append(
+        f"{(~new).sum():,} rows, such as row {rows.numbers[ranks[~new][0]]}, repeat an event of "
+        "their year; they count as further losses, whose parts are matched in the file's order"
+    )
+    return turns
+
+
 def _years(rows: _Rows, given: int | None) -> Model:
     year, loss, notes = rows.of("year"), rows.losses(), rows.table.notes
     count = _count_of(rows, given, year.max())
@@ -333,14 +437,15 @@ def _years(rows: _Rows, given: int | None) -> Model:
     with rows.by_row():
         table = Years(year, loss, count, cell)
     if rows.samples is not None:
-        year, count = year + (rows.samples - 1) * count, count * int(rows.samples.max())
-        notes.append(f"samples 1 to {rows.samples.max():.0f} make {count:,} years")
-    keys = [*map(rows.amounts, reversed(rows.times)), year]
+        year, count = year + (rows.samples - 1) * count, count * rows.sample_count
+        notes.append(f"samples 1 to {rows.sample_count} make {count:,} years")
+    keys = [*rows.time_keys(), year]
     order = np.lexsort(keys)
     if "event" in rows.roles:
         events = [rows.labels(rows.roles["event"])[1], *keys]
-        ranks = np.lexsort(events)
-        new = np.append(True, np.any([np.diff(key[ranks]) != 0 for key in events], axis=0))
+        if rows.summed:
+            events.append(_occurrences(rows, events))
+        ranks, new = _grouped(events)
         if rows.summed and cell is not None:
             raise InputError("rows that are added up event by event have no cell; leave one out")
         if rows.summed:

@@ -25,8 +25,23 @@ ROLES = {role: frozenset(names.split()) for role, names in _NAMES.items()}
 # Each value in such a column has a whole table of its own.
 SAMPLES = ("sampleid", "sidx", "sample")
 SUMMARIES = ("summaryid", "summary")
-VIEWS = ("sampletype", "type", "perspcode", "perspective", "anlsid", "analysisid")
-TIMES = ("year", "month", "day", "hour", "minute")
+ANALYSES = ("anlsid", "analysisid")
+VIEWS = ("sampletype", "type", "perspcode", "perspective", *ANALYSES)
+# A column of any name that holds two of these mixes views of the same losses.
+BASIS = re.compile(r"(gross|net|ceded|retained|insured|ground.?up|gul?|gr|il|ri)(.?loss(es)?)?$")
+WHOLE = re.compile(r"(all|total|combined|overall|aggregate)(\b|_|perils)", re.IGNORECASE)
+DATES = ("date", "eventdate", "lossdate", "occurrencedate", "datetime", "timestamp")
+DAYS = ("day", "dayofyear", "doy", "julianday", "eventday")
+TIMES = ("year", "month", *DATES, *DAYS, "hour", "minute")
+ORDER = re.compile(r"date|time|day|week|month|^seq|sequence|^order")
+_YEARLY = re.compile(r"(annual(ly)?|yearly|pa|poisson|(events|1)?(per|/)(year|yr|y|annum|a))?")
+_RELATIVE = re.compile(r"%|‰|\b(per ?cent|pct|ratio|fraction|relative|cv|cov|log|ln|bps?)\b")
+_SCALES = {
+    "thousands": r"k|thousands?|tsd|(?<![\d,.])1?[,.']?000s?",
+    "millions": r"m|mm|mn|mio|mln|millions?",
+    "billions": r"b|bn|mrd|billions?",
+}
+_CURRENCY = "usd|eur|gbp|chf|jpy|cad|aud|nzd|cny"
 _SPREAD = re.compile(r"^sd|sd$|std|dev|sigma|variance|^cv$|^cov$")
 _REMARK = re.compile(r"\(.*\)|\[.*\]")
 
@@ -76,7 +91,41 @@ def roles_of(table: Table, chosen: Mapping[str, str]) -> dict[str, int]:
         found |= dict.fromkeys([role] if fits else [], fits[0] if fits else 0)
     _check(table, found, chosen)
     unused = ("year", "weight", "cell") if "rate" in found else ("sd", "sdi", "sdc", "exposure")
-    return {role: found[role] for role in ROLES if role in found and role not in unused}
+    roles = {role: found[role] for role in ROLES if role in found and role not in unused}
+    _check_units(table, {role: table.columns[i] for role, i in roles.items()})
+    return roles
+
+
+def _unit(name: str) -> str:
+    return " ".join(remark[1:-1] for remark in _REMARK.findall(name)).casefold()
+
+
+def _scale(name: str) -> list[str]:
+    unit = re.sub(_CURRENCY, " ", _unit(name))
+    return [scale for scale, words in _SCALES.items() if re.search(rf"\b({words})\b", unit)]
+
+
+def _check_units(table: Table, names: Mapping[str, str]) -> None:
+    """Nothing is converted, so a unit in brackets must leave the numbers as they are."""
+    rate, loss = names.get("rate", ""), names["loss"]
+    if not _YEARLY.fullmatch(re.sub(r"[ .]", "", _unit(rate))):
+        raise InputError(
+            f"{table.path}: is {shown(rate)} in events a year? Convert it if not, and take the "
+            "unit out of its name"
+        )
+    for name in (names[role] for role in ("sd", "sdi", "sdc", "exposure") if role in names):
+        units = _unit(name), _unit(loss)
+        if (
+            _scale(name) != _scale(loss)
+            or len({bool(_RELATIVE.search(unit)) for unit in units}) > 1
+            or len(set(re.findall(_CURRENCY, " ".join(units)))) > 1
+        ):
+            raise InputError(
+                f"{table.path}: is {shown(name)} in the unit of {shown(loss)}? Convert it if not, "
+                "and give both names the same unit"
+            )
+    if _scale(loss) or _RELATIVE.search(_unit(loss)):
+        table.notes.append(f"results, and the terms of covers, are in the unit of {shown(loss)}")
 
 
 def _check(table: Table, found: Mapping[str, int], chosen: Mapping[str, str]) -> None:

@@ -126,3 +126,52 @@ def test_the_command(saved, tmp_path, capsys):
 def test_the_cover_command_takes_a_tower(capsys):
     assert main(["cover", "constant(10)", "fixed(1)", "cover(0, 2) + cover(2, 3)", "--json"]) == 0
     assert [layer["premium"] for layer in json.loads(capsys.readouterr().out)] == approx([2, 3])
+
+
+def test_samples_are_counted_before_rows_are_chosen(saved):
+    path = saved("Period,SummaryId,SampleId,Loss\n1,1,1,10\n1,1,2,10\n1,2,1,40\n")
+    for where in ({"SampleId": "all", "SummaryId": 2}, {"SummaryId": 2, "SampleId": "all"}):
+        assert pertq.read_total(path, 4, where=where) == Years([1], [40], 8)
+
+
+def test_an_event_twice_in_a_year(saved, capsys):
+    text = "Period,EventId,SummaryId,Loss\n1,1,1,10\n1,1,1,20\n1,1,2,1\n"
+    found = pertq.read_total(saved(text + "1,1,2,2\n"), 4, where={"SummaryId": "all"})
+    assert found == Years([1, 1], [11, 22], 4)
+    assert "repeat an event" in capsys.readouterr().err
+    with pytest.raises(InputError, match="which rows are one loss"):
+        pertq.read_total(saved(text), 4, where={"SummaryId": "all"})
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("EventId,Rate,Loss\n1,0.1,1000\n2,0.2,2000\n3,0.1,500\n,0.4,550\n", "row 5 is a total"),
+        ("EventId,Rate,Loss\n1,0.1,1000\n,0.4,550\n", "row 3.*without an event"),
+        ("Year,Peril,Loss\n1,WS,10\n1,EQ,20\n1,All Perils,30\n2,WS,5\n2,All Perils,5\n", "total"),
+        ("Year,Basis,Loss\n1,Gross,10\n1,Net,8\n", "Basis holds gross, net"),
+        ("Rate (%),Loss\n1,5\n", "in events a year"),
+        ("Frequency (1 in N years),Loss\n10,5\n", "in events a year"),
+        ("Rate,Loss (m),SD (k)\n1,5,4\n", "in the unit of"),
+        ("Rate,Loss ($000),SD\n1,5,4\n", "in the unit of"),
+        ("Rate,Loss,SD (%)\n1,5,4\n", "in the unit of"),
+    ],
+)
+def test_totals_bases_and_units_are_refused(saved, text, message):
+    with pytest.raises(InputError, match=message):
+        pertq.read_total(saved(text), 4 if text.startswith("Year") else None)
+
+
+def test_labels_and_units_that_do_no_harm(saved):
+    assert pertq.read_total(saved("Rate (per year),Loss (m),SD (m)\n2,5,0\n")).mean() == 10
+    path = saved("Year,Peril,Loss\n1,WS,10\n1,All Other,30\n")
+    assert pertq.read_total(path, 4).mean() == 10
+    assert pertq.read_total(path, 4, where={"Peril": "All Other"}).mean() == 7.5
+
+
+def test_dates_order_a_year(saved, capsys):
+    for name, late, early in (("Date", "2030-10-01", "2030-02-11"), ("DayOfYear", 200, 31)):
+        path = saved(f"Year,{name},Loss\n1,{late},10\n1,{early},20\n")
+        assert pertq.read_total(path, 4) == Years([1, 1], [20, 10], 4)
+    pertq.read_total(saved("Year,Date,Loss\n1,03/02/2030,10\n1,02/03/2030,20\n"), 4)
+    assert "Date does not order" in capsys.readouterr().err
