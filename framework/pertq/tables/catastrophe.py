@@ -305,7 +305,7 @@ class _Rows:
         """Rows such as "All Perils" that add up the others, in most of the years that have both."""
         if not (marked := self._holding(column, names.WHOLE.match)).any():
             return
-        year = self.of("year") if "year" in self.roles else np.zeros(len(loss))
+        year: Array = self.of("year") if "year" in self.roles else np.zeros(len(loss))
         year = np.unique(year, return_inverse=True)[1]
         whole, parts = np.bincount(year, loss * marked), np.bincount(year, loss * ~marked)
         both = (whole > 0) & (parts > 0)
@@ -318,7 +318,8 @@ class _Rows:
 
     def time_keys(self) -> list[Array]:
         """What orders a year's rows, the finest first. Only year-month-day leaves no doubt."""
-        found, keys = [], list(map(names.key_of, self.table.columns))
+        found: list[Array] = []
+        keys = list(map(names.key_of, self.table.columns))
         for column in reversed(self.times):
             if keys[column] not in names.DATES:
                 found.append(self.amounts(column))
