@@ -36,6 +36,7 @@ Sums = tuple[Array, ...]  # each with a row for each shift
 class Effort(NamedTuple):
     samples: int | None  # a number of years, in place of the aim
     report: Callable[[float], None]
+    share: float = 1.0  # of the most years
 
 
 class Verdict(NamedTuple):
@@ -90,7 +91,7 @@ class Run(NamedTuple):
     ) -> Outcome:
         """So many answers. `finer` takes those for which the cells' tables are too rough."""
         most, rows = (
-            most_years(self.sampler.cells) // SHIFTS // self.sampler.years_a_point(),
+            effort.share * most_years(self.sampler.cells) / SHIFTS / self.sampler.years_a_point(),
             np.arange(count),
         )
         start, end = 0, math.ceil(effort.samples / SHIFTS) if effort.samples else FIRST_POINTS

@@ -19,6 +19,7 @@ from pertq.methods.simulation.tuning import Ranked
 from pertq.numerics.arrays import Array, Floats, Indices
 
 _FINEST = 2  # of the cells' tables
+_SLOW_STRATA = 3
 _SIGHT = 30  # a pilot can place tails that are this many times rarer than its own
 _MANY_YEARS = 64 * FIRST_YEARS  # from so many years on, a fixed number of them gets finer tables
 
@@ -77,9 +78,12 @@ class Sample(NamedTuple):
             np.empty(len(numbers)),
         )
         problems: dict[int, str] = {}
+        # The strata of a curve share its time, but few of them take long.
+        share = min(_SLOW_STRATA / len(np.unique(numbers)), 1.0) if len(numbers) else 1.0
+        sample = self._replace(effort=self.effort._replace(share=share))
         for number in np.unique(numbers).tolist():
             rows = np.flatnonzero(numbers == number)
-            found = self._in_stratum(number, judge, subject, self._first_fineness(), rows)
+            found = sample._in_stratum(number, judge, subject, self._first_fineness(), rows)
             value[rows], error[rows] = found.value, found.error
             problems |= {int(rows[row]): note for row, note in found.problems.items()}
         return Outcome(value, error, METHOD, problems)
