@@ -143,7 +143,7 @@ _LOANS = [(0.01 * (1 + i % 4), None, 3 + 7 * i % 23) for i in range(15)]
 BOOKS = {
     "5 rare cells": (_RARE, [0.55] * 5, None, 0.999),
     "an infinite mean": (_HEAVY, [0.55] * 4, 4, 0.99),
-    "15 loans": (_LOANS, [0.5] * 15, 5, 0.99),
+    "15 loans": (_LOANS, [0.5] * 15, 5, 0.9898),  # 0.99 is within 0.1% of a step
     "12 cells": (_twelve(0.1, 0.6), [0.55] * 12, 4, 0.999),
     "12 cells, a matrix": (_twelve(0.05, 0.4), np.linspace(-0.3, 0.8, 12), None, 0.95),
     "12 cells, the median": (_twelve(0.1, 0.6), [0.5] * 12, None, 0.5),

@@ -47,7 +47,7 @@ def test_each_function_is_in_the_wizard_and_gives_its_example(calc, definition):
         references.append(f"A{top}{end if len(rows) > 1 else ''}")
         calc.fill(references[-1], [[str(cell) for cell in row] for row in rows])
     expected = np.atleast_2d(np.array(definition.call(*definition.example), object))
-    area = f"J1:{'JKLMNOP'[expected.shape[1] - 1]}{len(expected)}"
+    area = f"J1:{'JKLMNOPQRSTUV'[expected.shape[1] - 1]}{len(expected)}"
     calc.array_formula(area, f"={definition.name}({';'.join(references)})")
     assert calc.values(area) == approximately(expected.tolist())
 

@@ -233,6 +233,7 @@ def test_parameters_broadcast():
 
 
 def test_a_long_run_shows_progress_in_steady_memory(monkeypatch, capsys):
+    monkeypatch.setenv("PERTQ_THREADS", "1")  # or the peak depends on how threads overlap
     monkeypatch.setattr(progress, "PATIENCE", 0.0)
     book, peaks = pair("gaussian(0.3)"), []
     for samples in (2**19, 2**20):
@@ -376,7 +377,7 @@ def test_years_in_which_several_rare_cells_have_a_loss():
     assert loans([1] * 5, 0.05, "gaussian(1e-9)").quantile(1 - 2e-7) == 5  # 0.05^5 is 3.1e-7
     assert loans([1, 2], 1e-4, "gaussian(1e-9)").quantile(1 - 5e-9) == 3
     cells = dict.fromkeys("abcd", ("uniform(1, 2)", "binomial(1, 0.02)"))
-    found = pertq.Portfolio(cells, "gaussian(1e-9)").estimate(7, of="sf", samples=2**18)
+    found = pertq.Portfolio(cells, "gaussian(1e-9)").estimate(7, of="sf", samples=2**21)
     assert abs(found.value - 0.02**4 / 24) < 2 * found.error < found.value
 
 
