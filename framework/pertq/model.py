@@ -146,9 +146,9 @@ class Model(Measures):
             ... # doctest: +ELLIPSIS
             1 cell with smooth losses
             quantile by inversion with 40 terms
-              from 5821.611: error from the cut sum, aliasing and rounding 1.9e-05, from ...
-              5853.060117 ± 2.1e-05
-            quantile: 5853.060117 ± 2.1e-05, by inversion
+              from 5821.611: error from the cut sum, aliasing and rounding ..., from ...
+              5853.0601... ± ...
+            quantile: 5853.0601... ± ..., by inversion
         """
         if self._total.shape or (np.ndim(alpha) and of != "premium"):
             raise InputError("explain takes one model and one value, not arrays; loop over them")

@@ -80,8 +80,12 @@ def book():
 def events():
     rng = np.random.default_rng(0)
     losses, weights = rng.lognormal(13, 2, 30_000), rng.random(30_000)
-    models = [pertq.Compound.from_events(weights * n / weights.sum(), losses) for n in (1, 5, 30)]
-    return np.mean([cpu_seconds(lambda m=m: m.quantile(ALPHA), 2) for m in models])
+
+    def answer(count):
+        """Built afresh, since a model keeps its answers."""
+        return pertq.Compound.from_events(weights * count / weights.sum(), losses).quantile(ALPHA)
+
+    return np.mean([cpu_seconds(lambda n=n: answer(n), 2) for n in (1, 5, 30)])
 
 
 LIMITED_SPLICE = "layer(spliced(lognormal(9, 1.4), pareto(1.3, 1e5), 1e5, 0.05), limit=5e7)"
