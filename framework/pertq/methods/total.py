@@ -208,10 +208,6 @@ class Total(read.HasCurve):
     def rough(self, alpha: float) -> float:
         return 1.0
 
-    def has_atoms(self) -> bool:
-        """Whether the losses themselves give it atoms above 0, as opposed to annual terms."""
-        return False
-
 
 def mean(total: Total, like: Array) -> Outcome:
     return total.limited_mean(like * 0 + np.inf)

@@ -140,9 +140,6 @@ class Bent(moments.UnderTerms):
     def is_simulated(self) -> bool:
         return self.inner.is_simulated()
 
-    def has_atoms(self) -> bool:
-        return self.inner.has_atoms()
-
     def inner_curve(self, reach: float, grid: Grid) -> Curve:
         """Up to `reach`. Finer curves lead down to a bend far below that, not to blur it."""
         least, starts = self.inner.floor(), self.bend.starts[1:]

@@ -18,8 +18,6 @@ from pertq.methods.totals import cumulants
 from pertq.methods.totals.largest import LargestLoss
 from pertq.numerics.arrays import Array, Floats, every, shape_of
 
-_VISIBLE = 1e-6  # atoms that are rarer than this in all change no simulation
-
 
 class CompoundSum(Total):
     def __init__(self, cells: Cells) -> None:
@@ -75,13 +73,6 @@ class CompoundSum(Total):
 
     def rough(self, alpha: float) -> float:
         return self.lattice.rough(alpha)
-
-    def has_atoms(self) -> bool:
-        losses = self.lattice.losses
-        with_atoms, without = map(
-            losses.counts.log_pgf, (losses.lost(slice(None)), losses.any_loss)
-        )
-        return bool(np.exp(with_atoms) - np.exp(without) > _VISIBLE)
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
         drawn = np.zeros(size)

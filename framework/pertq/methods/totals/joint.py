@@ -59,9 +59,6 @@ class JointNet(Total):
     def ceiling(self) -> float:
         return min(total.ceiling() + gap for total, gap in self._beside(upper=True))
 
-    def has_atoms(self) -> bool:
-        return any(total.has_atoms() for total in self._sums)
-
     def rough(self, alpha: float) -> float:
         return self._sums[int(np.argmax(self._keep.slopes))].rough(alpha)
 

@@ -72,9 +72,6 @@ class IndependentSum(Total):
     def is_simulated(self) -> bool:
         return any(member.is_simulated() for member in self.members)
 
-    def has_atoms(self) -> bool:
-        return any(term.has_atoms() for term in self._terms)
-
     def rough(self, alpha: float) -> float:
         return sum(term.rough(alpha) for term in self._terms)
 

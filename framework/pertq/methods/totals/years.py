@@ -94,9 +94,6 @@ class Outcomes(Total):
     def rough(self, alpha: float) -> float:
         return float(self.ranked(self.beyond(np.float64(alpha))))
 
-    def has_atoms(self) -> bool:
-        return self.ceiling() > 0
-
     def draw(self, top: float, grid: Grid) -> Curve:
         years = np.append(self.count - len(self.totals), np.ones(len(self.totals)))
         inside = self._rising <= top * (1 + ON_ATOM)
