@@ -409,3 +409,32 @@ def test_each_of_two_rare_cells_keeps_its_own_tail():
     two, tail = [(0.01, 0.9, 1), (0.01, 0.05, 20)], oracles.conditional("gaussian", -0.4)
     due = oracles.pair_quantile(two, tail, 0.9997)
     assert pair("gaussian(-0.4)", two).quantile(0.9997) == pytest.approx(due, rel=0.003)
+
+
+def test_contributions_where_the_shares_change_quickly_with_the_level():
+    cells = {
+        "a": ("exponential(1)", "binomial(1, 0.02)"),
+        "b": ("lognormal(0, 0.3)", "binomial(1, 0.05)"),
+    }
+    book, corr, laws = (
+        pertq.Portfolio(cells, "gaussian(0.7)"),
+        0.7,
+        (stats.expon, stats.lognorm(0.3)),
+    )
+    x, chances, rest = book.quantile(0.995), (0.02, 0.05), (1 - corr**2) ** 0.5
+
+    def score(i, loss):
+        return -special.ndtri(chances[i] * laws[i].sf(loss))
+
+    def alone(i):
+        none = special.ndtr((score(1 - i, 0) - corr * score(i, x)) / rest)
+        return chances[i] * laws[i].pdf(x) * none
+
+    a = (np.arange(4000) + 0.5) * x / 4000
+    joint = stats.norm.pdf(score(1, x - a), corr * score(0, a), rest) / stats.norm.pdf(
+        score(1, x - a)
+    )
+    both = np.prod(chances) * laws[0].pdf(a) * laws[1].pdf(x - a) * joint * x / 4000
+    due = (x * alone(0) + a @ both) / (alone(0) + alone(1) + both.sum())
+    found = book.estimate(0.995, of="contributions")
+    assert abs(found.value[0] - due) < 1.5 * found.error[0] < 0.004 * x

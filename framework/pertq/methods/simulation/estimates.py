@@ -19,6 +19,7 @@ LOOSE_GOAL = 1e-2  # for probabilities, stop-losses and variances
 RAREST = 1e-10  # levels as floats have too few digits beyond this
 WINDOW = 1.2  # the years near a quantile are those whose tail is within this factor of its own
 
+_WINDOWS = WINDOW ** (2.0 ** np.arange(1, -4, -1))  # the first serves only for comparison
 _LEVELS = 2e-5  # the relative error of a rare atom's chance in a cell's table
 _OUT_OF_SIGHT = 2000  # times rarer than the tails that a stratum is for
 _UNSEEN_ODDS = 28.0  # log-odds: no run is likely to draw a year beyond the level 1 - 1e-12
@@ -118,13 +119,32 @@ class Histogram:
         parts = np.moveaxis(self.parts @ chosen.T, 2, 1)
         # A shift with too many such years gives up some of those at the quantile.
         surplus = masses @ chosen.T - tail
-        return parts - (surplus * x)[:, :, None] * np.nan_to_num(self.fractions(tail, x)[0])
+        return parts - (surplus * x)[:, :, None] * np.nan_to_num(
+            self._fractions_within(WINDOW, tail, x)[0]
+        )
 
     def fractions(self, tail: Floats, x: Floats) -> tuple[Array, Array]:
-        """E[Z_i / Z | Z = x] from the years on that atom, or else near it; and their noise."""
+        """E[Z_i / Z | Z = x], from the window of years near x that has the least error; and that.
+
+        A wide window has little noise, but averages shares that change with the level. The next
+        wider window shows that bias where they change smoothly, and the narrower ones elsewhere.
+        """
+        found = [self._fractions_within(window, tail, x) for window in _WINDOWS]
+        values, spreads = (np.array(column) for column in zip(*found, strict=True))
+        errors = []
+        for i, (value, spread) in enumerate(found[1:], 1):
+            smooth = abs(values[i - 1] - value) - noise(spreads[i - 1] - spread)
+            abrupt = abs(values[i:] - value) - 2 * noise((spreads[i:] - spread).swapaxes(0, 1))
+            bias = np.fmax(np.fmax(smooth / 2, 2 * np.fmax.reduce(abrupt)), 0.0)
+            errors.append((noise(spread) + bias).max(axis=1))
+        best, rows = np.nan_to_num(errors, nan=np.inf).argmin(axis=0), np.arange(len(x))
+        return values[1 + best, rows], np.array(errors)[best, rows]
+
+    def _fractions_within(self, window: float, tail: Floats, x: Floats) -> tuple[Array, Array]:
+        """From the years on the atom x, or else in that window; and how far each shift is off."""
         plan, (masses, worst) = self.plan, self._coarse()
         side = np.where(tail < 0.5, 0.0, 1.0)
-        chosen = abs(worst(side + (tail - side) * WINDOW) - worst(side + (tail - side) / WINDOW))
+        chosen = abs(worst(side + (tail - side) * window) - worst(side + (tail - side) / window))
         sizes = self.parts.sum(axis=(0, 1)) / masses.sum(axis=0)
         atoms = np.bincount(plan.coarse, ~plan.on_atom) == 0
         # Far from x lie the totals across a gap, such as the years without a loss.
@@ -135,7 +155,7 @@ class Histogram:
         parts = np.moveaxis(self.parts @ np.where(chosen > 0, chosen / sizes, 0.0).T, 2, 1)
         wholes = parts.sum(axis=2, keepdims=True)
         value = parts.mean(axis=0) / wholes.mean(axis=0)
-        return value, noise((parts - wholes * value) / wholes.mean(axis=0)).max(axis=1)
+        return value, (parts - wholes * value) / wholes.mean(axis=0)
 
     def bias_of_quantile(self, tail: Floats) -> Array:
         """The mean error that the cells' tables put into the pilot's totals near it."""
