@@ -83,3 +83,15 @@ def test_it_has_a_spec_and_can_be_pickled():
 def test_bad_lists(lists, message):
     with pytest.raises(InputError, match=message):
         Compound.from_events(*lists)
+
+
+@pytest.mark.parametrize(("mean", "sd"), [(99, 5), (50, 49.9), (30, 35)])
+def test_a_pole_is_followed_up_to_its_exposure(mean, sd):
+    k = mean * (100 - mean) / sd**2 - 1
+    a, b, gaps = k * mean / 100, k * (1 - mean / 100), 10.0 ** -np.arange(1, 11)
+    model = Compound.from_events([1], [mean], [sd], [100])
+    due = -np.expm1(-special.betainc(b, a, gaps))
+    assert model.largest().sf(100 * (1 - gaps)) == approx(due, rel=1e-6)
+    gap = 1e-6
+    layer = gap * special.betainc(b, a, gap) - b / k * special.betainc(b + 1, a, gap)
+    assert model.premium(pertq.Cover(100 * (1 - gap))) == approx(100 * layer, rel=1e-6)

@@ -19,7 +19,10 @@ from pertq.support.progress import Progress
 _NODES = 16
 _TOLERANCE = 1e-10  # of an event's polynomial, relative to the mixture's tail
 _NO_TAIL = 1e-15  # below this chance the tolerance is absolute
-_FINEST = 2.0**-24  # of a panel in log x; only a density's pole at its exposure gets this far
+# Widths of a panel in log x, which only a density's pole at its exposure needs. From the first on,
+# rounding blurs the density, and a panel gets its exact mass. The second tells no amounts apart.
+_NARROW, _FINEST = 2.0**-20, 2.0**-42
+_SLIGHT = 1e-8  # of the mixture's tail: a narrow panel with less mass is not cut again
 _MEAN = 1e-7  # how closely the table must give the exact mean
 _AT_ONCE = 4096  # events, which keeps their nodes in cache
 
@@ -79,9 +82,11 @@ class _Betas(NamedTuple):
         return self.weight * (tails[0] - tails[1])
 
 
-def _on_panels(betas: _Betas, left: Floats, width: float, allowed: float) -> tuple[Array, Array]:
+def _on_panels(
+    betas: _Betas, left: Floats, width: float, tail: float, count: int
+) -> tuple[Array, Array]:
     """Each event's density at the nodes of its panel, and whether that is too rough to be used."""
-    peak = betas.peak(left, width)
+    peak, allowed = betas.peak(left, width), _TOLERANCE * tail / count
     values, rough = np.zeros((_NODES, len(left))), np.zeros(len(left), bool)
     seen = np.flatnonzero(peak * width > allowed / 1e3)
     betas, left, peak = betas.take(seen), left[seen], peak[seen]
@@ -91,13 +96,18 @@ def _on_panels(betas: _Betas, left: Floats, width: float, allowed: float) -> tup
     error += np.where(peak > 4 * own.max(axis=0, initial=0), peak, 0.0)
     error += own[-1] * (betas.end < left + width)
     tolerance = _TOLERANCE + 100 * EPS / width
-    rough[seen] = bad = ~(error * width <= tolerance * width * (_WEIGHTS @ own) + allowed)
-    own[:, bad] = betas.take(bad).mass(left[bad], width) / width if width <= _FINEST else 0.0
-    values[:, seen] = own
-    return values, rough & (width > _FINEST)
+    bad = ~(error * width <= tolerance * width * (_WEIGHTS @ own) + allowed)
+    if width <= _NARROW:
+        mass = betas.mass(left, width)
+        own[:, bad | ~own.any(axis=0)] = 1.0
+        own *= mass / width / (_WEIGHTS @ own)
+        bad &= (mass > _SLIGHT * tail) & (width > _FINEST)
+    own[:, bad] = 0.0
+    values[:, seen], rough[seen] = own, bad
+    return values, rough
 
 
-def _leaves(betas: _Betas, start: float, width: float, allowed: float) -> list[Floats]:
+def _leaves(betas: _Betas, start: float, width: float, tail: float) -> list[Floats]:
     """The pieces of one panel: rows of a start, a width and the mixture's density at the nodes."""
     events: Indices = np.arange(len(betas.a))
     places = np.zeros(len(events), np.intp)  # each event's panel; they stay in order
@@ -107,7 +117,9 @@ def _leaves(betas: _Betas, start: float, width: float, allowed: float) -> list[F
         for first in range(0, len(events), _AT_ONCE):
             rows = slice(first, first + _AT_ONCE)
             own = places[rows]
-            values, rough[rows] = _on_panels(betas.take(events[rows]), starts[own], width, allowed)
+            values, rough[rows] = _on_panels(
+                betas.take(events[rows]), starts[own], width, tail, len(betas.a)
+            )
             firsts = np.flatnonzero(np.diff(own, prepend=-1))
             sums[own[firsts]] += np.add.reduceat(values, firsts, axis=1).T
         cut = np.bincount(places[rough], minlength=len(starts)) > 0
@@ -143,8 +155,9 @@ class EventTail:
         with closing(Progress("tabulating the events")) as report:
             while end > np.log(TINY) - np.log(top):
                 width *= 1 + (end <= self._plain)
-                allowed = _TOLERANCE * max(tail, _NO_TAIL) / len(mean)
-                found.append(np.concatenate(_leaves(betas, end := end - width, width, allowed)))
+                found.append(
+                    np.concatenate(_leaves(betas, end := end - width, width, max(tail, _NO_TAIL)))
+                )
                 tail += float(found[-1][:, 1] @ (found[-1][:, 2:] @ _WEIGHTS))
                 report(len(found) / (9 - self._plain))
         table = np.concatenate(found)

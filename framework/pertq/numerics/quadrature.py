@@ -48,7 +48,7 @@ def log_edges(start: Array, direction: int, cuts: Sequence[Array] = ()) -> Array
 
 
 def expand(integrand: Integrand, edges: Floats) -> Panels:
-    """Split panels until each expansion is good to rounding.
+    """Split panels until each expansion is good to rounding, or there are too many.
 
     `edges` has one column a row. `integrand(y, rows)` gets a column of nodes for each panel, and
     may return several functions along a leading axis.
@@ -88,6 +88,15 @@ def integrate(integrand: Integrand, edges: Floats) -> Array:
     """The integral for each column of `edges`."""
     panels = expand(integrand, edges)
     return sum_by_row(panels.integrals, panels.rows, edges.shape[1])
+
+
+def with_error(integrand: Integrand, edges: Floats) -> Array:
+    """`integrate`, and a bound on its error, which is large if `expand` ran out of panels."""
+    panels = expand(integrand, edges)
+    errors = panels.residuals * (panels.right - panels.left)
+    return np.array(
+        [sum_by_row(v, panels.rows, edges.shape[1]) for v in (panels.integrals, errors)]
+    )
 
 
 def sum_by_row(values: Array, rows: Array, count: int) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pertq.errors import AccuracyError
 from pertq.methods import fences
-from pertq.methods.accuracy import ON_ATOM
+from pertq.methods.accuracy import LIMIT, ON_ATOM
 from pertq.methods.blocks import each_row
 from pertq.methods.cells import Cells
 from pertq.methods.lattice.axis import Grid
@@ -18,7 +18,7 @@ from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
 from pertq.methods.simulation.sampling import contagious_counts
 from pertq.methods.total import Total
 from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats, choose
-from pertq.numerics.quadrature import integrate, log_edges
+from pertq.numerics.quadrature import log_edges, with_error
 
 _RARE = 1e-13  # a loss as rare as this comes alone
 _ACCURACY = 1e-11  # of a quadrature, relative
@@ -62,7 +62,7 @@ class LargestLoss(Total):
             return each_row(lambda z, x: _measured(z._area(x, np.inf, 1)), self, x)
         edges, rows = np.unique(x, return_inverse=True)  # each stretch is integrated once
         areas = [self._area(low, high, 1) for low, high in pairwise([*edges, np.inf])]
-        return _measured(np.cumsum(areas[::-1])[::-1][rows])
+        return _measured(np.cumsum(areas[::-1], axis=0)[::-1][rows].T)
 
     def layer_mean(self, low: float, high: float) -> Outcome:
         return _measured(self._area(low, high, 1))
@@ -71,12 +71,15 @@ class LargestLoss(Total):
         def one(total: Self, _: Array) -> Outcome:
             # Moments about the least value that occurs keep the digits of a narrow spread.
             least = min(float(total.cells.largest_loss(np.float64(1e-40))), HUGE)
-            raw = [1.0, *(total._area(least, np.inf, k) for k in range(1, order + 1))]
+            areas = np.array([total._area(least, np.inf, k) for k in range(1, order + 1)])
+            raw = [1.0, *areas[:, 0]]
             if not raw[-1] < np.inf:
-                return _measured(raw[-1])
+                return _measured(areas[-1])
             terms = [comb(order, k) * raw[k] * (-raw[1]) ** (order - k) for k in range(order + 1)]
-            value, error = sum(terms), 1e-2 * _ACCURACY * raw[-1]
-            return Outcome(choose(abs(value) <= error, 0.0, value), error, "exact", {})
+            roughest = np.fmax.reduce(areas[:, 1] / areas[:, 0], initial=1e-2 * _ACCURACY)
+            value, error = sum(terms), roughest * raw[-1]
+            found = Outcome(choose(abs(value) <= error, 0.0, value), error, "exact", {})
+            return found.doubted(roughest > LIMIT)
 
         return each_row(one, self, like)
 
@@ -115,13 +118,13 @@ class LargestLoss(Total):
         return drawn
 
     def _area(self, start: float, end: float, power: int) -> Array:
-        """The integral of the tail against d (x - start)^power, for one model."""
+        """The integral of the tail against d (x - start)^power, and its error, for one model."""
         cells = [cell for cell in self.cells.each if cell.freq.mean() > 0]
         fars = [c.sev.isf(np.minimum(_RARE / c.freq.mean(), 1.0)) for c in cells]
         if end == np.inf and np.inf in fars and any(c.freq.mean() == np.inf for c in cells):
             raise AccuracyError(_NO_MOMENTS)
         top = min(max([start, *fars]) if end == np.inf else end, HUGE)
-        area: Array = np.float64(0)
+        area = np.zeros(2)
         if top > start:
             marks = [np.ravel(m) for c in cells for m in (c.sev.edges(), c.sev.listed()[0])]
             cuts = np.log(np.concatenate([[], *marks]).clip(start, top) - start)
@@ -140,25 +143,26 @@ class LargestLoss(Total):
                     if part.mass > 0:
                         part = part.moved(1.0, 1.0, -start)
                         beyond = part.moments(endless, np.float64(1), power, 1e3)[-1]
-                        area += cell.freq.mean() * (beyond - part.mass * (top - start) ** power)
+                        area[0] += cell.freq.mean() * (beyond - part.mass * (top - start) ** power)
         return area
 
 
 def _over_panels(integrand: Callable[[Array, Array], Array], edges: Floats) -> Array:
     """Between the close values of a long table the integrand is all but straight."""
     if len(edges) <= _CHUNK:
-        return integrate(integrand, edges[:, None])[0]
+        return with_error(integrand, edges[:, None])[:, 0]
     ends = np.array([edges[:-1], edges[1:]])
     narrow = np.diff(edges) < _NARROW
     (left, right), wide = ends[:, narrow], ends[:, ~narrow]
-    area = sum(
-        integrand(left + node * (right - left), None) @ (right - left) / 2 for node in _GAUSS
-    )
+    area = np.zeros(2)
+    for node in _GAUSS:
+        area[0] += integrand(left + node * (right - left), None) @ (right - left) / 2
     for first in range(0, wide.shape[1], _CHUNK):
-        area += integrate(integrand, wide[:, first : first + _CHUNK]).sum()
+        area += with_error(integrand, wide[:, first : first + _CHUNK]).sum(axis=1)
     return area
 
 
-def _measured(value: Array) -> Outcome:
-    outcome = Outcome(value, choose(value < np.inf, _ACCURACY * value, 0.0), "exact", {})
-    return outcome.failing(np.isnan(value), OUT_OF_RANGE)
+def _measured(area: Array) -> Outcome:
+    value, error = area[0], np.maximum(area[1], _ACCURACY * area[0])
+    outcome = Outcome(value, choose(value < np.inf, error, 0.0), "exact", {})
+    return outcome.failing(np.isnan(value), OUT_OF_RANGE).doubted(outcome.error > LIMIT * value)
