@@ -4,7 +4,8 @@ from importlib import import_module as _import_module
 from sys import modules as _modules
 from typing import TYPE_CHECKING
 
-from pertq.distributions.build import frequency, severity
+from pertq.distributions.build import distortion, frequency, severity
+from pertq.distributions.distortion import Distortion
 from pertq.distributions.family import Family, between, listed, nested, positive, real
 from pertq.distributions.frequency import Frequency
 from pertq.distributions.registry import register
@@ -80,6 +81,7 @@ __all__ = [
     "Compound",
     "Cover",
     "Dependence",
+    "Distortion",
     "Estimate",
     "Family",
     "Fit",
@@ -98,6 +100,7 @@ __all__ = [
     "between",
     "calibrate",
     "dependence",
+    "distortion",
     "expand_quantile",
     "fit",
     "frequency",

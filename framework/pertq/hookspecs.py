@@ -2,10 +2,10 @@
 
 A plugin is a module that implements hooks for one family and is named in the entry-point group
 `pertq`. A severity needs `severity_family`, `severity_cdf` and `severity_pdf`; a frequency needs
-`frequency_family` and `frequency_mgf`; a copula needs `copula_family` and `copula_levels`. Every
-other hook has a numerical fallback, so it only adds speed and digits, and may return
-`NotImplemented` where its formula would lose them; `pertq.formulas.or_fallback` does so element by
-element.
+`frequency_family` and `frequency_mgf`; a copula needs `copula_family` and `copula_levels`; a
+distortion needs `distortion_family` and `distortion_g`. Every other hook has a numerical fallback,
+so it only adds speed and digits, and may return `NotImplemented` where its formula would lose them;
+`pertq.formulas.or_fallback` does so element by element.
 
 `p` holds the parameters as attributes. Parameters and the other arguments are NumPy arrays or
 scalars that broadcast together, so write hooks with NumPy functions and no `if` on values.
@@ -167,6 +167,24 @@ def copula_levels(
 @hookspec
 def copula_extreme(p: Any) -> str | None:
     """Either "independent" or "fully dependent" if these parameters mean just that; else None."""
+
+
+@hookspec
+def distortion_family() -> object:
+    """Required: a `pertq.Family`, with the distortion's name and parameters."""
+
+
+@hookspec
+def distortion_g(s: Array, p: Any) -> Array:
+    """Required: g(s) for an array of chances in [0, 1]. It rises from g(0) = 0 to g(1) = 1.
+
+    It may jump, and need not be concave. A heavy tail's price depends on its digits for tiny s.
+    """
+
+
+@hookspec
+def distortion_breakpoints(p: Any) -> Sequence[Array]:
+    """The chances s at which g jumps or has a kink. 0 and 1 need not be listed."""
 
 
 @hookspec

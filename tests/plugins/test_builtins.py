@@ -12,12 +12,13 @@ from scipy.optimize import brentq
 import pertq
 from oracles import tanhsinh
 from pertq.distributions.checks.verdicts import check_named
+from pertq.distributions.plugin import NAMED_APART
 from pertq.distributions.registry import find_plugin, registry
 from plugin_kit import ROOT
 
 PAGE = (ROOT / "docs" / "families.md").read_text("utf-8")
 SCIPY_CALLS = re.findall(r"^\| `(\w+)\(.*\| `(stats\..*?)` \|", PAGE, re.MULTILINE)
-BUILT_IN = [p.family for p in registry().families() if p.built_in and p.kind != "copula"]
+BUILT_IN = [p.family for p in registry().families() if p.built_in and p.kind not in NAMED_APART]
 TAILS = np.array([0.999, 0.6, 0.1, 1e-3, 1e-8, 1e-15, 1e-40])
 
 # S(x) for a scale of 1, and shapes from one extreme to the other.

@@ -77,8 +77,8 @@ def _specs(kind: Kind, names: list[str], parameters: Sequence[Any]) -> list[Valu
 def PERTLIST() -> Result:
     """A table of the installed families, with their parameters and an example of each.
 
-    The first row holds the headings. Severities come first, then frequencies, then any plugin
-    that failed to load, with its error.
+    The first row holds the headings. Severities come first, then frequencies, copulas and
+    distortions, then any plugin that failed to load, with its error.
     """
     table: list[list[Value]] = [["family", "kind", "parameters", "example", "description"]]
     for family, kind in families():

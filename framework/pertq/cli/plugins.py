@@ -12,7 +12,12 @@ from pertq.distributions.registry import registry
 from pertq.distributions.scaffold import write_plugin
 from pertq.errors import InputError, PertqError
 
-_HEADINGS = {"severity": "Severities", "frequency": "Frequencies", "copula": "Copulas"}
+_HEADINGS = {
+    "severity": "Severities",
+    "frequency": "Frequencies",
+    "copula": "Copulas",
+    "distortion": "Distortions",
+}
 
 
 @click.group("plugins", invoke_without_command=True)
@@ -55,18 +60,20 @@ def command(context: click.Context) -> None:
 @click.argument("name")
 @click.option("--frequency", is_flag=True, help="Start a frequency, not a severity.")
 @click.option("--copula", is_flag=True, help="Start a copula, not a severity.")
+@click.option("--distortion", is_flag=True, help="Start a distortion, not a severity.")
 @click.option(
     "--into",
     type=click.Path(path_type=Path),
     default=".",
     help="The folder to write it in; by default the current one.",
 )
-def new(name: str, frequency: bool, copula: bool, into: Path) -> None:
+def new(name: str, frequency: bool, copula: bool, distortion: bool, into: Path) -> None:
     """Write pertq-NAME, an installable plugin package with tests."""
-    if frequency and copula:
-        raise InputError("a plugin defines one family; give --frequency or --copula")
-    kind: Kind = "copula" if copula else "frequency" if frequency else "severity"
-    folder = write_plugin(name, kind, into)
+    flags: dict[Kind, bool] = {"frequency": frequency, "copula": copula, "distortion": distortion}
+    kinds = [kind for kind, given in flags.items() if given]
+    if len(kinds) > 1:
+        raise InputError(f"a plugin defines one family; give --{' or --'.join(kinds)}")
+    folder = write_plugin(name, kinds[0] if kinds else "severity", into)
     name = name.lower()
     click.echo(f"Wrote {folder}. Put your formulas in pertq_{name}.py, then:")
     click.echo(f'  python -m pip install -e "{folder.resolve()}[test]"')

@@ -1,4 +1,4 @@
-"""Making severities and frequencies from specs, names and parameters."""
+"""Making severities, frequencies and distortions from specs, names and parameters."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from pertq.distributions.distortion import Distortion
 from pertq.distributions.distribution import Distribution, kernel_of
 from pertq.distributions.family import Domain, Family, Form, match_arguments, nested_kind
 from pertq.distributions.frequency import Frequency
@@ -55,6 +56,28 @@ def frequency(spec: Any, /, *args: Any, **parameters: Any) -> Frequency:
     return cast(Frequency, _distribution("frequency", spec, args, parameters))
 
 
+def distortion(spec: Any, /, *args: Any, **parameters: Any) -> Distortion:
+    """A risk load: a function g that takes the place of each chance s = P(Z > x) in a price.
+
+    Args:
+        spec: A spec, or a family's name.
+        *args: Beside a name, the family's parameters in order, each one number.
+        **parameters: Or by name.
+
+    Examples:
+        >>> distortion("wang(25%)")
+        wang(shift=0.25)
+        >>> distortion("hazard", p=0.5)([0, 0.25, 1]).tolist()
+        [0.0, 0.5, 1.0]
+    """
+    return cast(Distortion, _distribution("distortion", spec, args, parameters))
+
+
+def as_distortion(given: Any) -> Distortion:
+    """An argument that is a spec or a `Distortion`."""
+    return given if isinstance(given, Distortion) else distortion(given)
+
+
 def from_lists(name: str, kind: Kind, *args: Any) -> Any:
     """A member of one of pertq's own families, whoever else may hold its name."""
     return _build(built_in(name, kind), args, ())
@@ -78,11 +101,16 @@ def _distribution(
     if not isinstance(spec, Distribution):
         spec = _from_object(spec, kind)
     if (found := kernel_of(spec).plugin.kind) != kind:
+        if "distortion" in (found, kind):
+            raise InputError(f"{kind}: {spec!r} is a {found}, not a {kind}")
         raise InputError(f"{kind}: {spec!r} is a {found}; are severity and frequency swapped?")
     return cast(Distribution[Any], spec)
 
 
 def _from_object(value: Any, kind: Kind) -> Any:
+    if kind == "distortion":
+        cure = "; make a function of your own a plugin, with pertq.register" * callable(value)
+        raise InputError(f"{parser.not_a_spec(value, kind)}{cure}")
     if any(base.__module__.startswith("scipy.stats") for base in type(value).__mro__):
         from pertq.distributions.from_scipy import from_object
 
@@ -151,6 +179,10 @@ def _build(plugin: Plugin, args: Sequence[Any], keywords: tuple[str, ...]) -> Di
         )
     if plugin.kind == "frequency":
         return Frequency(plugin, values, shape)
+    if plugin.kind == "distortion":
+        if shape:
+            raise InputError(f"{plugin.family.name}: each parameter takes one number, not an array")
+        return Distortion(plugin, values, shape)
     built = Severity(plugin, values, shape)
     kernel_of(built).refuse_negative_support()
     return built

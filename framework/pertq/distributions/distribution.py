@@ -1,4 +1,4 @@
-"""What severities and frequencies share.
+"""What severities, frequencies and distortions share.
 
 Each has two sides. The `Distribution` is what users and plugins see: it checks its arguments. Its
 `Kernel` is the interface for the rest of the core: it trusts its arguments, expects floating-point

@@ -13,14 +13,17 @@ from pertq import hookspecs
 from pertq.distributions.family import Family
 from pertq.errors import PluginError
 
-Kind: TypeAlias = Literal["severity", "frequency", "copula"]
+Kind: TypeAlias = Literal["severity", "frequency", "copula", "distortion"]
 Hooks: TypeAlias = Mapping[str, Callable[..., Any]]
 
 _REQUIRED: dict[Kind, tuple[str, ...]] = {
     "severity": ("severity_family", "severity_cdf", "severity_pdf"),
     "frequency": ("frequency_family", "frequency_mgf"),
     "copula": ("copula_family", "copula_levels"),
+    "distortion": ("distortion_family", "distortion_g"),
 }
+# Each of these has names of its own: gumbel may be a copula and a loss too.
+NAMED_APART: tuple[Kind, ...] = ("copula", "distortion")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +54,8 @@ class Plugin:
 
 
 def key_of(name: str, kind: Kind | None) -> str:
-    """What two plugins cannot share. Copulas have names of their own: gumbel may be a loss too."""
-    return f"copula {name.lower()}" if kind == "copula" else name.lower()
+    """What two plugins cannot share."""
+    return f"{kind} {name.lower()}" if kind in NAMED_APART else name.lower()
 
 
 class HookBinder:
@@ -113,8 +116,9 @@ def declared_family(hooks: Hooks) -> tuple[Family, Kind] | None:
     family = hooks[f"{kind}_family"]()
     if not isinstance(family, Family):
         raise PluginError(f"{kind}_family must return a Family, not {type(family).__name__}")
-    if kind == "copula" and family.name.lower() == "contagion":
+    if kind in NAMED_APART and family.name.lower() == "contagion":
         raise PluginError("pertq itself uses the name contagion; choose another")
-    if kind == "copula" and (family.repeated or any(d.nested for d in family.parameters.values())):
-        raise PluginError("a copula's parameters are numbers; they cannot be nested or repeated")
+    nests = any(domain.nested for domain in family.parameters.values())
+    if kind in NAMED_APART and (family.repeated or nests):
+        raise PluginError(f"a {kind}'s parameters are numbers; they cannot be nested or repeated")
     return family, kind

@@ -4,11 +4,19 @@ import threading
 from collections.abc import Callable
 from functools import partial
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, get_args
 
 from pertq.distributions.family import Family
 from pertq.distributions.pieces.composition import with_derived_hooks
-from pertq.distributions.plugin import HookBinder, Hooks, Kind, Plugin, declared_family, key_of
+from pertq.distributions.plugin import (
+    NAMED_APART,
+    HookBinder,
+    Hooks,
+    Kind,
+    Plugin,
+    declared_family,
+    key_of,
+)
 from pertq.distributions.suggestions import suggestion
 from pertq.errors import InputError, PertqError, PluginError
 
@@ -17,7 +25,7 @@ _RESERVED = frozenset(
     "binomial burr fixed gamma gandh gpd layer levy loggamma loglogistic lognormal mixture "  # noqa: SIM905
     "negbin pareto poisson spliced truncated weibull".split()
 )
-_KINDS = ("severity", "frequency", "copula")
+_KINDS = get_args(Kind)
 _BUILT_IN = "pertq_distributions."
 _Module = TypeVar("_Module")
 
@@ -132,11 +140,12 @@ class Registry:
             return [claims[registered]]
         others = [plugin for source, plugin in claims.items() if not source.built_in]
         # Even to a plugin that is broken: its parameters may have meant something else.
-        gives_way = others or any(source.name.lower() == name for source in self._failures)
+        entry = name.removeprefix("distortion ")
+        gives_way = others or any(source.name.lower() == entry for source in self._failures)
         return others if gives_way and name not in _RESERVED else list(claims.values())
 
     def families(self) -> list[Plugin]:
-        """Severities, frequencies, then copulas, by name. A name claimed twice appears twice."""
+        """By kind, severities first, and then by name. A name claimed twice appears twice."""
         plugins = [plugin for name in self._claims for plugin in self._holders(name)]
         return sorted(plugins, key=lambda plugin: (_KINDS.index(plugin.kind), plugin.family.name))
 
@@ -145,10 +154,13 @@ class Registry:
         claims = self._claims.items()
         return {name: p for name, own in claims for source, p in own.items() if source.built_in}
 
+    def _named(self, name: str, kind: Kind | None) -> list[Plugin]:
+        """Without a kind, the holders in the first kind that has the name."""
+        kinds = (kind,) if kind else _KINDS
+        return next(filter(None, (self._holders(key_of(name, each)) for each in kinds)), [])
+
     def find(self, name: str, kind: Kind | None = None) -> Plugin:
-        claims = self._holders(key_of(name, kind))
-        if not claims and kind is None:
-            claims = self._holders(key_of(name, "copula"))
+        claims = self._named(name, kind)
         if len(claims) > 1:
             rivals = " and ".join(plugin.origin for plugin in claims)
             raise PluginError(f"the name {name!r} is claimed by {rivals}; uninstall or rename one")
@@ -172,7 +184,10 @@ class Registry:
         if (found := _NO_FAMILIES.get(name.lower())) and (found, kind) != ("dependence", "copula"):
             wanted = {None: "distribution", "copula": "dependence"}.get(kind, kind)
             cure = "; a total's spec takes no frequency beside it" * (found == "total")
+            cure *= kind != "distortion"
             return InputError(f"{wanted}: {name} is a {found}, not a {wanted}{cure}")
+        if (other := self._named(name, None)) and "distortion" in (kind, other[0].kind):
+            return InputError(f"{kind}: {name} is a {other[0].kind}, not a {kind}")
         known = [p.family.name for p in self.families() if kind in (None, p.kind)]
         cure = suggestion(name[:40], known + ["contagion"] * (kind == "copula"), kind)
         if self.failures:
@@ -232,7 +247,7 @@ def register(module: _Module) -> _Module:
 
 
 def find_plugin(name: str, kind: Kind | None = None) -> Plugin:
-    if name[:6].lower() == "scipy." and kind != "copula":
+    if name[:6].lower() == "scipy." and kind not in NAMED_APART:
         from pertq.distributions.from_scipy import plugin_named
 
         return plugin_named(name[6:].lower(), kind)

@@ -128,7 +128,38 @@ def copula_levels(u, uniforms, shared, p):
     return -np.log1p(np.expm1(-p.theta) * uniforms ** (1 / frailty)) / p.theta
 '''
 
-_MODULES = {"severity": _SEVERITY, "frequency": _FREQUENCY, "copula": _COPULA}
+_DISTORTION = '''\
+"""The $name distortion. It starts as the exponential one: put in your own parameters and formula.
+
+g gets a NumPy array of chances, and must rise from g(0) = 0 to g(1) = 1.
+"""
+
+import numpy as np
+
+from pertq import Family, hookimpl, positive
+
+
+@hookimpl
+def distortion_family():
+    return Family(
+        "$name",
+        {"k": positive()},
+        summary="g(s) = (1 - exp(-k s)) / (1 - exp(-k))",
+        example="$name(2)",
+    )
+
+
+@hookimpl
+def distortion_g(s, p):
+    return np.expm1(-p.k * s) / np.expm1(-p.k)
+'''
+
+_MODULES = {
+    "severity": _SEVERITY,
+    "frequency": _FREQUENCY,
+    "copula": _COPULA,
+    "distortion": _DISTORTION,
+}
 
 # Nothing here names a parameter or a value, so the tests hold whatever the formulas become.
 _TESTS = """\
@@ -165,6 +196,11 @@ def test_the_total_is_0_only_without_a_loss():
 def test_a_cell_without_losses_adds_nothing():
     cells = {"some": ("pareto(2)", "fixed(1)"), "none": ("pareto(2)", "poisson(1e-20)")}
     assert pertq.Portfolio(cells, EXAMPLE).quantile(0.99) == pytest.approx(10, rel=5e-3)
+""",
+    "distortion": """\
+def test_a_likelier_loss_costs_no_less():
+    g = pertq.distortion(EXAMPLE)
+    assert 0 <= g(0.01) <= g(0.5) <= 1
 """,
 }
 
@@ -203,6 +239,7 @@ def _refuse_unusable(name: str, kind: Kind) -> None:
         )
     if name in ("distributions", "excel", "contagion", "inf", "infinity"):
         raise InputError(f"pertq itself uses the name {name!r}; choose another")
+    key = key_of(name, kind)
     for plugin in registry().families():
-        if plugin.key == key_of(name, kind) and (is_reserved(name) or not plugin.built_in):
+        if plugin.key == key and (is_reserved(key) or not plugin.built_in):
             raise InputError(f"the name {name!r} is taken by {plugin.origin}; choose another")

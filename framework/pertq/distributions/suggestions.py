@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Sequence
 
-from pertq.distributions.plugin import Kind
+from pertq.distributions.plugin import NAMED_APART, Kind
 
 # What R, SciPy, @RISK and the textbooks call a family; in lower case, without separators.
 _OTHER_NAMES = {
@@ -36,6 +36,11 @@ _OTHER_NAMES = {
     "mixedpoisson": "mixed cox pig poissonlognormal sichel",
     "gaussian": "normal gauss norm",
     "t": "student studentt studentst tcopula",
+    "hazard": "ph proportionalhazard proportionalhazards power",
+    "wang": "wangtransform",
+    "dual": "dualpower dualmoment minvar",
+    "tvar": "cvar avar cte es shortfall expectedshortfall",
+    "capital": "coc ccoc costofcapital",
 }
 _IN_SCIPY = {
     "inversegaussian": "invgauss",
@@ -57,7 +62,7 @@ def suggestion(name: str, known: Sequence[str], kind: Kind | None) -> str:
     plain = name.lower().removeprefix("stats.").replace("_", "").replace(".", "")
     meant = [family for family in known if plain in (family, *_OTHER_NAMES.get(family, "").split())]
     meant = meant or difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.85)
-    if not meant and kind != "copula":
+    if not meant and kind not in NAMED_APART:
         in_scipy = _IN_SCIPY.get(plain, name.lower().removeprefix("stats."))
         meant = [f"scipy.{in_scipy}"] if in_scipy in scipy_names(kind) else []
     meant = meant or difflib.get_close_matches(name.lower(), known, n=1)

@@ -9,6 +9,7 @@ import numpy as np
 from pertq.distributions.build import (
     arguments_of,
     checked_parameters,
+    distortion,
     frequency,
     from_parameters,
     severity,
@@ -16,15 +17,17 @@ from pertq.distributions.build import (
 from pertq.distributions.checks import extremes
 from pertq.distributions.checks.agreement import Mismatch
 from pertq.distributions.checks.copula import CELLS, CopulaChecks
+from pertq.distributions.checks.distortion import DistortionChecks
 from pertq.distributions.checks.frequency import FrequencyChecks
 from pertq.distributions.checks.severity import SeverityChecks
 from pertq.distributions.copula import Copula
 from pertq.distributions.dependence import Dependence, copula_of, dependence
+from pertq.distributions.distortion import DistortionKernel
 from pertq.distributions.distribution import Kernel, kernel_of
 from pertq.distributions.family import Domain, numbered
 from pertq.distributions.frequency_kernel import FrequencyKernel
 from pertq.distributions.plugin import Plugin
-from pertq.distributions.registry import find_plugin
+from pertq.distributions.registry import find_plugin, registry
 from pertq.distributions.severity_kernel import SeverityKernel
 from pertq.distributions.specs import templates
 from pertq.errors import AccuracyError, InputError, PluginError
@@ -37,7 +40,7 @@ class Verdict(NamedTuple):
     detail: str = ""
 
 
-_Member = SeverityKernel | FrequencyKernel | Copula
+_Member = SeverityKernel | FrequencyKernel | Copula | DistortionKernel
 
 _NEAR = (0.6, 1.7)  # factors on a parameter, at which every check is made
 _FAR = (0.002, 0.05, 0.98, 40.0, 2000.0)  # values of it, at which overflow is looked for
@@ -48,7 +51,7 @@ _NEEDS_SINGLE_NUMBERS = re.compile("arrays can be converted to Python|truth valu
 def member_named(text: str) -> _Member:
     """The distribution that a spec gives; for a bare name, the family's own example."""
     name, bracket, _ = text.partition("(")
-    plugin = find_plugin(name.strip())
+    plugin = _plugin_named(name.strip())
     family = plugin.family
     if spec := text if bracket else family.example:
         if not bracket and spec.partition("(")[0].strip().lower() != family.name.lower():
@@ -57,6 +60,8 @@ def member_named(text: str) -> _Member:
             return _wrapper(spec)
         if plugin.kind == "copula":
             return _copula(dependence(spec))
+        if plugin.kind == "distortion":
+            return kernel_of(distortion(spec))
         return (
             kernel_of(severity(spec)) if plugin.kind == "severity" else kernel_of(frequency(spec))
         )
@@ -73,6 +78,13 @@ def member_named(text: str) -> _Member:
             f"{family.name} has no example to check; give a spec, {family.signature} with "
             f"numbers filled in, or add example= to its Family (a guess failed: {error})"
         ) from None
+
+
+def _plugin_named(name: str) -> Plugin:
+    """Kinds may share a name, and then it is not the built-in family that wants checking."""
+    added = (plugin for plugin in registry().families() if not plugin.built_in)
+    kinds = (plugin.kind for plugin in added if plugin.family.name.lower() == name.lower())
+    return find_plugin(name, next(kinds, None))
 
 
 def _copula(chosen: Dependence) -> Copula:
@@ -95,9 +107,11 @@ def _wrapper(spec: str) -> SeverityKernel:
 def verdicts(member: _Member) -> list[Verdict]:
     """One verdict for each hook that the plugin implements."""
     plugin = member.plugin
-    suite: SeverityChecks | FrequencyChecks | CopulaChecks
+    suite: SeverityChecks | FrequencyChecks | CopulaChecks | DistortionChecks
     if isinstance(member, Copula):
         suite = CopulaChecks(member)
+    elif isinstance(member, DistortionKernel):
+        suite = DistortionChecks(member)
     elif isinstance(member, SeverityKernel):
         suite = SeverityChecks(member)
     else:
@@ -130,7 +144,7 @@ def _verdicts_across(example: _Member) -> list[Verdict]:
 
 
 def _far_verdicts(member: _Member) -> list[Verdict]:
-    if isinstance(member, Copula):
+    if isinstance(member, Copula | DistortionKernel):
         return verdicts(member)
     if isinstance(member, SeverityKernel):
         return _run({"severity_cdf": lambda: extremes.check_severity(member)}, member)

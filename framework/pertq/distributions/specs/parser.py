@@ -76,7 +76,7 @@ _COMMA_IN_NUMBER = re.compile(r"(?<![\d.])(\d++),(?=\d)")
 _BARE_NUMBER = re.compile(rf"\d+([.,]\d+)?{UNIT}", _FLAGS)
 _ONE_RATE = re.compile(r"\[ *[01],[2-9]\d? *\]")
 _LEADING_ZERO = re.compile(r"0\d")
-EXAMPLES = {"severity": "lognormal(0, 2)", "frequency": "poisson(100)"}
+EXAMPLES = {"severity": "lognormal(0, 2)", "frequency": "poisson(100)", "distortion": "wang(0.25)"}
 
 
 def parse(spec: str, kind: Kind) -> Call:
@@ -156,7 +156,7 @@ def not_a_spec(value: object, kind: Kind) -> InputError:
         elif number < 1:
             cures.append(f"binomial(1, {number:.15g}) for the chance of one")
         return InputError(f"frequency: a bare {text} is ambiguous; write {' or '.join(cures)}")
-    cure = f"; if every loss is that, write constant({text})" if bare else ""
+    cure = f"; if every loss is that, write constant({text})" if bare and kind == "severity" else ""
     return InputError(f"{kind} must be a spec such as {EXAMPLES[kind]}, not {shown(value)}{cure}")
 
 
