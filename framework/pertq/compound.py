@@ -12,7 +12,7 @@ from pertq.errors import InputError
 from pertq.methods.cells import Cell, Cells
 from pertq.methods.totals.compound import CompoundSum
 from pertq.model import Model
-from pertq.numerics.arrays import Floats
+from pertq.numerics.arrays import Array, Floats
 from pertq.structure import Structure
 from pertq.support.arguments import common_shape
 from pertq.support.doubts import warn
@@ -82,6 +82,11 @@ class Compound(Model):
     def frequency(self) -> Frequency:
         """The distribution of the number of losses."""
         return self._parts[1]
+
+    def _in_units(self, factor: Array) -> Model:
+        return Compound(
+            build.from_lists("scaled", "severity", self.severity, factor), self.frequency
+        )
 
     def _structure(self) -> Structure:
         parts = {"severity": self.severity, "frequency": self.frequency}

@@ -233,5 +233,12 @@ def as_tower(value: Any) -> tuple[Cover, ...]:
     return tuple(map(as_cover, covers))
 
 
+def in_units(cover: Cover, factor: Array) -> Cover:
+    """With every amount times the factor."""
+    *amounts, share = cover._terms
+    attachment, limit, deductible, most = (factor * amount for amount in amounts)
+    return Cover(attachment, limit, deductible, most, share, cover._rates)
+
+
 def terms_of(cover: Cover) -> Terms:
     return cover._terms

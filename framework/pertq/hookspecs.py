@@ -142,6 +142,11 @@ def frequency_cumulants(p: Any) -> tuple[Array, Array, Array]:
 
 
 @hookspec
+def frequency_maximum(p: Any) -> Array:
+    """The greatest possible count, for a family that has one and is not in the Panjer class."""
+
+
+@hookspec
 def copula_family() -> object:
     """Required: a `pertq.Family`, with the copula's name and parameters.
 

@@ -1,7 +1,7 @@
 """The questions that can be put to a total loss, whether of one cell or of a portfolio."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, Self, Unpack, cast, overload
@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, Any, Literal, Self, Unpack, cast, overload
 import numpy as np
 
 from pertq.comparison import Comparison, side_by_side
-from pertq.cover import Cover, as_cover, as_tower, terms_of
+from pertq.cover import Cover, as_cover, as_tower, in_units, terms_of
 from pertq.distributions.list_text import whole_list
+from pertq.distributions.severity import Severity
 from pertq.errors import AccuracyError, InputError
-from pertq.measures import Measures, shaped
+from pertq.loading import Answer, Loading, check_assets, weights_of
+from pertq.measures import shaped
 from pertq.methods import catalogue, trace
 from pertq.methods.blocks import in_blocks, map_blocks
 from pertq.methods.catalogue import Options
 from pertq.methods.classical import truncation
+from pertq.methods.distorted.weights import Weights
 from pertq.methods.outcome import Outcome, exact, gather
 from pertq.methods.total import Total
 from pertq.numerics.arrays import Array, plain, quietly
@@ -26,19 +29,21 @@ from pertq.results import Estimate as Estimate
 from pertq.results import Series as Series
 from pertq.structure import INNER, Structure, depth_above, written
 from pertq.support.arguments import check_levels, common_shape, read_order, shown
-from pertq.support.doubts import warn
+from pertq.support.doubts import warn, warnings_to
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from pertq.inspection.sensitivities import Sensitivities
+    from pertq.methods.totals.years import YearTable
     from pertq.portfolio import Portfolio
     from pertq.years import Years
 
 CONTRIBUTIONS = {"contributions": False, "shortfall_contributions": True}  # whether in the tail
+_LOADED = ("distorted_mean", "implied", "allocation")
 
 
-class Model(Measures):
+class Model(Loading):
     """A total loss Z. Levels and parameters broadcast as in NumPy; scalars in, a float out."""
 
     __slots__ = ()
@@ -97,6 +102,8 @@ class Model(Measures):
         check: bool = True,
         *,
         of: str = "quantile",
+        assets: Any = None,
+        premium: Any = None,
         **options: Unpack[Options],
     ) -> Estimate:
         """An answer with its estimated error and its method. The other arguments are `quantile`'s.
@@ -108,12 +115,16 @@ class Model(Measures):
         its 95% confidence interval.
 
         Args:
-            alpha: What the question takes: a level, an amount, a cover, or nothing.
+            alpha: What the question takes first: a level, an amount, a cover, a distortion, its
+                family, points, or nothing.
             order: For a quantile only, and so are `method` and `check`.
             of: The question: "quantile", "shortfall", "sf", "sf_inclusive", "cdf", "limited_mean",
-                "stop_loss", "mean", "variance", "standard_deviation", "skewness" or "premium". A
-                portfolio also has "contributions" and "shortfall_contributions", whose first axis
-                runs over its cells.
+                "stop_loss", "mean", "variance", "standard_deviation", "skewness", "premium",
+                "mean_of", "distorted_mean", or "implied" for that distortion's parameter. A
+                portfolio also has "contributions", "shortfall_contributions" and "allocation",
+                whose first axis runs over its cells.
+            assets: For the questions that take a distortion.
+            premium: For "implied".
 
         Examples:
             >>> model = pertq.Compound("lognormal(0, 2)", "poisson(100)")
@@ -123,10 +134,15 @@ class Model(Measures):
             >>> model.estimate(0.999, of="shortfall").error < 0.01
             True
         """
+        for name, given, takers in (("assets", assets, _LOADED), ("premium", premium, ["implied"])):
+            if given is not None and of not in takers:
+                raise InputError(f"{name} is for {', '.join(takers)}, not for of={shown(of)}")
         if of == "quantile":
             outcome, shape = self._quantiles(alpha, order, method, check, True, options)
         elif order is not None or method != "auto":
             raise InputError(f"order and method are for a quantile, not for of={shown(of)}")
+        elif of in _LOADED:
+            outcome, shape = self._with_options(options)._loaded(of, alpha, assets, premium)
         else:
             outcome, shape = self._with_options(options)._outcome(of, alpha)
         methods = outcome.method
@@ -134,12 +150,14 @@ class Model(Measures):
             methods = np.broadcast_to(methods, outcome.value.shape).astype(str).reshape(shape)
         return Estimate(shaped(outcome, shape), plain(np.reshape(outcome.error, shape)), methods)
 
-    def explain(self, alpha: Any = None, *, of: str = "quantile") -> str:
+    def explain(
+        self, alpha: Any = None, *, of: str = "quantile", assets: Any = None, premium: Any = None
+    ) -> str:
         """How one answer was found: the methods tried, the parts of its error, and its fences.
 
         Args:
             alpha: As for `estimate`, but one value only.
-            of: The question, as for `estimate`.
+            of: The question, as for `estimate`, and so are `assets` and `premium`.
 
         Examples:
             >>> print(pertq.Compound("lognormal(0, 2)", "poisson(100)").explain(0.999))
@@ -150,11 +168,11 @@ class Model(Measures):
               5853.0601... ± ...
             quantile: 5853.0601... ± ..., by inversion
         """
-        if self._total.shape or (np.ndim(alpha) and of != "premium"):
+        if self._total.shape or (of not in ("premium", "mean_of") and np.ndim(alpha)):
             raise InputError("explain takes one model and one value, not arrays; loop over them")
         with trace.recorded() as lines:
             try:
-                found = self.estimate(alpha, of=of)
+                found = self.estimate(alpha, of=of, assets=assets, premium=premium)
             except AccuracyError as why:
                 return "\n".join([*lines, f"refused: {why}"])
         value = ", ".join(f"{x:.10g}" for x in np.ravel(found.value))
@@ -166,10 +184,14 @@ class Model(Measures):
         if not (options and self._total.is_simulated()):
             catalogue.read_options(options, "monte-carlo" if self._takes_seed() else "auto")
             return self
+        model = self._copy()
+        model._total = self._total.simulated_with(**catalogue.read_options(options, "monte-carlo"))
+        return model
+
+    def _copy(self) -> Self:
         model = object.__new__(type(self))  # `copy` would build it afresh, as a pickle does
         for name in (n for kind in type(self).__mro__ for n in getattr(kind, "__slots__", ())):
             setattr(model, name, getattr(self, name))
-        model._total = self._total.simulated_with(**catalogue.read_options(options, "monte-carlo"))
         return model
 
     def _takes_seed(self) -> bool:
@@ -177,17 +199,22 @@ class Model(Measures):
         return False
 
     def _questions(self) -> list[str]:
-        by_cell = [] if None in self._cell_names() else CONTRIBUTIONS
-        return ["quantile", *super()._questions(), "premium", *by_cell]
+        by_cell = [] if None in self._cell_names() else [*CONTRIBUTIONS, _LOADED[2]]
+        return ["quantile", *super()._questions(), "premium", "mean_of", *_LOADED[:2], *by_cell]
+
+    def _loaded(self, question: str, distortion: Any, assets: Any, premium: Any) -> Answer:
+        if question == "implied":
+            return self._implied(distortion, premium, assets)[1], ()
+        if question == "allocation":
+            return self._allocation(weights_of(distortion), check_assets(assets))
+        return self._distorted_mean(distortion, assets)
 
     def _outcome(self, question: str, argument: Any) -> tuple[Outcome, tuple[int, ...]]:
         if isinstance(question, str) and question in CONTRIBUTIONS:
             return self._contributions(argument, CONTRIBUTIONS[question])
-        return (
-            self._premium(argument)
-            if question == "premium"
-            else super()._outcome(question, argument)
-        )
+        if question in ("premium", "mean_of"):
+            return (self._premium if question == "premium" else self._mean_of)(argument)
+        return super()._outcome(question, argument)
 
     def series(self, alpha: Any, order: int = 10) -> Series:
         """The perturbative series Q_0 + Q_1 + Q_2 / 2! + ... of the quantile, term by term.
@@ -306,6 +333,29 @@ class Model(Measures):
 
         return _Derived(self, "largest", (), treaty.largest(self._total))
 
+    @quietly
+    def scaled(self, factor: Any) -> "Model":
+        """This total times a factor: a share, another currency, or uncertain inflation.
+
+        Args:
+            factor: A positive number, which multiplies every loss and every term of a cover. Or a
+                severity or its spec, from which one factor is drawn for the whole of each year.
+
+        Examples:
+            >>> model = pertq.Compound("exponential(100)", "poisson(2)")
+            >>> model.scaled(0.25).mean(), round(model.scaled("gamma(100, 0.01)").variance())
+            (50.0, 40800)
+        """
+        from pertq.scaling import by_severity, read_factor
+
+        if isinstance(factor := read_factor(factor), Severity):
+            return _Derived(self, "scaled", (factor,), by_severity(self._total, factor))
+        return _Rescaled(self, factor)
+
+    def _in_units(self, factor: Array) -> "Model":
+        """A model of the same kind, with every amount times this factor."""
+        raise NotImplementedError
+
     def return_periods(self, periods: Any = None) -> ReturnPeriods:
         """The AEP and the OEP loss, each with its TVaR, at the levels 1 - 1 / period.
 
@@ -341,10 +391,6 @@ class Model(Measures):
         table: Years = import_module("pertq.years").simulated(self, years, seed, progress)
         return table
 
-    def _cell_names(self) -> Sequence[str | None]:
-        """For each of the cells that its total simulates apart, the part that it belongs to."""
-        return [None]
-
     def contributions(
         self, alpha: Any, measure: Literal["quantile", "shortfall"] = "quantile"
     ) -> dict[str, Array]:
@@ -365,32 +411,43 @@ class Model(Measures):
         """
         if not isinstance(measure, str) or measure not in ("quantile", "shortfall"):
             raise InputError(f"measure must be 'quantile' or 'shortfall', not {shown(measure)}")
-        found, shape = self._contributions(alpha, measure == "shortfall")
-        names = dict.fromkeys(cast(Sequence[str], self._cell_names()))
-        return dict(zip(names, map(plain, found.value.reshape(shape)), strict=True))
+        return self._by_name(*self._contributions(alpha, measure == "shortfall"))
 
-    @quietly
-    def _contributions(self, alpha: Any, in_tail: bool) -> tuple[Outcome, tuple[int, ...]]:
-        from pertq.methods.totals.years import YearTable
-
-        labels, table = self._cell_names(), self._total
-        if None in labels:
-            raise InputError(
-                "contributions: this total has no cells; make a Portfolio, or give Years a cell="
-            )
-        if not isinstance(table, YearTable):
-            if book := self._as_portfolio():
-                return book._contributions(alpha, in_tail)
-            raise InputError(
-                "contributions: annual terms and a largest loss act on all cells together, so no "
-                "exact method shares them out. Cover each cell; or, under annual terms, ask "
-                "model.simulate(years), which takes the losses in their order"
-            )
+    def _contributions(self, alpha: Any, in_tail: bool) -> Answer:
+        if not isinstance(table := self._with_cells_apart("contributions"), Total):
+            return table._contributions(alpha, in_tail)
         levels = check_levels(alpha)
         self._report(table.quantile(levels.ravel() if levels.ndim else levels), levels.shape)
-        parts = np.reshape([table.by_cell(a, in_tail) for a in levels.flat], (-1, table.cells)).T
+        return self._of_table(quietly(partial(table.by_cell, in_tail=in_tail)), levels)
+
+    def _allocation(self, weights: Weights, assets: Array) -> Answer:
+        if not isinstance(table := self._with_cells_apart("allocation"), Total):
+            return table._allocation(weights, assets)
+        return self._of_table(quietly(partial(table.allocated, weights.with_jump)), assets)
+
+    def _of_table(self, by_cell: Callable[[float], Array], arguments: Array) -> Answer:
+        labels = self._cell_names()
+        parts = np.reshape([by_cell(own) for own in arguments.flat], (-1, len(labels))).T
         parts = parts if len(set(labels)) > 1 else parts.sum(axis=0, keepdims=True)
-        return exact(parts.ravel(), "exact"), (len(parts), *levels.shape)
+        return exact(parts.ravel(), "exact"), (len(parts), *arguments.shape)
+
+    @quietly
+    def _with_cells_apart(self, question: str) -> "YearTable | Portfolio":
+        from pertq.methods.totals.years import YearTable
+
+        if None in self._cell_names():
+            raise InputError(
+                f"{question}: this total has no cells; make a Portfolio, or give Years a cell="
+            )
+        if isinstance(self._total, YearTable):
+            return self._total
+        if book := self._as_portfolio():
+            return book
+        raise InputError(
+            f"{question}: annual terms, a largest loss and a random factor act on all cells "
+            "together, so no exact method shares them out. Cover each cell; or, under annual "
+            "terms, ask model.simulate(years), which takes the losses in their order"
+        )
 
     def _as_portfolio(self) -> "Portfolio | None":
         """The same total as a portfolio of its cells, if it is one."""
@@ -466,15 +523,20 @@ class Model(Measures):
         return outcome, shape
 
     @overload
-    def price(self, cover: Cover | str, alpha: Any = 0.999) -> Pricing: ...
+    def price(self, cover: Cover | str, alpha: Any = 0.999, distortion: Any = None) -> Pricing: ...
     @overload
-    def price(self, cover: list[Any] | tuple[Any, ...], alpha: Any = 0.999) -> list[Pricing]: ...
-    def price(self, cover: Any, alpha: Any = 0.999) -> Pricing | list[Pricing]:
+    def price(
+        self, cover: list[Any] | tuple[Any, ...], alpha: Any = 0.999, distortion: Any = None
+    ) -> list[Pricing]: ...
+    def price(
+        self, cover: Any, alpha: Any = 0.999, distortion: Any = None
+    ) -> Pricing | list[Pricing]:
         """A cover's expected loss, spread, chances of use, premium, and effect on the quantile.
 
         Args:
             cover: A `Cover` or its spec. A tower gives a list, with each layer as if it were alone.
             alpha: The level of the gross and the net quantile.
+            distortion: With one, it also gives the loaded premium, its margin and its loss ratio.
 
         Examples:
             >>> model = pertq.Compound("pareto(1.2, 100)", "poisson(0.5)")
@@ -485,7 +547,7 @@ class Model(Measures):
 
         self._shape_with_covers(tower := as_tower(cover))
         quietly(refuse_overlap)([terms_of(each) for each in tower])
-        prices = [pricing_of(self, each, alpha) for each in tower]
+        prices = [pricing_of(self, each, alpha, distortion) for each in tower]
         return prices if isinstance(cover, list | tuple) or len(prices) > 1 else prices[0]
 
     def _shape_with_covers(self, tower: Sequence[Cover]) -> tuple[int, ...]:
@@ -524,6 +586,9 @@ class _Derived(Model):
 
     def _structure(self) -> Structure:
         method, model, *arguments = self._recipe
+        if isinstance(factor := (*arguments, None)[0], Severity):
+            parts = {INNER: model, "factor": factor}
+            return Structure(method, parts, lambda parts: parts[INNER].scaled(parts["factor"]))
         terms = tuple(t for each in arguments for t in (each if type(each) is tuple else [each]))
         return Structure(
             method, {INNER: model}, lambda parts: getattr(parts[INNER], method)(*arguments), terms
@@ -537,12 +602,18 @@ class _Derived(Model):
 
     def _as_portfolio(self) -> "Portfolio | None":
         method, model, *covers = self._recipe
-        if method == "largest" or not (book := model._as_portfolio()):
+        if method in ("largest", "scaled") or not (book := model._as_portfolio()):
             return None
         if any(np.any(terms_of(cover).has_annual()) for cover in as_tower(*covers)):
             return None
         cells = {name: getattr(cell, method)(*covers) for name, cell in book.cells.items()}
         return cast("Portfolio", type(book)(cells, book.dependence))
+
+    def _in_units(self, factor: Array) -> Model:
+        method, model, *arguments = self._recipe
+        if method in ("net", "ceded"):
+            arguments = [[in_units(cover, factor) for cover in as_tower(*arguments)]]
+        return cast(Model, getattr(model._in_units(factor), method)(*arguments))
 
     def __repr__(self) -> str:
         method, model, *arguments = self._recipe
@@ -556,6 +627,41 @@ class _Derived(Model):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return getattr(Model, self._recipe[0]), self._recipe[1:]
+
+
+class _Rescaled(_Derived):
+    """A model times a number. It answers as the model with every amount multiplied."""
+
+    __slots__ = ("_same",)
+
+    def __init__(self, model: Model, factor: Array) -> None:
+        common_shape({"factor": np.shape(factor), "the model": model._total.shape})
+        with warnings_to(lambda _: None):  # the model has given them already
+            self._same = model._in_units(factor)
+        super().__init__(model, "scaled", (plain(factor),), self._same._total)
+
+    @property
+    def spec(self) -> str:
+        if np.ndim(self._recipe[2]):
+            raise InputError("a spec describes one model, but this one has a batch of factors")
+        return super().spec
+
+    def _in_units(self, factor: Array) -> Model:
+        return self._same._in_units(factor)
+
+    def _as_portfolio(self) -> "Portfolio | None":
+        book = self._same._as_portfolio()
+        return book and book._with_total(self._total)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, _Rescaled):
+            return False
+        return self._recipe[1] == other._recipe[1] and np.array_equal(
+            self._recipe[2], other._recipe[2]
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._recipe[:2])
 
 
 def total_of(model: Model) -> Total:

@@ -1,7 +1,8 @@
 """The total loss of several risk cells, and who carries how much of it."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from importlib import import_module
 from types import MappingProxyType
 from typing import Any
@@ -11,17 +12,21 @@ import numpy as np
 from pertq.distributions.dependence import Dependence, in_order_of
 from pertq.distributions.dependence import dependence as read_dependence
 from pertq.errors import InputError
+from pertq.loading import Answer
 from pertq.methods import catalogue, routes
 from pertq.methods.blocks import in_blocks
 from pertq.methods.catalogue import Options
 from pertq.methods.cells import Cell, Cells
+from pertq.methods.distorted.weights import Weights
 from pertq.methods.outcome import Outcome
+from pertq.methods.total import Total
 from pertq.methods.totals import joining
 from pertq.methods.totals.bounds import quantile_bounds
 from pertq.methods.totals.compound import CompoundSum
 from pertq.methods.totals.copula import CopulaSum
+from pertq.methods.totals.joined import Joined
 from pertq.model import Model, Series, total_of
-from pertq.numerics.arrays import Array, flatten, pick, plain, quietly
+from pertq.numerics.arrays import Array, Floats, flatten, pick, plain, quietly
 from pertq.structure import Structure, depth_above
 from pertq.support.arguments import check_levels, common_shape, shown
 
@@ -134,19 +139,42 @@ class Portfolio(Model):
     def _as_portfolio(self) -> "Portfolio":
         return self
 
+    def _with_total(self, total: Total) -> "Portfolio":
+        """The same book under the settings of this total, if it is the same but for those."""
+        if type(total) is not type(self._total) or not isinstance(total, CopulaSum):
+            return self
+        book = self._copy()
+        book._total = total
+        return book
+
+    def _in_units(self, factor: Array) -> Model:
+        cells = {name: cell._in_units(factor) for name, cell in self._named.items()}
+        return Portfolio(cells, self._dependence)
+
+    def _contributions(self, alpha: Any, in_tail: bool) -> Answer:
+        return self._shared(
+            partial(joining.contributions, in_tail=in_tail), "alpha", check_levels(alpha)
+        )
+
+    def _allocation(self, weights: Weights, assets: Array) -> Answer:
+        def parts(total: Total, joined: Joined, amounts: Floats) -> Iterator[Outcome]:
+            return (joining.allocation(total, joined, weights, most) for most in amounts)
+
+        return self._shared(parts, "assets", assets)
+
     @quietly
-    def _contributions(self, alpha: Any, in_tail: bool) -> tuple[Outcome, tuple[int, ...]]:
-        alpha = check_levels(alpha)
-        shape = self._shape_with("alpha", alpha)
-        levels = np.broadcast_to(alpha, shape).ravel()
-        values, errors, methods = (np.empty((len(self._named), len(levels)), t) for t in "ddO")
+    def _shared(
+        self, parts: Callable[[Total, Joined, Floats], Iterator[Outcome]], name: str, given: Array
+    ) -> Answer:
+        """The cells' `parts` for each model, and for each value of the argument with this name."""
+        shape = self._shape_with(name, given)
+        flat = np.broadcast_to(given, shape).ravel()
+        values, errors, methods = (np.empty((len(self._named), len(flat)), t) for t in "ddO")
         total, joined = self._total.flat(shape), self._joined.flat(shape)
-        # The levels of one model share their work.
-        for rows in filter(
-            len, np.arange(len(levels)).reshape((-1, 1) if total.shape else (1, -1))
-        ):
-            own = total.take(rows[0]), joined.take(rows[0]), levels[rows]
-            for row, found in zip(rows, joining.contributions(*own, in_tail), strict=False):
+        # The questions to one model share their work.
+        for rows in filter(len, np.arange(len(flat)).reshape((-1, 1) if total.shape else (1, -1))):
+            own = total.take(rows[0]), joined.take(rows[0]), flat[rows]
+            for row, found in zip(rows, parts(*own), strict=False):
                 self._report(found._replace(value=np.sum(found.value)).restated(), ())
                 values[:, row], errors[:, row], methods[:, row] = found[:3]
         return Outcome(values.ravel(), errors.ravel(), methods.ravel(), {}), (len(values), *shape)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from pertq.cover import Cover, terms_of
-from pertq.numerics.arrays import Array, choose, plain
+from pertq.errors import InputError
+from pertq.numerics.arrays import Array, choose, plain, quietly
 from pertq.support import html
 from pertq.support.arguments import amount_text
 
@@ -24,6 +25,11 @@ class Pricing:
         rate_on_line: premium / (share * the lesser of limit and annual limit); 0 without either.
         gross_quantile: The quantile without the cover.
         net_quantile: The quantile with it.
+        loaded_premium: Under a distortion, the premium paid up front with which all premiums,
+            those for reinstatements included, have the ceded total's `distorted_mean` as their mean.
+        margin: That mean of all premiums, less the expected loss.
+        loss_ratio: The expected loss over that mean; 1 if both are 0. Without a distortion these
+            three are None.
     """
 
     expected_loss: Array
@@ -34,19 +40,26 @@ class Pricing:
     rate_on_line: Array
     gross_quantile: Array
     net_quantile: Array
+    loaded_premium: Array = None
+    margin: Array = None
+    loss_ratio: Array = None
+
+    def _figures(self) -> dict[str, Array]:
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return {name.replace("_", " "): value for name, value in given.items()}
 
     def __str__(self) -> str:
         lines = []
-        for name, value in vars(self).items():
+        for name, value in self._figures().items():
             text = str(value) if np.ndim(value) else amount_text(value).replace("inf", "infinite")
-            lines.append(f"{name.replace('_', ' '):24}{text}")
+            lines.append(f"{name:24}{text}")
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        return html.facts({name.replace("_", " "): value for name, value in vars(self).items()})
+        return html.facts(self._figures())
 
 
-def pricing_of(model: Any, cover: Cover, alpha: Any) -> Pricing:
+def pricing_of(model: Any, cover: Cover, alpha: Any, distortion: Any) -> Pricing:
     """`model` is a `Model`, which lies above this module."""
     ceded, terms, premium = model.ceded(cover), terms_of(cover), model.premium(cover)
     most = terms.share * terms.annual_limit
@@ -62,4 +75,14 @@ def pricing_of(model: Any, cover: Cover, alpha: Any) -> Pricing:
         model.quantile(alpha),
         model.net(cover).quantile(alpha),
     ]
+    if distortion is not None:
+        figures += _loaded(np.asarray(figures[0]), premium, ceded.distorted_mean(distortion))
     return Pricing(*(plain(figure.copy()) for figure in np.broadcast_arrays(*figures)))
+
+
+@quietly
+def _loaded(mean: Array, premium: Array, price: Array) -> list[Array]:
+    if np.any(mean == np.inf):
+        raise InputError("distortion: this cover's expected loss is infinite; give it a limit")
+    upfront = np.where(mean > 0, premium / mean, 1.0)
+    return [price * upfront, price - mean, np.where(price == mean, 1.0, mean / price)]

@@ -12,7 +12,7 @@ from pertq.distributions.distribution import Distribution, kernel_of
 from pertq.distributions.specs.names import names_text
 from pertq.errors import InputError
 from pertq.numerics.arrays import Array
-from pertq.support.arguments import shown
+from pertq.support.arguments import number_text, shown
 
 MAX_DEPTH = 100  # totals within totals
 TOO_DEEP = (
@@ -66,6 +66,8 @@ def written(value: Any, list_text: Callable[[Array], str]) -> str:
         return names_text(value)
     if isinstance(value, np.ndarray):
         return list_text(value)
+    if isinstance(value, float):
+        return number_text(value)
     if isinstance(value, int):
         return str(value)
     kind, parts, _, terms, options, implied = structure_of(value)

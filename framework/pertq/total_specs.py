@@ -20,12 +20,14 @@ from pertq.distributions.specs.outline import Piece, outline
 from pertq.errors import InputError
 from pertq.model import Model
 from pertq.portfolio import Portfolio, unique_names, usual_names
+from pertq.scaling import read_factor
 from pertq.structure import MAX_DEPTH, TOO_DEEP
 from pertq.support.arguments import read_number, shown, tidy
 from pertq.years import Years
 
 EXAMPLE = "compound(lognormal(0, 2), poisson(100))"
-_FIRST_WORD = re.compile(r"(\w+)\s*\(")
+# A severity can be scaled too, so what is scaled tells the two apart.
+_FIRST_WORD = re.compile(r"(?:scaled\s*\(\s*(?:\w+\s*=\s*)?(?=\w+\s*\())*(\w+)\s*\(", re.IGNORECASE)
 # Given a total's text and what builds it, a model of that total.
 Keeper = Callable[[str, Callable[[], Model]], Model]
 
@@ -56,6 +58,7 @@ KINDS = {
         lambda gross, *tower: gross.ceded(tower), {"total": "total", "cover": "cover"}, True
     ),
     "largest": Kind(Model.largest, {"total": "total"}),
+    "scaled": Kind(Model.scaled, {"total": "total", "factor": "factor"}),
     "events": Kind(
         Compound.from_events,
         {"rates": "list", "losses": "list"},
@@ -72,6 +75,7 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "frequency": build.frequency,
     "cover": as_cover,
     "dependence": dependence,
+    "factor": read_factor,
     "number": lambda text: read_number(text, "it"),
 }
 
@@ -82,7 +86,8 @@ def total(spec: str) -> Model:
     Args:
         spec: One of `compound(sev, freq)`, `events([rates], [losses], sd=, exposure=)`,
             `years([year], [loss], count, cell=)`, `portfolio(total, ..., dependence=, names=)`,
-            `net(total, cover, ...)`, `ceded(total, cover, ...)` and `largest(total)`.
+            `net(total, cover, ...)`, `ceded(total, cover, ...)`, `largest(total)` and
+            `scaled(total, factor)`.
 
     Examples:
         >>> model = total("net(compound(exponential(100), poisson(2)), cover(share=25%))")
@@ -108,8 +113,8 @@ def is_total(spec: Any) -> bool:
     """Whether it is a model, or text that begins like the spec of one."""
     if not isinstance(spec, str):
         return isinstance(spec, Model)
-    word = _FIRST_WORD.match(tidy(spec.lstrip()[:80]))
-    return word is not None and word[1].lower() in KINDS
+    word = _FIRST_WORD.match(tidy(spec.lstrip()[:1000]))
+    return word is not None and word[1].lower() in KINDS.keys() - {"scaled"}
 
 
 def is_blank(frequency: Any) -> bool:
@@ -195,7 +200,8 @@ def _argument(piece: Piece, wanted: str, call: Piece, keep: Keeper) -> Any:
     text = piece.text
     if text.startswith("[") == (wanted in _READERS) or not text:
         raise _wrong_kind(piece, wanted, place())
-    if piece.name != wanted and kind_of_spec(piece.name) not in (None, wanted):
+    due = "severity" if wanted == "factor" else wanted
+    if piece.name != due and kind_of_spec(piece.name) not in (None, due):
         raise _wrong_kind(piece, wanted, place())
     try:
         if wanted == "list of names":

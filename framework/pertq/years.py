@@ -93,6 +93,12 @@ class Years(Model):
     def _cell_names(self) -> Sequence[str | None]:
         return self._names or [None]
 
+    def _in_units(self, factor: Array) -> Model:
+        if np.ndim(factor):
+            raise InputError("scaled: a table of years takes one factor, not an array")
+        rows = self._table.rows
+        return _of_rows(self._year, factor * rows.loss, self.count, rows.cell, self._names)
+
     def _structure(self) -> Structure:
         terms = (self._year.astype(float), self._table.rows.loss, self.count)
         options = {"cell": cell} if (cell := self.cell) else {}

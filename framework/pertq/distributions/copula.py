@@ -42,6 +42,11 @@ class Copula(Kernel):
         cube = random.random((cells + 2, size)).clip(1e-16)
         return self.levels(cube[0], np.full(size, given), cube[2:], cube[1], random)
 
+    def has_opposed_cells(self) -> bool:
+        """Whether some cells' scores add up to a constant, so that they cannot all be high."""
+        corr = super().parameters.get("corr")
+        return corr is not None and corr.min() < 0 and np.linalg.eigvalsh(corr)[0] < 1e-9
+
     def extreme(self) -> str | None:
         """`INDEPENDENT` or `FULLY_DEPENDENT`, where no simulation is needed."""
         found = self.hook("copula_extreme")
@@ -60,6 +65,9 @@ class Independence(Copula):
 
     def __init__(self) -> None:
         pass
+
+    def has_opposed_cells(self) -> bool:
+        return False
 
     def levels(
         self, u: Array, given: Array, uniforms: Array, shared: Array, random: np.random.Generator

@@ -90,6 +90,16 @@ class Frequency(Distribution[FrequencyKernel]):
         return self._kernel.variance()
 
     @quietly
+    def maximum(self) -> Array:
+        """The greatest possible count, or `inf`.
+
+        Examples:
+            >>> pertq.frequency("binomial(10, 0.5)").maximum()
+            10.0
+        """
+        return plain(np.broadcast_to(self._kernel.maximum(), self.shape))
+
+    @quietly
     def cumulants(self) -> list[Array]:
         """The mean, the variance and the third central moment, each `inf` where it is infinite.
 

@@ -28,6 +28,14 @@ class FrequencyKernel(Kernel):
         level = np.exp(self.log_zero()) * 0.01 + 0.99
         return choose(mean < np.inf, mean, -1 / self.mgf_inverse(level))
 
+    def maximum(self) -> Array:
+        """The greatest possible count; infinite if there is none, or the family does not say."""
+        if (most := self.hook("frequency_maximum")) is not NotImplemented:
+            return self.several("frequency_maximum", [most], 1)[0]
+        if not (panjer := self.panjer_class()):
+            return np.float64(np.inf)
+        return choose(panjer[0] > 0, choose(panjer[1] < 0, np.round(-1 / panjer[1]), np.inf), 0.0)
+
     def variance(self) -> Array:
         return plain(np.broadcast_to(self.cumulants()[1], self.shape))
 

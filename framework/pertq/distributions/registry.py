@@ -32,7 +32,7 @@ _Module = TypeVar("_Module")
 # Each clears a cache that holds what a name meant.
 when_changed: list[Callable[[], None]] = []
 
-TOTAL_NAMES = ("compound", "portfolio", "net", "ceded", "largest", "events", "years")
+TOTAL_NAMES = ("compound", "portfolio", "net", "ceded", "largest", "events", "years", "scaled")
 _NO_FAMILIES = dict.fromkeys(TOTAL_NAMES, "total") | {"cover": "cover", "contagion": "dependence"}
 
 

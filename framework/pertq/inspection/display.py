@@ -59,5 +59,6 @@ def _unwrapped(model: Model) -> tuple[Structure, str]:
     if INNER not in structure.parts:
         return structure, ""
     core, steps = _unwrapped(structure.parts[INNER])
-    step = f"{structure.kind}({', '.join(map(repr, structure.terms))})"
+    _, *others = structure.parts.values()
+    step = f"{structure.kind}({', '.join(map(repr, (*others, *structure.terms)))})"
     return core, f"{steps}.{step}".removeprefix(".")

@@ -26,7 +26,6 @@ from pertq.numerics.arrays import (
     every,
     larger,
     smaller,
-    some,
 )
 from pertq.numerics.roots import first_crossing
 
@@ -216,11 +215,18 @@ class Cells:
         """The largest possible total, which is finite if the counts and the losses are bounded."""
         most: Array = 0.0
         for sev, freq, _ in self.each:
-            panjer = freq.panjer_class()
-            if not (panjer and some(panjer[1] < 0)):
-                return np.inf
-            most = most + choose(panjer[1] < 0, -sev.support()[1] / panjer[1], np.inf)
+            most = most + times(freq.maximum(), sev.support()[1])
+            if every(most == np.inf):
+                break
         return most
+
+    def far_tails(self, x: Floats) -> Floats:
+        """For one model and each of its cells: how many losses above x > 0 a year has."""
+        found = np.empty((len(self.each), x.size))
+        for cell in self.stacks:
+            own = cell.freq.usual() * cell.tail(x.ravel())
+            found[list(cell.members or [0])] = np.fmax(own, 0.0).T
+        return found.reshape(-1, *x.shape)
 
     def log_none_above(self, x: Array, inclusive: bool = False) -> Array:
         """log P(no loss exceeds x), or reaches it if `inclusive`."""

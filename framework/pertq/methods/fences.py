@@ -63,6 +63,17 @@ def area(bound: TailBound, low: float, high: Array, mean: Outcome) -> Fence:
     return fence
 
 
+def distorted(bound: TailBound, g: Callable[[Array], Array], x: Array, end: float) -> Fence:
+    """For parts that add up to the area under g(tail) from the first of these amounts to `end`."""
+
+    def fence(parts: Array, error: Array) -> Array:
+        least = np.diff(x) @ g(bound(x[1:], False) - _DUST)
+        most = np.diff(x) @ g(bound(x[:-1], True) + _DUST) if x[-1] >= end else np.inf
+        return within(np.sum(parts), np.sum(error), least, most) & (error >= 0)
+
+    return fence
+
+
 def spread(order: int, least: float, most: float) -> Fence:
     """For a central moment, given bounds on the standard deviation. They limit only a variance."""
     bounds = (max(least, 0.0) ** 2, most * most) if order == 2 else (-np.inf, np.inf)

@@ -9,6 +9,8 @@ from pertq.errors import AccuracyError, InputError
 from pertq.methods import fences
 from pertq.methods.accuracy import AIM, FOR_CHANCES, NO_CHANCE, NO_EXCESS, ON_ATOM, UNSEEN
 from pertq.methods.blocks import each_row, in_blocks, where_needed
+from pertq.methods.distorted import area as distorted
+from pertq.methods.distorted.weights import Weights
 from pertq.methods.lattice import read
 from pertq.methods.lattice.axis import Grid
 from pertq.methods.lattice.curve import Curve
@@ -174,6 +176,27 @@ class Total(read.HasCurve):
         That is the quantile that was `found` or, `in_tail`, the shortfall.
         """
         raise NotImplementedError
+
+    def distorted_area(self, weights: Weights, low: float, high: float, more: float) -> Outcome:
+        """For one model, the area under g(P(Z > x)), as part of a price that is `more` larger."""
+        return distorted.area(self, weights, low, high, self.area_size(low, high, more))
+
+    def area_size(self, low: Array, high: Array, more: Array) -> Callable[[Array], Array]:
+        """What an area's error is relative to. Its digits are not sought where it is very rare."""
+        of_low = max(LEAST_AREA, NO_EXCESS / self.tolerance)  # as for a stop-loss
+        floor = choose(low < high, np.minimum(LEAST_AREA * (high - low), of_low * low), 0.0)
+        return lambda area: abs(area) + floor + more
+
+    def allocation(self, weights: Weights, assets: float, whole: Outcome) -> Outcome:
+        """For one model, its cells' parts of this price, with one error."""
+        raise NotImplementedError
+
+    def highest(self) -> tuple[float, float]:
+        """Bounds on the highest total that has any chance, however small."""
+        return self.ceiling(), self.ceiling()
+
+    def has_infinite_mean(self) -> bool:
+        return self.ceiling() == np.inf and bool(self.mean().value == np.inf)
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
         """Independent draws of a single total: here, its quantiles at random levels."""

@@ -78,3 +78,9 @@ def frequency_cumulants(p: Parameters) -> tuple[Array, Array, Array]:
     least, chances, beyond = _table(p)
     deviations = np.arange(len(chances)) - beyond.sum()
     return least + beyond.sum(), chances @ deviations**2, chances @ deviations**3
+
+
+@hookimpl
+def frequency_maximum(p: Parameters) -> int:
+    least, chances, _ = _table(p)
+    return least + len(chances) - 1

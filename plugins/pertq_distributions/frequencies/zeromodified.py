@@ -55,3 +55,8 @@ def frequency_cumulants(p: Parameters) -> list[Array]:
     own = [np.where(k == np.inf, np.inf, value) for k, value in zip(inner, own, strict=True)]
     own[1] = np.maximum(own[1], 0.0)
     return [np.where(w > 0, w * value, 0.0) for value in own]
+
+
+@hookimpl
+def frequency_maximum(p: Parameters) -> Array:
+    return np.where(p.p0 < 1, p.freq.maximum(), 0.0)

@@ -11,6 +11,7 @@ from pertq.errors import AccuracyError
 from pertq.numerics.arrays import Array
 
 _SOURCE = "the MGF gives"
+_MOST_TESTED = 10**5
 
 
 class FrequencyChecks:
@@ -27,6 +28,7 @@ class FrequencyChecks:
             "frequency_log_pgf": self.log_pgf,
             "frequency_panjer_class": self.panjer_class,
             "frequency_cumulants": self.cumulants,
+            "frequency_maximum": self.maximum,
         }
 
     def mgf(self) -> None:
@@ -72,6 +74,17 @@ class FrequencyChecks:
             logs = -log1p(contagion * mean * u) / contagion if contagion else -mean * u
             source = f"(as E[(1 - u)^N]) {_SOURCE}"
             require(np.exp(logs), self.bare.mgf(log1p(-u)), source, u)
+
+    def maximum(self) -> None:
+        """The chances of the counts up to it, from the MGF on a circle, must hold the mean."""
+        if (most := self.freq.maximum()) > _MOST_TESTED:
+            return
+        if not (most >= 0 and most == int(most)):
+            raise Mismatch(f"gives {most:.9g}, which is no count")
+        counts = np.arange(int(most) + 1)
+        chances = np.fft.fft(self.bare.mgf(2j * np.pi * counts / len(counts))).real / len(counts)
+        if not agree(chances @ counts, self.bare.mean(), 1e-6):
+            raise Mismatch(f"gives {most:g}, but the MGF has larger counts")
 
     def cumulants(self) -> None:
         """Against differences of log M(it), which exists however heavy the tail is."""

@@ -32,7 +32,11 @@ def hooks(call: Callable[..., Any], name: str, public_name: str | None) -> Hooks
     """`call(method, *arguments, p)` asks SciPy."""
     own = _in_closed_form(_PANJER[public_name]) if public_name in _PANJER else _summed(call, name)
     log_pgf = own["frequency_log_pgf"]
-    return {"frequency_mgf": lambda s, p: np.exp(log_pgf(-special.expm1(s), p)), **own}
+    return {
+        "frequency_mgf": lambda s, p: np.exp(log_pgf(-special.expm1(s), p)),
+        "frequency_maximum": lambda p: call("support", p)[1],
+        **own,
+    }
 
 
 def _in_closed_form(form: Callable[[Any], tuple[Array, Array, Array]]) -> Hooks:

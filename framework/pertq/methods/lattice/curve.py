@@ -1,6 +1,6 @@
 """The tail of a distribution up to some loss: arcs of parabolas, and a step at each atom."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -130,6 +130,19 @@ class Curve(NamedTuple):
     def shifted(self, by: float) -> "Curve":
         return self._replace(x=self.x + by) if by else self
 
+    def times(self, chance: float) -> "Curve":
+        return Curve._make([self.x, *(own * chance for own in self[1:7]), self.moves])
+
+    def mapped(
+        self, rising: Callable[[Array], Array], inverse: Callable[[Array], Array]
+    ) -> "Curve":
+        """The curve of a rising function of the loss."""
+        x = rising(self.x)
+        middles = inverse((x[:-1] + x[1:]) / 2)
+        along = _within_one((middles - self.x[:-1]) / np.diff(self.x))
+        bow = 4 * self._along(np.arange(len(along)), along) - 2 * (self.tail[:-1] + self.tail[1:])
+        return self._replace(x=x, bow=np.append(bow * (np.diff(x) > 0), 0.0))
+
     def with_nodes(self, x: Floats) -> "Curve":
         """The same curve, with these rising nodes too. Each goes after those that equal it."""
         i, part = self._place(x, "right", 0.0)
@@ -182,6 +195,13 @@ class Curve(NamedTuple):
         """P(Z > x), or P(Z >= x) if `inclusive`."""
         side, slack = ("left", -ON_ATOM) if inclusive else ("right", ON_ATOM)
         return self._along(*self._place(x, side, slack))
+
+    def on_arcs(self, middles: Floats, widths: Floats, offsets: Floats) -> Array:
+        """A row for each offset, in widths from the middles of stretches that hold no node."""
+        i, part = self._place(middles, "right", 0.0)
+        inside = (middles >= self.x[0]) & (middles <= self.x[-1])
+        reach = _within_one(widths / (self.x[i + 1] - self.x[i])) * inside
+        return self._along(i, part + np.multiply.outer(offsets, reach))
 
     def doubt_at(self, x: Array) -> Array:
         return np.interp(x, self.x, self.doubt + self.bias) + self.noise

@@ -23,7 +23,7 @@ _NARROWEST = 1e-9  # of its start: a narrower window would be lost in rounding
 _MOST_SEARCHES = 200  # for a window; each moves it by a factor of 3 or more
 _RARE_TAIL, _RARE_START, _RARE_EXCESS = 2e-5, 1e-3, 1e-4  # chances that need the longest transform
 _ATOM_ERROR = 32 * EPS  # relative; an atom is given to 15 digits
-_STAGE = 8  # the ratio of two tops, where one integral takes several curves
+STAGE = 8  # the ratio of two tops, where one integral takes several curves
 
 Allowed = Callable[[Array], Array]  # values -> the errors that they may have
 
@@ -46,6 +46,10 @@ class HasCurve:
     def tail_bound(self, x: Array, upper: bool) -> Array:
         """See `fences.TailBound`. It does not rest on the curves."""
         raise NotImplementedError
+
+    def far_tail(self, x: Array) -> Array:
+        """About the chance that one loss alone exceeds x > 0, with its digits however rare."""
+        return self.tail_bound(x, False)
 
     def rough(self, alpha: float) -> float:
         """The order of magnitude of a quantile."""
@@ -79,7 +83,7 @@ class HasCurve:
         return float(start + 2 ** (np.ceil(tops * np.log2(_ROOM * width)) / tops))
 
 
-def _grids(total: HasCurve, windows: int) -> list[Grid]:
+def with_windows(total: HasCurve, windows: int) -> list[Grid]:
     """With a transform of at least that length."""
     return [grid._replace(windows=max(grid.windows, windows)) for grid in total.grids()]
 
@@ -112,7 +116,7 @@ def quantile(total: HasCurve, alpha: Array, allowed: Allowed, aiming: bool) -> O
         FOR_RARE_TAIL * (tails.min() < _RARE_TAIL),
         FOR_RARE_START * (np.min(alpha) < _RARE_START),
     )
-    grids = _grids(total, int(max(longer)))
+    grids = with_windows(total, int(max(longer)))
 
     def read(grid: Grid, rows: Indices) -> tuple[Array, Array]:
         value, error = np.full((2, len(tails)), np.inf)
@@ -178,9 +182,12 @@ def _at_losses(
 def tail(total: HasCurve, x: Array, inclusive: bool, allowed: Allowed, low: bool) -> Outcome:
     """P(Z > x), or P(Z >= x). With `low`, it is 1 less that whose digits count."""
     read = _at_losses(total, x, partial(total.tail_on, inclusive=inclusive))
-    fence, grids = partial(fences.tail, total.tail_bound, x), _grids(total, FOR_RARE_START * low)
+    fence, grids = (
+        partial(fences.tail, total.tail_bound, x),
+        with_windows(total, FOR_RARE_START * low),
+    )
     if np.size(x) == 1:  # for one loss a longer transform costs little, and a rare one needs it
-        grids[0] = _grids(total, max(FOR_RARE_TAIL, grids[0].windows))[0]
+        grids[0] = with_windows(total, max(FOR_RARE_TAIL, grids[0].windows))[0]
     return settled(read, allowed, fence, grids, "probability", np.shape(x), total.aim, True)
 
 
@@ -207,7 +214,7 @@ def limited_mean(
         return value, area_doubt(curve, 0, x, grid) + QUADRATURE[grid.windows] / 100 * value
 
     read = _at_losses(total, x, ask)
-    grids = _grids(total, FOR_RARE_TAIL * (rarity < _RARE_EXCESS))
+    grids = with_windows(total, FOR_RARE_TAIL * (rarity < _RARE_EXCESS))
     return settled(read, allowed, fence, grids, "limited mean", np.shape(x), total.aim)
 
 
@@ -231,10 +238,18 @@ def slip(
     return found
 
 
+def continued(total: HasCurve, tops: Sequence[float], grid: Grid) -> Curve:
+    """One curve from those with these rising tops, each where none finer reaches."""
+    curve = total.curve(tops[0], grid)
+    for edge, top in pairwise(tops):
+        curve = curve.continued(edge, total.curve(top, grid))
+    return curve
+
+
 def stages(start: float, first: float, end: float) -> list[float]:
     """Edges from `start` to `end` for `integral`. The second is near `first`."""
-    count = max(int(np.ceil(np.log(end / first) / np.log(_STAGE))), 0) if 0 < first < end else 0
-    return [start, *(e for e in end / float(_STAGE) ** np.arange(count, -1, -1) if e > start)]
+    count = max(int(np.ceil(np.log(end / first) / np.log(STAGE))), 0) if 0 < first < end else 0
+    return [start, *(e for e in end / float(STAGE) ** np.arange(count, -1, -1) if e > start)]
 
 
 class Parts(NamedTuple):
@@ -317,7 +332,7 @@ def shares(
 
     rare = alpha is not None and 1 - alpha < _RARE_EXCESS
     grids, on_atom = (
-        _grids(total, FOR_RARE_TAIL * bool(rare)),
+        with_windows(total, FOR_RARE_TAIL * bool(rare)),
         bool(found.error <= 2 * _ATOM_ERROR * x),
     )
     parts, note = attempt(on_atom, grids), ""

@@ -88,15 +88,15 @@ class Histogram:
 
     def limited_mean(self, x: Array) -> Array:
         k, above = self._place(x)
-        middles, edges = self._middles(), self.plan.edges
+        middles, edges = self.middles(), self.plan.edges
         whole = np.cumsum(self.masses * middles, axis=1)[:, k - 1] * (k > 0)
         part = (1 - above) * self.masses[:, k] * (edges[k - 1] + np.minimum(x, edges[k])) / 2
         return whole + part * (k > 0) + x * self.tail(x)
 
     def average(self, of: Callable[[Array], Array]) -> Array:
-        return self.masses @ of(self._middles())
+        return self.masses @ of(self.middles())
 
-    def _middles(self) -> Array:
+    def middles(self) -> Array:
         edges = self.plan.edges
         middles = np.concatenate([[0], (edges[1:] + edges[:-1]) / 2, edges[-1:]])
         masses, sums = self.masses.sum(axis=0)[:-1], self.sums.sum(axis=0)[:-1]

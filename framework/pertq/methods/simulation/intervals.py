@@ -126,7 +126,7 @@ class Run(NamedTuple):
             hopeless = (16 * end >= most) & (over * end > most) | (following > most)
             hopeless |= (over <= 1) & (left <= 0.1) & trusted
             for i in np.flatnonzero(hopeless & ~met):
-                problems[int(rows[i])] = _missed(subject, error[i], allowed[i], bias[i] > noise[i])
+                problems[int(rows[i])] = missed(subject, error[i], allowed[i], bias[i] > noise[i])
             rows, over = rows[~(met | hopeless)], over[~(met | hopeless)]
             expected = min(max(end * over.max(initial=0) ** 2, following), most)
             start, end = end, following
@@ -137,7 +137,7 @@ def _share(report: Callable[[float], None], expected: float, points: float) -> N
     report(points / expected)
 
 
-def _missed(subject: str, error: float, allowed: float, by_tables: bool) -> str:
+def missed(subject: str, error: float, allowed: float, by_tables: bool) -> str:
     cause = "the cells' own tails are too uncertain" if by_tables else "it converges slowly"
     return (
         f"the {subject} under this copula is known only to ± {error:.2g} (95%), "

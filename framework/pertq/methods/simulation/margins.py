@@ -13,16 +13,15 @@ from pertq.errors import AccuracyError
 from pertq.methods.accuracy import ON_ATOM, SKETCH
 from pertq.methods.lattice.axis import FOR_RARE_START, FOR_RARE_TAIL, Grid
 from pertq.methods.lattice.curve import Curve
+from pertq.methods.lattice.spans import CLEAR, LARGEST, usual
 from pertq.methods.outcome import OUT_OF_RANGE
 from pertq.methods.total import Total
-from pertq.numerics.arrays import HUGE, TINY, Array, Floats, in_order
+from pertq.numerics.arrays import TINY, Array, Floats, in_order
 
 _RATIO = 16  # between the widths of one curve and the next
 _MOST_BELOW = 12  # curves under the one for the usual totals
 _GRIDS = 3  # a rough curve is drawn on so many grids at most, and one more for each `fineness`
-_CLEAR = 30  # a tail that is this many times the curve's noise still counts
 _RARE_TAIL, _RARE_START = 1e-8, 1e-5  # chances that need a longer transform
-_LARGEST = HUGE / 1e4
 _END = 38.0  # in log-odds; no level as a float lies further out
 
 _REACH = 24  # the evenly spaced tables run from these log-odds below 0 to as many above
@@ -55,7 +54,7 @@ class Margin(NamedTuple):
         last, end = odds[-1], losses[-1]
         growth = np.log(end / max(np.interp(last - 1, odds, losses), end / 1e9)) if end else 0.0
         further = np.arange(0.25, _END - last, 0.25)
-        beyond = np.minimum(end * np.exp(growth * further), min(most, _LARGEST))
+        beyond = np.minimum(end * np.exp(growth * further), min(most, LARGEST))
         odds, losses = np.append(odds, last + further), np.append(losses, beyond)
         guessed = np.interp(_PROBED, odds, losses)
         past = last < _PROBED
@@ -85,11 +84,11 @@ def from_curves(total: Total, depth: Depth) -> Margin:
         errors, noise = np.maximum(errors, probed), curve.noise
     # Where rounding makes the tail waver, its last crossing of a level counts.
     tail, x = np.maximum.accumulate(np.concatenate(tails)[::-1])[::-1], np.concatenate(losses)
-    clear = np.count_nonzero(tail > _CLEAR * noise)
+    clear = np.count_nonzero(tail > CLEAR * noise)
     if not clear:
         return Margin(np.zeros(1), np.zeros(1), 0 * errors)
     # After a last atom there is nothing; otherwise the tail fades into the noise.
-    most = x[clear] if clear < len(x) and tail[clear - 1] > _CLEAR**2 * noise else total.ceiling()
+    most = x[clear] if clear < len(x) and tail[clear - 1] > CLEAR**2 * noise else total.ceiling()
     return Margin.through(tail[: clear + 1].clip(noise), x[: clear + 1], errors, most)
 
 
@@ -101,10 +100,9 @@ def _stretches(total: Total, depth: Depth) -> Iterator[tuple[float, float, Curve
     )
     grids = [g._replace(windows=max(g.windows, *longer)) for g in total.grids()]
     grids, start = grids[: _GRIDS + depth.fineness], total.floor()
-    usual = next((x for a in (0.75, 0.99, 1 - 1e-5) if (x := total.rough(a)) > start), start or 1.0)
-    if not TINY < usual < _LARGEST:
+    if not TINY < (middle := usual(total)) < LARGEST:
         raise AccuracyError(OUT_OF_RANGE)
-    width = total.reach(start + 2 * (usual - start), grids[0]) - start
+    width = total.reach(start + 2 * (middle - start), grids[0]) - start
     for _ in range(_MOST_BELOW):
         curve = total.curve(start + width, grids[0])
         any_loss, past = curve.at(np.array([start, start + width / _RATIO]))
@@ -112,7 +110,7 @@ def _stretches(total: Total, depth: Depth) -> Iterator[tuple[float, float, Curve
         slight = max(
             depth.below * any_loss, 0.1 * (1 - any_loss) * any_loss / _RATIO**depth.fineness
         )
-        if any_loss - past <= slight + _CLEAR * curve.noise:
+        if any_loss - past <= slight + CLEAR * curve.noise:
             break
         width /= _RATIO
     low, tolerance = -np.inf, SKETCH / 4**depth.fineness
@@ -120,7 +118,7 @@ def _stretches(total: Total, depth: Depth) -> Iterator[tuple[float, float, Curve
         top = start + width
         curve, errors = _resolved(total, low, top, grids, tolerance, depth)
         yield low, top, curve, errors
-        if curve.at(np.float64(top)) <= max(depth.above, _CLEAR * curve.noise) or top > _LARGEST:
+        if curve.at(np.float64(top)) <= max(depth.above, CLEAR * curve.noise) or top > LARGEST:
             return
         low, width = top, width * _RATIO
 
@@ -139,7 +137,7 @@ def _resolved(
                 raise
             continue
         first, last = curve.at(np.array([max(low, 0.0), top]))
-        rows = np.flatnonzero((tails < first) & (tails > max(last, _CLEAR * curve.noise)))
+        rows = np.flatnonzero((tails < first) & (tails > max(last, CLEAR * curve.noise)))
         x, _, doubt = curve.quantile(tails[rows], 0.0)
         change = abs(coarser.quantile(tails[rows])[0] - x)
         errors[rows] = np.fmin(np.where(change < np.inf, np.maximum(change, doubt), doubt), x)

@@ -71,7 +71,7 @@ class Sample(NamedTuple):
             finer if fineness < _FINEST else None,
         )
 
-    def _asked(self, numbers: Indices, judge: Judge, subject: str, width: int = 0) -> Outcome:
+    def asked(self, numbers: Indices, judge: Judge, subject: str, width: int = 0) -> Outcome:
         """Each row from its own stratum. It has one value, or else `width` of them."""
         value, error = (
             np.empty((len(numbers), width) if width else len(numbers)),
@@ -107,7 +107,7 @@ class Sample(NamedTuple):
             x, spread = years.quantile(1 - alpha[rows])
             return Verdict(x, spread, x * years.bias_of_quantile(1 - alpha[rows]), GOAL * x)
 
-        return _rising(self._asked(strata.stratum_of(1 - alpha), judge, "quantile"), alpha)
+        return _rising(self.asked(strata.stratum_of(1 - alpha), judge, "quantile"), alpha)
 
     def tail(self, x: Floats, inclusive: bool) -> Outcome:
         """P(Z > x), or P(Z >= x)."""
@@ -119,7 +119,7 @@ class Sample(NamedTuple):
         def judge(years: Histogram, rows: Indices) -> Verdict:
             return mean_of(years.tail(at[rows]), years.bias_of_tail(at[rows]), allowed)
 
-        found = self._asked(self._strata_at(at, lower=True), judge, "probability")
+        found = self.asked(self._strata_at(at, lower=True), judge, "probability")
         return _rising(found._replace(value=found.value.clip(0, 1)), -x)
 
     def _own_excess(self, years: Histogram) -> Outcome:
@@ -141,7 +141,7 @@ class Sample(NamedTuple):
         numbers = None if alpha is None else strata.stratum_of(1 - alpha).clip(0)
         if numbers is None or any(at > self.plan(n).cap for n, at in zip(numbers, x, strict=True)):
             numbers = self._strata_at(x)
-        return self._asked(numbers, judge, "stop-loss" if alpha is None else "shortfall's excess")
+        return self.asked(numbers, judge, "stop-loss" if alpha is None else "shortfall's excess")
 
     def limited_mean(self, x: Floats, capped_means: Callable[[float], Outcome]) -> Outcome:
         """From the cells' own at the cap less the excess, or from the years, if that is closer."""
@@ -159,7 +159,7 @@ class Sample(NamedTuple):
             closer = second.noise + second.bias < first.noise + first.bias
             return Verdict(*np.where(closer, second, first))
 
-        return self._asked(self._strata_at(x), judge, "limited mean")
+        return self.asked(self._strata_at(x), judge, "limited mean")
 
     def average(
         self, of: Callable[[Array], Array], x: float, size: Callable[[float], float], subject: str
@@ -172,7 +172,7 @@ class Sample(NamedTuple):
         def judge(years: Histogram, _: Indices) -> Verdict:
             return mean_of(years.average(of)[:, None], years.bias_of_average(of), allowed)
 
-        found = self._asked(numbers := self._strata_at(np.array([x])), judge, subject)
+        found = self.asked(numbers := self._strata_at(np.array([x])), judge, subject)
         unseen = estimates.unseen_average(
             self._sampler(numbers[0], 0), of, self.plan(numbers[0]).rarest
         )
@@ -185,7 +185,7 @@ class Sample(NamedTuple):
             value, spread = years.fractions(1 - alpha[rows], x[rows])
             return Verdict(value, spread, 0 * spread, np.full(len(rows), GOAL))
 
-        return self._asked(strata.stratum_of(1 - alpha), judge, "share of each cell", cells)
+        return self.asked(strata.stratum_of(1 - alpha), judge, "share of each cell", cells)
 
     def worst_parts(self, alpha: Floats, x: Floats, cells: int) -> Outcome:
         """Each cell's mean over the years beyond the quantiles x."""
@@ -200,7 +200,7 @@ class Sample(NamedTuple):
             )
 
         # It stops with the shortfall, and a last column carries the noise of the parts.
-        found = self._asked(strata.stratum_of(1 - alpha).clip(0), judge, "shortfall", cells + 1)
+        found = self.asked(strata.stratum_of(1 - alpha).clip(0), judge, "shortfall", cells + 1)
         return found._replace(
             value=found.value[:, :-1], error=np.maximum(found.error, found.value[:, -1])
         )

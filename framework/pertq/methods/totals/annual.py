@@ -2,22 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import pairwise
 from typing import Any, Self, cast
 
 import numpy as np
 
 from pertq.methods.accuracy import ON_ATOM
 from pertq.methods.blocks import each_row, where_needed
+from pertq.methods.distorted.weights import Weights
 from pertq.methods.lattice.axis import Grid
 from pertq.methods.lattice.curve import Curve
-from pertq.methods.lattice.read import stages
+from pertq.methods.lattice.read import continued, stages
 from pertq.methods.outcome import Outcome, combined, exact
 from pertq.methods.terms import Bend
 from pertq.methods.total import Total
 from pertq.methods.totals import moments
 from pertq.methods.totals.areas import areas, judged
-from pertq.numerics.arrays import Array, Floats, choose, larger, smaller, some
+from pertq.numerics.arrays import HUGE, TINY, Array, Floats, choose, larger, smaller, some
 
 _FINEST = 1e-4  # the least part of its usual error that an inner quantile is asked for
 _FINER = 8  # a bend gets a finer curve if it lies within this part of the curve
@@ -104,6 +104,25 @@ class Bent(moments.UnderTerms):
     def layer_mean(self, low: float, high: float) -> Outcome:
         return self._between(self.bend.inverse(low), self.bend.inverse(high, least=True), low)
 
+    def distorted_area(self, weights: Weights, low: float, high: float, more: float) -> Outcome:
+        """A distortion acts on chances alone, so each stretch of the terms is priced apart."""
+        bend, found = self.bend, exact(np.float64(0), "exact")
+        low, high = bend.inverse(np.float64(low)), bend.inverse(np.float64(high), least=True)
+        for start, end, slope in zip(bend.starts, bend.ends, bend.slopes, strict=True):
+            if slope > 0 and (start := max(start, low)) < (end := min(end, high)):
+                before = (more + np.nan_to_num(found.value)) / slope
+                own = self.inner.distorted_area(weights, start, end, before)
+                found = combined([(1.0, found), (slope, own)])
+        return found
+
+    def far_tail(self, x: Array) -> Array:
+        inner = self.bend.inverse(x)
+        return np.where(inner < np.inf, self.inner.far_tail(np.clip(inner, TINY, HUGE)), 0.0)
+
+    def highest(self) -> tuple[float, float]:
+        least, most = self.bend.at(np.array(self.inner.highest()))
+        return least, most
+
     def average(
         self, of: Callable[[Array], Array], x: float, size: Callable[[float], float], subject: str
     ) -> Outcome:
@@ -147,10 +166,7 @@ class Bent(moments.UnderTerms):
         tops = least + np.array(stages(0.0, _FINER * (first - least), reach - least))
         # Along a level stretch there is nothing to resolve.
         edges = tops[1:-1][np.diff(self.bend.at(np.append(0.0, tops[1:-1]))) > 0].tolist()
-        curve = self.inner.curve([*edges, reach][0], grid)
-        for edge, top in pairwise([*edges, reach]):
-            curve = curve.continued(edge, self.inner.curve(top, grid))
-        return curve
+        return continued(self.inner, [*edges, reach], grid)
 
     def draw(self, top: float, grid: Grid) -> Curve:
         reach = float(self.bend.inverse(np.float64(top)))

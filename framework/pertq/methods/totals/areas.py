@@ -9,7 +9,7 @@ import numpy as np
 from pertq.methods.accuracy import AIM, LIMIT, NO_EXCESS, ROUGH
 from pertq.methods.blocks import each_row, where_needed
 from pertq.methods.outcome import Outcome, combined, gather
-from pertq.methods.total import LEAST_AREA, Total, limited_mean, mean
+from pertq.methods.total import Total, limited_mean, mean
 from pertq.methods.totals.remote import FAR, split_at
 from pertq.numerics.arrays import Array, Floats, choose
 
@@ -87,23 +87,17 @@ def _less_limited_mean(total: Total, x: Array, mean: Array) -> Outcome:
     return found._replace(value=mean - found.value)
 
 
-def _size(total: Total, area: Array, low: Array, high: Array) -> Array:
-    """What an area's error is relative to. Its digits are not sought where it is very rare."""
-    of_low = max(LEAST_AREA, NO_EXCESS / total.tolerance)  # as for a stop-loss
-    return abs(area) + choose(low < high, np.minimum(LEAST_AREA * (high - low), of_low * low), 0.0)
-
-
 def judged(total: Total, area: Outcome, low: Array, high: Array, more: Array = 0.0) -> Outcome:
     """A weighted sum of areas between these amounts, which is part of an answer `more` larger."""
     if not area.problems or total.is_simulated():
         return area
-    size = choose(area.troubled(), _size(total, area.value, low, high) + more, np.inf)
+    size = choose(area.troubled(), total.area_size(low, high, more)(area.value), np.inf)
     return area.judged(size, total.tolerance, "mean loss to the layer")
 
 
 def _checked(total: Total, area: Outcome, low: Floats, high: Floats) -> Outcome:
     """A thin layer is a small difference of large numbers; then the tail itself is integrated."""
-    again = ~(area.error <= total.tolerance * _size(total, area.value, low, high))
+    again = ~(area.error <= total.tolerance * total.area_size(low, high, 0.0)(area.value))
     if not (again := (again | np.isnan(area.value)) & (high < np.inf)).any():
         return area
     integrated = where_needed(again, area, partial(each_row, _integrated), total, low, high)

@@ -1,5 +1,6 @@
 """The plain total: independent cells, each a random number of losses."""
 
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -8,6 +9,8 @@ from pertq.methods import routes, trace
 from pertq.methods.accuracy import LIMIT
 from pertq.methods.blocks import where_needed
 from pertq.methods.cells import Cells
+from pertq.methods.distorted import allocation
+from pertq.methods.distorted.weights import Weights
 from pertq.methods.lattice.axis import Grid
 from pertq.methods.lattice.compound import CompoundLattice
 from pertq.methods.lattice.curve import Curve
@@ -61,6 +64,16 @@ class CompoundSum(Total):
 
     def tail_bound(self, x: Array, upper: bool) -> Array:
         return routes.tail_bound(self.cells, x, upper)
+
+    def far_tail(self, x: Array) -> Array:
+        return self.cells.far_tails(x).sum(axis=0)
+
+    def allocation(self, weights: Weights, assets: float, whole: Outcome) -> Outcome:
+        cells = allocation.Cells(len(self.cells.each), self.lattice.parts, self.cells.far_tails)
+        return allocation.allocation(self, cells, weights, assets, whole)
+
+    def grids(self) -> Sequence[Grid]:
+        return self.lattice.grids()
 
     def curve(self, top: float, grid: Grid) -> Curve:
         return self.lattice.curve(top, grid._replace(money=0, layer=0))

@@ -14,7 +14,10 @@ from pertq.methods import fences, trace
 from pertq.methods import total as totals
 from pertq.methods.accuracy import AIM, ROUGH, SKETCH, UNSEEN
 from pertq.methods.blocks import each_row, where_needed
+from pertq.methods.distorted.area import single_of
+from pertq.methods.distorted.weights import Weights
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, combined, exact, times
+from pertq.methods.simulation import distorted
 from pertq.methods.simulation.common_years import CommonYears
 from pertq.methods.simulation.estimates import GOAL, LOOSE_GOAL, RAREST, CrossMoment
 from pertq.methods.simulation.intervals import METHOD, Effort
@@ -190,6 +193,30 @@ class CopulaSum(Joined, Total):
             "mean loss to the layer",
         )
 
+    def far_tail(self, x: Array) -> Array:
+        return sum(cell.far_tail(x) for _, cell in self.cells)
+
+    def highest(self) -> tuple[float, float]:
+        """Cells that are wholly opposed never have their highest totals together."""
+        least, most = np.transpose([cell.highest() for _, cell in self.cells])
+        return least.max() if self.copula.has_opposed_cells() else least.sum(), most.sum()
+
+    def distorted_area(self, weights: Weights, low: float, high: float, more: float) -> Outcome:
+        if low >= (high := min(high, self.ceiling())):
+            return exact(_ZERO, "exact")
+        if high == np.inf and single_of(self).has_infinite_area(weights):
+            return exact(np.float64(np.inf), "exact")
+        with closing(Progress("copula simulation", self.progress)) as report, serial_blas():
+            size = self.area_size(low, high, more)
+            return distorted.priced(
+                self.weighted(report), single_of(self), weights, low, high, size
+            )
+
+    def allocation(self, weights: Weights, assets: float, whole: Outcome) -> Outcome:
+        with closing(Progress("copula simulation", self.progress)) as report, serial_blas():
+            sample = self.weighted(report)
+            return distorted.allocation(sample, weights, assets, whole, len(self.cells))
+
     def central_moment(self, like: Array, order: int) -> Outcome:
         def one(total: Self, like: Array) -> Outcome:
             return total._ask(lambda z, sample, _: z._central_moment(sample, order), like)
@@ -278,6 +305,16 @@ class FullyDependentSum(CopulaSum):
         return whole._replace(
             value=(whole.value - x) * (1 - alpha), error=whole.error * (1 - alpha)
         )
+
+    def distorted_area(self, weights: Weights, low: float, high: float, more: float) -> Outcome:
+        if low > 0 or high < self.ceiling():
+            return super().distorted_area(weights, low, high, more)
+        return self._added(lambda cell: cell.distorted_area(weights, 0.0, np.inf, more))
+
+    def allocation(self, weights: Weights, assets: float, whole: Outcome) -> Outcome:
+        if assets < self.ceiling():
+            return super().allocation(weights, assets, whole)
+        return self.own(lambda cell: cell.distorted_area(weights, 0.0, np.inf, 0.0))
 
     def _added(self, ask: Callable[[Total], Outcome]) -> Outcome:
         parts = []

@@ -9,9 +9,10 @@ from pertq.distributions.copula import INDEPENDENT, Independence
 from pertq.distributions.dependence import Dependence, copula_of
 from pertq.errors import InputError
 from pertq.methods.cells import Cell, Cells, Factor
+from pertq.methods.distorted.weights import Weights
 from pertq.methods.outcome import Outcome
 from pertq.methods.total import Total, shortfall
-from pertq.methods.totals import treaty
+from pertq.methods.totals import prices, treaty
 from pertq.methods.totals.compound import CompoundSum
 from pertq.methods.totals.copula import MOST_CELLS, CopulaSum, FullyDependentSum
 from pertq.methods.totals.joined import Joined, under_copula
@@ -105,9 +106,34 @@ def contributions(total: Total, joined: Joined, levels: Floats, in_tail: bool) -
             yield means._replace(value=means.value / (1 - level), error=means.error / (1 - level))
         else:
             parts = total.shares(level, found, whole.value, in_tail, len(levels)).after(whole)
-            if len(parts.value) > count:  # a cell that is itself a portfolio has several
-                sizes = [len(cast(CompoundSum, cell).cells.each) for _, cell in joined.cells]
-                parts = parts._replace(
-                    value=np.add.reduceat(parts.value, np.cumsum([0, *sizes[:-1]]))
-                )
-            yield parts
+            yield _by_name(parts, joined)
+
+
+def allocation(total: Total, joined: Joined, weights: Weights, assets: float) -> Outcome:
+    """One model's, with a value for each of the joined cells."""
+    count = len(joined.cells)
+    if weights.jump and total.highest()[0] == np.inf:
+        raise InputError(
+            f"allocation: {prices.UNBOUNDED} to share out; use one such as wang or dual"
+        )
+    whole = prices.distorted_mean(total, weights, assets)
+    whole = whole.failing(
+        whole.value == np.inf, "the price is infinite, and has no parts; give assets"
+    )
+    if count == 1 or not whole.value > 0:
+        return whole._replace(value=np.full(count, whole.value))
+    top = prices.on_the_highest(total, weights, assets).value
+    highest = np.array([cell.ceiling() if top else 1.0 for _, cell in joined.cells])
+    parts = whole._replace(value=np.zeros(count))
+    if whole.value > top:
+        parts = total.allocation(weights, assets, whole._replace(value=whole.value - top))
+    parts = _by_name(parts, joined)
+    return parts._replace(value=parts.value + top * highest / highest.sum()).after(whole, 0.0)
+
+
+def _by_name(parts: Outcome, joined: Joined) -> Outcome:
+    """A cell that is itself a portfolio has several parts."""
+    if np.size(parts.value) <= len(joined.cells):
+        return parts
+    sizes = [len(cast(CompoundSum, cell).cells.each) for _, cell in joined.cells]
+    return parts._replace(value=np.add.reduceat(parts.value, np.cumsum([0, *sizes[:-1]])))

@@ -27,8 +27,9 @@ from pertq.methods.lattice.joint import Bound, JointLattice, Stretch, assembled
 from pertq.methods.lattice.read import end_doubt, integral, slip, stages
 from pertq.methods.lattice.refine import JOINT, thrice
 from pertq.methods.outcome import MOMENTS, OUT_OF_RANGE, Outcome, combined
-from pertq.methods.terms import Bend
+from pertq.methods.terms import Bend, Layer
 from pertq.methods.total import Total, stop_loss
+from pertq.methods.totals.annual import Bent
 from pertq.methods.totals.areas import areas
 from pertq.methods.totals.compound import CompoundSum
 from pertq.methods.totals.kept import Kept
@@ -57,7 +58,7 @@ class JointNet(Total):
         return self.memory.recall("floor", lambda: max(z.floor() + gap for z, gap in beside))
 
     def ceiling(self) -> float:
-        return min(total.ceiling() + gap for total, gap in self._beside(upper=True))
+        return self.memory.recall("ceiling", self._kept.ceiling)
 
     def rough(self, alpha: float) -> float:
         return self._sums[int(np.argmax(self._keep.slopes))].rough(alpha)
@@ -139,6 +140,18 @@ class JointNet(Total):
     def tail_bound(self, x: Array, upper: bool) -> Array:
         bounds = [total.tail_bound(x - gap, upper) for total, gap in self._beside(upper)]
         return np.min(bounds, axis=0) if upper else np.max(bounds, axis=0)
+
+    def far_tail(self, x: Array) -> Array:
+        """One loss is the whole of its year, so the annual terms act on it alone."""
+        keep, layer, outside = self._keep, self._layer, self._kept.others
+        stretches = zip(keep.starts, keep.ends, keep.slopes, strict=True)
+        inside = [
+            Layer(layer.start + start, min(end, layer.width) - start, slope - 1)
+            for start, end, slope in stretches
+            if start < layer.width
+        ]
+        alone = Bend.of(1.0, [*outside, *inside]).tidied()
+        return Bent(CompoundSum(self._kept.cells), alone).far_tail(x)
 
     def _bound(self, i: int, grid: Grid) -> Bound:
         """The end of stretch i."""

@@ -57,6 +57,12 @@ class Kept(NamedTuple):
         parts: list[Total] = [self.plain_sum(least), *inside]
         return combined([(1.0, part.mean()) for part in parts])
 
+    def ceiling(self) -> float:
+        """The net rises with every loss, so it is highest when they all are."""
+        least, rests = self._split()
+        inside = map(Bent, map(self.in_layer, self.keeps), rests)
+        return self.plain_sum(least).ceiling() + sum(part.ceiling() for part in inside)
+
     def draw(self, size: int, random: np.random.Generator) -> Floats:
         """The net in random years."""
         least, rests = self._split()

@@ -90,7 +90,8 @@ class LargestLoss(Total):
         return self.memory.recall(alpha, lambda: float(self.cells.largest_loss(np.float64(alpha))))
 
     def ceiling(self) -> float:
-        return max(float(cell.sev.support()[1]) for cell in self.cells.each)
+        cells = (cell for cell in self.cells.each if cell.freq.mean() > 0)
+        return max((float(cell.sev.support()[1]) for cell in cells), default=0.0)
 
     def draw(self, top: float, grid: Grid) -> Curve:
         """Its probabilities are exact, and its atoms and kinks are those of the severities."""

@@ -11,6 +11,7 @@ from pertq.errors import InputError
 from pertq.methods import fences, trace
 from pertq.methods.accuracy import ROUGH
 from pertq.methods.blocks import each_row
+from pertq.methods.distorted.weights import Weights
 from pertq.methods.occurrences import yearly
 from pertq.methods.outcome import MOMENTS, SIMULATED, Outcome, exact, interval
 from pertq.methods.simulation.programme import Programme
@@ -43,6 +44,16 @@ def quantile_of(years: Outcomes, alpha: Array) -> tuple[Array, Array]:
 
 def _averaged(values: Floats) -> tuple[Array, Array]:
     return values.mean(), _Z * values.std() / len(values) ** 0.5
+
+
+def _l_statistic(totals: Floats, weights: Weights, low: float, high: float) -> tuple[float, Floats]:
+    """The distorted area of a sample, and each year's influence on it."""
+    order, count = np.argsort(totals), len(totals)
+    widths, above = np.diff(totals[order].clip(low, high), prepend=low), np.arange(count, 0, -1)
+    slopes = weights.slope((above + 0.5).clip(max=count) / count, (above - 0.5) / count)
+    influence = np.empty(count)
+    influence[order] = (widths * slopes).cumsum()
+    return float(widths @ weights(above / count)), influence
 
 
 @dataclass(eq=False)
@@ -189,6 +200,36 @@ class Simulated(Total):
         change, error = _averaged(own - plain)
         error += known.error + self._unseen(self.source.programme.bound)
         return self._stated(subject, larger(known.value + change, 0.0), error)
+
+    def highest(self) -> tuple[float, float]:
+        bound, plain = self.source.programme.bound, self._plain.ceiling()
+        least = max(self._years.ceiling(), plain - bound)
+        return least, max(min(plain + bound, self.source.gross.ceiling()), least)
+
+    def has_infinite_mean(self) -> bool:
+        return self._plain.has_infinite_mean()
+
+    def distorted_area(self, weights: Weights, low: float, high: float, more: float) -> Outcome:
+        """That of the plain total, and the bounded change that the annual terms make in it."""
+        known = self._plain.distorted_area(weights, low, high, more)
+        if not known.value < np.inf:
+            return known
+        (own, first), (plain, second) = (
+            _l_statistic(z, weights, low, high) for z in self._draws[:2]
+        )
+        room = min(self.highest()[1], high) - max(min(self._draws[:2].max(axis=1)), low)
+        if not self._draws[1].any():
+            room = min(self.highest()[1], high) - max(self._years.ceiling(), low)
+        unseen = weights(np.array([_UNSEEN / self._years.count]))[0]
+        unseen *= np.clip(room, 0.0, self.source.programme.bound)
+        error = _averaged(first - second)[1] + known.error + unseen
+        return self._stated("price", larger(known.value + own - plain, 0.0), error)
+
+    def allocation(self, weights: Weights, assets: float, whole: Outcome) -> Outcome:
+        raise InputError(
+            f"allocation: {SIMULATED}; model.simulate(years).allocation(distortion) gives that of "
+            "a table of its years"
+        )
 
     def central_moment(self, like: Array, order: int) -> Outcome:
         """Under a heavy tail, a sample's moments have no trustworthy interval."""

@@ -10,6 +10,8 @@ from pertq.errors import InputError
 from pertq.methods import fences
 from pertq.methods.blocks import each_row
 from pertq.methods.cells import Cells
+from pertq.methods.distorted import allocation
+from pertq.methods.distorted.weights import Weights
 from pertq.methods.lattice import read
 from pertq.methods.lattice.axis import Grid
 from pertq.methods.lattice.curve import Curve
@@ -80,6 +82,21 @@ class IndependentSum(Total):
 
     def tail_bound(self, x: Array, upper: bool) -> Array:
         return sum_tail(self._terms, x, upper)
+
+    def far_tail(self, x: Array) -> Array:
+        return sum(term.far_tail(x) for term in self._terms)
+
+    def _parts(self, top: float, grid: Grid) -> read.Parts:
+        return self.memory.recall(
+            ("parts", top, grid), lambda: SumLattice(self.members, top, grid).parts()
+        )
+
+    def allocation(self, weights: Weights, assets: float, whole: Outcome) -> Outcome:
+        def far_tails(x: Floats) -> Floats:
+            return np.array([member.far_tail(x) for member in self.members])
+
+        cells = allocation.Cells(len(self.members), self._parts, far_tails)
+        return allocation.allocation(self, cells, weights, assets, whole)
 
     def draw(self, top: float, grid: Grid) -> Curve:
         return SumLattice(self._terms, top, grid).curve()
@@ -166,8 +183,7 @@ class IndependentSum(Total):
             excess, known = excess + [b.value for b in beyond], combined([(1.0, b) for b in beyond])
 
         def parts_on(top: float, grid: Grid) -> read.Parts:
-            lattice = SumLattice(self.members, top, grid)
-            parts = self.memory.recall(("parts", top, grid), lattice.parts)
+            parts, lattice = self._parts(top, grid), SumLattice(self.members, top, grid)
             if ends is None:
                 return parts
             # Up to its end, a member's mean is the one that its curve has.

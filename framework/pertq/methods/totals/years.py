@@ -1,11 +1,12 @@
 """A table of equally likely years, which answers exactly for itself."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from pertq.methods.accuracy import ON_ATOM
+from pertq.methods.distorted.weights import Weights
 from pertq.methods.lattice.axis import Grid
 from pertq.methods.lattice.curve import Curve, merged
 from pertq.methods.occurrences import Occurrences, under, yearly
@@ -74,6 +75,10 @@ class Outcomes(Total):
 
     def layer_mean(self, low: float, high: float) -> Outcome:
         return exact((self.totals - low).clip(0, high - low).sum() / self.count, "exact")
+
+    def distorted_area(self, weights: Weights, low: float, high: float, more: float) -> Outcome:
+        tails = np.arange(len(self.totals), 0, -1) / self.count
+        return exact(np.diff(self._rising.clip(low, high)) @ weights(tails), "exact")
 
     def central_moment(self, like: Array, order: int) -> Outcome:
         mean, empty = self.totals.sum() / self.count, self.count - len(self.totals)
@@ -144,4 +149,13 @@ class YearTable(Outcomes):
         if in_tail:
             worst = self.count * (1 - alpha)
             weights = (worse + weights * max(worst - above, 0.0)) / worst
+        return self._weighted(weights)
+
+    def _weighted(self, weights: Floats) -> Floats:
         return yearly(self.rows.cell, self.rows.loss * weights[self.rows.year], self.cells)
+
+    def allocated(self, g: Callable[[Array], Array], assets: float) -> Floats:
+        """Each cell's part of the price under the distortion g. Years that tie count alike."""
+        above, reaching = self._above(self.totals), self._above(self.totals, inclusive=True)
+        weights = (g(reaching / self.count) - g(above / self.count)) / (reaching - above)
+        return self._weighted(weights * np.fmin(assets / self.totals, 1.0))

@@ -1,0 +1,1 @@
+"""Prices under a distortion g: the area under g(P(Z > x)), and the cells' parts of it."""

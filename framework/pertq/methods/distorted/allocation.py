@@ -1,0 +1,170 @@
+"""The natural allocation of a price: each cell's mean of Z_i min(1, a / Z) under the distorted law.
+
+On a lattice that is the sum of E[Z_i; Z = x] min(1, a / x) g'(P(Z > x)) over its points. Far out,
+the cells share the price as they share the chance of one loss of that size.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pertq.methods import fences, trace
+from pertq.methods.accuracy import ON_ATOM, ROUGH
+from pertq.methods.distorted.area import Survey, single_of, survey_of
+from pertq.methods.distorted.far import FarTails
+from pertq.methods.distorted.weights import Weights
+from pertq.methods.lattice.axis import Grid
+from pertq.methods.lattice.curve import Curve
+from pertq.methods.lattice.read import HasCurve, Parts
+from pertq.methods.lattice.refine import extrapolated, settled
+from pertq.methods.outcome import Outcome
+from pertq.numerics.arrays import HUGE, TINY, Array, Floats, Indices
+
+LOOSER = 10  # times a total's tolerance, for each cell's part of the price
+_WINDOWS = np.array([1e4, 1e3, 1e2])  # in times the least tail: the last two windows of the curves
+_STEPS = np.concatenate([np.arange(0, 20, 0.05), np.arange(20, 1400, 0.5)])  # in log x, far out
+
+
+class Cells(NamedTuple):
+    count: int
+    parts: Callable[[float, Grid], Parts]
+    far_tails: Callable[[Floats], Floats]  # a row for each cell
+
+
+def _upto(curve: Curve, parts: Parts, weights: Weights, assets: float, ends: Floats) -> Array:
+    """Each cell's part, in a row, from the years between each two of these amounts."""
+    values, table, _ = parts.atoms
+    edges, found = ends * (1 + ON_ATOM), np.zeros((len(table) - 1, len(ends) - 1))
+    if parts.clear or parts.axis is None:
+        own = weights.slope(curve.at(values, inclusive=True), curve.at(values))
+        own *= np.fmin(assets / values, 1.0)
+        found += (table[1:] * own) @ (
+            edges.searchsorted(values)[:, None] == np.arange(1, len(ends))
+        )
+    if (axis := parts.axis) is None:
+        return found
+    # Each point stands for half a step on either side, and has the mean slope of g there.
+    points = parts.start + axis.step * (axis.first + axis.indices())
+    middles = (points[1:] + points[:-1]) / 2
+    cuts = np.concatenate([middles, curve.quantile(weights.kinks)[0]])
+    curve = curve.with_nodes(np.sort(cuts[(cuts > curve.x[0]) & (cuts < curve.x[-1])]))
+    masses, widths = abs(np.diff(curve.tail)) + TINY, np.diff(curve.x)
+    if parts.clear:
+        listed = values.searchsorted(curve.x[1:] * (1 + ON_ATOM)) > values.searchsorted(
+            curve.x[1:] * (1 - ON_ATOM)
+        )
+        masses[listed & (widths <= ON_ATOM * curve.x[1:])] = 0.0
+    places = middles.searchsorted(curve.x[:-1] + widths / 2)
+    slopes = weights.slope(curve.tail[:-1], curve.tail[1:])
+    whole = np.bincount(places, masses, len(points))
+    seen = np.flatnonzero(whole)
+    own = np.interp(
+        np.arange(len(points)),
+        seen,
+        np.bincount(places, masses * slopes, len(points))[seen] / whole[seen],
+    )
+    own *= np.fmin(assets / points.clip(TINY), 1.0)
+    below = ((ends[:, None] - points) / axis.step + 0.5).clip(0, 1)
+    return found + (parts.masses[1:] * own) @ np.diff(below, axis=0).T
+
+
+class _Allocation(NamedTuple):
+    survey: Survey
+    cells: Cells
+    weights: Weights
+    assets: float
+    whole: Outcome
+
+    def between(self, ends: Floats, grid: Grid, weights: Weights) -> Array:
+        total, found = self.survey.total, np.zeros((self.cells.count, len(ends) - 1))
+        for k, (low, high, top) in enumerate(self.survey.spans):
+            if high > ends[0] and low <= ends[-1]:
+                own = ends.clip(low if k else -np.inf, high if high < total.ceiling() else np.inf)
+                curve, parts = total.curve(top, grid), self.cells.parts(top, grid)
+                found += _upto(curve, parts, weights, self.assets, own)
+        return found
+
+    def read(self, grid: Grid, rows: Indices) -> tuple[Array, Array]:
+        survey, whole = self.survey, self.whole.value
+        if survey.covers(survey.total.ceiling()):
+            ends = np.array([-np.inf, np.inf])
+            found = [self.between(ends, own, self.weights)[:, 0] for own in grid.levels()]
+            value, error = extrapolated(found, 0.0)
+        else:
+            value, error = self._with_far_tail(grid)
+        # What the parts lack of the whole may be missing from any one of them.
+        return value[rows], error[rows] + max(abs(value.sum() - whole) - self.whole.error, 0.0)
+
+    def _with_far_tail(self, grid: Grid) -> tuple[Array, Array]:
+        survey, weights = self.survey, self.weights
+        x = survey.amounts(np.minimum(survey.least(grid) * _WINDOWS, survey.first / 2), grid)
+        found = [self.between(np.append(-np.inf, x), own, weights) for own in grid.levels()]
+        value, error = extrapolated([own.sum(axis=1) for own in found], 0.0)
+        tails = survey.tails(x, grid)
+        fit = FarTails.through(single_of(survey.total), survey.shift, x[1:], tails[1:])
+        ceiling = survey.total.ceiling()
+        beyond = min(x[-1], self.assets) * weights(tails[-1:])[0]
+        beyond += fit.areas(weights, 0.0, max(min(self.assets, ceiling), x[-1]))[0][0]
+        # On stairs a window may be empty, and then the years before it stand in.
+        windows = np.maximum.accumulate(np.arange(3) * (found[0].clip(0).sum(axis=0) > 0))
+        before, last = (_shares(found[0][:, k]) for k in windows[1:])
+        shares, doubt = self._far_shares(fit, x, before, last)
+        trace.note("  the far tail from {:.4g} on: {:.4g} ± {:.2g}", x[-1], beyond, beyond * doubt)
+        left = self.whole.value - value.sum()
+        beyond = left if abs(left - beyond) <= 0.1 * beyond else beyond
+        return value + beyond * shares, error + beyond * doubt + error.sum() * shares
+
+    def _far_shares(
+        self, fit: FarTails, x: Floats, before: Floats, last: Floats
+    ) -> tuple[Array, Array]:
+        """With their error. What no single loss explains keeps the shares of the last window."""
+        shift = self.survey.shift
+        steps = np.append(max(x[1] - shift, TINY), max(x[2] - shift, TINY) * np.exp(_STEPS))
+        steps = steps[: max(steps.searchsorted(min(np.exp(fit.single.end), HUGE / 10)) + 1, 3)]
+        drops = -np.diff(self.cells.far_tails(steps), axis=1)
+        single = np.where(drops.sum(axis=0) > 0, drops / drops.sum(axis=0), last[:, None])
+        tails, middles = (
+            fit.at(shift + steps[1:])[0],
+            shift + np.sqrt(steps[1:-1]) * np.sqrt(steps[2:]),
+        )
+        chances = self.weights(tails)
+        masses = -np.diff(chances) * np.minimum(middles, self.assets)
+        end = chances[-1] * min(shift + steps[-1], self.assets)
+        if self.assets == np.inf:
+            end += np.sum(fit.single.remainder(self.weights, fit.at)[0])
+        other = np.nan_to_num(1 - fit.one_loss(shift + steps[1:]) / tails, nan=1.0).clip(0, 1)
+        masses = _shares(np.append(masses, end))
+        alone = masses * (1 - other)
+        single, first = np.column_stack([single[:, 1:], single[:, -1]]), single[:, 0]
+        # The other losses of a year, which single losses leave out, count ever less.
+        fading = alone @ (steps[1] / steps[1:])
+        doubt = fading * abs(last - first) + 4 * (1 - alone.sum()) * abs(last - before)
+        return single @ alone + (1 - alone.sum()) * last, doubt
+
+
+def _shares(parts: Floats) -> Floats:
+    shares: Floats = (parts.clip(0) + TINY) / (parts.clip(0) + TINY).sum()
+    return shares
+
+
+def allocation(
+    total: HasCurve, cells: Cells, weights: Weights, assets: float, whole: Outcome
+) -> Outcome:
+    """The cells' parts of the `whole` price, with one error."""
+    survey, limit = survey_of(total, total.ceiling()), min(LOOSER * total.tolerance, 3e-3)
+    price = whole.value
+
+    def fence(parts: Array, error: Array) -> Array:
+        return fences.adding_up(parts, error.clip(max=ROUGH * price), price, limit) & (error >= 0)
+
+    read = _Allocation(survey, cells, weights, assets, whole).read
+    found = settled(
+        read, lambda _: limit * price, fence, survey.grids, "allocation", (cells.count,), 0.5
+    )
+    value, problems = found.value.clip(0), list(found.problems.values())[:1]
+    verdict = Outcome(
+        price + 0 * value.sum(), found.error.max() + whole.error, "fft", dict(enumerate(problems))
+    )
+    verdict = verdict.judged(price, limit, "allocation")
+    return verdict._replace(value=value * (verdict.value / value.sum()))

@@ -1,0 +1,174 @@
+"""A price under a copula. Each stratum gives the area over the totals that it was aimed at."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pertq.methods.distorted.far import FarTails, Single
+from pertq.methods.distorted.weights import Weights
+from pertq.methods.outcome import Outcome
+from pertq.methods.simulation import strata
+from pertq.methods.simulation.copula_years import SHIFTS
+from pertq.methods.simulation.estimates import GOAL, RAREST, Histogram, mean_of
+from pertq.methods.simulation.intervals import METHOD, Verdict, missed, noise
+from pertq.methods.simulation.sample import Sample
+from pertq.methods.simulation.tuning import Ranked
+from pertq.numerics.arrays import TINY, Array, Floats, Indices
+
+# A stratum may use these parts of the aim: of its own area, and of all the area before it.
+_OF_OWN, _OF_ALL = 0.6, 0.06
+_LEFT = 0.15  # of the aim: once the far tail's error is less, no deeper stratum is drawn
+_FIRST_FIT = 2  # the stratum from whose end on a far tail is fitted
+
+
+class Slice(NamedTuple):
+    """The totals above `low` and up to `high`, which one stratum serves."""
+
+    number: int
+    low: float
+    high: float
+    tail: float  # P(Z > high), as the stratum has it
+    area: Outcome
+
+
+def _linearised(function: Callable[[Array], Array], *estimates: Array) -> Array:
+    """A function of the shifts' means, as an estimate for each shift."""
+    means = [own.mean(axis=0) for own in estimates]
+    moved = [mean + (own - mean) / SHIFTS for own, mean in zip(estimates, means, strict=True)]
+    changes = function(*moved)
+    return function(*(mean[None] for mean in means)) + SHIFTS * (changes - changes.mean(axis=0))
+
+
+def _area(years: Histogram, weights: Weights, low: float, high: float) -> Array:
+    """A bin's years count as if they were all at their mean."""
+    widths = np.diff(years.middles().clip(low, high), prepend=low)
+    used = np.flatnonzero(widths[1:] > 0)
+    heights = _linearised(lambda tails: weights(tails) @ widths[1:][used], years.tails[:, used])
+    return heights + weights(np.ones(1)) * widths[0]
+
+
+def _bias(years: Histogram, weights: Weights, low: float, high: float) -> float:
+    """What the cells' tables move the pilot's quantiles by, under the weights."""
+    plan = years.plan
+    ranked = Ranked.of(plan.totals, plan.weights, 1)
+    tails = np.geomspace(*ranked.beyond(np.array([low, high]), 1).clip(RAREST, 1), 9)
+    middles = np.sqrt(tails[1:] * tails[:-1])
+    moved = ranked.at(middles) * years.bias_of_quantile(middles)
+    return float(np.nan_to_num(moved) @ -np.diff(weights(tails)))
+
+
+def _slices(
+    sample: Sample, weights: Weights, low: float, high: float, size: Callable[[Array], Array]
+) -> Iterator[Slice]:
+    """Each with its part of the area from `low` to `high`."""
+    start, before = 0.0, 0.0
+    for number in range(strata.DEEPEST + 1):
+        plan = sample.plan(number)
+        end = max(float(Ranked.of(plan.totals, plan.weights, 1).at(plan.rarest)), start)
+        ends = np.clip([start, end], low, high)
+
+        def judge(
+            years: Histogram,
+            _: Indices,
+            ends: Floats = ends,
+            end: float = end,
+            before: float = before,
+        ) -> Verdict:
+            found = mean_of(
+                _area(years, weights, *ends)[:, None],
+                _bias(years, weights, *ends) if ends[0] < ends[1] else 0.0,
+                lambda area: GOAL * (_OF_OWN * area + _OF_ALL * size(before)),
+            )
+            tail = years.tail(np.array([end * (1 + 2 * strata.SAME)])).mean(axis=0)
+            return found._replace(value=np.column_stack([found.value, tail]))
+
+        found = sample.asked(np.array([number]), judge, "price", 2)
+        area, tail = found.value[0]
+        yield Slice(number, start, end, tail, Outcome(area, found.error[0], METHOD, {}))
+        start, before = end, before + area
+
+
+def priced(
+    sample: Sample,
+    single: Single,
+    weights: Weights,
+    low: float,
+    high: float,
+    size: Callable[[Array], Array],
+) -> Outcome:
+    """The area from `low` to `high`. Deeper strata follow until a far tail can stand in for them."""
+    slices: list[Slice] = []
+    for last in _slices(sample, weights, low, high, size):
+        slices.append(last)
+        value, error = np.sum([own.area[:2] for own in slices], axis=0)
+        if last.high >= high * (1 - 2 * strata.SAME):
+            break
+        if last.number >= _FIRST_FIT:
+            beyond, doubt = _far(slices[-3:], single, weights, low, high)
+            value, error = value + beyond, error + doubt
+            if doubt <= _LEFT * GOAL * size(value):
+                break
+    allowed = GOAL * size(value)
+    notes = {0: missed("price", error, allowed, False)} if not error <= allowed else {}
+    return Outcome(value, error, METHOD, notes)
+
+
+def _far(
+    slices: list[Slice], single: Single, weights: Weights, low: float, high: float
+) -> tuple[float, float]:
+    """The area past the last of three slices. Its error shows in a fit that ends one earlier."""
+    x, tails = np.transpose([(own.high, own.tail) for own in slices])
+    (earlier, beyond), rough = FarTails.through(single, 0.0, x, tails).areas(weights, low, high)
+    misfit = abs(earlier - slices[-1].area.value - beyond)
+    # A tail that has not moved on is on stairs, and its next step may be as long as all before.
+    level = (min(2 * x[2], high) - max(x[2], low)) * (x[1] == x[2])
+    return beyond, misfit + rough[1] + max(level, 0.0) * weights(tails[2:] + RAREST / 10)[0]
+
+
+def allocation(
+    sample: Sample, weights: Weights, assets: float, whole: Outcome, cells: int
+) -> Outcome:
+    """Each slice's years share its part of the price, and the last one's share all beyond."""
+    parts, error, tail, allowed = np.zeros(cells), 0.0, 1.0, GOAL * whole.value
+    shares: list[Floats] = []
+    for own in _slices(sample, weights, 0.0, assets, lambda area: area):
+        # The mean of min(Z, a) over the slice, under the distorted law.
+        first, last = weights(np.array([tail, own.tail])) * np.minimum([own.low, own.high], assets)
+        weight, tail = max(first + own.area.value - last, 0.0), own.tail
+        if own.high > own.low and weight > 0:
+            aim = _OF_OWN * GOAL + _OF_ALL * allowed / weight
+            some = _shares(sample, own, weights, assets, aim, cells)
+            shares += [some.value[0]] * bool(some.value.sum() > 0)
+            parts, error = parts + weight * some.value[0], error + weight * some.error[0]
+        left = whole.value - parts.sum()
+        doubt = abs(left) * min(2 * abs(shares[-1] - shares[-2]).max(), 1) if shares[1:] else left
+        if own.number >= _FIRST_FIT and doubt <= _LEFT * allowed:
+            break
+    if not shares:
+        return whole.failing(True, "no simulated year has a loss")
+    parts += left * shares[-1]
+    error = np.hypot(error + abs(doubt), whole.error * parts.max() / whole.value)
+    notes = {0: missed("allocation", error, 2 * allowed, False)} if error > 2 * allowed else {}
+    return Outcome(parts, error, METHOD, notes)
+
+
+def _shares(
+    sample: Sample, own: Slice, weights: Weights, assets: float, allowed: float, cells: int
+) -> Outcome:
+    def judge(years: Histogram, _: Indices) -> Verdict:
+        middles, coarse = years.middles()[1:-1], years.plan.coarse[1:-1]
+        inside = (middles > own.low * (1 + strata.SAME)) & (middles <= own.high * (1 + strata.SAME))
+        amounts, firsts = np.minimum(middles, assets) * inside, np.diff(coarse, prepend=-1) > 0
+
+        def shares(tails: Array, parts: Array) -> Array:
+            masses = np.add.reduceat(-np.diff(weights(tails)) * amounts, np.flatnonzero(firsts), 1)
+            parts = parts[..., coarse[firsts]]
+            found = (parts @ (masses / parts.sum(axis=1).clip(TINY))[..., None])[..., 0]
+            return found / found.sum(axis=1, keepdims=True).clip(TINY)
+
+        found = _linearised(shares, years.tails, years.parts)
+        spread = noise(found).max(keepdims=True)
+        return Verdict(found.mean(axis=0)[None], spread, 0 * spread, allowed + 0 * spread)
+
+    return sample.asked(np.array([own.number]), judge, "allocation", cells)

@@ -1,0 +1,185 @@
+"""A total times an independent factor. Its logarithm is a sum, which the lattice can do."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from pertq.methods.accuracy import ON_ATOM
+from pertq.methods.blocks import each_row
+from pertq.methods.distorted.weights import IDENTITY
+from pertq.methods.lattice import read
+from pertq.methods.lattice.axis import Grid
+from pertq.methods.lattice.curve import Curve
+from pertq.methods.lattice.spans import spans, usual
+from pertq.methods.lattice.sums import SumLattice
+from pertq.methods.outcome import Outcome, times
+from pertq.methods.total import Total
+from pertq.methods.totals.largest import LargestLoss
+from pertq.numerics.arrays import EPS, TINY, Array, Floats
+
+_SLIGHT = 1e-8  # of the usual product, or of a curve's top: smaller products count as that much
+_RARE = 1e-15  # a chance: a factor's rarer low values count as its lowest
+_PROBES = 2.0 ** -np.arange(0, 50, 2)  # the chances at which a factor is tried, for the fences
+
+
+class _Logarithm(read.HasCurve):
+    """log(max(Z, least) / least), in the years in which Z is above 0."""
+
+    def __init__(self, total: Total, least: float) -> None:
+        self._total, self._least = total, least
+
+    def curve(self, top: float, grid: Grid) -> Curve:
+        total, least = self._total, self._least
+        end = least * np.exp(min(top, 690 - np.log(least)))
+        curve = _whole_curve(total, end, grid)
+        any_loss = curve.at(np.float64(0))
+        even = least * np.exp(np.linspace(0, top, grid.points >> grid.level))
+        curve = curve.with_nodes(np.append(least, even[(even > least) & (even < curve.x[-1])]))
+        curve = curve.rows(curve.x >= least * (1 - ON_ATOM))
+        curve = curve.mapped(lambda x: np.log(x / least).clip(0), lambda y: least * np.exp(y))
+        first = Curve.straight(np.zeros(1), np.array([any_loss]), 0.0)
+        last = Curve.straight(np.array([max(top, curve.x[-1])]), curve.tail[-1:], 0.0)
+        return first.followed_by(curve).followed_by(last).times(1 / any_loss)
+
+
+def _whole_curve(total: Total, end: float, grid: Grid) -> Curve:
+    """Up to `end`, or to where the tail is lost in rounding."""
+    finest = total.grids()[0]._replace(windows=grid.windows)
+    found = (
+        list(spans(total, min(end, total.ceiling()), finest, 0.0)) if end > total.floor() else []
+    )
+    tops = [span.top for span in found] or [total.reach(total.floor(), finest)]
+    return read.continued(total, tops, grid)
+
+
+class Product(Total):
+    """Of a total that has curves, and a factor."""
+
+    aim = 1.0
+
+    def __init__(self, inner: Total, factor: LargestLoss) -> None:
+        self.inner, self.factor = inner, factor
+        self.shape = np.broadcast_shapes(inner.shape, factor.shape)
+        self.tolerance, self.least_error = inner.tolerance, inner.least_error
+
+    def flat(self, shape: tuple[int, ...]) -> Self:
+        return type(self)(self.inner.flat(shape), self.factor.flat(shape)) if self.shape else self
+
+    def take(self, rows: Array) -> Self:
+        return type(self)(self.inner.take(rows), self.factor.take(rows)) if self.shape else self
+
+    def largest(self) -> Total:
+        return type(self)(self.inner.largest(), self.factor)
+
+    def grids(self) -> Sequence[Grid]:
+        return self.inner.grids()
+
+    def ceiling(self) -> float:
+        return float(times(self.inner.ceiling(), self.factor.ceiling()))
+
+    def rough(self, alpha: float) -> float:
+        inner, factor = self.inner, self.factor
+        return max(inner.rough(alpha) * usual(factor), inner.rough(0.5) * factor.rough(alpha))
+
+    def _factors(self) -> tuple[Floats, Floats]:
+        """Values that the factor passes with the chances `_PROBES` at most, and at least."""
+        values = self.memory.recall("factors", lambda: self.factor.quantile(1 - _PROBES[1:]).value)
+        return values.clip(TINY), _PROBES[1:]
+
+    def tail_bound(self, x: Array, upper: bool) -> Array:
+        """It passes x if the factor reaches b and the total passes x / b, and only if one does."""
+        factors, chances = self._factors()
+        inner = self.inner.tail_bound(np.divide.outer(x, factors).ravel(), upper)
+        inner = np.reshape(inner, (*np.shape(x), -1))
+        return (inner + chances).min(axis=-1).clip(max=1) if upper else (inner * chances).max(-1)
+
+    def far_tail(self, x: Array) -> Array:
+        """By the heavier of the two tails, up to a constant."""
+        inner, factor = self.inner, self.factor
+        chances = self.memory.recall("any loss", self._any_loss)
+        by_total = chances[1] * inner.far_tail(x / usual(factor))
+        return np.maximum(by_total, chances[0] * factor.far_tail(x / usual(inner)))
+
+    def _any_loss(self) -> Floats:
+        return np.array(
+            [z.probability(np.float64(0), True).value for z in (self.inner, self.factor)]
+        )
+
+    def draw(self, top: float, grid: Grid) -> Curve:
+        inner, factor = self.inner, self.factor
+        chances = self.memory.recall("any loss", self._any_loss)
+        if not chances.prod() > 0:
+            return Curve.of_atoms(np.zeros(1), np.ones(1), 0.0, top, 0.0)
+        least = _SLIGHT * min(top, usual(inner) * usual(factor))
+        lowest = factor.rough(1 - chances[1] * (1 - _RARE)) or factor.rough(
+            1 - chances[1] * (1 - 1e-9)
+        )
+        lows = max(least / usual(factor), inner.floor() / 2), max(least / usual(inner), lowest / 2)
+        if (unit := lows[0] * lows[1]) >= top:
+            return Curve.of_atoms(
+                np.zeros(1), np.array([1 - chances.prod()]), chances.prod(), top, 0.0
+            )
+        terms = [_Logarithm(z, low) for z, low in zip((inner, factor), lows, strict=True)]
+        curve = SumLattice(terms, np.log(top / unit), grid).curve()
+        curve = curve.mapped(lambda y: _tidied(unit * np.exp(y)), lambda x: np.log(x / unit))
+        start = Curve.straight(
+            np.zeros(2), np.array([1.0, chances.prod()]), 4 * EPS * chances.prod()
+        )
+        return start.followed_by(curve.times(chances.prod()))
+
+    def mean(self) -> Outcome:
+        return _product(self.inner.mean(), self.factor.mean())
+
+    def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
+        def one(total: Self, x: Array, alpha: Array) -> Outcome:
+            return total.distorted_area(IDENTITY, x, np.inf, (1 - alpha) * x)
+
+        return each_row(one, self, x, np.float64(1) if alpha is None else alpha)
+
+    def central_moment(self, like: Array, order: int) -> Outcome:
+        return each_row(lambda z, _: z._central_moment(order), self, like)
+
+    def _central_moment(self, order: int) -> Outcome:
+        """From those of the two, in sums without a difference of large terms."""
+        zero = np.float64(0)
+        own = [
+            [z.mean(), *(z.central_moment(zero, k) for k in range(2, order + 1))]
+            for z in (self.inner, self.factor)
+        ]
+
+        def moment(z: Floats, b: Floats) -> Array:
+            if order == 2:
+                return times(z[1], b[1] + b[0] ** 2) + times(z[0] ** 2, b[1])
+            if np.inf in (times(z[2], b[0]), times(b[2], z[0])):
+                return np.float64(np.inf)
+            raw = b[2] + 3 * b[0] * b[1] + b[0] ** 3
+            return (
+                times(z[2], raw)
+                + times(3 * z[0] * z[1], b[2] + 2 * b[0] * b[1])
+                + times(z[0] ** 3, b[2])
+            )
+
+        values, errors = (np.array([[found[k] for found in each] for each in own]) for k in (0, 1))
+        value = moment(*values)
+        error = moment(*(abs(values) + errors)) - moment(*abs(values)) if value < np.inf else zero
+        problems = {0: why for found in (*own[0], *own[1]) for why in found.problems.values()}
+        return Outcome(value, error, own[0][-1].method, problems)
+
+    def sample(self, size: int, random: np.random.Generator) -> Floats:
+        return self.inner.sample(size, random) * self.factor.sample(size, random)
+
+
+def _tidied(x: Floats) -> Floats:
+    """To 14 digits, so that an atom comes back from its logarithm as the round number it was."""
+    unit = 10.0 ** (13 - np.floor(np.log10(x))).clip(-290, 290)
+    tidy: Floats = np.maximum.accumulate(np.round(x * unit) / unit)
+    return tidy
+
+
+def _product(a: Outcome, b: Outcome) -> Outcome:
+    error = times(a.error, b.value) + times(b.error, a.value)
+    value = times(a.value, b.value)
+    return Outcome(
+        value, error if value < np.inf else 0 * a.error, a.method, b.problems | a.problems
+    )
