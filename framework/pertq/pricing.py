@@ -25,8 +25,8 @@ class Pricing:
         rate_on_line: premium / (share * the lesser of limit and annual limit); 0 without either.
         gross_quantile: The quantile without the cover.
         net_quantile: The quantile with it.
-        loaded_premium: Under a distortion, the premium paid up front with which all premiums,
-            those for reinstatements included, have the ceded total's `distorted_mean` as their mean.
+        loaded_premium: Under a distortion, the premium paid up front. With it, the mean of all
+            premiums, those for reinstatements included, is the ceded total's `distorted_mean`.
         margin: That mean of all premiums, less the expected loss.
         loss_ratio: The expected loss over that mean; 1 if both are 0. Without a distortion these
             three are None.

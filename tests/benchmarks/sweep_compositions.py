@@ -16,6 +16,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+from compositions.exact_totals import SCALED_FROM
 from compositions.verdicts import ENDINGS, verdicts
 
 TOO_MANY_REFUSED = 0.005
@@ -26,7 +27,7 @@ def arguments():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("oracle", choices=["simulated", "exact"])
     parser.add_argument("count", type=int, nargs="?", default=100)
-    parser.add_argument("first_seed", type=int, nargs="?", default=0)
+    parser.add_argument("first_seed", type=int, nargs="?", default=SCALED_FROM)
     parser.add_argument(
         "--patience",
         type=float,

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from compositions.distortions import distortion, slope
 from compositions.exact_laws import OutOfReach
 from compositions.exact_totals import COPULA, JOINT, Cover, Draw, width_of
 
@@ -152,6 +153,64 @@ class Questions:
 
         return f"contributions({alpha}, {measure!r})", check
 
+    def _assets(self):
+        """None, or a whole amount that the total may well reach."""
+        return np.inf if self.draw.chance(0.5) else max(np.floor(self._level()[1]), 1)
+
+    def _loaded(self, smooth=False):
+        (spec, g), assets = distortion(self.draw.rng, smooth), self._assets()
+        kink = float(spec[5:-1]) if spec.startswith("tvar") else None
+        limit = "" if assets == np.inf else f", assets={self.draw.money(assets)}"
+        dust = g(1e-14) * max(self.law.top, width_of(self.node))
+        return spec, g, assets, limit, self.law.distorted(g, assets, kink or None), dust
+
+    def distorted_mean(self):
+        spec, _, assets, limit, right, dust = self._loaded()
+        if assets <= self.law.quantile(1 - 1e-6) and self.draw.chance(0.3):
+            spec, right = "capital(0.1)", (self.law.distorted(abs, assets) + 0.1 * assets) / 1.1
+        return self._money(f"distorted_mean({spec!r}{limit})", right, self.tolerance, dust)
+
+    def implied(self):
+        spec, _, assets, limit, right, dust = self._loaded(smooth=True)
+        if not 1e-3 * self.law.top < right - self.law.bottom < 0.9 * (assets - self.law.bottom):
+            raise OutOfReach  # the price hardly moves with the parameter
+        family = spec.split("(")[0]
+        label = f"implied({family!r}, {right * self.unit!r}{limit})"
+
+        def check(model):
+            found = eval(f"model.{label}", {"model": model, "np": np})
+            again = self.law.distorted(found, assets)
+            return _verdict(again, right, self.tolerance * right + dust + self.dust)
+
+        return label, check
+
+    def mean_of(self):
+        x = np.unique([self._place() for _ in range(3)])
+        y = self.draw.rng.integers(-20, 60, len(x))
+        areas = -np.diff([self.law.stop_loss(at) for at in x]) / np.diff(x)
+        right = y[0] + np.diff(y) @ areas
+        points = ", ".join(f"({self.draw.money(at)}, {h})" for at, h in zip(x, y, strict=True))
+        slack = self.loose * (abs(y[0]) + abs(np.diff(y)) @ areas) + 1e-7
+        return self._held(f"mean_of([{points}])", right, slack)
+
+    def allocation(self):
+        spec, g, assets, limit, whole, dust = self._loaded(smooth=True)
+
+        def weight(x):
+            lower, upper = self.law.tails(x)
+            return slope(g, upper, lower) * np.fmin(assets / x, 1)
+
+        right = np.array([part.expect(weight) for part in self.node.parts()])
+        if not abs(right.sum() - whole) <= 1e-5 * whole:
+            raise OutOfReach  # the weights are too steep for the laws' polynomials
+        slack = ([1e-4, 3e-3, 1e-2, 3e-2][self.node.grade] * whole + dust + self.dust) * self.unit
+
+        def check(model):
+            found = eval(f"model.allocation({spec!r}{limit})", {"model": model})
+            return _verdict(list(found.values()), right * self.unit, slack)
+
+        return f"allocation({spec!r}{limit})", check
+
 
 def case(seed):
     """Python that builds a model, and (label, check) pairs; check(model) is "" if it is right."""
@@ -166,4 +225,8 @@ def case(seed):
         for i in draw.rng.permutation(len(kinds))[:5]:
             with suppress(OutOfReach):
                 questions.update([kinds[i]()])
+        prices = [ask.distorted_mean, draw.pick([ask.distorted_mean, ask.implied, ask.mean_of])]
+        for kind in prices + [ask.allocation] * bool(node.parts):
+            with suppress(OutOfReach):
+                questions.update([kind()])
     return node.text, list(questions.items())

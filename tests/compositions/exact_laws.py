@@ -161,6 +161,33 @@ class Law:
     def sf(self, x, inclusive=False):
         return self.expect(np.ones_like, x) + inclusive * self.atom(x)
 
+    def tails(self, x):
+        """P(Z > x) and P(Z >= x), for an array."""
+        place = np.floor(x / self.step).astype(int) - self.first
+        cell, t = place.clip(0, len(self.atoms) - 1), x % self.step / self.step
+        from_here = np.append(np.cumsum((self.atoms + self.cells)[::-1])[::-1], 0)
+        tail = from_here[cell + 1]
+        if self.density is not None:
+            series = legendre.legint((self.density @ _TO_SERIES.T).T, lbnd=1) / -2
+            tail = tail + legendre.legval(2 * t - 1, series[:, cell], tensor=False)
+        tail = np.where(place < 0, from_here[0], tail * (place == cell))
+        return tail, tail + self.atoms[cell] * (place == cell) * (t == 0)
+
+    def distorted(self, g, assets, kink=None):
+        """The integral of g(P(Z > x)) up to `assets`."""
+        cuts = [0, assets, self.top, *([] if kink is None else [self.quantile(kink)])]
+        parts = 1 if self.density is None else max(2**12 // len(self.points), 1)
+        fine = self.points[:, None] + self.step * np.arange(parts) / parts
+        edges = np.unique(np.append(fine, cuts).clip(max=min(assets, self.top)))
+        return (
+            np.diff(edges)
+            @ g(self.tails(edges[:-1, None] + np.diff(edges)[:, None] * NODES)[0])
+            @ WEIGHTS
+        )
+
+    def scaled(self, factor):
+        return Law(self.first, self.step * factor, self.atoms, self.density)
+
     def mean(self):
         return self.expect(lambda z: z)
 
@@ -188,6 +215,19 @@ class Law:
 def _split(density, parts):
     t = (np.arange(parts)[:, None] + NODES).ravel() / parts
     return (density @ _basis(t).T).reshape(-1, ORDER) / parts
+
+
+def mixture(parts, chances):
+    step = _common_step(*(part.step for part in parts))
+    arrays = [part._arrays(step) for part in parts]
+    first = min(i for i, _, _ in arrays)
+    size = max(i + len(atoms) for i, atoms, _ in arrays) - first
+    size = _afford(size, MOST_ATOMS if parts[0].density is None else MOST_CELLS)
+    atoms, density = np.zeros(size), np.zeros((size, ORDER))
+    for (i, own, smooth), chance in zip(arrays, chances, strict=True):
+        atoms[i - first :][: len(own)] += chance * own
+        density[i - first :][: len(own)] += 0 if smooth is None else chance * smooth
+    return Law(first, step, atoms, density)
 
 
 def layer(x, start, width):

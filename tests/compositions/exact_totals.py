@@ -18,6 +18,7 @@ from compositions.exact_laws import Law, Losses, OutOfReach, layer
 NO_LIMIT = 1e30  # written as 1e15, whatever the unit
 # What decides a total's tolerances. A composition takes the loosest of its parts.
 VERIFIED, JOINT, COPULA, COVERED_COPULA = range(4)
+SCALED_FROM = 100_000  # seeds below this have no scaled totals, and keep the models of their tests
 
 
 class Node(NamedTuple):
@@ -63,6 +64,7 @@ class Draw:
     def __init__(self, seed):
         self.rng, self.erlang = np.random.default_rng(seed), bool(seed % 2)
         self.tables = 40 <= seed % 50 < 44  # these seeds have tables among their cells
+        self.scales = seed >= SCALED_FROM
         self.unit = self.pick([1, 1000, 10_000, 250_000, 1e6, self.between(0.01, 1e6, 6)])
 
     def pick(self, choices):
@@ -337,7 +339,31 @@ class Draw:
             except OutOfReach:
                 pass
 
+    def scaled(self, node):
+        """By a number, or by a factor that is drawn once a year. Powers of 2 keep floats exact."""
+        factor = self.pick([0.25, 0.5, 2, 4])
+        if node.grade < COPULA and self.chance(0.6):
+            chance = self.pick([0.5, 0.1, 0.001])
+            law = laws.mixture([node.law, node.law.scaled(factor)], [1 - chance, chance])
+            text = f"{node.text}.scaled('discrete([1, {factor}], [{1 - chance}, {chance}])')"
+            return Node(text, law, None, node.grade, width_of(node) * max(factor, 1))
+
+        def parts():
+            return [part.scaled(factor).times(lambda z: factor + 0 * z) for part in node.parts()]
+
+        return node._replace(
+            text=f"{node.text}.scaled({factor})",
+            law=node.law.scaled(factor),
+            losses=None
+            if self.erlang or not node.losses
+            else node.losses.bent(lambda v: factor * v),
+            spread=node.spread * factor,
+            parts=node.parts and cache(parts),
+        )
+
     def derived(self, node):
+        if self.scales and self.chance(0.3):
+            return self.scaled(node)
         if node.losses is None:
             return self.on_years(node)
         if self.chance(0.12):

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from compositions.distortions import distortion, slope
 from compositions.simulated_cells import pick
 from compositions.simulated_totals import (
     CHANCES,
@@ -274,6 +275,61 @@ class Judge:
                 return f"{name} {fault}"
         return ""
 
+    def _weighted(self, g, assets):
+        """Each year's weight in a price, and the noise of that price."""
+        _, place, counts = np.unique(self.rounded, return_inverse=True, return_counts=True)
+        reaching = counts[::-1].cumsum()[::-1] / self.years
+        weights = slope(g, reaching, reaching - counts / self.years)[place] / self.years
+        ranked = np.sort(np.minimum(self.z, assets))
+        tails = 1 - (np.arange(self.years) - 0.5) / self.years
+        influence = (np.diff(ranked, prepend=0) * slope(g, tails, tails)).cumsum()
+        unseen = g(MISSED / self.years) * (assets - ranked[-1]) + MISSED / self.years * ranked[0]
+        return weights * np.fmin(assets / self.z.clip(1e-300), 1), noise(influence) + unseen
+
+    def distorted_mean(self, spec, g, assets, model):
+        weights, allowed = self._weighted(g, assets)
+        right, value = weights @ self.z, model.distorted_mean(spec, assets)
+        return near(value, right, allowed + self.slack * right + self.dust)
+
+    def price_identity(self, spec, alpha, model):
+        """These hold however heavy the tail is."""
+        right = model.shortfall(alpha) if alpha else model.mean()
+        slack = 3e-3 * right + (self.mean_slack(right) if self.node.error else self.dust)
+        return near(model.distorted_mean(spec), right, slack + self.node.error * 5 * right)
+
+    def allocation(self, spec, g, assets, model):
+        (weights, allowed), shares = self._weighted(g, assets), model.allocation(spec, assets)
+        whole = model.distorted_mean(spec, assets)
+        if fault := near(sum(shares.values()), whole, 1e-9 * whole):
+            return f"their sum {fault}"
+        for (name, share), part in zip(shares.items(), self.parts, strict=True):
+            slack = allowed + noise(weights * part * self.years) + self.slack * whole
+            if fault := near(share, weights @ part, slack + g(MISSED / self.years) * assets):
+                return f"{name} {fault}"
+        return ""
+
+    def mean_of(self, points, model):
+        values = np.interp(self.z, *np.transpose(points))
+        slack = (self.tail_slack + MISSED / self.years) * np.ptp(values)
+        return near(model.mean_of(points), values.mean(), noise(values) + slack + 1e-6)
+
+
+def price_questions(judge, random):
+    node, (spec, g) = judge.node, distortion(random)
+    low, assets = (beside(np.quantile(judge.z, p)) for p in (0.3, pick(random, [0.9, 0.99])))
+    yield f"distorted_mean({spec!r}, {assets!r})", partial(judge.distorted_mean, spec, g, assets)
+    if node.cells:
+        yield f"allocation({spec!r}, {assets!r})", partial(judge.allocation, spec, g, assets)
+    if random.random() < 0.3:
+        points = [(low, 40), (assets + 1, 25), (2 * assets + 2, 30)]
+        yield f"mean_of({points})", partial(judge.mean_of, points)
+    elif not node.sampled:
+        alpha = pick(random, [0, 0.9, 0.99])
+        yield (
+            f"distorted_mean('tvar({alpha})')",
+            partial(judge.price_identity, f"tvar({alpha})", alpha),
+        )
+
 
 def beside(amount):
     """Near an amount, but on no atom."""
@@ -349,4 +405,4 @@ def case(seed):
         questions.append((label, partial(judge.shortfall_shares, alpha)))
     further = list(further_questions(judge, random, levels))
     chosen = sorted(random.permutation(len(further))[: EXTRA + bool(node.cells)])
-    return node.text, questions + [further[i] for i in chosen]
+    return node.text, [*questions, *(further[i] for i in chosen), *price_questions(judge, random)]

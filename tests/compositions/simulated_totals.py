@@ -1,10 +1,12 @@
 """Random totals, nested as far as the manual allows: each one's text, and how to simulate it."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from compositions.exact_totals import SCALED_FROM
 from compositions.simulated_cells import between, count, pick, severity
 
 CHANCES = np.geomspace(1, 1e-60, 241)  # of a year, down to far beyond any simulation
@@ -285,6 +287,58 @@ def largest(inner):
     )
 
 
+def scaled(random, inner, contagious):
+    """By a number, or by a factor that is drawn once a year."""
+    number, sigma = between(random, 0.05, 30), between(random, 0.02, 0.5)
+    choices = [
+        (f"lognormal(0, {sigma})", lambda g, n: g.lognormal(0, sigma, n)),
+        (f"gamma(mean=1, cv={sigma})", lambda g, n: g.gamma(sigma**-2, sigma**2, n)),
+        ("uniform(0.8, 1.3)", lambda g, n: g.uniform(0.8, 1.3, n)),
+        (
+            "discrete([1, 1.1, 2], [6, 3, 1])",
+            lambda g, n: g.choice([1, 1.1, 2], n, p=[0.6, 0.3, 0.1]),
+        ),
+    ]
+    if contagious or inner.error or inner.sampled or random.random() < 0.4:
+
+        def times(own, g, years, factor=1):
+            year, amount = own(g, years, factor)
+            return year, number * amount
+
+        def cells(g, years, factor=1):
+            return [(year, number * own) for year, own in inner.simulate_cells(g, years, factor)]
+
+        def resized(node):
+            sizes = {name: number * getattr(node, name) for name in ("gross", "spread", "large")}
+            return node._replace(**sizes)
+
+        return resized(inner)._replace(
+            text=f"{inner.text}.scaled({number})",
+            simulate=partial(times, inner.simulate),
+            simulate_cells=inner.simulate_cells and cells,
+            independent=False,
+            cells=tuple(map(resized, inner.cells)),
+        )
+    spec, factors = pick(random, choices)
+
+    def simulate(g, years, factor=1):
+        return np.arange(years), totals(*inner.simulate(g, years, factor), years) * factors(
+            g, years
+        )
+
+    return inner._replace(
+        text=f"{inner.text}.scaled({spec!r})",
+        simulate=simulate,
+        gross=1.2 * inner.gross,
+        spread=2 * inner.spread + inner.gross,
+        large=4 * inner.large,
+        single_losses=False,
+        simulate_cells=None,
+        independent=False,
+        cells=(),
+    )
+
+
 def copula(random):
     """Its spec, and a way to draw scores that rank the cells' years as it does."""
     corr, df = pick(random, [0.2, 0.5, 0.5, 0.8]), pick(random, [2, 4, 10])
@@ -375,6 +429,8 @@ def draw(random, depth, contagious=False, is_cell=False):
     if kind > 0.65:
         return portfolio(random, depth, contagious)
     inner = draw(random, depth - 1, contagious, is_cell)
+    if random.bit_generator.seed_seq.entropy >= SCALED_FROM and random.random() < 0.25:
+        return scaled(random, inner, contagious)
     few = inner.single_losses and inner.rate < 100
     if table < 0.4 and few and not (is_cell or has_tables(inner)):
         return programme(random, inner)

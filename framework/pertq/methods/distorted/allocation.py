@@ -27,7 +27,7 @@ _STEPS = np.concatenate([np.arange(0, 20, 0.05), np.arange(20, 1400, 0.5)])  # i
 
 
 class Cells(NamedTuple):
-    count: int
+    number: int
     parts: Callable[[float, Grid], Parts]
     far_tails: Callable[[Floats], Floats]  # a row for each cell
 
@@ -77,7 +77,7 @@ class _Allocation(NamedTuple):
     whole: Outcome
 
     def between(self, ends: Floats, grid: Grid, weights: Weights) -> Array:
-        total, found = self.survey.total, np.zeros((self.cells.count, len(ends) - 1))
+        total, found = self.survey.total, np.zeros((self.cells.number, len(ends) - 1))
         for k, (low, high, top) in enumerate(self.survey.spans):
             if high > ends[0] and low <= ends[-1]:
                 own = ends.clip(low if k else -np.inf, high if high < total.ceiling() else np.inf)
@@ -160,7 +160,7 @@ def allocation(
 
     read = _Allocation(survey, cells, weights, assets, whole).read
     found = settled(
-        read, lambda _: limit * price, fence, survey.grids, "allocation", (cells.count,), 0.5
+        read, lambda _: limit * price, fence, survey.grids, "allocation", (cells.number,), 0.5
     )
     value, problems = found.value.clip(0), list(found.problems.values())[:1]
     verdict = Outcome(

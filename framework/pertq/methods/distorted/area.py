@@ -89,7 +89,7 @@ def survey_of(total: HasCurve, end: float) -> Survey:
 
 def _along(curve: Curve, weights: Weights, ends: Floats, doubt: bool) -> tuple[Array, Array]:
     """The area from the first of these rising amounts to each, and how far off it may be."""
-    kinks = curve.quantile(weights.kinks)[0] if len(weights.kinks) else []
+    kinks = curve.quantile(weights.kinks)[0] if len(weights.kinks) else np.empty(0)
     first, last = curve.x.searchsorted(ends[[0, -1]])
     x = np.sort(np.concatenate([curve.x[first:last], ends, np.clip(kinks, ends[0], ends[-1])]))
     widths, places = np.diff(x), x.searchsorted(ends)
@@ -165,7 +165,8 @@ class _Area(NamedTuple):
         clash = np.triu(abs(value[:, None] - value) - error).max(axis=1)
         errors = error[1:] + misfit + 2 * clash[1:]
         best = int(np.argmin(np.nan_to_num(errors, nan=np.inf)))
-        trace.note("  the far tail from {:.4g} on: {:.4g} ± {:.2g}", x[best + 2], beyond[0, best + 1], errors[best])  # fmt: skip
+        found = x[best + 2], beyond[0, best + 1], errors[best]
+        trace.note("  the far tail from {:.4g} on: {:.4g} ± {:.2g}", *found)
         return value[best + 1], errors[best]
 
     def _hidden_step(

@@ -100,7 +100,7 @@ class FarTails(NamedTuple):
         """With the axes of x last. Before its start, a fit's value means nothing."""
         alone = self.one_loss(x)
         start, rest, first, power, length = (
-            own.reshape(*own.shape, *[1] * x.ndim) for own in self[2:]
+            np.reshape(own, (*own.shape, *[1] * x.ndim)) for own in self[2:]
         )
         stretch = np.maximum((x - self.shift) / (start - self.shift), 1.0)
         along = np.fmin(alone / first * stretch**-power, 1.0) * (first > 0)

@@ -32,7 +32,7 @@ class Slice(NamedTuple):
     area: Outcome
 
 
-def _linearised(function: Callable[[Array], Array], *estimates: Array) -> Array:
+def _linearised(function: Callable[..., Array], *estimates: Array) -> Array:
     """A function of the shifts' means, as an estimate for each shift."""
     means = [own.mean(axis=0) for own in estimates]
     moved = [mean + (own - mean) / SHIFTS for own, mean in zip(estimates, means, strict=True)]
@@ -52,7 +52,8 @@ def _bias(years: Histogram, weights: Weights, low: float, high: float) -> float:
     """What the cells' tables move the pilot's quantiles by, under the weights."""
     plan = years.plan
     ranked = Ranked.of(plan.totals, plan.weights, 1)
-    tails = np.geomspace(*ranked.beyond(np.array([low, high]), 1).clip(RAREST, 1), 9)
+    likeliest, rarest = ranked.beyond(np.array([low, high]), 1).clip(RAREST, 1)
+    tails = np.geomspace(likeliest, rarest, 9)
     middles = np.sqrt(tails[1:] * tails[:-1])
     moved = ranked.at(middles) * years.bias_of_quantile(middles)
     return float(np.nan_to_num(moved) @ -np.diff(weights(tails)))
@@ -78,7 +79,7 @@ def _slices(
             found = mean_of(
                 _area(years, weights, *ends)[:, None],
                 _bias(years, weights, *ends) if ends[0] < ends[1] else 0.0,
-                lambda area: GOAL * (_OF_OWN * area + _OF_ALL * size(before)),
+                lambda own: GOAL * (_OF_OWN * own + _OF_ALL * size(before)),
             )
             tail = years.tail(np.array([end * (1 + 2 * strata.SAME)])).mean(axis=0)
             return found._replace(value=np.column_stack([found.value, tail]))
@@ -97,7 +98,7 @@ def priced(
     high: float,
     size: Callable[[Array], Array],
 ) -> Outcome:
-    """The area from `low` to `high`. Deeper strata follow until a far tail can stand in for them."""
+    """The area from `low` to `high`. Deeper strata follow until a far tail can stand in."""
     slices: list[Slice] = []
     for last in _slices(sample, weights, low, high, size):
         slices.append(last)

@@ -13,7 +13,7 @@ from pertq.methods.lattice.axis import Grid
 from pertq.methods.lattice.curve import Curve
 from pertq.methods.lattice.spans import spans, usual
 from pertq.methods.lattice.sums import SumLattice
-from pertq.methods.outcome import Outcome, times
+from pertq.methods.outcome import Outcome, combined, times
 from pertq.methods.total import Total
 from pertq.methods.totals.largest import LargestLoss
 from pertq.numerics.arrays import EPS, TINY, Array, Floats
@@ -163,7 +163,7 @@ class Product(Total):
         values, errors = (np.array([[found[k] for found in each] for each in own]) for k in (0, 1))
         value = moment(*values)
         error = moment(*(abs(values) + errors)) - moment(*abs(values)) if value < np.inf else zero
-        problems = {0: why for found in (*own[0], *own[1]) for why in found.problems.values()}
+        problems = combined([(1.0, found) for found in (*own[0], *own[1])]).problems
         return Outcome(value, error, own[0][-1].method, problems)
 
     def sample(self, size: int, random: np.random.Generator) -> Floats:
