@@ -175,11 +175,11 @@ class Questions:
         if not 1e-3 * self.law.top < right - self.law.bottom < 0.9 * (assets - self.law.bottom):
             raise OutOfReach  # the price hardly moves with the parameter
         family = spec.split("(")[0]
-        label = f"implied({family!r}, {right * self.unit!r}{limit})"
+        label = f"implied({family!r}, {right * self.unit:.15g}{limit})"
 
         def check(model):
-            found = eval(f"model.{label}", {"model": model, "np": np})
-            again = self.law.distorted(found, assets)
+            found = eval(f"model.{label}", {"model": model})
+            again = self.law.distorted(lambda s: found(s.clip(0, 1)), assets)
             return _verdict(again, right, self.tolerance * right + dust + self.dust)
 
         return label, check

@@ -132,7 +132,7 @@ class _Allocation(NamedTuple):
         masses = -np.diff(chances) * np.minimum(middles, self.assets)
         end = chances[-1] * min(shift + steps[-1], self.assets)
         if self.assets == np.inf:
-            end += np.sum(fit.single.remainder(self.weights, fit.at)[0])
+            end += np.sum(fit.remainder(self.weights)[0])
         other = np.nan_to_num(1 - fit.one_loss(shift + steps[1:]) / tails, nan=1.0).clip(0, 1)
         masses = _shares(np.append(masses, end))
         alone = masses * (1 - other)

@@ -15,7 +15,9 @@ from pertq.methods.distorted.weights import Weights
 from pertq.numerics.arrays import HUGE, TINY, Array, Floats
 from pertq.numerics.quadrature import log_edges, with_error
 
-_PROBES = np.arange(-688.0, 689.0, 4.0)  # in log x
+_STEP = 4.0
+_PROBES = np.arange(-688.0, 689.0, _STEP)  # in log x
+_ROUNDING = 1e-13  # in a rate of fall between two probes
 _FAINT, _GONE = 1e-200, 1e-280  # a tail that skips these chances between two probes has ended
 _LEVEL = 1e-9  # x g(T(x)) falls, if it does so faster than this power of x
 _REGULAR = 0.02  # a tail whose index changes less than this, far out, is a power law
@@ -41,25 +43,13 @@ class Single(NamedTuple):
         half = (last + np.flatnonzero(values >= values[0] / 2)[-1]) // 2
         return cls(tail, _PROBES[last], _PROBES[[half - 1, half, last - 1, last]])
 
-    def remainder(self, weights: Weights, tail: Tail) -> tuple[Array, Array]:
-        """The area past the last probe, where x g(tail) falls as a power of x; and its error."""
-        if not len(self.probes):
-            return 0.0, 0.0
-        heights = weights(tail(x := np.exp(self.probes))) * x
-        earlier, rate = np.moveaxis(-np.diff(np.log(heights))[..., ::2], -1, 0) / np.diff(
-            _PROBES[:2]
-        )
-        area = np.where(heights[..., -1] > 0, heights[..., -1] / rate.clip(TINY), 0.0)
-        change = abs(rate - earlier) / (self.probes[3] - self.probes[1])
-        return area, area * np.fmin(2 * change / rate**2 + 1e-13 / abs(rate), 1.0)
-
     def has_infinite_area(self, weights: Weights) -> bool:
         """If x g(T(x)) does not fall by the end of the floats, and never will."""
         if not len(self.probes):
             return False
         tails = self.tail(x := np.exp(self.probes))
         before, index = -np.diff(np.log(tails))[::2]
-        earlier, rate = -np.diff(np.log(weights(tails) * x))[::2] / np.diff(_PROBES[:2])
+        earlier, rate = -np.diff(np.log(weights(tails) * x))[::2] / _STEP
         if not rate <= _LEVEL:
             return False
         if abs(index / before - 1) < _REGULAR and rate + 3 * max(rate - earlier, 0) <= _LEVEL:
@@ -89,7 +79,7 @@ class FarTails(NamedTuple):
 
         power = fall(rests / alone) / -fall(np.maximum(x - shift, TINY))
         power = np.where(np.isfinite(power), power.clip(0), 1.0)
-        rate = np.where(fall(rests) > 0, fall(rests), fall(tails))
+        rate: Array = np.where(fall(rests) > 0, fall(rests), fall(tails))
         length = np.where(rate > 0, width / rate, width)
         return cls(single, shift, x[1:], rests[..., 1:], alone[1:], power, length)
 
@@ -99,13 +89,23 @@ class FarTails(NamedTuple):
     def at(self, x: Floats) -> Array:
         """With the axes of x last. Before its start, a fit's value means nothing."""
         alone = self.one_loss(x)
-        start, rest, first, power, length = (
-            np.reshape(own, (*own.shape, *[1] * x.ndim)) for own in self[2:]
-        )
+        columns: list[Array] = [own.reshape(own.shape + (1,) * x.ndim) for own in self[2:]]
+        start, rest, first, power, length = columns
         stretch = np.maximum((x - self.shift) / (start - self.shift), 1.0)
         along = np.fmin(alone / first * stretch**-power, 1.0) * (first > 0)
         fading = np.exp(-np.maximum(x - start, TINY) / length)
         return (alone + rest * np.maximum(along, fading)).clip(0, 1)
+
+    def remainder(self, weights: Weights) -> tuple[Array, Array]:
+        """The area past the last probe, where x g(tail) falls as a power of x; and its error."""
+        probes = self.single.probes
+        if not len(probes) or np.exp(probes[2]) < self.start.max():  # a light tail is gone by then
+            return 0.0, 0.0
+        heights = weights(self.at(self.shift + np.exp(probes))) * np.exp(probes)
+        earlier, rate = np.moveaxis(-np.diff(np.log(heights))[..., ::2], -1, 0) / _STEP
+        area = np.where(heights[..., -1] > 0, heights[..., -1] / rate.clip(TINY), 0.0)
+        change = abs(rate - earlier) / (probes[3] - probes[1])
+        return area, area * np.fmin(2 * change / rate**2 + _ROUNDING / abs(rate), 1.0)
 
     def areas(self, weights: Weights, low: float, high: float) -> tuple[Array, Array]:
         """Of each fit, from its start or `low` to `high`; and the error of that integration."""
@@ -133,5 +133,5 @@ class FarTails(NamedTuple):
             return (weights(self.at(shift + width)) * width * inside).reshape(-1, *y.shape)
 
         area, error = with_error(integrand, edges[:, None]).reshape(2, *self.rest.shape)
-        more, doubt = self.single.remainder(weights, self.at) if high == np.inf else (0.0, 0.0)
+        more, doubt = self.remainder(weights) if high == np.inf else (0.0, 0.0)
         return area + more, error + doubt

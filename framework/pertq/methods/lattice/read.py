@@ -23,6 +23,7 @@ _NARROWEST = 1e-9  # of its start: a narrower window would be lost in rounding
 _MOST_SEARCHES = 200  # for a window; each moves it by a factor of 3 or more
 _RARE_TAIL, _RARE_START, _RARE_EXCESS = 2e-5, 1e-3, 1e-4  # chances that need the longest transform
 _ATOM_ERROR = 32 * EPS  # relative; an atom is given to 15 digits
+_CLEAR_JUMP = 1e-9  # a chance: within rounding of one amount, a density has less
 STAGE = 8  # the ratio of two tops, where one integral takes several curves
 
 Allowed = Callable[[Array], Array]  # values -> the errors that they may have
@@ -302,7 +303,10 @@ def shares(
         if on_atom:  # the years at x that are not listed may have any shares
             mass = curve.at(x, inclusive=True) - curve.at(x)
             return x * np.nan_to_num(2 * np.interp(x, curve.x, curve.bias) / abs(mass)).clip(max=1)
-        only_bias = curve._replace(doubt=0 * curve.doubt, noise=0.0)
+        return moved_by(curve, curve.bias)
+
+    def moved_by(curve: Curve, bias: Floats) -> Array:
+        only_bias = curve._replace(doubt=0 * curve.doubt, bias=bias, noise=0.0)
         return only_bias.quantile(curve.at(np.array([x])), 0.0)[2][0]
 
     def attempt(on_atom: bool, grids: Sequence[Grid]) -> Outcome:
@@ -331,19 +335,26 @@ def shares(
         )
 
     rare = alpha is not None and 1 - alpha < _RARE_EXCESS
-    grids, on_atom = (
-        with_windows(total, FOR_RARE_TAIL * bool(rare)),
-        bool(found.error <= 2 * _ATOM_ERROR * x),
-    )
+    grids = with_windows(total, FOR_RARE_TAIL * bool(rare))
+    on_atom = bool(found.error <= 2 * _ATOM_ERROR * x)
+    if not on_atom and found.method == "fft":  # near a jump's end, an atom has an error too
+        curve = total.curve(total.reach(x, grids[0]), grids[0])
+        on_atom = bool(curve.at(x, inclusive=True) - curve.at(x) > _CLEAR_JUMP)
     parts, note = attempt(on_atom, grids), ""
     if on_atom and np.isnan(parts.value).any():
         parts, note = attempt(False, grids[:-1]), _AVERAGED * (alpha is None)
+    elif not on_atom and alpha is None and tolerance > LIMIT:
+        # So loose a tolerance lets whole steps pass, and the next step may have other shares.
+        curve = total.curve(total.reach(x, grids[1]), grids[1])
+        note = _AVERAGED * bool(
+            moved_by(curve, (curve.bias - curve.slip).clip(0)) > tolerance * x / 10
+        )
     value, problems = parts.value.clip(0), [*parts.problems.values(), note]
     parts = Outcome(value * (whole / value.sum()), np.max(parts.error), "fft", {})
     return parts._replace(problems={0: problems[0]} if problems[0] else {})
 
 
 _AVERAGED = (
-    "the total moves in steps that are finer than any lattice, so these contributions are averaged "
+    "the total moves in steps that are finer than its lattice, so these contributions are averaged "
     "over the totals close to the quantile"
 )
