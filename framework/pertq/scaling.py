@@ -18,11 +18,16 @@ from pertq.support.arguments import common_shape, read_number
 
 def read_factor(given: Any) -> Severity | Array:
     """A list of numbers is a batch of factors, as everywhere, and not a sample of them."""
-    if isinstance(given, str) and not given.lstrip()[:1].isalpha():
+    if isinstance(given, str) and "(" not in given and not _is_name(given):
         given = read_number(given, "factor")
     if isinstance(given, str | Severity) or hasattr(given, "cdf"):
         return build.severity(given)
     return np.array(positive().check(given, "factor"))[()]
+
+
+def _is_name(text: str) -> bool:
+    word = text.strip().lower()
+    return word[:1].isalpha() and word not in ("inf", "infinity", "nan")
 
 
 def by_severity(total: Total, factor: Severity) -> Total:

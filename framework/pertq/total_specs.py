@@ -22,12 +22,15 @@ from pertq.model import Model
 from pertq.portfolio import Portfolio, unique_names, usual_names
 from pertq.scaling import read_factor
 from pertq.structure import MAX_DEPTH, TOO_DEEP
+from pertq.support import stored_specs
 from pertq.support.arguments import read_number, shown, tidy
 from pertq.years import Years
 
 EXAMPLE = "compound(lognormal(0, 2), poisson(100))"
+_FIRST_WORD = re.compile(r"(\w+)\s*\(")
 # A severity can be scaled too, so what is scaled tells the two apart.
-_FIRST_WORD = re.compile(r"(?:scaled\s*\(\s*(?:\w+\s*=\s*)?(?=\w+\s*\())*(\w+)\s*\(", re.IGNORECASE)
+_SCALED = re.compile(r"(?:scaled\s*\(\s*(?:\w+\s*=\s*)?)+(?:(\w+)\s*\()?", re.IGNORECASE)
+_BY_KEYWORD = re.compile(r"[(,;]\s*total\s*=", re.IGNORECASE)
 # Given a total's text and what builds it, a model of that total.
 Keeper = Callable[[str, Callable[[], Model]], Model]
 
@@ -113,8 +116,24 @@ def is_total(spec: Any) -> bool:
     """Whether it is a model, or text that begins like the spec of one."""
     if not isinstance(spec, str):
         return isinstance(spec, Model)
-    word = _FIRST_WORD.match(tidy(spec.lstrip()[:1000]))
-    return word is not None and word[1].lower() in KINDS.keys() - {"scaled"}
+    text = tidy(spec.lstrip()[:1000])
+    if scaled := _SCALED.match(text):
+        return _scales_a_total(text, scaled)
+    word = _FIRST_WORD.match(text)
+    return word is not None and word[1].lower() in KINDS
+
+
+def _scales_a_total(text: str, scaled: re.Match[str]) -> bool:
+    if text.startswith("#", scaled.end()) and not scaled[1]:
+        try:
+            whole = stored_specs.expanded(text, 0)
+        except InputError:
+            return True  # reading it as a total says why the reference fails
+        return whole != text and is_total(whole)
+    inner = (scaled[1] or "").lower()
+    # A misspelt total counts as one, so that its error can suggest the name.
+    misspelt = inner and not kind_of_spec(inner) and get_close_matches(inner[:40], KINDS, 1, 0.8)
+    return inner in KINDS or bool(misspelt or _BY_KEYWORD.search(text))
 
 
 def is_blank(frequency: Any) -> bool:
@@ -140,8 +159,12 @@ def refuse_lone_severity(given: Any) -> None:
         )
 
 
+def _is_of_a_total(piece: Piece) -> bool:
+    return is_total(piece.text) if piece.name == "scaled" else piece.name in KINDS
+
+
 def _total(piece: Piece, place: str, keep: Keeper) -> Model:
-    if piece.name not in KINDS:
+    if not _is_of_a_total(piece):
         raise _wrong_kind(piece, "total", place)
     kind, here = KINDS[piece.name], f"{piece.name} at character {piece.start + 1}"
     if not piece.closed or not piece.text[len(piece.name) :].lstrip().startswith("("):
@@ -196,7 +219,7 @@ def _argument(piece: Piece, wanted: str, call: Piece, keep: Keeper) -> Any:
         return f"{which} of {call.name}, at character {piece.start + 1}: "
 
     if wanted == "total":
-        return _total(piece, "" if piece.name in KINDS else place(), keep)
+        return _total(piece, "" if _is_of_a_total(piece) else place(), keep)
     text = piece.text
     if text.startswith("[") == (wanted in _READERS) or not text:
         raise _wrong_kind(piece, wanted, place())

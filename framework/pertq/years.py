@@ -152,7 +152,7 @@ def simulated(model: Model, years: Any, seed: Any, progress: bool) -> Years:
     if not (source := treaty.source_of(total_of(model))):
         raise InputError(
             "simulate: this total has no single losses to list, since it is a batch or holds a "
-            "copula or a largest loss; sample(n) gives its yearly totals"
+            "copula, a largest loss or a random factor; sample(n) gives its yearly totals"
         )
     if count * (1 + (rate := source.programme.rate)) > MAX_SIMULATED:
         most = int(MAX_SIMULATED / (1 + rate))

@@ -68,13 +68,22 @@ def outline(spec: str, deepest: int, too_deep: str) -> Piece:
         elif not brackets or sign not in ",;" + _CLOSING[brackets[-1][0]]:
             raise _error(text, f"did not expect {sign!r} at character {at + 1}")
         else:
-            if len(brackets) < len(open_pieces):  # the bracket is a total's own
+            is_totals_own = len(brackets) < len(open_pieces)
+            if is_totals_own and not _is_decimal_comma(open_pieces[-2], token):
                 _end_argument(open_pieces, token)
             if sign in ")]":
                 brackets.pop()
     if brackets:
         raise _error(text, f"the bracket at character {brackets[-1].start() + 1} is not closed")
     return open_pieces[0]
+
+
+def _is_decimal_comma(call: Piece, token: re.Match[str]) -> bool:
+    """As in scaled(...; 0,25): between digits, in a call whose arguments semicolons separate."""
+    if token[0] != "," or not (call.arguments and call.arguments[-1].semicolons):
+        return False
+    before, _, after = token.string[token.start() - 1 : token.end() + 1].partition(",")
+    return before.isdigit() and after.isdigit()
 
 
 def _end_argument(open_pieces: list[Piece], token: re.Match[str]) -> None:
