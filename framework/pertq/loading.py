@@ -1,6 +1,6 @@
 """The questions of pricing: a mean with a risk load, its allocation, and the mean of a function."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from math import inf
 from typing import Any
@@ -102,14 +102,7 @@ class Loading(Measures):
         raise NotImplementedError
 
     def _distorted_mean(self, distortion: Any, assets: Any) -> Answer:
-        from pertq.methods.totals import prices  # late, to keep a first quantile quick
-
-        weights = weights_of(distortion)
-
-        def one(total: Total, assets: Array) -> Outcome:
-            return prices.distorted_mean(total, weights, assets)
-
-        return self._answer(partial(each_row, one), "assets", check_assets(assets))
+        return self._answer(each_price(distortion), "assets", check_assets(assets))
 
     @quietly
     def _implied(self, family: Any, premium: Any, assets: Any) -> tuple[Distortion, Outcome]:
@@ -136,6 +129,24 @@ class Loading(Measures):
 
         x, y = _points(points)
         return self._answer(lambda total, like: prices.mean_of(total, like, x, y), "", None)
+
+
+def cell_names(model: Loading) -> list[str]:
+    """The cells to which contributions and an allocation go, in their order; none for one cell."""
+    names = model._cell_names()
+    return [] if None in names else list(map(str, dict.fromkeys(names)))
+
+
+def each_price(distortion: Any) -> Callable[[Total, Array], Outcome]:
+    """From totals, and the assets of each, to their distorted means."""
+    from pertq.methods.totals import prices  # late, to keep a first quantile quick
+
+    weights = weights_of(distortion)
+
+    def one(total: Total, assets: Array) -> Outcome:
+        return prices.distorted_mean(total, weights, assets)
+
+    return partial(each_row, one)
 
 
 @quietly

@@ -1,4 +1,4 @@
-"""The arguments and options that `pertq quantile` and `pertq compare` share."""
+"""The arguments and options that several commands share."""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,15 +19,25 @@ def picture_option(action: str) -> Callable[[Callable[..., Any]], Callable[..., 
     return click.option("--plot", metavar="FILE", callback=_picture, help=text)
 
 
+def distortion_option(action: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    text = f'{action} under this distortion, such as "wang(0.25)".'
+    return click.option("--distortion", metavar="SPEC", help=text)
+
+
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+assets_option = click.option(
+    "--assets", metavar="A", help="Under a distortion, the most that can be paid [no limit]."
+)
+samples_option = click.option("--samples", metavar="N", help="Periods to simulate.")
+seed_option = click.option("--seed", metavar="S", help="Seed of a simulation, by default 0.")
 
 _SHARED: list[Callable[[Any], Any]] = [
     click.argument("alpha"),
     click.argument("sev"),
     click.argument("freq", default=""),
     click.option("--step", metavar="H", help="Round losses to this step in panjer."),
-    click.option("--samples", metavar="N", help="Periods to simulate."),
-    click.option("--seed", metavar="S", help="Seed of a simulation, by default 0."),
+    samples_option,
+    seed_option,
     picture_option("Draw the error by order and the exceedance curve"),
     json_option,
 ]

@@ -10,8 +10,10 @@ from itertools import islice
 import click
 
 from pertq.cli import terminal
+from pertq.cli.method_options import assets_option, distortion_option
 from pertq.tables.batch import TableRun
 from pertq.tables.executors import chosen_executor
+from pertq.tables.loads import read_load
 from pertq.tables.models import PROBLEM, ModelTable
 from pertq.tables.run import check_validate, output_dialect, write_run
 from pertq.tables.writing import check_output, write_delimited
@@ -45,6 +47,8 @@ _ROWS_ON_SCREEN = 500
 )
 @terminal.sheet_option
 @terminal.encoding_option
+@distortion_option("Price the rows, and with --total allocate the total's price,")
+@assets_option
 def command(
     table: str,
     output: str | None,
@@ -57,6 +61,8 @@ def command(
     validate: bool | None,
     sheet: str | None,
     encoding: str | None,
+    distortion: str | None,
+    assets: str | None,
 ) -> int:
     """Compute a TABLE of risk cells: CSV, TSV, xlsx or Parquet.
 
@@ -68,11 +74,12 @@ def command(
       pertq run models.csv
       pertq run models.xlsx --total -o report.xlsx
       pertq run models.csv --total --dependence "t(correlations.csv, df=4)"
+      pertq run bands.csv --total --distortion "wang(0.25)"
       pertq run million.csv --workers 4 -o results.csv
     """
     path = None if output is None else check_output(output, table)
     check_validate(path, validate)
-    models = ModelTable(table, alpha, sheet, encoding)
+    models = ModelTable(table, alpha, sheet, encoding, read_load(distortion, assets))
     with chosen_executor(workers, scheduler) as executor:
         run = TableRun(models, total, executor, progress=True, dependence=dependence)
         if path:
@@ -107,10 +114,12 @@ def _show(run: TableRun) -> None:
         run.result.notes.append(f"{hidden:,} more rows are not shown; give -o to keep them all")
     rows += run.total_rows()
     first = len(run.models.columns)
-    error, problem = first + 1, first + PROBLEM
+    errors = [first + 1, *([run.price_column + 2] if run.models.load else [])]
+    problem = first + PROBLEM
     problems = [(row[run.models.name_column or 0], row[problem]) for row in rows if row[problem]]
     for row in rows:
-        row[error] = f"{row[error]:.0e}" if row[error] != "" else ""
+        for error in errors:
+            row[error] = f"{row[error]:.0e}" if row[error] != "" else ""
         row[run.level_column] = str(row[run.level_column])  # with all of its nines
         row[problem] = "see below" if row[problem] else ""
     terminal.show_table(run.header, rows)

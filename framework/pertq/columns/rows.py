@@ -13,6 +13,7 @@ from pertq.distributions.distribution import kernel_of
 from pertq.distributions.plugin import Kind
 from pertq.distributions.specs.columns import Column, parse_column
 from pertq.errors import PertqError
+from pertq.loading import check_assets, each_price
 from pertq.methods.blocks import in_blocks
 from pertq.methods.catalogue import quantile_by
 from pertq.methods.cells import Cell, Cells
@@ -116,6 +117,9 @@ class ModelRows:
 
     def stop_loss(self, losses: Array) -> RowResults:
         return self._at(stop_loss, losses)
+
+    def distorted_mean(self, distortion: Any, assets: Array = np.inf) -> RowResults:
+        return self._at(each_price(distortion), check_assets(assets))
 
     def _at(self, ask: Callable[[Total, Array], Outcome], losses: Array) -> RowResults:
         losses = np.asarray(losses, float)[()]

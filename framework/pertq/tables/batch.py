@@ -14,6 +14,7 @@ from pertq.support.doubts import warnings_to
 from pertq.support.progress import Progress
 from pertq.tables.dependent import RowDependence
 from pertq.tables.executors import in_order
+from pertq.tables.loads import ALLOCATION_COLUMN, PRICE_COLUMNS
 from pertq.tables.models import (
     CONTRIBUTION_LEVEL_COLUMN,
     COVER_COLUMNS,
@@ -39,6 +40,9 @@ class TableTotal:
     and the `best_total` and `worst_total` under any dependence.
 
     If the table has covers, all is net of them but `gross_quantile`, which is otherwise None.
+
+    A distortion adds the `expected_loss`, the `distorted_mean` with its error, and its
+    `allocation`, which has one entry a row.
     """
 
     alpha: float
@@ -54,6 +58,10 @@ class TableTotal:
     independent_total: float | None = None
     best_total: float | None = None
     worst_total: float | None = None
+    expected_loss: float | None = None
+    distorted_mean: float | None = None
+    distorted_mean_error: float | None = None
+    allocation: list[float] | None = None
 
 
 Total = TableTotal  # the name under which release 0.1 pickled it
@@ -122,7 +130,10 @@ class TableRun:
         self.header += [CONTRIBUTION_LEVEL_COLUMN] * self.levels_differ
         self.level_column = len(self.header) if models.level_column is None else models.level_column
         self.header += [LEVEL_COLUMN] * (models.level_column is None)
+        self.gross_column = len(self.header)
         self.header += COVER_COLUMNS * models.has_covers
+        self.price_column = len(self.header)
+        self.header += [*PRICE_COLUMNS, *[ALLOCATION_COLUMN] * total] if models.load else []
         self.contribution_column = len(models.columns) + len(RESULT_COLUMNS)
         places = [models.name_column, *range(len(models.columns))]  # for a total's label
         self.label_column = next(at for at in places if at is not None and at != self.level_column)
@@ -145,6 +156,8 @@ class TableRun:
             self.result.notes.append(f"the totals and all contributions are at {total.alpha}")
         for index, row in enumerate(rows):
             added: list[Entry] = [total.contributions[index], total.alpha] if total else ["", ""]
+            if self.models.load:
+                row.append(total.allocation[index] if total and total.allocation else "")
             yield [*row[:at], *added[: 1 + self.levels_differ], *row[at:]]
 
     def label(self, row: list[Entry], number: int) -> str:
@@ -167,7 +180,11 @@ class TableRun:
                 results += [value, total.alpha] if self.levels_differ else [value]  # contribution
                 row[first : first + len(results)] = results
                 if total.gross_quantile is not None:
-                    row[-len(COVER_COLUMNS) :] = total.gross_quantile, value
+                    row[self.gross_column : self.price_column] = total.gross_quantile, value
+                if self.models.load:
+                    prices = [total.expected_loss, total.distorted_mean, total.distorted_mean_error]
+                    prices.append(total.distorted_mean if total.allocation else None)
+                    row[self.price_column :] = ["" if x is None else x for x in prices]
             yield row
 
     def table(self) -> Iterator[list[Entry]]:
@@ -229,6 +246,7 @@ class TableRun:
                 list(book.contributions(alpha).values()),
                 self._portfolio(net=False).quantile(alpha) if models.has_covers else None,
                 **self.dependence.beside(book, alpha, estimate.method) if self.dependence else {},
+                **models.load.of_total(book, self.result.notes) if models.load else {},
             )
         except PertqError as error:
             self.result.notes.append(f"there is no total: {error}")

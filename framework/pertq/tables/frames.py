@@ -13,6 +13,7 @@ from pertq.reading.grid import Entry
 from pertq.reading.reader import column_key
 from pertq.support.arguments import read_number, shown
 from pertq.support.files import write_whole
+from pertq.tables.loads import ALLOCATION_COLUMN, PRICE_COLUMNS
 from pertq.tables.models import CONTRIBUTION_LEVEL_COLUMN, COVER_COLUMNS, LEVEL_NAMES, ModelTable
 
 LIBRARIES = ("pandas", "polars", "pyarrow")
@@ -27,11 +28,13 @@ def frame_of(header: Sequence[str], rows: Iterable[Sequence[Any]], library: Any)
         raise InputError(f"library must be one of {', '.join(LIBRARIES)}, not {shown(library)}")
     columns = list(zip(*rows, strict=True)) or [()] * len(header)
     named: dict[str, Any] = {}
+    # Without a load, a column with one of its names is the user's own.
+    prices = [*PRICE_COLUMNS, ALLOCATION_COLUMN] if set(PRICE_COLUMNS) <= set(header) else []
     try:
         for name, cells in zip(header, columns, strict=True):
             while name in named:  # a file may repeat a name, and a frame may not
                 name += "_"
-            values, kind = _typed(name, cells)
+            values, kind = _typed(cells, column_key(name) in _NUMERIC or name in prices)
             if kind == nw.String and nw.Implementation.from_backend(library).is_pandas_like():
                 kind = None  # before version 3, pandas would turn None into the text "None"
             named[name] = nw.new_series(name, values, kind, backend=library).to_native()
@@ -85,10 +88,10 @@ def write_parquet(path: Path, rows: Iterable[Sequence[Entry]]) -> None:
         frame.write_parquet(scratch)
 
 
-def _typed(name: str, cells: Sequence[Entry]) -> tuple[list[Any], Any]:
+def _typed(cells: Sequence[Entry], numeric: bool) -> tuple[list[Any], Any]:
     """A column's values and their type; None leaves the type to the library."""
     values: list[Any] = [None if cell == "" else cell for cell in cells]
-    if column_key(name) in _NUMERIC:
+    if numeric:
         return [v if v is None or type(v) is float else _number(v) for v in values], nw.Float64
     kinds = set(map(type, values)) - {type(None)}
     whole = kinds == {int} and None not in values and max(map(abs, values)) < 2**63

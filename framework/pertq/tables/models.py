@@ -21,6 +21,7 @@ from pertq.reading.sources import read_source
 from pertq.support import stored_lists
 from pertq.support.arguments import read_level, read_order
 from pertq.tables.data_files import DataFiles
+from pertq.tables.loads import ALLOCATION_COLUMN, PRICE_COLUMNS, Load
 from pertq.total_specs import is_total, model_of
 
 DEFAULT_LEVEL = 0.999
@@ -59,6 +60,7 @@ class Job(NamedTuple):
     problems: dict[int, str]  # found while reading, by position in the block
     lists: tuple[Floats, ...] = ()  # the columns of files, to which the specs refer
     covers: list[str] | None = None  # if the table has them; "" for none
+    load: Load | None = None
 
     def models(self, row: int) -> tuple[Model, Model]:
         """A row's model, gross and net of its cover."""
@@ -67,18 +69,28 @@ class Job(NamedTuple):
 
 
 def compute(job: Job) -> list[list[Entry]]:
-    """The result columns of each row, and then those of a table with covers."""
+    """The result columns of each row, then those of a table with covers, and those of a load."""
     specs = job.severities, job.frequencies
     with stored_lists.holding(job.lists):  # a total's spec is read when it is first asked
         gross = ModelRows(*specs)
-        if job.covers is None:
-            return _results(gross, job)
-        results = _results(NetRows(*specs, job.covers), job)
-        before = gross.quantile(job.levels, job.orders)
-    for row, (values, value) in enumerate(zip(results, before.value.tolist(), strict=True)):
-        values[-1] = values[-1] or before.problems.get(row, "")
-        values += ["" if math.isnan(value) else value, values[0]]
+        models = gross if job.covers is None else NetRows(*specs, job.covers)
+        results = _results(models, job)
+        if job.covers is not None:
+            before = gross.quantile(job.levels, job.orders)
+            pairs: list[list[Entry]] = [
+                ["" if math.isnan(value) else value, values[0]]
+                for value, values in zip(before.value.tolist(), results, strict=True)
+            ]
+            _extend(results, pairs, before.problems)
+        if job.load:
+            _extend(results, *job.load.of_rows(models))
     return results
+
+
+def _extend(results: list[list[Entry]], more: list[list[Entry]], problems: dict[int, str]) -> None:
+    for row, (values, figures) in enumerate(zip(results, more, strict=True)):
+        values[PROBLEM] = values[PROBLEM] or problems.get(row, "")
+        values += figures
 
 
 def _results(models: ModelRows, job: Job) -> list[list[Entry]]:
@@ -109,6 +121,14 @@ def _find_header(rows: list[list[Entry]]) -> int | None:
     return None
 
 
+def _old_prices(keys: list[str]) -> range:
+    """The columns of an earlier run's load. They go by place, as a user's may have such a name."""
+    for first in range(keys.index("problem"), len(keys)):
+        if keys[first : (end := first + len(PRICE_COLUMNS))] == PRICE_COLUMNS:
+            return range(first, end + (keys[end : end + 1] == [ALLOCATION_COLUMN]))
+    return range(0)
+
+
 _level = lru_cache(maxsize=256, typed=True)(read_level)
 _order = lru_cache(maxsize=64, typed=True)(read_order)
 
@@ -117,8 +137,14 @@ class ModelTable:
     """`columns` are those carried to the output; `name_column` and `level_column` index them."""
 
     def __init__(
-        self, source: object, alpha: object, sheet: str | None, encoding: str | None
+        self,
+        source: object,
+        alpha: object,
+        sheet: str | None,
+        encoding: str | None,
+        load: Load | None = None,
     ) -> None:
+        self.load = load
         self.alpha = None if alpha is None else read_level(alpha)
         wanted = "the columns severity and frequency"
         self.source = read_source(source, _find_header, wanted, sheet=sheet, encoding=encoding)
@@ -140,9 +166,12 @@ class ModelTable:
         keys = [column_key(name) for name in table.columns]
         self._is_output = set(RESULT_COLUMNS) <= set(keys)
         ours = [*RESULT_COLUMNS, "contribution", CONTRIBUTION_LEVEL_COLUMN]
-        if self.has_covers or (self._is_output and keys[-2:] == COVER_COLUMNS):
+        prices = _old_prices(keys) if self._is_output else range(0)
+        unpriced = {i: key for i, key in enumerate(keys) if i not in prices}
+        if self.has_covers or (self._is_output and [*unpriced.values()][-2:] == COVER_COLUMNS):
             ours += COVER_COLUMNS
-        self._kept = [i for i, key in enumerate(keys) if not (self._is_output and key in ours)]
+        self._kept = [i for i, key in unpriced.items() if not (self._is_output and key in ours)]
+        ours += [*PRICE_COLUMNS, ALLOCATION_COLUMN] if load else []
         last = self._kept[-1]
         if self._is_output and keys[last] == LEVEL_COLUMN and last > keys.index("problem"):
             self._kept.pop()  # it stays behind the results, where the earlier run put it
@@ -290,7 +319,7 @@ class ModelTable:
         self._overridden += int((levels != self.alpha).sum()) if self.alpha else 0
         self.files.check_output()
         lists = self.files.lists_in(severities + frequencies)
-        return Job(severities, frequencies, levels, orders, problems, lists, covers)
+        return Job(severities, frequencies, levels, orders, problems, lists, covers, self.load)
 
     def _spec(self, cell: Entry) -> str:
         spec = str(cell)

@@ -19,9 +19,16 @@ def in_place(run: TableRun, given: list[Row], with_totals: bool) -> Placed:
     computed = dict(zip(numbers, results, strict=True))
     rows = [computed.get(row.number) or _without_figures(run, row) for row in given]
     if total := run.result.total:
-        parts = dict(zip(numbers, total.contributions, strict=True))
-        contributions = [parts.get(row.number, 0.0) for row in given]
-        run.result.total = replace(total, contributions=contributions)
+
+        def spread(of_models: list[float]) -> list[float]:
+            parts = dict(zip(numbers, of_models, strict=True))
+            return [parts.get(row.number, 0.0) for row in given]
+
+        run.result.total = replace(
+            total,
+            contributions=spread(total.contributions),
+            allocation=total.allocation and spread(total.allocation),
+        )
     added, below_models = [], range(max(numbers, default=0), len(given))
     for row in run.total_rows() if with_totals else ():
         # A total takes the place that it had in an earlier result, or that the user left for it.

@@ -16,10 +16,11 @@ from pertq.errors import InputError
 from pertq.methods.simulation.intervals import METHOD as SIMULATED
 from pertq.reading.grid import Entry
 from pertq.reading.workbook import SHEET_ROWS
-from pertq.support.arguments import read_level
+from pertq.support.arguments import amount_text, read_level
 from pertq.tables.batch import TableRun, TableTotal
+from pertq.tables.loads import Load
 from pertq.tables.matrix_file import labelled_rows
-from pertq.tables.models import COVER_COLUMNS, DEFAULT_LEVEL, TOTAL_ROWS
+from pertq.tables.models import DEFAULT_LEVEL, TOTAL_ROWS
 from pertq.tables.rerun import CORRELATIONS, DEPENDENCE, TO_REPRODUCE, WITH_MATRIX, command
 from pertq.tables.styles import AMOUNT, CHARTED, GREY, NAVY, ORANGE, Styles
 from pertq.tables.writing import new_workbook, put
@@ -27,6 +28,7 @@ from pertq.version import __version__
 
 _STUDIED_UNASKED, _MOST_STUDIED = 100, 5_000  # rows
 _WIDTHS = {"severity": 44, "frequency": 34, "name": 28, "problem": 70, "error": 24, "method": 12}
+_WIDTHS["distorted mean error"] = _WIDTHS["error"]
 _ERROR_MEANS = "How far the quantile may be off: an amount in the same money, not a percentage."
 
 
@@ -80,7 +82,7 @@ def _results(
         if isinstance(quantile := row[first_result], float):
             shown: list[Entry] = [run.label(row, number), quantile, row[run.level_column]]
             shown += row[run.contribution_column :][:1] if run.result.total else []
-            shown += row[-len(COVER_COLUMNS) :][:1] if run.models.has_covers else []
+            shown += [row[run.gross_column]] if run.models.has_covers else []
             heapq.heappush(largest, (quantile, -number, shown))
             if len(largest) > CHARTED:
                 heapq.heappop(largest)
@@ -117,10 +119,26 @@ def _summary(
             put(sheet, row, 1, value, styles.amount)
             put(sheet, row, 2, _at(total.alpha), styles.amount)
         row += 1
+        if run.models.load and total.distorted_mean is not None:
+            row = _price(sheet, styles, total, run.models.load, row + 1)
         if total.dependence:
             row = _side_by_side(sheet, styles, total, row + 1)
     if largest:
         _largest_cells(book, sheet, styles, run, largest, row + 1)
+
+
+def _price(sheet: Any, styles: Styles, total: TableTotal, load: Load, top: int) -> int:
+    """Returns the first free row."""
+    capped = f"with assets of {amount_text(load.assets)}" if load.assets < np.inf else ""
+    lines = [
+        ("Expected loss", total.expected_loss, capped),
+        ("Distorted mean", total.distorted_mean, f"under {load.distortion!r} {capped}".strip()),
+    ]
+    for row, (label, value, terms) in enumerate(lines, top):
+        put(sheet, row, 0, label, styles.bold)
+        put(sheet, row, 1, value or 0.0, styles.amount)
+        put(sheet, row, 2, terms and f"  {terms}")
+    return top + len(lines)
 
 
 def _largest_cells(
@@ -197,6 +215,8 @@ def _options(run: TableRun) -> dict[str, str]:
     """Those that a run of the report needs. Each row states its own level."""
     total = run.result.total
     options = {"--total": "", "--alpha": str(total.alpha)} if total else {}
+    options |= run.models.load.options() if run.models.load else {}
+    # Last, since a later run reads it from here to the end of the command.
     return options | ({"--dependence": run.dependence.spec_in_report()} if run.dependence else {})
 
 

@@ -11,6 +11,7 @@ from pertq.reading.sources import file_name
 from pertq.tables import writing
 from pertq.tables.batch import RunResult, TableRun
 from pertq.tables.dialect import PLAIN, Dialect, dialect_of
+from pertq.tables.loads import read_load
 from pertq.tables.models import ModelTable
 from pertq.tables.places import Placed, in_place
 
@@ -58,6 +59,8 @@ class _Options(TypedDict, total=False):
     like_input: bool
     validate: bool | None
     dependence: Any
+    distortion: Any
+    assets: float | str | None
 
 
 @overload
@@ -77,6 +80,8 @@ def run(
     like_input: bool = False,
     validate: bool | None = None,
     dependence: Any = None,
+    distortion: Any = None,
+    assets: float | str | None = None,
 ) -> Any:
     """Compute a table of risk cells, which has the columns name, severity and frequency.
 
@@ -98,6 +103,9 @@ def run(
             a table of up to 100 rows gets all but the sensitivities.
         dependence: Between the rows, which implies `total`: what a `Portfolio` takes, or a spec
             that names a labelled matrix, such as "t('correlations.csv', df=4)".
+        distortion: Adds each row's expected loss and its price under this distortion. With `total`
+            it adds the total's too, and each row's allocation of that price.
+        assets: Under a distortion, the most that can be paid: by a row alone, and by the total.
 
     Returns:
         A `RunResult`. A frame without `output` gives a frame of the same library instead, with
@@ -110,7 +118,8 @@ def run(
     """
     path = None if output is None else writing.check_output(output, file_name(table))
     check_validate(path, validate)
-    job = TableRun(ModelTable(table, alpha, sheet, encoding), total, executor, progress, dependence)
+    models = ModelTable(table, alpha, sheet, encoding, read_load(distortion, assets))
+    job = TableRun(models, total, executor, progress, dependence)
     if path:
         write_run(path, job, like_input, validate)
         return job.result

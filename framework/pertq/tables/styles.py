@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pertq.tables.loads import ALLOCATION_COLUMN, PRICE_COLUMNS
 from pertq.tables.models import CONTRIBUTION_LEVEL_COLUMN, COVER_COLUMNS, LEVEL_COLUMN
 
 NAVY, ORANGE, GREY = "#1F3864", "#E08E3C", "#9AA5B1"
@@ -23,9 +24,10 @@ class Styles:
         self.problem = book.add_format({"font_color": "#C00000"})
         shaded = {"bg_color": "#EAF0F7"}
         result = book.add_format(shaded | {"num_format": AMOUNT, "align": "right"})
+        error = book.add_format(shaded | {"num_format": ERROR})
         self.results = {
             "quantile": result,
-            "error": book.add_format(shaded | {"num_format": ERROR}),
+            "error": error,
             "shortfall": result,
             "method": book.add_format(shaded | {"indent": 1}),
             "problem": self.problem,
@@ -33,4 +35,6 @@ class Styles:
             CONTRIBUTION_LEVEL_COLUMN: None,
             LEVEL_COLUMN: None,
             **dict.fromkeys(COVER_COLUMNS, result),
+            **dict(zip(PRICE_COLUMNS, (result, result, error), strict=True)),
+            ALLOCATION_COLUMN: result,
         }
