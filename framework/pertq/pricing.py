@@ -11,6 +11,8 @@ from pertq.numerics.arrays import Array, choose, plain, quietly
 from pertq.support import html
 from pertq.support.arguments import amount_text
 
+LOADED = ("loaded_premium", "margin", "loss_ratio")  # the figures that a distortion adds
+
 
 @dataclass(frozen=True)
 class Pricing:

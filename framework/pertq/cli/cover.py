@@ -1,13 +1,13 @@
 """`pertq cover`."""
 
 import json
-from math import inf
 
 import click
 
-from pertq.cli.method_options import json_option, picture_option
-from pertq.cli.quantile import model_from
+from pertq.cli.method_options import distortion_option, json_option, picture_option
+from pertq.cli.quantile import for_json, model_from
 from pertq.cover import as_tower
+from pertq.pricing import LOADED, Pricing
 from pertq.support.arguments import read_level
 from pertq.total_specs import is_total
 
@@ -19,8 +19,15 @@ from pertq.total_specs import is_total
 @click.option("--alpha", metavar="A", default="0.999", help="Level of the quantiles [0.999].")
 @picture_option("Draw the gross, ceded and net exceedance curves")
 @json_option
+@distortion_option("Add the loaded premium, its margin and its loss ratio")
 def command(
-    sev: str, freq: str, cover: str | None, alpha: str, plot: str | None, as_json: bool
+    sev: str,
+    freq: str,
+    cover: str | None,
+    alpha: str,
+    plot: str | None,
+    as_json: bool,
+    distortion: str | None,
 ) -> None:
     """Price a COVER: expected loss, premium, and the quantile gross and net.
 
@@ -36,6 +43,7 @@ def command(
     Examples:
       pertq cover "pareto(1.5, 100k)" "poisson(8)" "cover(1m, 4m, reinstatements=[1, 0.5])"
       pertq cover "lognormal(10, 2)" "poisson(30)" "cover(annual_deductible=10m)" --json
+      pertq cover "pareto(1.5, 100k)" "poisson(8)" "cover(1m, 4m)" --distortion "wang(0.25)"
     """
     if cover is None:
         if not (freq and is_total(sev)):
@@ -44,12 +52,9 @@ def command(
             )
         freq, cover = "", freq
     level, terms, model = read_level(alpha), as_tower(cover), model_from(sev, freq)
-    prices = model.price(terms, level)
-    if as_json:  # which has no word for infinity
-        records = [
-            {name: None if x == inf else x for name, x in vars(pricing).items()} | {"alpha": level}
-            for pricing in prices
-        ]
+    prices = model.price(terms, level, distortion)
+    if as_json:
+        records = [_record(pricing, level) for pricing in prices]
         click.echo(json.dumps(records if len(terms) > 1 else records[0]))
     else:
         for layer, pricing in zip(terms, prices, strict=True):
@@ -57,3 +62,10 @@ def command(
         click.echo(f"{'level of the quantiles':24}{level}")
     if plot:
         model.plot(level, plot, cover=terms)
+
+
+def _record(pricing: Pricing, level: float) -> dict[str, float | None]:
+    """The keys that a distortion adds go last, after the level."""
+    figures = {name: x for name, x in vars(pricing).items() if x is not None}
+    loaded = {name: figures.pop(name) for name in LOADED if name in figures}
+    return for_json(figures | {"alpha": level} | loaded)

@@ -20,6 +20,7 @@ _COMMANDS = (
     "compare",
     "sensitivities",
     "cover",
+    "mean",
     "curve",
     "run",
     "fit",

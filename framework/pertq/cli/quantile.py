@@ -42,7 +42,7 @@ def _details(model: Model, level: float, quantile: float, options: Any) -> dict[
     }
 
 
-def _finite(figures: dict[str, Any]) -> dict[str, Any]:
+def for_json(figures: dict[str, Any]) -> dict[str, Any]:
     """JSON has no word for infinity."""
     return {name: None if value == inf else value for name, value in figures.items()}
 
@@ -111,8 +111,8 @@ def command(
     simulated = total_of(model).is_simulated() and found.error > 0
     more = _details(model, level, found.value, given if simulated else {}) if details else {}
     if as_json:
-        figures = _finite(vars(found) | {name: each.value for name, each in more.items()})
-        figures |= {"errors": _finite({k: each.error for k, each in more.items()})} if more else {}
+        figures = for_json(vars(found) | {name: each.value for name, each in more.items()})
+        figures |= {"errors": for_json({k: each.error for k, each in more.items()})} if more else {}
         click.echo(json.dumps(figures | ({"explanation": account} if account else {})))
     else:
         click.echo(amount_text(found.value))
