@@ -13,6 +13,7 @@ from pertq.distributions.family import Family
 from pertq.distributions.list_text import saved_list, whole_list
 from pertq.distributions.plugin import Kind
 from pertq.distributions.registry import find_plugin, registry, when_changed
+from pertq.loading import cell_names
 from pertq.model import Model
 from pertq.numerics.arrays import Array
 from pertq.periods import gross_and_net
@@ -29,6 +30,7 @@ __all__ = [
     "ModelRows",
     "NetRows",
     "RowResults",
+    "cell_names",
     "check_unlocked",
     "failed_plugins",
     "families",

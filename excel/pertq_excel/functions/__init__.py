@@ -30,6 +30,7 @@ from pertq_excel.functions.specs import PERTFREQ, PERTLIST, PERTSEV
 from pertq_excel.functions.portfolios import (
     PERTALLOC,
     PERTALLOCES,
+    PERTALLOCLOADED,
     PERTBOUNDS,
     PERTDEP,
     PERTMODEL,
@@ -41,6 +42,7 @@ from pertq_excel.functions.sensitivities import PERTSENS
 from pertq_excel.functions.covers import PERTCOVER, PERTNET, PERTPREMIUM, PERTPRICE
 from pertq_excel.functions.estimates import PERTESTIMATE
 from pertq_excel.functions.catastrophe import PERTCURVE, PERTTABLE
+from pertq_excel.functions.prices import PERTIMPLIED, PERTLOADED, PERTMEANOF
 # isort: on
 
 __all__ = [*DEFINED, "definitions"]

@@ -10,7 +10,7 @@ import pertq
 from pertq.formulas import Array
 from pertq.frontend import NetRows, recent_model, warnings_to
 from pertq_excel.functions import cells
-from pertq_excel.functions.arguments import ALPHA, FREQ, INFINITE, SEV, needed
+from pertq_excel.functions.arguments import ALPHA, DISTORTION, FREQ, INFINITE, SEV, needed, optional
 from pertq_excel.functions.cells import LONGEST_TEXT, Value, finite
 from pertq_excel.functions.definition import cell_function
 from pertq_excel.functions.ranges import Argument, Result, each
@@ -100,27 +100,32 @@ def PERTPREMIUM(sev: list[str], freq: list[str], cover: list[str]) -> list[Value
     needed(_COVER),
     Argument(
         "warned",
-        "TRUE gives the figures despite a warning, which is then in a ninth row.",
+        "TRUE gives the figures despite a warning, which is then in a last row.",
         cells.switch,
         optional=True,
         blank=False,
     ),
+    optional(DISTORTION, None, "It adds the loaded premium, the margin and the loss ratio."),
     example=(0.995, *_EXAMPLE),
     spills=False,
 )
-def PERTPRICE(alpha: float, sev: str, freq: str, cover: str, warned: bool) -> Result:
+def PERTPRICE(
+    alpha: float, sev: str, freq: str, cover: str, warned: bool, distortion: str | None
+) -> Result:
     """A table that prices a cover, in eight rows of a label and a figure.
 
     They are the expected loss, its standard deviation, the chances of attaching and of exhausting,
     the premium, the rate on line, and the quantile gross and net. A tower has a column a layer.
+    A distortion adds three rows: the loaded premium, its margin and its loss ratio.
     """
     said: list[str] = []
     with warnings_to(said.append) if warned else nullcontext():
-        found = recent_model(sev, freq).price(cover, alpha)
+        found = recent_model(sev, freq).price(cover, alpha, distortion)
     layers = list(map(vars, found if isinstance(found, list) else [found]))
     table: list[list[Value]] = [
         [name.replace("_", " "), *(finite(layer[name], _INFINITE) for layer in layers)]
-        for name in layers[0]
+        for name, figure in layers[0].items()
+        if figure is not None
     ]
     if warned:
         warning = " | ".join(dict.fromkeys(said))[:LONGEST_TEXT]

@@ -3,27 +3,41 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-import pertq
 from pertq import InputError, PertqError
-from pertq.frontend import recent_model, shown, warnings_to
+from pertq.formulas import Array
+from pertq.frontend import cell_names, recent_model, shown, warnings_to
 from pertq_excel.functions import cells
-from pertq_excel.functions.arguments import FREQ, INFINITE, MODEL, SEV
+from pertq_excel.functions.arguments import (
+    ASSETS,
+    FREQ,
+    INFINITE,
+    MODEL,
+    POINTS,
+    PREMIUM,
+    SEV,
+    optional,
+    points_in,
+)
+from pertq_excel.functions.books import is_blank
 from pertq_excel.functions.cells import LONGEST_TEXT, TOO_LARGE, Value, failure, finite
 from pertq_excel.functions.definition import cell_function
 from pertq_excel.functions.ranges import Argument, each
 from pertq_excel.functions.results import Answer, recalled
 
-_BY_CELL = ("contributions", "shortfall_contributions")
+_CONTRIBUTIONS = ("contributions", "shortfall_contributions")
+_BY_CELL = (*_CONTRIBUTIONS, "allocation")
 # Each question, with the reader of what it takes.
 _QUESTIONS: dict[str, Callable[[Any, str], Any] | None] = {
-    **dict.fromkeys(("quantile", "shortfall", *_BY_CELL), cells.level),
+    **dict.fromkeys(("quantile", "shortfall", *_CONTRIBUTIONS), cells.level),
     **dict.fromkeys(("sf", "sf_inclusive", "cdf", "limited_mean", "stop_loss"), cells.number),
     **dict.fromkeys(("mean", "variance", "standard_deviation", "skewness")),
-    "premium": cells.text,
+    **dict.fromkeys(("premium", "distorted_mean", "implied", "allocation"), cells.text),
+    "mean_of": None,
 }
 _SHOWN = ("value", "error", "low", "high", "rounded", "margin", "warning", "method")
 _EVERY_DIGIT = 1e-5  # a relative error up to which a figure is not rounded
@@ -46,7 +60,7 @@ def _one_of(words: Sequence[str]) -> Callable[[Any, str], str]:
     ),
     Argument(
         "at",
-        "The question's level, amount or cover. Blank for a moment.",
+        "The question's level, amount, cover or distortion. Blank for a moment and for mean_of.",
         cells.anything,
         may_be_blank=True,
     ),
@@ -61,10 +75,13 @@ def _one_of(words: Sequence[str]) -> Callable[[Any, str], str]:
     ),
     Argument(
         "part",
-        "For a contribution: the risk cell's name, or its place among the portfolio's cells.",
+        "For a contribution or an allocation: the risk cell's name, or its place among the cells.",
         cells.anything,
         optional=True,
     ),
+    ASSETS,
+    optional(PREMIUM, None, "For implied."),
+    optional(POINTS, None, "For mean_of."),
     example=("shortfall", 0.999, *MODEL, "high"),
 )
 def PERTESTIMATE(
@@ -74,6 +91,9 @@ def PERTESTIMATE(
     freq: list[str],
     show: list[str],
     part: list[Any],
+    assets: list[float | None],
+    premium: list[float | None],
+    points: Array,
 ) -> list[Value]:
     """Any figure of a total, or its error, interval, known digits, warning or method.
 
@@ -89,9 +109,11 @@ def PERTESTIMATE(
     | `warning`, `method` | the warning, or empty text; the method that gave the figure |
 
     `sf` is PERTPROB, and `sf_inclusive` also counts a total equal to the amount. For the largest
-    loss, or net of a cover, give the spec of that total.
+    loss, or net of a cover, give the spec of that total. `distorted_mean` is PERTLOADED, and
+    `implied` takes the family as `at`.
     """
-    rows: list[Any] = each(_row, question, sev, freq, at)
+    pairs = None if is_blank(points) else points_in(points)
+    rows: list[Any] = each(partial(_row, pairs), question, sev, freq, assets, premium, at)
     usable = [row for row in rows if isinstance(row, tuple)]
     answers = dict(zip(usable, recalled("estimate", usable, _answers), strict=True))
 
@@ -103,43 +125,53 @@ def PERTESTIMATE(
     return each(cell, rows, show, part)
 
 
-def _row(question: str, sev: str, freq: str, at: Any) -> Any:
+def _row(
+    points: Any, question: str, sev: str, freq: str, assets: Any, premium: Any, at: Any
+) -> Any:
     read = _QUESTIONS[question]
     if (read is None) != (at is None):
         raise InputError("at is blank; fill it in" if read else f"the {question} takes no at")
-    return question, sev, freq, read and read(at, "at")
+    for name, given, taker in (("points", points, "mean_of"), ("premium", premium, "implied")):
+        if given is None and question == taker:
+            raise InputError(f"{name} is blank; fill it in")
+        if given is not None and question != taker:
+            raise InputError(f"{name} is for {taker}, not for the {question}")
+    return question, sev, freq, assets, premium, read(at, "at") if read else points
 
 
 def _answers(rows: list[tuple[Any, ...]]) -> list[Answer]:
     """The levels or amounts of one question to one model are computed together."""
     groups = defaultdict(list)
-    for question, sev, freq, at in rows:
-        groups[question, sev, freq].append(at)
+    for row in rows:
+        groups[row[:-1]].append(row[-1])
     found = {
         (*group, at): answer
         for group, points in groups.items()
-        for at, answer in zip(points, _estimates(*group, points), strict=True)
+        for at, answer in zip(points, _estimates(group, points), strict=True)
     }
     return [found[row] for row in rows]
 
 
-def _estimates(question: str, sev: str, freq: str, points: list[Any]) -> list[Answer]:
+def _estimates(group: tuple[Any, ...], points: list[Any]) -> list[Answer]:
+    question, sev, freq, assets, premium = group
     cautions: list[str] = []
     doubts: list[str] = []
-    together = len(points) > 1 and question not in (*_BY_CELL, "premium")
+    together = len(points) > 1 and question not in _BY_CELL and isinstance(points[0], float)
     try:
         with warnings_to(cautions.append):
             model = recent_model(sev, freq)
-        if question in _BY_CELL and not isinstance(model, pertq.Portfolio):
-            raise InputError("only a portfolio has contributions; build one with PERTMODEL")
+        if question in _BY_CELL and not cell_names(model):
+            what = "contributions" if question in _CONTRIBUTIONS else "an allocation"
+            raise InputError(f"only a portfolio has {what}; build one with PERTMODEL")
+        ask = partial(model.estimate, of=question, assets=assets, premium=premium)
     except PertqError as error:
         return [Answer(math.nan, problem=str(error))] * len(points)
     try:
         with warnings_to(doubts.append):
             if len(points) == 1:
-                one = model.estimate(points[0], of=question)
+                one = ask(points[0])
                 return [Answer(one.value, one.error, one.method, " | ".join(cautions + doubts))]
-            found = model.estimate(points, of=question) if together else None
+            found = ask(points) if together else None
         if found and not doubts:
             figures = zip(found.value, found.error, found.method, strict=True)
             return [Answer(*figure, " | ".join(cautions)) for figure in figures]
@@ -147,7 +179,7 @@ def _estimates(question: str, sev: str, freq: str, points: list[Any]) -> list[An
         if len(points) == 1:
             return [Answer(math.nan, problem=str(error))]
     # A batch's warning or failure speaks for its first row only.
-    return [_estimates(question, sev, freq, [point])[0] for point in points]
+    return [_estimates(group, [point])[0] for point in points]
 
 
 def _of_part(answer: Answer, row: tuple[Any, ...], part: Any) -> Answer:
@@ -158,8 +190,7 @@ def _of_part(answer: Answer, row: tuple[Any, ...], part: Any) -> Answer:
     figures: list[Any] = [np.ravel(column) for column in answer[:3]]
     if isinstance(part, str):
         with warnings_to(lambda _: None):  # the answer has them
-            book: Any = recent_model(*row[1:3])
-        names = list(map(str, book.cells))
+            names = cell_names(recent_model(*row[1:3]))
         part = names.index(part) + 1 if part in names else part
     if isinstance(part, bool) or part not in range(1, len(figures[0]) + 1):
         given = "blank" if part is None else shown(part)

@@ -1,14 +1,15 @@
 """Cell functions on the total of several risk cells."""
 
-from typing import Any, Literal
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 import pertq
 from pertq.formulas import Array
-from pertq.frontend import recent_model, spec_within, warnings_to
+from pertq.frontend import cell_names, recent_model, spec_within, warnings_to
 from pertq_excel.functions import cells
-from pertq_excel.functions.arguments import ALPHA
+from pertq_excel.functions.arguments import ALPHA, ASSETS, DISTORTION, INFINITE
 from pertq_excel.functions.books import (
     is_blank,
     is_one_total,
@@ -17,7 +18,7 @@ from pertq_excel.functions.books import (
     risk_cells,
     without_blank_lines,
 )
-from pertq_excel.functions.cells import LONGEST_TEXT, Value, finite
+from pertq_excel.functions.cells import LONGEST_TEXT, TOO_LARGE, Value, finite
 from pertq_excel.functions.definition import cell_function
 from pertq_excel.functions.ranges import Argument, Result, each
 
@@ -61,17 +62,30 @@ _PORTFOLIO = ([["lognormal(0, 2)"], ["pareto(1.5, 10)"]], [["poisson(100)"], ["p
         optional=True,
         whole=True,
     ),
+    Argument(
+        "factor",
+        "Multiplies the total: a number, or a severity that is drawn once a year. Blank for none.",
+        cells.anything,
+        optional=True,
+    ),
     example=(*_PORTFOLIO, [[""], ["cover(100, 900)"]], "contagion(0.1)", [["Fraud"], ["Fire"]]),
     spills=False,
 )
 def PERTMODEL(
-    sevs: Array, freqs: Array, covers: Array, dependence: Array, names: Array, pairs: Array
+    sevs: Array,
+    freqs: Array,
+    covers: Array,
+    dependence: Array,
+    names: Array,
+    pairs: Array,
+    factor: Any,
 ) -> Value:
     """The spec of the total of risk cells, each net of its cover, for any other function to ask.
 
     Give it as `sev`, and leave `freq` out: `=PERTQ(0.999, H1)`. Single cells give that one model,
     and ranges a portfolio. Empty rows are passed over. With `names`, a labelled matrix goes by
     them, and otherwise by the order of the rows. `pairs` always go by name, so rows may move.
+    A `factor` gives a share, another currency or uncertain inflation: `=PERTMODEL(H1,,,,,,25%)`.
     """
     rows = risk_cells(sevs, freqs, covers)
     places = max(sevs.size, freqs.size, covers.size)
@@ -79,10 +93,14 @@ def PERTMODEL(
         raise pertq.InputError(f"there are {places} rows but {names.size} names; make them alike")
     with warnings_to(lambda _: None):  # they come with the answers
         if places == 1 and is_one_total(sevs, freqs, dependence, names, pairs):
-            return spec_within(recent_model(*rows[1]), LONGEST_TEXT)
-        named = {place: name for place, name in enumerate(names.flat, 1) if name}
-        book = portfolio(rows, places, dependence, named, pairs, "cell {}")
-    return spec_within(book, LONGEST_TEXT)
+            total = recent_model(*rows[1])
+        else:
+            named = {place: name for place, name in enumerate(names.flat, 1) if name}
+            total = portfolio(rows, places, dependence, named, pairs, "cell {}")
+        if factor is not None:
+            read = cells.text if isinstance(factor, str) else cells.number
+            total = total.scaled(read(factor, "factor"))
+    return spec_within(total, LONGEST_TEXT)
 
 
 @cell_function(ALPHA, _SEVS, _FREQS, _DEPENDENCE, example=(0.999, *_PORTFOLIO))
@@ -105,7 +123,7 @@ def PERTALLOC(alpha: float, sevs: Array, freqs: Array, dependence: Array) -> Res
     These are the Euler contributions: each cell's mean loss in the years when the total equals
     its quantile. They add up to PERTTOTAL. The spec of one portfolio gives a column of its cells.
     """
-    return _allocation(alpha, sevs, freqs, dependence, "quantile")
+    return _allocation(lambda book: book.contributions(alpha), sevs, freqs, dependence)
 
 
 @cell_function(ALPHA, _SEVS, _FREQS, _DEPENDENCE, example=(0.999, *_PORTFOLIO), spills=False)
@@ -114,13 +132,36 @@ def PERTALLOCES(alpha: float, sevs: Array, freqs: Array, dependence: Array) -> R
 
     Each is the cell's mean loss in the worst 1 - alpha of years. Their SUM is the shortfall.
     """
-    return _allocation(alpha, sevs, freqs, dependence, "shortfall")
+    return _allocation(lambda book: book.contributions(alpha, "shortfall"), sevs, freqs, dependence)
+
+
+@cell_function(
+    DISTORTION, _SEVS, _FREQS, _DEPENDENCE, ASSETS, example=("dual(2)", *_PORTFOLIO), spills=False
+)
+def PERTALLOCLOADED(
+    distortion: str, sevs: Array, freqs: Array, dependence: Array, assets: float | None
+) -> Result:
+    """The part of the total's price under a distortion that each risk cell carries.
+
+    This is the natural allocation. Their SUM is PERTLOADED of the total, and the cells share a
+    shortage of assets in proportion. The spec of one portfolio gives a column of its cells.
+    """
+    return _allocation(
+        lambda book: book.allocation(distortion, assets),
+        sevs,
+        freqs,
+        dependence,
+        INFINITE["allocation"],
+    )
 
 
 @cell_function(ALPHA, _SEVS, _FREQS, example=(0.999, *_PORTFOLIO), spills=False)
 def PERTBOUNDS(alpha: float, sevs: Array, freqs: Array) -> Result:
     """The best PERTTOTAL under any dependence and, below it, the worst; to about 3 digits."""
-    return [[finite(bound)] for bound in _book(sevs, freqs, np.array(None)).bounds(alpha)]
+    book = _book(sevs, freqs, np.array(None))
+    if not isinstance(book, pertq.Portfolio):
+        raise pertq.InputError("only a portfolio has bounds; scale or cover each of its cells")
+    return [[finite(bound)] for bound in book.bounds(alpha)]
 
 
 @cell_function(
@@ -166,18 +207,18 @@ def PERTNEAREST(matrix: Array) -> Result:
 
 
 def _allocation(
-    alpha: float,
+    ask: Callable[[Any], dict[str, float]],
     sevs: Array,
     freqs: Array,
     dependence: Array,
-    measure: Literal["quantile", "shortfall"],
+    if_infinite: str = TOO_LARGE,
 ) -> Result:
-    shares = _book(sevs, freqs, dependence).contributions(alpha, measure)
+    shares = ask(_book(sevs, freqs, dependence))
     if is_one_total(sevs, freqs, dependence) and freqs.item() is None:
-        return [[finite(share)] for share in shares.values()]
+        return [[finite(share, if_infinite)] for share in shares.values()]
     results = np.full(sevs.shape if sevs.size >= freqs.size else freqs.shape, "", object)
     for place, share in shares.items():
-        results.flat[int(place) - 1] = finite(share)
+        results.flat[int(place) - 1] = finite(share, if_infinite)
     allocation: Result = results.tolist()
     return allocation
 
@@ -190,6 +231,7 @@ def _total(sevs: Array, freqs: Array, dependence: Array) -> Any:
     return portfolio(rows, max(sevs.size, freqs.size), dependence)
 
 
-def _book(sevs: Array, freqs: Array, dependence: Array) -> pertq.Portfolio:
+def _book(sevs: Array, freqs: Array, dependence: Array) -> Any:
+    """A total that has cells."""
     total = _total(sevs, freqs, dependence)
-    return total if isinstance(total, pertq.Portfolio) else pertq.Portfolio({"1": total})
+    return total if cell_names(total) else pertq.Portfolio({"1": total})
