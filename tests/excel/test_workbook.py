@@ -227,3 +227,18 @@ def test_a_cover(book):
     assert [mean, premium] == near([float(row["ceded_mean"]), float(row["premium"])], 1e-6)
     assert (rate, net) == (near(premium / 16e6), near(float(row["net_quantile"]), 1e-3))
     assert book.values("Cover!B26:E26") == [near([100, 0.01, gross, net], 1e-3)]
+
+
+def test_a_cover_with_a_risk_load(book):
+    book.fill("Cover!C6:C7", [["exponential(1m)"], ["fixed(1)"]])
+    book.type("Cover!I15", "hazard(0.5)")
+    mean, price = 1e6 * (np.exp(-1) - np.exp(-5)), 2e6 * (np.exp(-0.5) - np.exp(-2.5))
+    due = [price / (1 + mean / 4e6), price - mean, mean / price]
+    assert column(book, "Cover!I16:I18") == near(due, 1e-5)
+    book.type("Cover!I15", "hazard(-1)")
+    assert "p must be" in book.value("Cover!B3")
+    assert column(book, "Cover!I16:I18") == [book.value("Cover!B3")] * 3
+    assert book.value("Cover!I5") == near(mean, 1e-6)
+    book.type("Cover!I15", "")
+    assert [*column(book, "Cover!I16:I18"), book.value("Cover!B3")] == [""] * 4
+    assert book.failures() == []

@@ -1,5 +1,7 @@
 """An insurance or reinsurance layer: its price, and the risk gross and net of it."""
 
+from collections.abc import Sequence
+
 from pertq_excel.workbook.charts import OTHER_CURVE, Line, Place, amount_axis, chance_axis, scatter
 from pertq_excel.workbook.estimates import BLANK, estimate, show_warning, warning_on
 from pertq_excel.workbook.messages import abridge, failure_in, level_problem, show_first
@@ -16,6 +18,7 @@ from pertq_excel.workbook.page import (
     SPEC,
     WHOLE,
     Page,
+    Style,
     Term,
     cells_of,
     level_input,
@@ -43,6 +46,8 @@ _PRICES = (
     ("VaR, gross", WHOLE),
     ("VaR, net", WHOLE | BOLD),
 )
+_LOADED = (("Loaded premium", WHOLE | BOLD), ("Margin", WHOLE), ("Loss ratio", CHANCE))
+_DISTORTIONS = ["wang(0.25)", "hazard(0.8)", "dual(1.5)", "tvar(0.3)", "capital(0.02)"]
 _RETURN_PERIODS = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
 _TABLE_ROW = 20
 
@@ -59,9 +64,10 @@ def write(page: Page, work: Workings) -> None:
     page.put("C8", "For the sheet Model's risk, type =SeveritySpec and =FrequencySpec.", NOTE)
     cover = _terms(page)
     prices, warning = _prices(page, work, risk, cover)
-    gross, net = _gross_and_net(page, work, risk, cover, warning)
-    abridge(page, "C16", prices.text, gross.text, net.text)
-    causes = map(failure_in, (prices, gross, net))
+    loaded, loaded_warning = _loaded(page, work, risk, cover)
+    gross, net = _gross_and_net(page, work, risk, cover, warning, loaded_warning)
+    abridge(page, "C16", prices.text, loaded.text, gross.text, net.text)
+    causes = map(failure_in, (prices, gross, net, loaded))
     show_first(page, "J", failure_in(cover), level_problem(risk.level), *causes)
 
 
@@ -84,23 +90,44 @@ def _prices(page: Page, work: Workings, risk: Risk, cover: Term) -> tuple[Term, 
     page.section("H4", "Results")
     work.section(f"{page.name}: price")
     table = page.call("PERTPRICE", *risk, cover, quoted("TRUE"))
-    *figures, warning = cells_of(
-        # A failure has no second column.
-        work.spill(
-            "figure",
-            Term(
-                f"IFERROR(INDEX({table.text},0,2),{table.text})", [row[1:] for row in table.value]
-            ),
-        )
-    )
-    for row, ((label, style), figure) in enumerate(zip(_PRICES, figures, strict=True), 5):
-        shown = f'IF({figure.text}="",{figures[0].text},{figure.text})'  # Excel spills no failure
+    *figures, warning = cells_of(work.spill("figure", _figures_of(table)))
+    return _show(page, 5, _PRICES, figures, figures[0]), warning
+
+
+def _loaded(page: Page, work: Workings, risk: Risk, cover: Term) -> tuple[Term, Term]:
+    """The figures, and their warning. A call of its own, so a bad distortion spoils no others."""
+    page.section("H14", "With a risk load")
+    given = page.labelled("H15", "Distortion", "I15", _DISTORTIONS[0], INPUT | RIGHT)
+    page.offer("I15", _DISTORTIONS)
+    distortion = page.named("CoverDistortion", given)
+    notes = ["blank for none", "paid up front", "all premiums, less the expected loss"]
+    page.put_column("J15", [*notes, "the expected loss over all premiums"], NOTE | {"indent": 1})
+    table = page.call("PERTPRICE", *risk, cover, quoted("TRUE"), distortion)
+    # Without a distortion the table is shorter than this range.
+    column = f'IF(TRIM({distortion.text})="","",{_figures_of(table).text})'
+    first, *others = cells_of(work.spill("loaded figure", Term(column, _figures_of(table).value)))
+    *figures, warning = others[len(_PRICES) - 1 :]
+    return _show(page, 16, _LOADED, figures, first), warning
+
+
+def _figures_of(table: Term) -> Term:
+    """A failure has no second column."""
+    column = f"IFERROR(INDEX({table.text},0,2),{table.text})"
+    return Term(column, [row[1:] for row in table.value])
+
+
+def _show(
+    page: Page, top: int, lines: Sequence[tuple[str, Style]], figures: list[Term], first: Term
+) -> Term:
+    """Excel spills no failure, so an empty figure shows the `first` cell of its column."""
+    for row, ((label, style), figure) in enumerate(zip(lines, figures, strict=True), top):
+        shown = f'IF({figure.text}="",{first.text},{figure.text})'
         page.labelled(f"H{row}", label, f"I{row}", Term(shown, figure.value), RESULT | style)
-    return Term(f"I5:I{4 + len(_PRICES)}", None), warning
+    return Term(f"I{top}:I{top + len(lines) - 1}", None)
 
 
 def _gross_and_net(
-    page: Page, work: Workings, risk: Risk, cover: Term, warning: Term
+    page: Page, work: Workings, risk: Risk, cover: Term, *warnings: Term
 ) -> tuple[Term, Term]:
     page.section(f"B{_TABLE_ROW - 1}", "How often a total is exceeded")
     headings = ["Once in (years)", "Chance a year", "VaR, gross", "VaR, net"]
@@ -117,11 +144,11 @@ def _gross_and_net(
         for letter, model in zip("DE", models, strict=True)
     )
     said = [warning_on(work, page, "quantile", levels, *model) for model in models]
-    show_warning(page, work, "J5:J12", warning, *said)
+    show_warning(page, work, "J5:J12", *warnings, *said)
     scatter(
         page,
         work,
-        Place("H14", 590, 310),
+        Place("H20", 590, 310),
         "Exceedance curves",
         amount_axis("Total loss"),
         chance_axis("Chance a year"),

@@ -30,7 +30,7 @@ _SHEETS = {
     "Series": "How the orders of the series approach the VaR of the sheet Model.",
     "Fitting": "From a list of losses to a model, with its warnings and the families ranked.",
     "Scenarios": "From statements such as 1m once in 10 years to a model.",
-    "Cover": "An insurance or reinsurance layer: its price, and VaR gross and net.",
+    "Cover": "An insurance or reinsurance layer: its pure and loaded price, VaR gross and net.",
     "Workings": "What the charts and lists are made from.",
 }
 
