@@ -201,6 +201,11 @@ def test_a_cell_without_losses_adds_nothing():
 def test_a_likelier_loss_costs_no_less():
     g = pertq.distortion(EXAMPLE)
     assert 0 <= g(0.01) <= g(0.5) <= 1
+
+
+def test_a_loss_of_100_with_a_chance_of_a_quarter_costs_100_g():
+    price = pertq.Compound("constant(100)", "binomial(1, 0.25)").distorted_mean(EXAMPLE)
+    assert price == pytest.approx(100 * pertq.distortion(EXAMPLE)(0.25), rel=1e-5)
 """,
 }
 
