@@ -122,6 +122,14 @@ def _show(run: TableRun) -> None:
             row[error] = f"{row[error]:.0e}" if row[error] != "" else ""
         row[run.level_column] = str(row[run.level_column])  # with all of its nines
         row[problem] = "see below" if row[problem] else ""
-    terminal.show_table(run.header, rows)
+    split = run.price_column
+    terminal.show_table(run.header[:split], [row[:split] for row in rows])
+    # Beside the other columns the prices would not fit, so they get a table of their own.
+    if priced := [row for row in rows if any(cell != "" for cell in row[split:])]:
+        click.echo()
+        label = run.label_column
+        terminal.show_table(
+            [run.header[label], *run.header[split:]], [[row[label], *row[split:]] for row in priced]
+        )
     for name, cause in problems:
         click.echo(terminal.printable(f"{name}, {cause}"))

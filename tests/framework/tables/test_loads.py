@@ -127,3 +127,15 @@ def test_bad_options_leave_the_output_alone(options, cause, tmp_path, capsys):
     assert main(["run", written(tmp_path / "t.csv", ROWS), "-o", str(output), *options]) == 2
     assert cause in capsys.readouterr().err
     assert output.read_text() == "kept"
+
+
+def test_a_terminal_shows_the_prices_apart(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setenv("TERM", "dumb")
+    table = written(tmp_path / "t.csv", ROWS)
+    assert main(["run", table, "--total", "--distortion", "dual(2)"]) == 0
+    label, mean, price, _, allocation = capsys.readouterr().out.splitlines()[-1].split()
+    assert (label, [*map(float, (mean, price, allocation))]) == (
+        "Total",
+        approx([20, TOTAL, TOTAL]),
+    )
