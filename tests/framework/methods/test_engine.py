@@ -221,3 +221,18 @@ def test_a_joint_stop_loss_counts_the_steps_that_its_lattice_blurs():
 def test_steps_are_measured_against_the_spread_and_not_the_total():
     found = Compound("constant(3)", "poisson(1e10)").estimate(3e10, of="cdf")
     assert abs(found.value - stats.poisson.cdf(1e10, 1e10)) <= found.error
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_answer_does_not_depend_on_other_covers_of_its_model(seed):
+    """Covers that differ in one term share much of their work, as on a sheet that is edited."""
+    random = np.random.default_rng(seed)
+    spec = (
+        f"compound({['pareto(1.5, 1)', 'discrete([3, 12, 40], [9, 2, 1])'][seed % 2]}, poisson(8))"
+    )
+    shared, terms = pertq.total(spec), {"attachment": 10, "limit": 40, "annual_limit": 80}
+    for name in random.permutation(2 * list(terms)):
+        terms[name] *= random.choice([0.5, 1.5])
+        cover, side = pertq.Cover(**terms), random.choice(["net", "net", "ceded"])
+        for ask in (lambda z: z.quantile(0.995), lambda z: z.distorted_mean("dual(2)", 100)):
+            assert ask(getattr(shared, side)(cover)) == ask(getattr(pertq.total(spec), side)(cover))

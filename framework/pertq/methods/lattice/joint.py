@@ -206,7 +206,8 @@ class JointLattice:
         smooth, unit = memory.recall(("axes", top, grid.money), lambda: self._axes(top, grid))
         axis = smooth or Axis.over(0.0, top, grid.money, 2)
         points = memory.recall(
-            ("points", top, grid.money, *finest),
+            # Other covers on the same model may leave the same V.
+            ("points", self._kept, self._layer, top, grid.money, *finest),
             lambda: _points(gross, self._kept, self._layer, axis, finest),
         )
         with_edge = not grid.level and any(bound.astray for bound in finest)
