@@ -58,7 +58,9 @@ def implied(
     if not abs(found.value - premium) <= 3 * slack + 1e-6 * premium:
         ends = sorted(map(amount, (1 / _REACH, _REACH)))
         if not ends[0] < premium < ends[1]:
-            low, high = ("infinity" if end == HUGE else amount_text(end) for end in ends)
+            low, high = (
+                "infinity" if end == HUGE else amount_text(float(f"{end:.6g}")) for end in ends
+            )
             raise InputError(
                 f"premium: no {family.free} of {family.plugin.family.name} gives "
                 f"{amount_text(premium)}; its prices for this total run from {low} to {high}"

@@ -210,8 +210,8 @@ class Total(read.HasCurve):
     def largest(self) -> "Total":
         """The year's largest loss."""
         raise InputError(
-            "largest: this total has no single losses to tell apart: it holds a copula or a "
-            "largest loss, or is a batch under annual terms"
+            "largest: this total has no single losses to tell apart: it holds a copula, a "
+            "largest loss or a random factor, or is a batch under annual terms"
         )
 
     def is_simulated(self) -> bool:

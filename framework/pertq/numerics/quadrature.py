@@ -103,3 +103,17 @@ def sum_by_row(values: Array, rows: Array, count: int) -> Array:
     if values.ndim == 1:
         return np.bincount(rows, values, count)
     return np.array([np.bincount(rows, line, count) for line in values])
+
+
+def gauss_rule(points: Floats, masses: Floats, count: int) -> tuple[Floats, Floats]:
+    """At most `count` nodes with weights, which have the first 2 count - 1 moments of these."""
+    basis = [np.sqrt(masses / masses.sum())]
+    for _ in range(count - 1):  # Lanczos
+        known, ahead = np.array(basis), points * basis[-1]
+        for _ in range(2):
+            ahead -= known.T @ (known @ ahead)
+        if not (size := np.linalg.norm(ahead)) > 1e-9 * abs(points).max():
+            break
+        basis.append(ahead / size)
+    nodes, vectors = np.linalg.eigh((np.array(basis) * points) @ np.transpose(basis))
+    return nodes, masses.sum() * vectors[0] ** 2

@@ -19,6 +19,7 @@ from pertq.numerics.arrays import TINY, Array, Floats, Indices
 
 # The far tail may take over at these multiples of the least tail that the curves show.
 _HANDOVERS = 10.0 ** np.arange(5, -1, -1)
+_GRIDS = 4  # an area smooths what the finest grids are for
 _NAME = "price"
 
 
@@ -34,7 +35,7 @@ class Survey(NamedTuple):
 
     @classmethod
     def of(cls, total: HasCurve, end: float) -> "Survey":
-        grids, depth = read.with_windows(total, FOR_RARE_TAIL), total.tolerance**2 / 10
+        grids, depth = read.with_windows(total, FOR_RARE_TAIL)[:_GRIDS], total.tolerance**2 / 10
         found = list(spans(total, end, grids[0], depth))
         curve = total.curve(found[0].top, grids[0])
         first = float(curve.at(np.float64(found[0].low)))

@@ -11,15 +11,22 @@ from pertq.methods.distorted.weights import IDENTITY
 from pertq.methods.lattice import read
 from pertq.methods.lattice.axis import Grid
 from pertq.methods.lattice.curve import Curve
+from pertq.methods.lattice.refine import FINE
 from pertq.methods.lattice.spans import spans, usual
 from pertq.methods.lattice.sums import SumLattice
 from pertq.methods.outcome import Outcome, combined, times
 from pertq.methods.total import Total
 from pertq.methods.totals.largest import LargestLoss
-from pertq.numerics.arrays import EPS, TINY, Array, Floats
+from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats
+from pertq.numerics.quadrature import gauss_rule
 
 _SLIGHT = 1e-8  # of the usual product, or of a curve's top: smaller products count as that much
 _RARE = 1e-15  # a chance: a factor's rarer low values count as its lowest
+_MULTIPLES = np.array(
+    [1e100, 1e30, 1e10, 1e3, 10]
+)  # of a usual value, where two tails are compared
+_NODES = 12
+_FIRST_POINTS = FINE[0].points
 _PROBES = 2.0 ** -np.arange(0, 50, 2)  # the chances at which a factor is tried, for the fences
 
 
@@ -32,7 +39,8 @@ class _Logarithm(read.HasCurve):
     def curve(self, top: float, grid: Grid) -> Curve:
         total, least = self._total, self._least
         end = least * np.exp(min(top, 690 - np.log(least)))
-        curve = _whole_curve(total, end, grid)
+        # Each of the total's own curves spans only a few of the logarithm's many units.
+        curve = _whole_curve(total, end, grid._replace(points=max(grid.points // 4, _FIRST_POINTS)))
         any_loss = curve.at(np.float64(0))
         even = least * np.exp(np.linspace(0, top, grid.points >> grid.level))
         curve = curve.with_nodes(np.append(least, even[(even > least) & (even < curve.x[-1])]))
@@ -50,7 +58,22 @@ def _whole_curve(total: Total, end: float, grid: Grid) -> Curve:
         list(spans(total, min(end, total.ceiling()), finest, 0.0)) if end > total.floor() else []
     )
     tops = [span.top for span in found] or [total.reach(total.floor(), finest)]
-    return read.continued(total, tops, grid)
+    curve = read.continued(total, tops, grid)
+    # The noise of a short curve must not hide the far tail, so it stays where it belongs.
+    noises = np.array([total.curve(top, grid).noise for top in tops])
+    own = (noises - noises.min())[np.searchsorted(tops[:-1], curve.x)]
+    return curve._replace(bias=curve.bias + own, slip=curve.slip + own, noise=noises.min())
+
+
+def _few_values(total: Total) -> tuple[Floats, Floats]:
+    """With their chances. They stand for the years above 0, in the mean of a smooth function."""
+    values, chances, rest = _whole_curve(total, np.inf, total.grids()[0]).atoms()
+    losses, masses = rest.as_points(np.zeros(1))
+    losses, masses = np.append(values, losses), np.append(chances, masses)
+    if not (used := (losses > 0) & (masses > 0)).any():
+        return np.ones(1), np.zeros(1)
+    logs, weights = gauss_rule(np.log(losses[used]), masses[used], _NODES)
+    return np.exp(logs), weights
 
 
 class Product(Total):
@@ -73,7 +96,8 @@ class Product(Total):
         return type(self)(self.inner.largest(), self.factor)
 
     def grids(self) -> Sequence[Grid]:
-        return self.inner.grids()
+        """But for the finest, since one curve takes many of the inner total's."""
+        return self.inner.grids()[:-1]
 
     def ceiling(self) -> float:
         return float(times(self.inner.ceiling(), self.factor.ceiling()))
@@ -95,11 +119,18 @@ class Product(Total):
         return (inner + chances).min(axis=-1).clip(max=1) if upper else (inner * chances).max(-1)
 
     def far_tail(self, x: Array) -> Array:
-        """By the heavier of the two tails, up to a constant."""
-        inner, factor = self.inner, self.factor
-        chances = self.memory.recall("any loss", self._any_loss)
-        by_total = chances[1] * inner.far_tail(x / usual(factor))
-        return np.maximum(by_total, chances[0] * factor.far_tail(x / usual(inner)))
+        """The heavier of the two tails, averaged over the other's values (Breiman)."""
+
+        def heaviness(total: Total) -> list[float]:
+            return list(total.far_tail((usual(total) * _MULTIPLES).clip(max=HUGE)))
+
+        def rule() -> tuple[bool, Floats, Floats]:
+            by_factor = heaviness(self.factor) > heaviness(self.inner)
+            return by_factor, *_few_values(self.inner if by_factor else self.factor)
+
+        by_factor, values, chances = self.memory.recall("rule", rule)
+        heavy = self.factor if by_factor else self.inner
+        return heavy.far_tail(np.divide.outer(x, values).clip(TINY, HUGE)) @ chances
 
     def _any_loss(self) -> Floats:
         return np.array(
