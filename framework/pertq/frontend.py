@@ -13,10 +13,10 @@ from pertq.distributions.family import Family
 from pertq.distributions.list_text import saved_list, whole_list
 from pertq.distributions.plugin import Kind
 from pertq.distributions.registry import find_plugin, registry, when_changed
-from pertq.loading import cell_names
 from pertq.model import Model
 from pertq.numerics.arrays import Array
 from pertq.periods import gross_and_net
+from pertq.sharing import cell_names
 from pertq.structure import written
 from pertq.support import stored_specs
 from pertq.support.arguments import MAX_ORDER, read_level, read_number, read_order, shown, tidy

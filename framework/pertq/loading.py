@@ -1,6 +1,6 @@
-"""The questions of pricing: a mean with a risk load, its allocation, and the mean of a function."""
+"""The questions of pricing: a mean with a risk load, and the mean of a function."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from math import inf
 from typing import Any
@@ -16,7 +16,7 @@ from pertq.methods.blocks import each_row
 from pertq.methods.distorted.weights import Weights
 from pertq.methods.outcome import Outcome
 from pertq.methods.total import Total
-from pertq.numerics.arrays import Array, Floats, every, plain, quietly
+from pertq.numerics.arrays import Array, Floats, every, quietly
 from pertq.support.arguments import as_floats, first_bad, index_text, number_text, shown
 
 MAX_POINTS = 1000
@@ -59,24 +59,6 @@ class Loading(Measures):
         """
         return self._implied(family, premium, assets)[0]
 
-    def allocation(self, distortion: Distortion | str, assets: Any = inf) -> dict[str, Array]:
-        """Each cell's part of `distorted_mean`, by name: its natural allocation.
-
-        That is the mean of Zi min(1, assets / Z) under the distorted law of the total Z. The totals
-        that have `contributions` have it.
-
-        Args:
-            distortion: A `Distortion` or its spec.
-            assets: The most that can be paid. The cells share a shortage in proportion.
-
-        Examples:
-            >>> cells = {"a": ("gamma(1, 10)", "fixed(1)"), "b": ("gamma(3, 10)", "fixed(1)")}
-            >>> book = pertq.Portfolio(cells)
-            >>> round(book.allocation("dual(2)")["b"] / book.distorted_mean("dual(2)"), 4)
-            0.75
-        """
-        return self._by_name(*self._allocation(weights_of(distortion), check_assets(assets)))
-
     def mean_of(self, points: Any) -> Array:
         """E[h(Z)], where h is straight between the points and flat outside them.
 
@@ -89,17 +71,6 @@ class Loading(Measures):
             25.0
         """
         return shaped(*self._mean_of(points))
-
-    def _cell_names(self) -> Sequence[str | None]:
-        """For each of the cells that its total simulates apart, the part that it belongs to."""
-        return [None]
-
-    def _by_name(self, found: Outcome, shape: tuple[int, ...]) -> dict[str, Array]:
-        names: dict[Any, None] = dict.fromkeys(self._cell_names())
-        return dict(zip(names, map(plain, found.value.reshape(shape)), strict=True))
-
-    def _allocation(self, weights: Weights, assets: Array) -> Answer:
-        raise NotImplementedError
 
     def _distorted_mean(self, distortion: Any, assets: Any) -> Answer:
         return self._answer(each_price(distortion), "assets", check_assets(assets))
@@ -129,12 +100,6 @@ class Loading(Measures):
 
         x, y = _points(points)
         return self._answer(lambda total, like: prices.mean_of(total, like, x, y), "", None)
-
-
-def cell_names(model: Loading) -> list[str]:
-    """The cells to which contributions and an allocation go, in their order; none for one cell."""
-    names = model._cell_names()
-    return [] if None in names else list(map(str, dict.fromkeys(names)))
 
 
 def each_price(distortion: Any) -> Callable[[Total, Array], Outcome]:

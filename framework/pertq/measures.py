@@ -41,7 +41,7 @@ _QUESTIONS: dict[str, tuple[Callable[[Total, Array], Outcome], str]] = {
 
 
 class Measures:
-    """The base of `Model`, which adds quantiles, covers and plots."""
+    """The first base of `Model`, which adds prices, contributions, quantiles, covers and plots."""
 
     __slots__ = ("_total",)
     _total: Total

@@ -1,10 +1,10 @@
 """The questions that can be put to a total loss, whether of one cell or of a portfolio."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Literal, Self, Unpack, cast, overload
+from typing import TYPE_CHECKING, Any, Self, Unpack, cast, overload
 
 import numpy as np
 
@@ -13,20 +13,20 @@ from pertq.cover import Cover, as_cover, as_tower, in_units, terms_of
 from pertq.distributions.list_text import whole_list
 from pertq.distributions.severity import Severity
 from pertq.errors import AccuracyError, InputError
-from pertq.loading import Answer, Loading, check_assets, weights_of
+from pertq.loading import Answer, check_assets, weights_of
 from pertq.measures import shaped
 from pertq.methods import catalogue, trace
 from pertq.methods.blocks import in_blocks, map_blocks
 from pertq.methods.catalogue import Options
 from pertq.methods.classical import truncation
-from pertq.methods.distorted.weights import Weights
-from pertq.methods.outcome import Outcome, exact, gather
+from pertq.methods.outcome import Outcome, gather
 from pertq.methods.total import Total
 from pertq.numerics.arrays import Array, plain, quietly
 from pertq.periods import ReturnPeriods, return_periods
 from pertq.pricing import Pricing, pricing_of
 from pertq.results import Estimate as Estimate
 from pertq.results import Series as Series
+from pertq.sharing import Sharing
 from pertq.structure import INNER, Structure, depth_above, written
 from pertq.support.arguments import check_levels, common_shape, read_order, shown
 from pertq.support.doubts import warn, warnings_to
@@ -35,7 +35,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from pertq.inspection.sensitivities import Sensitivities
-    from pertq.methods.totals.years import YearTable
     from pertq.portfolio import Portfolio
     from pertq.years import Years
 
@@ -43,7 +42,7 @@ CONTRIBUTIONS = {"contributions": False, "shortfall_contributions": True}  # whe
 _LOADED = ("distorted_mean", "implied", "allocation")
 
 
-class Model(Loading):
+class Model(Sharing):
     """A total loss Z. Levels and parameters broadcast as in NumPy; scalars in, a float out."""
 
     __slots__ = ()
@@ -390,68 +389,6 @@ class Model(Loading):
         """
         table: Years = import_module("pertq.years").simulated(self, years, seed, progress)
         return table
-
-    def contributions(
-        self, alpha: Any, measure: Literal["quantile", "shortfall"] = "quantile"
-    ) -> dict[str, Array]:
-        """Each cell's Euler contribution, by name. They add up to the measure.
-
-        A portfolio has them, also under per-loss terms. So has a `Years` with cells, under any.
-
-        Args:
-            alpha: The level.
-            measure: "quantile" for E[Zi | Z = quantile], or "shortfall" for the mean of Zi over
-                the worst 1 - alpha of periods.
-
-        Examples:
-            >>> cells = {"a": ("gamma(1, 10)", "fixed(1)"), "b": ("gamma(3, 10)", "fixed(1)")}
-            >>> book = pertq.Portfolio(cells)
-            >>> round(book.contributions(0.99, "shortfall")["b"] / book.shortfall(0.99), 4)
-            0.75
-        """
-        if not isinstance(measure, str) or measure not in ("quantile", "shortfall"):
-            raise InputError(f"measure must be 'quantile' or 'shortfall', not {shown(measure)}")
-        return self._by_name(*self._contributions(alpha, measure == "shortfall"))
-
-    def _contributions(self, alpha: Any, in_tail: bool) -> Answer:
-        if not isinstance(table := self._with_cells_apart("contributions"), Total):
-            return table._contributions(alpha, in_tail)
-        levels = check_levels(alpha)
-        self._report(table.quantile(levels.ravel() if levels.ndim else levels), levels.shape)
-        return self._of_table(quietly(partial(table.by_cell, in_tail=in_tail)), levels)
-
-    def _allocation(self, weights: Weights, assets: Array) -> Answer:
-        if not isinstance(table := self._with_cells_apart("allocation"), Total):
-            return table._allocation(weights, assets)
-        return self._of_table(quietly(partial(table.allocated, weights.with_jump)), assets)
-
-    def _of_table(self, by_cell: Callable[[float], Array], arguments: Array) -> Answer:
-        labels = self._cell_names()
-        parts = np.reshape([by_cell(own) for own in arguments.flat], (-1, len(labels))).T
-        parts = parts if len(set(labels)) > 1 else parts.sum(axis=0, keepdims=True)
-        return exact(parts.ravel(), "exact"), (len(parts), *arguments.shape)
-
-    @quietly
-    def _with_cells_apart(self, question: str) -> "YearTable | Portfolio":
-        from pertq.methods.totals.years import YearTable
-
-        if None in self._cell_names():
-            raise InputError(
-                f"{question}: this total has no cells; make a Portfolio, or give Years a cell="
-            )
-        if isinstance(self._total, YearTable):
-            return self._total
-        if book := self._as_portfolio():
-            return book
-        raise InputError(
-            f"{question}: annual terms, a largest loss and a random factor act on all cells "
-            "together, so no exact method shares them out. Cover each cell; or, under annual "
-            "terms, ask model.simulate(years), which takes the losses in their order"
-        )
-
-    def _as_portfolio(self) -> "Portfolio | None":
-        """The same total as a portfolio of its cells, if it is one."""
-        return None
 
     @quietly
     def ceded(self, cover: Cover | str | Sequence[Cover | str]) -> "Model":

@@ -16,9 +16,9 @@ from pertq.cli.quantile import for_json, model_from
 from pertq.cli.terminal import printable
 from pertq.distributions.partial_distortion import partial_distortion
 from pertq.errors import InputError
-from pertq.loading import cell_names
 from pertq.model import Model, total_of
 from pertq.results import Estimate
+from pertq.sharing import cell_names
 from pertq.support.arguments import amount_text, read_number, shown
 
 

@@ -28,6 +28,7 @@ _MOST_MISFITS = 40  # values that miss a unit, before that search ends
 _GAP_DIGITS = 1e-8  # a gap between two atoms has fewer digits than they have
 _ON_UNIT = 12  # values that a lattice of atoms may have, for each point of the ordinary one
 _ALL_ON_UNIT, _ALL_BY_SUMS = 1e6, 3e5  # the same and the sums, at once, if all losses are atoms
+_MOST_NUMBERS = 2e7  # sums times rows of their table, which has one for each cell
 _FEW_SIZES = 32  # more sizes of loss than this have too many sums
 _UNDER_CONTAGION = 10  # times as long, for a value of the generating function
 _SELDOM = 20  # with more losses than this, the years with one or two do not count
@@ -240,6 +241,7 @@ def _by_sums(
 ) -> Listing | None:
     """With fewer losses in each row than the first of these `cuts` that the budget allows."""
     sizes, rate = np.count_nonzero(kept), losses.rates[kept].sum()
+    budget = min(budget, _MOST_NUMBERS / (1 + apart * len(losses.positive)))
     hopeless = sizes > budget or (cuts[0] is None and max(sizes**2 / 8, rate * _CALL / 30) > budget)
     if hopeless or not losses.counts.independent or (cuts[0] and rate > _SELDOM):
         return None

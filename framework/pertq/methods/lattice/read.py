@@ -24,6 +24,7 @@ _MOST_SEARCHES = 200  # for a window; each moves it by a factor of 3 or more
 _RARE_TAIL, _RARE_START, _RARE_EXCESS = 2e-5, 1e-3, 1e-4  # chances that need the longest transform
 _ATOM_ERROR = 32 * EPS  # relative; an atom is given to 15 digits
 _CLEAR_JUMP = 1e-9  # a chance: within rounding of one amount, a density has less
+_MOST_PARTS = 2**23  # points times cells: a few seconds
 STAGE = 8  # the ratio of two tops, where one integral takes several curves
 
 Allowed = Callable[[Array], Array]  # values -> the errors that they may have
@@ -336,6 +337,7 @@ def shares(
 
     rare = alpha is not None and 1 - alpha < _RARE_EXCESS
     grids = with_windows(total, FOR_RARE_TAIL * bool(rare))
+    grids = [grid for i, grid in enumerate(grids) if i < 3 or grid.points * count <= _MOST_PARTS]
     on_atom = bool(found.error <= 2 * _ATOM_ERROR * x)
     if not on_atom and found.method == "fft":  # near a jump's end, an atom has an error too
         curve = total.curve(total.reach(x, grids[0]), grids[0])
