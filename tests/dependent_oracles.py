@@ -9,6 +9,7 @@ from scipy import fft, optimize, special, stats
 
 import pertq
 from oracles import tanhsinh
+from random_models import ALL_FAMILIES
 
 
 def specs(cells):
@@ -27,7 +28,9 @@ def random_pair(seed):
     cells = [(rng.choice([1, 0.4, 0.02]), rng.uniform(0.1, 1.3), rng.uniform(1, 9)) for _ in "ab"]
     corr, theta, alpha = rng.uniform(-0.9, 0.99), rng.uniform(1, 5), rng.choice([0.99, 0.9999])
     copulas = [("gaussian", corr), ("t", corr, theta), ("gumbel", theta), ("clayton", theta)]
-    return cells, copulas[seed % 4], alpha
+    if seed >= ALL_FAMILIES:
+        copulas.append(("frank", 15 * corr))
+    return cells, copulas[seed % len(copulas)], alpha
 
 
 def sf(cell, x):

@@ -4,6 +4,13 @@ import numpy as np
 
 import pertq
 
+# Seeds from here on have every family. Those below keep the models that tests have pinned.
+ALL_FAMILIES = 1_000_000
+
+
+def has_all_families(rng):
+    return bool(np.max(rng.bit_generator.seed_seq.entropy) >= ALL_FAMILIES)
+
 
 def _log_uniform(rng, low, high):
     return float(f"{np.exp(rng.uniform(np.log(low), np.log(high))):.4g}")
@@ -30,7 +37,32 @@ def plain_severity(rng, scale):
         lambda: f"triangular({scale}, {scale * r(1, 3)}, {scale * r(3.1, 30)})",
         lambda: f"pert({rng.choice([0, scale])}, {scale * r(1, 3)}, {scale * r(3.1, 100)})",
     ]
+    if has_all_families(rng):
+        makers += 2 * [
+            lambda: f"beta({r(0.1, 50)}, {r(0.2, 200)}, {scale})",
+            lambda: f"gamma(mean={scale}, cv={r(0.05, 3)})",
+            lambda: f"scaled(mbbefd(c={r(0.3, 8)}), {scale})",
+            lambda: f"scaled(mbbefd({rng.choice([1, 0.25, r(1e-4, 100)])}, 4), {scale})",
+            lambda: _piecewise_pareto(rng, scale),
+        ]
     return makers[rng.integers(len(makers))]()
+
+
+def _piecewise_pareto(rng, scale):
+    starts = scale * np.cumprod([1, *(_log_uniform(rng, 1.2, 8) for _ in range(rng.integers(5)))])
+    return f"piecewisepareto({starts.tolist()}, {[_log_uniform(rng, 0.5, 5) for _ in starts]})"
+
+
+def summed(rng, first, scale):
+    """With one or two more terms, which may be absent, certain or listed."""
+    terms = [first]
+    for _ in range(rng.choice([1, 1, 1, 2])):
+        size, chance = scale * _log_uniform(rng, 0.01, 100), _log_uniform(rng, 0.01, 0.9)
+        other = severity(rng, size, depth=1)
+        choices = [other, other, *[f"mixture({chance}, {other}, {1 - chance}, constant(0))"] * 3]
+        choices += [f"constant({size})", f"discrete([0, {size}, {3 * size}], [5, 2, 1])"]
+        terms.append(choices[rng.integers(len(choices))])
+    return f"summed({', '.join(terms)})"
 
 
 def severity(rng, scale=None, depth=2):
@@ -38,6 +70,10 @@ def severity(rng, scale=None, depth=2):
     if depth == 0 or rng.random() < (0.35 if depth == 2 else 0.8):
         return plain_severity(rng, scale)
     inner = severity(rng, scale, depth - 1)
+    if has_all_families(rng) and rng.random() < 0.4:
+        inner = summed(rng, inner, scale)
+        if rng.random() < 0.5:
+            return inner
     sev = pertq.severity(inner)
     low = float(f"{sev.isf(_log_uniform(rng, 0.02, 0.95)):.6g}")
     high = float(f"{sev.isf(sev.sf(low) * _log_uniform(rng, 1e-5, 0.5)):.6g}")
@@ -60,6 +96,7 @@ def severity(rng, scale=None, depth=2):
         f"mixture({1 - weight}, {inner}, {weight}, constant({high}))",
         f"scaled({inner}, {_log_uniform(rng, 0.1, 10)})",
     ]
+    specs += [f"franchise({inner}, {low})"] * 2 * has_all_families(rng)
     return specs[rng.integers(len(specs))]
 
 

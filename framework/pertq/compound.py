@@ -6,7 +6,9 @@ from typing import Any, Self
 from pertq.distributions import build
 from pertq.distributions.distribution import kernel_of
 from pertq.distributions.events import columns_of, event_severity
+from pertq.distributions.expected import count_for, frequency_beside
 from pertq.distributions.frequency import Frequency
+from pertq.distributions.return_periods import through_points
 from pertq.distributions.severity import Severity
 from pertq.errors import InputError
 from pertq.methods.cells import Cell, Cells
@@ -25,7 +27,8 @@ class Compound(Model):
 
     Args:
         severity: The distribution of one loss: a spec, or anything else `pertq.severity` takes.
-        frequency: That of their number in a period, as `pertq.frequency` takes it.
+        frequency: That of their number in a period, as `pertq.frequency` takes it. Or
+            `expected(loss)`, for the Poisson count that gives the total this mean.
 
     Examples:
         >>> model = Compound("lognormal(0, 2)", "poisson(100)")
@@ -36,7 +39,8 @@ class Compound(Model):
     __slots__ = ("_events", "_parts")
 
     def __init__(self, severity: Any, frequency: Any) -> None:
-        sev, freq = build.severity(severity), build.frequency(frequency)
+        sev = build.severity(severity)
+        freq = frequency_beside(sev, frequency)
         shape = common_shape({"severity": sev.shape, "frequency": freq.shape})
         self._parts, self._total = (sev, freq), CompoundSum(Cells([Cell.of(sev, freq)], shape))
         self._events: dict[str, Floats] | None = None  # a table whose severity has no spec
@@ -72,6 +76,41 @@ class Compound(Model):
         model = cls(event_severity(**lists), build.frequency("poisson", math.fsum(lists["rates"])))
         model._events = None if sd is None else lists
         return model
+
+    @classmethod
+    def from_expected_loss(cls, sev: Any, expected: Any) -> Self:
+        """The model with the Poisson count that gives this mean: `expected / sev.mean()` a period.
+
+        Args:
+            sev: The distribution of one loss, with a finite mean.
+            expected: The mean of the total, such as a premium times a loss ratio.
+
+        Examples:
+            >>> Compound.from_expected_loss("uniform(0, 100)", 400)
+            Compound('uniform(low=0, high=100)', 'poisson(lam=8)')
+        """
+        sev = build.severity(sev)
+        return cls(sev, count_for(sev, expected))
+
+    @classmethod
+    def from_return_periods(cls, losses: Any, years: Any, tail_index: Any) -> Self:
+        """The model in which single losses above each amount come once in so many years.
+
+        Its frequency is `poisson(1 / years[0])`, and its severity a `piecewisepareto` through the
+        points. There is no loss below the first. The years are mean times between losses, so the
+        chance of such a loss within one year is 1 - exp(-1 / years).
+
+        Args:
+            losses: Rising amounts.
+            years: The return period of each, rising too.
+            tail_index: The Pareto index above the last amount.
+
+        Examples:
+            >>> model = Compound.from_return_periods([1000, 4000], [2, 10], tail_index=2)
+            >>> round(1 / (model.frequency.mean() * model.severity.sf(8000)), 9)
+            40.0
+        """
+        return cls(*through_points(losses, years, tail_index))
 
     @property
     def severity(self) -> Severity:

@@ -105,6 +105,14 @@ def severity_pieces(p: Any) -> Sequence[object]:
 
 
 @hookspec
+def severity_terms(p: Any) -> Sequence[object]:
+    """For a sum: the `Severity`s that are added up, which are independent.
+
+    Every other hook of a severity, the required ones too, then follows from the terms.
+    """
+
+
+@hookspec
 def frequency_family() -> object:
     """Required: a `pertq.Family`, with the family's name and parameters."""
 
@@ -167,6 +175,11 @@ def copula_levels(
 @hookspec
 def copula_extreme(p: Any) -> str | None:
     """Either "independent" or "fully dependent" if these parameters mean just that; else None."""
+
+
+@hookspec
+def copula_most_cells(p: Any) -> int | None:
+    """The most cells for which these parameters give a copula; None for any number."""
 
 
 @hookspec

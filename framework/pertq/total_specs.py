@@ -13,6 +13,7 @@ from pertq.compound import Compound
 from pertq.cover import as_cover
 from pertq.distributions import build
 from pertq.distributions.dependence import dependence
+from pertq.distributions.expected import is_expected
 from pertq.distributions.registry import kind_of_spec
 from pertq.distributions.specs import parser
 from pertq.distributions.specs.names import read_names
@@ -61,6 +62,9 @@ KINDS = {
         {"rates": "list", "losses": "list"},
         options={"sd": "list", "exposure": "list"},
     ),
+    "return_periods": Kind(
+        Compound.from_return_periods, {"losses": "list", "years": "list", "tail_index": "number"}
+    ),
     "years": Kind(
         Years,
         {"year": "list", "loss": "list", "count": "number"},
@@ -69,7 +73,7 @@ KINDS = {
 }
 _READERS: dict[str, Callable[[str], Any]] = {
     "severity": build.severity,
-    "frequency": build.frequency,
+    "frequency": lambda text: text if is_expected(text) else build.frequency(text),
     "cover": as_cover,
     "dependence": dependence,
     "number": lambda text: read_number(text, "it"),
@@ -81,6 +85,7 @@ def total(spec: str) -> Model:
 
     Args:
         spec: One of `compound(sev, freq)`, `events([rates], [losses], sd=, exposure=)`,
+            `return_periods([losses], [years], tail_index)`,
             `years([year], [loss], count, cell=)`, `portfolio(total, ..., dependence=, names=)`,
             `net(total, cover, ...)`, `ceded(total, cover, ...)` and `largest(total)`.
 

@@ -13,6 +13,7 @@ import time
 import warnings
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ TARGETS = {
     "constants": (40, 250, 1000),
     "price": (np.inf, np.inf, np.inf),
     "copula": (500, np.inf, 4000),
+    "profile": (40, 250, 1000),
+    "register": (500, np.inf, 4000),
 }
 FURTHER = ["contagion", "constants", "price"]
 
@@ -213,6 +216,38 @@ def draw(seed, further=False):
     return Job(user, size, question, model, questions[question])
 
 
+def band_cell(random):
+    """A band of a limit profile, or a peril that is known by its return periods."""
+    value, c = between(random, 2e5, 5e7, 1), random.choice([1.5, 2, 3, 4, 5])
+    expected = f"expected({between(random, 5e4, 5e6)})"
+    cells = [
+        (f"scaled(mbbefd(c={c}), {value})", expected),
+        (f"franchise(scaled(mbbefd(c={c}), {value}), {value / 100})", expected),
+        (f"beta({between(random, 0.2, 2)}, {between(random, 2, 30)}, {value})", expected),
+        f"return_periods({[value / 10, value / 2, value]}, [2, 10, 50], {between(random, 1.2, 3)})",
+    ]
+    return cells[random.choice(4, p=[0.5, 0.15, 0.15, 0.2])]
+
+
+def fair_cell(random):
+    """A primary loss, and a secondary one that follows only sometimes."""
+    (primary, frequency), (secondary, _) = cyber_cell(random), cyber_cell(random)
+    chance = between(random, 0.05, 0.7)
+    sometimes = f"mixture({chance}, scaled({secondary}, 5), {1 - chance:.4f}, constant(0))"
+    return f"summed({primary}, {sometimes})", frequency
+
+
+def draw_of_parts(seed):
+    """A limit profile or a register of summed losses, now and then under Frank's copula."""
+    random, job = np.random.default_rng([seed, 2]), draw(seed)
+    size, cell = ("register", fair_cell) if job.user == "cyber" else ("profile", band_cell)
+    most = 1 if job.size == "cell" else int(between(random, 3, 60 if size == "register" else 20))
+    cells = {str(i): cell(random) for i in range(most)}
+    dependence = "frank(tau=0.25)" if job.size == "copula" else None
+    size = "copula" if dependence else size
+    return job._replace(size=size, model=lambda: pertq.Portfolio(cells, dependence))
+
+
 def one_fft():
     """The yardstick's time: a tilted FFT of 2^14 points for lognormal(0, 2) x poisson(100)."""
     index, best = np.arange(1 << 14), np.inf
@@ -253,7 +288,7 @@ def run(job):
 
 
 def census(jobs, seed, sizes):
-    """Each job's seed, the job, its time in FFTs, and its ending. One seed in five has two."""
+    """Each job's seed, the job, its time in FFTs, and its ending. Two seeds in five have two."""
     run(
         draw(0)._replace(
             model=lambda: pertq.Compound("pareto(2)", "poisson(3)"), ask=lambda m: m.quantile(0.9)
@@ -261,7 +296,8 @@ def census(jobs, seed, sizes):
     )
     fft = one_fft()
     for number in range(seed, seed + jobs):
-        for job in [draw(number), *([draw(number, further=True)] if number % 5 == 0 else [])]:
+        second = {0: partial(draw, further=True), 1: draw_of_parts}.get(number % 5)
+        for job in [draw(number), *([second(number)] if second else [])]:
             if job.size in sizes:
                 seconds, ending = run(job)
                 yield number, job, seconds / fft, ending
@@ -274,7 +310,7 @@ def main(jobs=200, seed=0, sizes=""):
     )
     for row in rows:
         groups[row[1].size].append(row)
-        if row[1].size not in FURTHER:
+        if row[1].size in ("cell", "book", "copula"):
             groups[f"{row[1].size}, {row[1].user}"].append(row)
     print(f"{'in FFTs':20}{'jobs':>6}{'median':>9}{'90%':>9}{'most':>9}  not plainly answered")
     missed = False

@@ -1,6 +1,8 @@
 """Random models of every family and wrapper, each held against an independent lattice.
 
 Run: python tests/benchmarks/sweep.py [[FIRST_SEED] END]
+
+Seeds from 1,000,000 on have every family, and without arguments half of them are such.
 """
 
 import sys
@@ -54,7 +56,8 @@ def judge(seed, counts, times, resolutions):
 
 if __name__ == "__main__":
     counts, times, resolutions = Counter(), [], []
-    for seed in range(*map(int, sys.argv[1:] or [2000])):
+    both = [*range(2000), *range(random_models.ALL_FAMILIES, random_models.ALL_FAMILIES + 2000)]
+    for seed in range(*map(int, sys.argv[1:])) if sys.argv[1:] else both:
         judge(seed, counts, times, resolutions)
     for name, count in sorted(counts.items()):
         print(f"{count:6} {name}")

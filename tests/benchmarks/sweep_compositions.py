@@ -3,6 +3,7 @@
 Run: python tests/benchmarks/sweep_compositions.py simulated|exact [COUNT [FIRST_SEED]]
          [--patience S] [--seeds 1,2,3]
 
+Seeds from 1,000,000 on have every family and copula.
 The exit status is 1 if an answer is wrong or a call crashes, or if 0.5% or more are refused.
 """
 

@@ -421,6 +421,9 @@ COPULAS = {
     "gumbel": lambda u, v, theta: np.exp(
         -(((-np.log(u)) ** theta + (-np.log(v)) ** theta) ** (1 / theta))
     ),
+    "frank": lambda u, v, theta: (
+        -np.log1p(np.expm1(-theta * u) * np.expm1(-theta * v) / np.expm1(-theta)) / theta
+    ),
 }
 
 

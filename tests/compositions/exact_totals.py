@@ -14,6 +14,7 @@ from scipy import special
 
 from compositions import exact_laws as laws
 from compositions.exact_laws import Law, Losses, OutOfReach, layer
+from random_models import has_all_families
 
 NO_LIMIT = 1e30  # written as 1e15, whatever the unit
 # What decides a total's tolerances. A composition takes the loosest of its parts.
@@ -63,6 +64,7 @@ class Draw:
     def __init__(self, seed):
         self.rng, self.erlang = np.random.default_rng(seed), bool(seed % 2)
         self.tables = 40 <= seed % 50 < 44  # these seeds have tables among their cells
+        self.all_families = has_all_families(self.rng)
         self.unit = self.pick([1, 1000, 10_000, 250_000, 1e6, self.between(0.01, 1e6, 6)])
 
     def pick(self, choices):
@@ -123,6 +125,22 @@ class Draw:
         return *(choices[0] if poisson else self.pick(choices)), mean
 
     def severity(self, factor):
+        spec, (values, chances) = self.plain_severity(factor)
+        if self.all_families and self.chance(0.6):  # whole numbers add up, and so do gammas' shapes
+            other, (more, odds) = self.plain_severity(1)
+            if self.chance(0.5):
+                other = f"mixture(0.25, {other}, 0.75, constant(0))"
+                more, odds = np.append(more, 0), np.append(odds / 4, 0.75)
+            values, places = np.unique(np.add.outer(values, more).ravel(), return_inverse=True)
+            chances = np.bincount(places, np.outer(chances, odds).ravel())
+            spec = f"summed({spec}, {other})"
+        if self.all_families and not self.erlang and self.chance(0.2):
+            deductible = self.pick(np.append(values[:-1], 0))
+            spec = f"franchise({spec}, {self.money(deductible)})"
+            values = values * (values > deductible)
+        return spec, (values, chances)
+
+    def plain_severity(self, factor):
         size = self.pick([1, 1, 2, 3] if self.erlang else [1, 2, 3, 3, 5, 12, 40])
         top = self.whole(1, 20) if self.erlang else self.whole(size + 1, 300)
         values = np.unique(self.rng.integers(1, top + 1, size)) * float(factor)
@@ -311,8 +329,9 @@ class Draw:
         cells = [self.node(depth - 1) for _ in range(2 if paired else self.pick([2, 2, 2, 3]))]
         own = [cell.law for cell in cells]
         if paired:
-            name = self.pick(list(laws.COPULAS))
-            value = self.pick([-0.4, 0.3, 0.8] if name == "gaussian" else [1.2, 2, 4])
+            name = self.pick(["gaussian", "clayton", "gumbel"] + ["frank"] * 3 * self.all_families)
+            values = {"gaussian": [-0.4, 0.3, 0.8], "frank": [-6, 0.5, 8]}
+            value = self.pick(values.get(name, [1.2, 2, 4]))
             node = _joined(cells, f"{name}({value})", *laws.coupled(own, name, value))
             return node._replace(grade=max(node.grade, COPULA), sampled=True)
         if kind > 0.8 and not self.erlang:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainccinv, ndtr, ndtri
 
+from random_models import has_all_families
+
 
 class Severity(NamedTuple):
     spec: str
@@ -173,8 +175,63 @@ SEVERITIES = [
 ]
 
 
+def beta(random, size, shape):
+    b, top = pick(random, [0.5, 3, 20]), 10 * size
+    return Severity(
+        f"beta({shape}, {b}, {top})", lambda g, n: top * g.beta(shape, b, n), at_most(top)
+    )
+
+
+def mbbefd(random, size, shape):
+    c, top = pick(random, [1.5, 2, 3, 4, 5]), 20 * size
+    b, g = np.exp(3.1 - 0.15 * c * (1 + c)), np.exp(c * (0.78 + 0.12 * c))
+
+    def isf(p):
+        power = ((1 - b) / np.maximum(p, 1 / g) - 1 + g * b) / (g - 1)
+        return top * np.where(p > 1 / g, 1 - np.log(power) / np.log(b), 1)
+
+    return by_inversion(f"scaled(mbbefd(c={c}), {top})", isf)._replace(lumpy=True)
+
+
+def piecewisepareto(random, size, shape):
+    index = tail_index(random, shape)
+    bend = 5.0**-shape
+    return by_inversion(
+        f"piecewisepareto([{size}, {5 * size}], [{shape}, {index}])",
+        lambda p: size * np.where(p > bend, p ** (-1 / shape), 5 * (p / bend) ** (-1 / index)),
+    )
+
+
+def franchise(random, size, shape):
+    whole = pick(random, [lognormal, gamma, lomax, discrete, summed])(random, size, shape)
+    deductible = 1.234 * size  # clear of every atom, where rounding would decide
+
+    def draw(g, n):
+        losses = whole.draw(g, n)
+        return losses * (losses > deductible)
+
+    return Severity(f"franchise({whole.spec}, {deductible})", draw, whole.large, lumpy=True)
+
+
+def summed(random, size, shape):
+    """A primary loss, and a secondary one that may follow only sometimes."""
+    kinds = [*SEVERITIES, beta, mbbefd, piecewisepareto]
+    first, second = (pick(random, kinds)(random, own, shape) for own in (size, 5 * size))
+    if (chance := pick(random, [0.1, 0.5, 1])) < 1:
+        spec = f"mixture({chance}, {second.spec}, {1 - chance}, constant(0))"
+        second = either(spec, constant(random, 0.0, shape), second, chance)
+    return Severity(
+        f"summed({first.spec}, {second.spec})",
+        lambda g, n: first.draw(g, n) + second.draw(g, n),
+        lambda p: first.large(p / 2) + second.large(p / 2),
+        first.lumpy and second.lumpy,
+    )
+
+
 def severity(random):
-    return pick(random, SEVERITIES)(random, between(random, 1e3, 1e6), between(random, 0.4, 2))
+    further = [beta, mbbefd, piecewisepareto, franchise, summed, summed, summed]
+    kinds = SEVERITIES + 2 * further if has_all_families(random) else SEVERITIES
+    return pick(random, kinds)(random, between(random, 1e3, 1e6), between(random, 0.4, 2))
 
 
 def poisson(random, mean):

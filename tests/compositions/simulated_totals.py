@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from compositions.simulated_cells import between, count, pick, severity
+from random_models import has_all_families
 
 CHANCES = np.geomspace(1, 1e-60, 241)  # of a year, down to far beyond any simulation
 NEVER = 1e15  # what people type for no limit
@@ -307,6 +308,15 @@ def copula(random):
         stable *= (np.sin((1 - a) * angle) / g.exponential(size=shape[1])) ** (theta - 1)
         return stable / g.exponential(size=shape)
 
+    def frank(g, shape):
+        return g.logseries(-np.expm1(-2 * theta), shape[1]) / g.exponential(size=shape)
+
+    if has_all_families(random) and random.random() < 0.6:
+        by_tau = [
+            (f"t(tau={2 / np.pi * np.arcsin(corr)}, df={df})", student),
+            (f"gumbel(tau={1 - 1 / theta})", gumbel),
+        ]
+        return pick(random, [*by_tau, *[(f"frank({2 * theta})", frank)] * 3])
     choices = [
         (f"gaussian({corr})", normal),
         (f"t({corr}, df={df})", student),

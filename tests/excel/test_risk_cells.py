@@ -173,9 +173,18 @@ def test_dependent_risk_cells(book):
 
 def test_every_dependence_on_offer_works_as_it_is_chosen(book):
     book.fill("Risk cells!C11:D17", [["", ""]] * 7)
-    for family in ("gaussian", "t", "gumbel", "clayton", "contagion"):
+    for family in (
+        "gaussian",
+        "t",
+        "gumbel",
+        "clayton",
+        "frank",
+        "frank by tau",
+        "t by tau",
+        "contagion",
+    ):
         book.type("Risk cells!H4", family)
-        assert pertq.dependence(book.value("Risk cells!H8")).name == family
+        assert pertq.dependence(book.value("Risk cells!H8")).name == family.split()[0]
 
 
 def test_the_chart_and_a_bad_row(book, layout):

@@ -6,7 +6,7 @@ import numpy as np
 
 import pertq
 from pertq.formulas import Array
-from pertq.frontend import recent_model, spec_within, warnings_to
+from pertq.frontend import find_family, recent_model, spec_within, warnings_to
 from pertq_excel.functions import cells
 from pertq_excel.functions.arguments import ALPHA
 from pertq_excel.functions.books import (
@@ -127,7 +127,8 @@ def PERTBOUNDS(alpha: float, sevs: Array, freqs: Array) -> Result:
     Argument("family", 'A copula, such as "t" or "gaussian", or "contagion".', cells.text),
     Argument(
         "parameters",
-        "The parameters in order, one an argument. A correlation may be a range with a matrix.",
+        "The parameters in order, one an argument. A correlation may be a range with a matrix. "
+        'Put "tau" first to give Kendall\'s tau in place of the first parameter.',
         cells.anything,
         optional=True,
         repeated=True,
@@ -141,14 +142,23 @@ def PERTDEP(family: str, *parameters: Array) -> Value:
 
     `=PERTDEP("t", B2:F6, 4)` is a t copula with that matrix and 4 degrees of freedom. One side of
     the matrix will do, and it may be in percent. Labels around it are kept, for PERTMODEL.
+    `=PERTDEP("gumbel", "tau", 0.3)` takes a rank correlation, and gives the spec with its theta.
     """
     values = [number_or_matrix(given) for given in parameters]
+    by_tau = bool(values) and str(values[0]).lower().rstrip("= ") == "tau"
+    values = values[by_tau:]
     while values and values[-1] is None:
         values.pop()
     for place, value in enumerate(values):
         if not isinstance(value, list):
             values[place] = cells.number("" if value is None else value, f"parameter {place + 1}")
-    return spec_within(pertq.dependence(family, *values), LONGEST_TEXT)
+    if not by_tau:
+        return spec_within(pertq.dependence(family, *values), LONGEST_TEXT)
+    names = ["tau", *list(find_family(family, "copula").parameters)[1:]]
+    if not 0 < len(values) <= len(names):
+        raise pertq.InputError(f'after "tau", {family} takes {" and ".join(names)}')
+    named = dict(zip(names, values, strict=False))
+    return spec_within(pertq.dependence(family, **named), LONGEST_TEXT)
 
 
 @cell_function(

@@ -15,6 +15,7 @@ from pertq_excel.functions.cells import LONGEST_TEXT, Value, failure
 from pertq_excel.functions.definition import cell_function
 from pertq_excel.functions.ranges import Argument, Result, each
 
+_EXPECTED = pertq.Family("expected", {"loss": pertq.between(0, np.inf, "[)")})
 _PARAMETERS = Argument(
     "parameters",
     "The parameters in order, one an argument; a list is a range. A blank keeps its default, and a "
@@ -63,7 +64,11 @@ def PERTSEV(family: list[str], *parameters: Any) -> list[Value]:
 
 @cell_function(_family("frequency"), _PARAMETERS, example=("negbin", "mean", 90, "variance", 900))
 def PERTFREQ(family: list[str], *parameters: Any) -> list[Value]:
-    """A frequency spec built from cells: exact, and the same in every locale."""
+    """A frequency spec built from cells: exact, and the same in every locale.
+
+    `=PERTFREQ("expected", B2)` stands for the Poisson count that gives the total the mean in B2,
+    with whichever severity it is used.
+    """
     return _specs("frequency", family, parameters)
 
 
@@ -91,7 +96,8 @@ def PERTLIST() -> Result:
 
 def _spec(kind: Kind, name: str, *given: Any) -> str:
     """A blank cell, given as None, keeps its place and leaves its parameter at the default."""
-    family = find_family(name, kind)
+    expected = kind == "frequency" and _is_expected(name)
+    family = _EXPECTED if expected else find_family(name, kind)
     parameters: dict[str, Any] = {}
     for position, key, domain in _places(family, given):
         if (value := given[position]) is not None:
@@ -99,11 +105,22 @@ def _spec(kind: Kind, name: str, *given: Any) -> str:
                 raise pertq.InputError(f"{family.name} was given {key} twice")
             read = cells.text if domain.nested else _list if domain.listed else cells.number
             parameters[key] = read(value, key)
+    if expected:
+        loss = family.parameters["loss"].check(parameters.get("loss"), "the expected loss")
+        return f"expected({repr(float(loss)).removesuffix('.0')})"
     build = pertq.severity if kind == "severity" else pertq.frequency
     if any(map(_is_typed_list, parameters.values())):  # only the parser of specs can read one
         arguments = ", ".join(f"{key}={value}" for key, value in parameters.items())
         return spec_within(build(f"{family.name}({arguments})"), LONGEST_TEXT)
     return spec_within(build(family.name, **parameters), LONGEST_TEXT)
+
+
+def _is_expected(name: str) -> bool:
+    """A plugin of that name keeps it."""
+    if name.lower() != _EXPECTED.name:
+        return False
+    taken = [family.name for family, _ in families()] + [failed for failed, _ in failed_plugins()]
+    return _EXPECTED.name not in map(str.lower, taken)
 
 
 def _list(held: Any, name: str) -> str | list[float | None]:

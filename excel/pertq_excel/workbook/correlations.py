@@ -14,11 +14,13 @@ from pertq_excel.workbook.page import (
     WRAP,
     Page,
     Term,
+    quoted,
 )
 from pertq_excel.workbook.workings import Workings
 
 WIDTHS = (34, 34, 14, 50)
-_DEPENDENCES = ["independent", "gaussian", "t", "gumbel", "clayton", "contagion"]
+_COPULAS, _BY_TAU = ["gaussian", "t", "gumbel", "clayton", "frank"], " by tau"
+_DEPENDENCES = ["independent", *_COPULAS, *(name + _BY_TAU for name in _COPULAS), "contagion"]
 _TOP, _ROOM = 5, 300
 _PAIRS = "CorrelationPairs"
 
@@ -38,14 +40,19 @@ def choose(page: Page, pairs: Page, work: Workings, names: Term) -> Joining:
     def is_one_of(*choices: str) -> str:
         return "OR(" + ",".join(f'{family.text}="{choice}"' for choice in choices) + ")"
 
-    correlated = is_one_of("gaussian", "t")
-    label = f'IF({is_one_of("contagion")},"Variance of the common factor","Correlation")'
+    correlated = is_one_of("gaussian", "t", f"gaussian{_BY_TAU}", f"t{_BY_TAU}")
+    by_tau = f'RIGHT({family.text},{len(_BY_TAU)})="{_BY_TAU}"'
+    ranked = Term(f'SUBSTITUTE(LOWER({family.text}),"{_BY_TAU}","")', None)
+    label = f'IF({by_tau},"Rank correlation, tau","Correlation")'
+    label = f'IF({is_one_of("contagion")},"Variance of the common factor",{label})'
     first = page.far(page.labelled("F5", Term(label, "Correlation"), "H5", 0.3, INPUT))
     freedom = page.far(page.labelled("F6", "Degrees of freedom, for t", "H6", 4, INPUT))
-    theta = page.far(page.labelled("F7", "Theta, for gumbel and clayton", "H7", 1.25, INPUT))
+    theta = page.far(page.labelled("F7", "Theta: gumbel, clayton, frank", "H7", 1.25, INPUT))
     formula = page.formula("PERTDEP", family, first)
     for condition, spec in {
-        is_one_of("gumbel", "clayton"): page.formula("PERTDEP", family, theta),
+        is_one_of("gumbel", "clayton", "frank"): page.formula("PERTDEP", family, theta),
+        by_tau: page.formula("PERTDEP", ranked, quoted("tau"), first),
+        is_one_of(f"t{_BY_TAU}"): page.formula("PERTDEP", ranked, quoted("tau"), first, freedom),
         is_one_of("t"): page.formula("PERTDEP", family, first, freedom),
         f'ISNUMBER(FIND("(",{family.text}))': family.text,
         is_one_of("independent", ""): '""',

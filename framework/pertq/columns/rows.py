@@ -10,6 +10,7 @@ import numpy as np
 from pertq.columns.recent_models import recent_model
 from pertq.distributions.build import from_call
 from pertq.distributions.distribution import kernel_of
+from pertq.distributions.expected import is_expected
 from pertq.distributions.plugin import Kind
 from pertq.distributions.specs.columns import Column, parse_column
 from pertq.errors import PertqError
@@ -47,15 +48,16 @@ class ModelRows:
     """Levels, losses and orders are one value for all rows, or an array with one for each.
 
     A row without a frequency holds a total's spec. Its model is a `recent_model`, and so is that
-    of every row if `recent`: slower than a batch, but the next question finds its work done.
+    of a row with an expected loss, and of every row if `recent`: slower than a batch, but the next
+    question finds its work done.
     """
 
     def __init__(
         self, severities: Sequence[str], frequencies: Sequence[str], recent: bool = False
     ) -> None:
         self._count, self._specs = len(severities), [severities, frequencies]
-        blanks = {text for text in set(frequencies) if not text.strip()}
-        self._alone = [r for r, text in enumerate(frequencies) if text in blanks] if blanks else []
+        apart = {text for text in set(frequencies) if not text.strip() or is_expected(text)}
+        self._alone = [r for r, text in enumerate(frequencies) if text in apart] if apart else []
         if recent:
             self._alone = list(range(self._count))
         if self._alone:  # they join no batch

@@ -42,6 +42,14 @@ class Copula(Kernel):
         cube = random.random((cells + 2, size)).clip(1e-16)
         return self.levels(cube[0], np.full(size, given), cube[2:], cube[1], random)
 
+    def most_cells(self) -> float:
+        found = self.hook("copula_most_cells")
+        if found is NotImplemented or found is None:
+            return np.inf
+        if not (isinstance(found, int | np.integer) and found >= 2):
+            raise self.plugin.fault("copula_most_cells", "must return 2 or more, or None")
+        return int(found)
+
     def extreme(self) -> str | None:
         """`INDEPENDENT` or `FULLY_DEPENDENT`, where no simulation is needed."""
         found = self.hook("copula_extreme")

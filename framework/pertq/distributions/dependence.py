@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -108,7 +109,13 @@ def copula_of(chosen: Dependence, cells: Sequence[object]) -> Copula | None:
         values["corr"] = corr.for_cells(cells)
     elif corr is not None:
         values["corr"] = one_for_all(corr, len(cells))
-    return Copula(chosen._plugin, values, ())
+    copula = Copula(chosen._plugin, values, ())
+    if len(cells) > (most := copula.most_cells()):
+        raise InputError(
+            f"{chosen!r} is a copula for at most {most} cells, not for {len(cells)}; for negative "
+            "dependence among more, use gaussian or t"
+        )
+    return copula
 
 
 def dependence(spec: Any, /, *args: Any, **parameters: Any) -> Dependence:
@@ -119,11 +126,14 @@ def dependence(spec: Any, /, *args: Any, **parameters: Any) -> Dependence:
         *args: The parameters of that copula, in order.
         **parameters: Or by name. `corr` is one correlation for every pair, or a matrix: rows in
             the order of the cells, or a data frame or a mapping of mappings with their names. One
-            side of it will do, and it may be in percent.
+            side of it will do, and it may be in percent. `tau`, Kendall's rank correlation, may
+            stand in place of `corr` or `theta`.
 
     Examples:
         >>> dependence("t", corr=[[1, 0.3], [0.3, 1]], df=4)
         t(corr=[1, 0.3, 0.3, 1], df=4)
+        >>> dependence("gumbel(tau=0.5)")
+        gumbel(theta=2)
     """
     if args or parameters:
         if not isinstance(spec, str) or "(" in spec:
@@ -169,25 +179,42 @@ def _build(
 ) -> Dependence:
     family = family_named(name)
     plugin = None if family is CONTAGION else find_plugin(name, "copula")
-    form, keys, _ = match_arguments(family, len(args) - len(keywords), keywords)
-    if corr and "corr" not in keys:
+    form, keys, convert = match_arguments(family, len(args) - len(keywords), keywords)
+    by_pair = "tau" if convert and "tau" in keys and "corr" in family.parameters else "corr"
+    if corr and by_pair not in keys:
         raise InputError(f"{family.name} takes no matrix; use gaussian or t")
     for i, key in enumerate(keys):
         if not np.iterable(args[i]) or isinstance(args[i], str) or form[key].listed:
             continue
-        if key != "corr":
+        if key != by_pair:
             raise InputError(f"{family.name}: {key} takes one number, not a list or a matrix")
         corr = read_matrix(args[i])
     if corr:
-        corr.refuse_impossible()
+        if not (convert and by_pair == "tau"):
+            corr.refuse_impossible()
         # A copula's own domain for a correlation holds for every entry.
         pairs = corr.values[np.triu_indices(len(corr.values), 1)] if len(corr.values) > 1 else [1.0]
-        form["corr"].check(min(pairs), f"{family.name}: every correlation")
-        args[keys.index("corr")] = max(pairs)
+        form[by_pair].check(min(pairs), f"{family.name}: every correlation")
+        args[keys.index(by_pair)] = max(pairs)
     try:
         values = checked_parameters(family, args, keywords)[0]
+        if corr and convert and by_pair == "tau":
+            given = {key: domain.default for key, domain in form.items()}
+            given |= {key: form[key].check(arg, key) for key, arg in zip(keys, args, strict=True)}
+            corr = _from_taus(
+                corr, convert(SimpleNamespace(**given | {"tau": corr.values}))["corr"]
+            )
     except Exception as error:
         if isinstance(error, PertqError) or plugin is None:
             raise
         raise plugin.fault("its Family", f"raised {type(error).__name__}: {error}") from error
     return Dependence(plugin, values | {"corr": corr} if corr else values)
+
+
+def _from_taus(taus: Matrix, values: Array) -> Matrix:
+    corr = taus._replace(values=values)
+    try:
+        corr.refuse_impossible()
+    except InputError as error:
+        raise InputError(f"with each tau turned into its correlation, {error}") from None
+    return corr

@@ -10,6 +10,7 @@ from pertq.distributions.family import Family
 from pertq.distributions.pieces.composition import with_derived_hooks
 from pertq.distributions.plugin import HookBinder, Hooks, Kind, Plugin, declared_family, key_of
 from pertq.distributions.suggestions import suggestion
+from pertq.distributions.sums.terms import with_hooks_of_a_sum
 from pertq.errors import InputError, PertqError, PluginError
 
 # The built-in names of the first release. Any other may belong to a plugin that had it earlier.
@@ -24,7 +25,16 @@ _Module = TypeVar("_Module")
 # Each clears a cache that holds what a name meant.
 when_changed: list[Callable[[], None]] = []
 
-TOTAL_NAMES = ("compound", "portfolio", "net", "ceded", "largest", "events", "years")
+TOTAL_NAMES = (
+    "compound",
+    "portfolio",
+    "net",
+    "ceded",
+    "largest",
+    "events",
+    "years",
+    "return_periods",
+)
 _NO_FAMILIES = dict.fromkeys(TOTAL_NAMES, "total") | {"cover": "cover", "contagion": "dependence"}
 
 
@@ -93,6 +103,7 @@ class Registry:
 
     def _bound(self, module: object) -> tuple[Hooks, tuple[Family, Kind] | None]:
         hooks = with_derived_hooks(self._binder.bind(module))
+        hooks = with_hooks_of_a_sum(hooks, partial(built_in, "discrete", "severity"))
         return hooks, declared_family(hooks)
 
     def _record(self, source: _Source, hooks: Hooks, declared: tuple[Family, Kind] | None) -> None:
@@ -135,6 +146,10 @@ class Registry:
         gives_way = others or any(source.name.lower() == name for source in self._failures)
         return others if gives_way and name not in _RESERVED else list(claims.values())
 
+    def is_claimed(self, name: str) -> bool:
+        """By a severity or a frequency, even one that is broken."""
+        return name in self._claims or any(failed.lower() == name for failed, _ in self.failures)
+
     def families(self) -> list[Plugin]:
         """Severities, frequencies, then copulas, by name. A name claimed twice appears twice."""
         plugins = [plugin for name in self._claims for plugin in self._holders(name)]
@@ -173,6 +188,11 @@ class Registry:
             wanted = {None: "distribution", "copula": "dependence"}.get(kind, kind)
             cure = "; a total's spec takes no frequency beside it" * (found == "total")
             return InputError(f"{wanted}: {name} is a {found}, not a {wanted}{cure}")
+        if name.lower() == "expected" and kind == "frequency":
+            return InputError(
+                "frequency: expected(...) gives a count only beside a severity, in place of a "
+                "model's whole frequency; here write poisson(...)"
+            )
         known = [p.family.name for p in self.families() if kind in (None, p.kind)]
         cure = suggestion(name[:40], known + ["contagion"] * (kind == "copula"), kind)
         if self.failures:

@@ -25,7 +25,7 @@ _LEAST_CHANCE_FROM_CDF = 1e-6  # 1 - cdf has too few digits below this
 _LEAST_DENSITY = 1e-307  # digits are lost below this
 _MOST_OUTLIERS = 16
 # Their likelihood is highest where they end at the largest loss, which denies any larger one.
-_BOUNDED = ("constant", "uniform", "triangular", "pert")
+_BOUNDED = ("constant", "uniform", "triangular", "pert", "beta", "mbbefd")
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 

@@ -47,11 +47,14 @@ def log_edges(start: Array, direction: int, cuts: Sequence[Array] = ()) -> Array
     return np.sort(np.concatenate([edges, *extra]), axis=0)
 
 
-def expand(integrand: Integrand, edges: Floats) -> Panels:
-    """Split panels until each expansion is good to rounding.
+def expand(
+    integrand: Integrand, edges: Floats, allowed: Callable[[Panels, Floats], Array] | None = None
+) -> Panels:
+    """Split panels until each expansion is good to rounding, or has a residual that is `allowed`.
 
     `edges` has one column a row. `integrand(y, rows)` gets a column of nodes for each panel, and
-    may return several functions along a leading axis.
+    may return several functions along a leading axis. `allowed` gets the panels, and each row's
+    integral of the absolute value so far.
     """
     nodes, to_coefficients, weights = _rule()
     count = edges.shape[1]
@@ -67,13 +70,16 @@ def expand(integrand: Integrand, edges: Floats) -> Panels:
         integrals = weights @ coefficients * half
         residuals = abs(coefficients[..., -2:, :]).sum(axis=-2)
         totals = settled + sum_by_row(abs(integrals), rows, count)
-        # The demand eases with depth, so that noise in a formula does not split panels for ever.
-        attainable = min(2e-14 * 3**depth, 1e-9) * abs(values).max(axis=-2)
-        rough = (residuals > attainable) & (residuals * half > 2e-16 * totals[..., rows])
+        panels: tuple[Array, ...] = (rows, left, right, coefficients, integrals, residuals)
+        if allowed:
+            rough = residuals > allowed(Panels(*panels), totals)
+        else:
+            # The demand eases with depth, so that noise in a formula does not split for ever.
+            attainable = min(2e-14 * 3**depth, 1e-9) * abs(values).max(axis=-2)
+            rough = (residuals > attainable) & (residuals * half > 2e-16 * totals[..., rows])
         split = rough.reshape(-1, len(rows)).any(axis=0)
         if depth == _MAX_ROUNDS - 1 or len(rows) > _MAX_PANELS_PER_ROW * count:
             split[:] = False
-        panels: tuple[Array, ...] = (rows, left, right, coefficients, integrals, residuals)
         done.append(Panels(*(part[..., ~split] for part in panels)))
         if not split.any():
             break

@@ -15,10 +15,11 @@ from pertq.tables.file_arguments import reworded
 
 _SUFFIX = r"\.(?:[ct]sv|txt|dat|xls[xm]?)"
 _FILE = re.compile(
-    rf"([(,;]\s*(?:corr\s*=\s*)?)({QUOTED}|[^,;()='\"]+{_SUFFIX})\s*(?=[,;)])", re.IGNORECASE
+    rf"([(,;]\s*(?:(?:corr|tau)\s*=\s*)?)({QUOTED}|[^,;()='\"]+{_SUFFIX})\s*(?=[,;)])",
+    re.IGNORECASE,
 )
 _OPTION = re.compile(rf"([(,;])\s*(sheet|encoding)\s*=\s*({QUOTED}|[^,;()]+)\s*", re.IGNORECASE)
-_LISTED = re.compile(r"[(,;]\s*(?:corr\s*=\s*)?\[.*\]")
+_LISTED = re.compile(r"[(,;]\s*(?:(?:corr|tau)\s*=\s*)?\[.*\]")
 _NAMED = re.compile(r"\]\s*[,;].*\bnames\s*=\s*\[", re.IGNORECASE | re.DOTALL)
 _ONES = re.compile(r"(1|100)([.,]0*)?\s*%?")
 

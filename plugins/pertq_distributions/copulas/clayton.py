@@ -16,6 +16,7 @@ def copula_family() -> Family:
         {"theta": between(0, 1e6)},
         summary="good years coincide, bad ones hardly; Kendall's tau is theta / (theta + 2)",
         example="clayton(1)",
+        alternatives=[({"tau": between(0, 1, "[)")}, lambda p: {"theta": 2 * p.tau / (1 - p.tau)})],
     )
 
 

@@ -11,6 +11,11 @@ from pertq.formulas import Array
 from pertq_distributions.copulas import quick
 
 
+def from_tau(p: Any) -> dict[str, Array]:
+    """The correlation that gives Kendall's tau, in any elliptical copula."""
+    return {"corr": np.sin(np.pi / 2 * p.tau)}
+
+
 @hookimpl
 def copula_family() -> Family:
     return Family(
@@ -18,6 +23,7 @@ def copula_family() -> Family:
         {"corr": between(-1, 1)},
         summary="correlated normal scores; extremes seldom coincide",
         example="gaussian(0.3)",
+        alternatives=[({"tau": between(-1, 1)}, from_tau)],
     )
 
 

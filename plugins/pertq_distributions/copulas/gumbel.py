@@ -16,6 +16,7 @@ def copula_family() -> Family:
         {"theta": between(1, 1e6)},
         summary="bad years coincide, good ones hardly; Kendall's tau is 1 - 1/theta",
         example="gumbel(1.5)",
+        alternatives=[({"tau": between(0, 1, "[)")}, lambda p: {"theta": 1 / (1 - p.tau)})],
     )
 
 

@@ -7,16 +7,21 @@ import numpy as np
 from pertq import Family, between, hookimpl
 from pertq.formulas import Array
 from pertq_distributions.copulas import quick
-from pertq_distributions.copulas.gaussian import scores_given
+from pertq_distributions.copulas.gaussian import from_tau, scores_given
+
+_FREEDOM = between(0.5, 1e9)
 
 
 @hookimpl
 def copula_family() -> Family:
     return Family(
         "t",
-        {"corr": between(-1, 1), "df": between(0.5, 1e9)},
+        {"corr": between(-1, 1), "df": _FREEDOM},
         summary="as gaussian, but extremes coincide, the more so the smaller df",
         example="t(0.3, df=4)",
+        alternatives=[
+            ({"tau": between(-1, 1), "df": _FREEDOM}, lambda p: from_tau(p) | {"df": p.df})
+        ],
     )
 
 

@@ -17,6 +17,10 @@ _MANY = 20  # losses at once
 _KEEPS_DIGITS = 0.03
 
 
+def _from_cv(p: Parameters) -> dict[str, Array]:
+    return {"shape": 1 / p.cv**2, "scale": p.mean * p.cv**2}
+
+
 @hookimpl
 def severity_family() -> Family:
     return Family(
@@ -24,6 +28,7 @@ def severity_family() -> Family:
         {"shape": positive(), "scale": positive()},
         summary="f(x) ~ x^(shape - 1) exp(-x/scale); scale, not rate",
         example="gamma(2, 1)",
+        alternatives=[({"mean": positive(), "cv": positive()}, _from_cv)],
     )
 
 

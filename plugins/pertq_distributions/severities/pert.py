@@ -7,6 +7,7 @@ from scipy import special
 
 from pertq import Family, between, hookimpl
 from pertq.formulas import Array, Parameters, from_log_derivatives, log_derivatives, or_fallback
+from pertq_distributions.severities.beta import share_exceeded, share_moments
 from pertq_distributions.severities.triangular import IN_ORDER, THREE_POINTS
 
 
@@ -49,10 +50,7 @@ def severity_sf(x: Array, p: Parameters) -> Array:
 @hookimpl
 def severity_isf(q: Array, p: Parameters) -> Array:
     a, b, width = _beta(p)
-    share: Array = special.betainccinv(a, b, q)
-    # SciPy's search can fail for a tiny q, where the leading term of the tail is exact.
-    share = np.where(np.isnan(share), 1 - np.exp((np.log(q * b) + special.betaln(a, b)) / b), share)
-    return np.minimum(p.low + width * share, p.high)
+    return np.minimum(p.low + width * share_exceeded(a, b, q), p.high)
 
 
 @hookimpl
@@ -67,10 +65,7 @@ def severity_pdf_derivatives(x: Array, order: int, p: Parameters) -> list[Array]
 def severity_censored_moments(x: Array, order: int, p: Parameters) -> Array:
     a, b, width = _beta(p)
     y = np.clip((x - p.low) / width, 0, 1)
-    whole, excess = 1 / special.betainc(a, b, y), [1.0]  # moments of (L - low) / x
-    for j in range(order):
-        whole = whole * (a + j) / (a + b + j) * width / x
-        excess.append(whole * special.betainc(a + j + 1, b, y))
+    excess = [1.0, *share_moments(a, b, y, width / x, order)]  # moments of (L - low) / x
     base = p.low / x
     return or_fallback(
         [

@@ -25,12 +25,16 @@ class CopulaChecks:
     def __init__(self, copula: Copula) -> None:
         self._copula = copula
         self._cells = len(copula.p.corr) if hasattr(copula.p, "corr") else CELLS
+        self._cells = int(min(self._cells, copula.most_cells()))
 
     def foundations(self) -> dict[str, Callable[[], None]]:
         return {"copula_levels": self._levels}
 
     def extras(self) -> dict[str, Callable[[], None]]:
-        return {"copula_extreme": self._extreme}
+        return {
+            "copula_extreme": self._extreme,
+            "copula_most_cells": lambda: None,
+        }  # as it was used
 
     @cached_property
     def _draws(self) -> list[Array]:

@@ -30,6 +30,7 @@ class SeverityChecks:
         """The hooks on which the fallbacks rest, each checked with those before it."""
         return {
             "severity_pieces": self.pieces,
+            "severity_terms": self.terms,
             "severity_support": self.support,
             "severity_cdf": self.cdf,
             "severity_table": self.table,
@@ -72,6 +73,14 @@ class SeverityChecks:
             raise Mismatch("gives a piece that reaches below 0")
         # The methods use both the pieces and any hook that the wrapper has of its own.
         require(parts.cdf(self.points), self.sev.cdf(self.points), "the cdf is", self.points, 1e-12)
+
+    def terms(self) -> None:
+        terms = self.sev.hook("severity_terms")
+        listed = isinstance(terms, list | tuple) and terms
+        if not (listed and all(isinstance(term, Severity) for term in terms)):
+            raise Mismatch("must return a list of Severity")
+        due = self.sev.composition().cdf(self.points)
+        require(due, self.sev.cdf(self.points), "the cdf is", self.points, 1e-12)
 
     def support(self) -> None:
         low, high = self.sev.support()

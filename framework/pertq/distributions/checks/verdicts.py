@@ -53,7 +53,7 @@ def member_named(text: str) -> _Member:
     if spec := text if bracket else family.example:
         if not bracket and spec.partition("(")[0].strip().lower() != family.name.lower():
             raise InputError(f"the example of {family.name} is {spec}; give it one of its own")
-        if "severity_pieces" in plugin.hooks:
+        if "composition" in plugin.hooks:
             return _wrapper(spec)
         if plugin.kind == "copula":
             return _copula(dependence(spec))
@@ -76,7 +76,7 @@ def member_named(text: str) -> _Member:
 
 
 def _copula(chosen: Dependence) -> Copula:
-    size, *_ = np.shape(chosen.parameters.get("corr", 0)) or [CELLS]
+    size, *_ = np.shape(corr := chosen.parameters.get("corr")) or [2 if corr is None else CELLS]
     copula = copula_of(chosen, range(size))
     assert copula is not None
     return copula

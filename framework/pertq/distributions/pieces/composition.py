@@ -168,7 +168,11 @@ def with_derived_hooks(hooks: Hooks) -> Hooks:
     """A wrapper's own hooks, and all that follow from its pieces."""
     if "severity_pieces" not in hooks:
         return hooks
-    composition = once(lambda p: Composition.of(hooks["severity_pieces"](p)))
+    return with_composition(hooks, lambda p: Composition.of(hooks["severity_pieces"](p)))
+
+
+def with_composition(hooks: Hooks, compose: Callable[[Any], Composition]) -> Hooks:
+    composition = once(compose)
 
     def derived(name: str) -> Callable[..., Any]:
         method = getattr(Composition, name)
