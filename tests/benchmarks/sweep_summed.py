@@ -37,7 +37,7 @@ def half(first, second, x, share):
         return second.sf(x - first.isf(np.exp(t)).clip(0, share * x)) * np.exp(t)
 
     found = tanhsinh(
-        integrand, logs[:-1], logs[1:], rtol=1e-12, atol=1e-150, minlevel=4, maxlevel=5
+        integrand, logs[:-1], logs[1:], rtol=1e-12, atol=1e-150, minlevel=5, maxlevel=5
     )
     return np.nansum([found.integral, found.error], axis=1)
 

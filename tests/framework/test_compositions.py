@@ -4,6 +4,7 @@ import pytest
 
 from compositions import exact, simulated
 from compositions.verdicts import verdicts
+from random_models import ALL_FAMILIES
 
 # The seeds in between take seconds each, and are left to the sweep itself.
 EXACT = [seed for seed in range(40) if seed not in (5, 7, 8, 12, 16, 20, 29, 34)]
@@ -11,6 +12,7 @@ SIMULATED = [2, 9, 11, 14, 15, 16, 17, 19, 22, 23]
 # These once got a wrong answer or none.
 EXACT += [111, 117, 139, 176, 395, 1081, 10384, 10588, 80070, 80132, 80164, 80276, 80278, 80408]
 EXACT += [81670, 81692]
+EXACT += [ALL_FAMILIES + seed for seed in range(6)]
 EXACT += [pytest.param(seed, marks=pytest.mark.slow) for seed in (133, 149, 1295)]
 
 

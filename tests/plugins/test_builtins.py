@@ -76,10 +76,13 @@ def test_the_page_gives_a_scipy_call_for_every_family_that_has_one():
         "mixture",
         "scaled",
         "spliced",
+        "franchise",
+        "summed",
         "zeromodified",
         "mixedpoisson",
     }
-    assert without == wrappers | {"gandh", "constant", "empirical", "discrete", "counts"}
+    others = {"gandh", "mbbefd", "piecewisepareto", "constant", "empirical", "discrete", "counts"}
+    assert without == wrappers | others
 
 
 @pytest.mark.parametrize(("name", "shapes"), SHAPES)

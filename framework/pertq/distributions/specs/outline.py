@@ -68,13 +68,20 @@ def outline(spec: str, deepest: int, too_deep: str) -> Piece:
         elif not brackets or sign not in ",;" + _CLOSING[brackets[-1][0]]:
             raise _error(text, f"did not expect {sign!r} at character {at + 1}")
         else:
-            if len(brackets) < len(open_pieces):  # the bracket is a total's own
+            own = len(brackets) < len(open_pieces)  # the bracket is a total's
+            if own and not _is_decimal_mark(token, open_pieces[-2]):
                 _end_argument(open_pieces, token)
             if sign in ")]":
                 brackets.pop()
     if brackets:
         raise _error(text, f"the bracket at character {brackets[-1].start() + 1} is not closed")
     return open_pieces[0]
+
+
+def _is_decimal_mark(token: re.Match[str], call: Piece) -> bool:
+    """A comma between digits, in a call whose arguments are separated by semicolons."""
+    around = token.string[token.start() - 1 : token.end() + 1]
+    return bool(call.arguments and call.arguments[-1].semicolons and re.match(r"\d,\d", around))
 
 
 def _end_argument(open_pieces: list[Piece], token: re.Match[str]) -> None:

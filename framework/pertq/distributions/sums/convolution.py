@@ -49,7 +49,13 @@ class Term(NamedTuple):
         return cls(moved, part.low, inside, median, upper - lower, size)
 
     def chance(self, x: Array, above: bool) -> Array:
-        return self.part.sf(x) if above else self.part.cdf(x)
+        """Exact at both ends, where a pole can hold much within the rounding of a loss."""
+        found = np.array(self.part.sf(x) if above else self.part.cdf(x))
+        found[x <= 0], found[x >= self.cuts[-1]] = (
+            self.part.mass * above,
+            self.part.mass * (not above),
+        )
+        return found
 
 
 class _Halves(NamedTuple):

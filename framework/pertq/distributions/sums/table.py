@@ -125,11 +125,14 @@ class Tabulated:
     def table(self) -> _Table:
         edges = self._edges()
         panels = expand(self._log_odds, np.array([edges[:-1], edges[1:]]), self._allowed)
-        if not np.all(panels.residuals <= self._allowed(panels, edges)):
-            raise self._too_rough()
-        most, least = _ends(panels.coefficients)
+        allowed, (most, least) = self._allowed(panels, edges), _ends(panels.coefficients)
         order = np.argsort(panels.left)
         order = order[~_is_beyond(most, least)[order]]
+        # Panels from F meet those from S at the centre, where any lost mass shows as a jump.
+        before, after = order[:-1], order[1:]
+        joined = abs(least[before] - most[after]) <= 10 * (allowed[before] + allowed[after])
+        if not (order.size and joined.all() and np.all(panels.residuals <= allowed)):
+            raise self._too_rough()
         columns = panels.left, panels.right, panels.coefficients, most, least
         return _Table(*(column[..., order] for column in columns))
 
