@@ -71,6 +71,13 @@ def test_beta_keeps_its_digits_in_both_tails(a, b):
         assert [sev.cdf(x), sev.sf(x)] == approx(due, rel=1e-10, abs=0)
 
 
+def test_a_total_loss_does_not_pass_for_a_spike():
+    """It once made the lattice doubt this layer by a whole step, and warn."""
+    bands = {v: (f"scaled(mbbefd(c=3), {v})", "poisson(150)") for v in (2e5, 4e5)}
+    found = Portfolio(bands).ceded("cover(150k, 500k)").estimate(0.995)
+    assert found.error < 1e-6 * found.value
+
+
 def test_gamma_by_its_mean_and_cv():
     assert pertq.severity("gamma(mean=10k, cv=0.5)") == pertq.severity("gamma(4, 2500)")
 

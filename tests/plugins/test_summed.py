@@ -60,6 +60,21 @@ def test_densities_with_poles_at_their_ends():
     assert sev.sf(x) == exactly(stats.gamma(0.004).sf(x))
 
 
+@pytest.mark.parametrize(
+    ("terms", "kink"),
+    [
+        (("beta(0.766, 0.0944, 270077)", "beta(0.0397, 1.9, 2231)"), 270077),
+        (("beta(1.19, 0.517, 65)", "truncated(lognormal(1.25, 0.7), 9, 25)"), 74),
+        (("burr(3, 1.2, 2m)", "layer(lomax(0.77, 300m), 11bn, 2.4e16)"), 1e16),
+    ],
+)
+def test_where_rounding_shows_the_order_of_terms_does_not(terms, kink):
+    """These were once refused."""
+    one, other = (pertq.severity("summed", *own) for own in (terms, terms[::-1]))
+    x = kink * np.array([0.9, 0.9999, 1.0001])
+    assert one.sf(x) == exactly(other.sf(x))
+
+
 def test_a_narrow_term_still_moves_the_far_tail():
     sev, x = (
         pertq.severity("summed(weibull(0.3, 1), uniform(1e-3, 1.001e-3))"),

@@ -76,7 +76,9 @@ def member_named(text: str) -> _Member:
 
 
 def _copula(chosen: Dependence) -> Copula:
-    size, *_ = np.shape(corr := chosen.parameters.get("corr")) or [2 if corr is None else CELLS]
+    # Only a matrix is made for a number of cells, and every copula takes two.
+    corr = chosen.parameters.get("corr")
+    size, *_ = [2] if corr is None else np.shape(corr) or [CELLS]
     copula = copula_of(chosen, range(size))
     assert copula is not None
     return copula

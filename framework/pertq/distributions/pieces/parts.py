@@ -177,6 +177,16 @@ class Range(NamedTuple):
             part = part._replace(low=low, high=high)
         return part if every(kept > 0) else part._emptied(~(kept > 0))
 
+    def between(self, atoms: list[Array]) -> list["Range"]:
+        """The stretches that are left without these losses, unless they are only rounding."""
+        if not atoms:
+            return [self]
+        places = np.sort(np.broadcast_arrays(*atoms), axis=0)
+        clear = [x - 4 * _ROUNDING * (x + abs(self.shift)) - 2 * TINY for x in places]
+        ends = zip([NO_LOWER, *places], [*clear, NO_UPPER], strict=True)
+        parts = (self.within(lower, upper, False) for lower, upper in ends)
+        return [part for part in parts if some(part.mass > 100 * EPS * self.mass)]
+
     def _emptied(self, empty: Array) -> "Range":
         """With no weight there, and ends at which every formula is harmless."""
         spare = (NO_LOWER, NO_UPPER, 1.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0, 0.0)

@@ -12,7 +12,7 @@ import numpy as np
 
 from pertq.distributions.pieces.parts import Range
 from pertq.errors import AccuracyError
-from pertq.numerics.arrays import EPS, Array, Floats, Indices
+from pertq.numerics.arrays import EPS, TINY, Array, Floats, Indices
 from pertq.numerics.quadrature import Panels, expand, sum_by_row
 
 NOISE = 50 * EPS  # in a loss, after the roundings of a formula
@@ -21,9 +21,12 @@ _TOLERANCE = 1e-9  # of an integrand's expansion; its integral is mostly far bet
 _LOST = 1e-6  # the share of a density that the quadrature may miss
 _NARROW = 0.1  # a loss whose quartiles are closer, for its median, is cut there too
 # The first panels in v, where the distance from a cut is v^4. On a stretch that is far longer than
-# the loss is wide, all of that loss would lie below the first node.
+# the loss is wide, all of that loss would lie below the first node, and what it adds is seen only
+# to the tolerance, which is therefore stricter.
 _EDGES, _LONG_EDGES = np.array([[0, 0.5, 0.5, 0.8, 1], [0, 0.02, 0.5, 0.8, 1]])[..., None]
 _LONG = 1e4
+_MEETING = 1e-3  # the relative distance of two cuts that nearly meet
+_SHORT = 0.02  # half of a panel that has been split often enough to blame rounding
 _MOST_PANELS = 200_000
 _AT_ONCE = 2000  # pairs of an amount and a cut
 
@@ -62,7 +65,7 @@ class _Halves(NamedTuple):
     """Stretches of the line, each from a cut of one loss half way to the next cut."""
 
     amounts: Indices
-    own: Floats  # the value of that loss at the cut
+    own: Floats  # the values of that loss, at the cut and half way
     other: Floats  # and of the other
     reach: Floats  # the signed change of `own` over the stretch
 
@@ -85,11 +88,14 @@ def _halves(first: Term, second: Term, x: Floats) -> tuple[_Halves, _Halves]:
     widths = np.where(y[1:] < z[:-1], y[1:] - y[:-1], z[:-1] - z[1:])
     cuts, amounts = np.nonzero(inside[1:] & inside[:-1] & (widths > 0))
     reach = np.outer([0.5, -0.5], widths[cuts, amounts]).ravel()
+    # Both halves get the very same middle, since near a pole one rounding holds a visible chance.
+    middles = [np.tile(v[cuts, amounts] / 2 + v[cuts + 1, amounts] / 2, 2) for v in (y, z)]
     cuts, amounts = np.append(cuts, cuts + 1), np.tile(amounts, 2)
-    y, z, own = y[cuts, amounts], z[cuts, amounts], order[cuts, amounts] < len(ys)
+    y, z = np.array([y[cuts, amounts], middles[0]]), np.array([z[cuts, amounts], middles[1]])
+    own = order[cuts, amounts] < len(ys)
     return (
-        _Halves(amounts[own], y[own], z[own], reach[own]),
-        _Halves(amounts[~own], z[~own], y[~own], -reach[~own]),
+        _Halves(amounts[own], y[:, own], z[:, own], reach[own]),
+        _Halves(amounts[~own], z[:, ~own], y[:, ~own], -reach[~own]),
     )
 
 
@@ -97,14 +103,10 @@ def _chance(first: Term, second: Term, x: Floats, above: bool, beside: Floats) -
     at_first, at_second = _halves(first, second, x)
     # Where the first loss alone decides, and the terms that integration by parts leaves.
     total = first.chance(x if above else x - second.cuts[-1], above) * second.part.mass
-    steps = np.outer([0, 1], at_first.reach)
-    corners = first.chance(at_first.own + steps, above) * second.chance(
-        at_first.other - steps, above
-    )
+    corners = first.chance(at_first.own, above) * second.chance(at_first.other, above)
     signed = (corners[0] - corners[1]) * np.sign(at_first.reach) * (1 if above else -1)
     total = total + np.bincount(at_first.amounts, signed, len(x))
-    least = np.maximum(total, 0) + np.bincount(at_first.amounts, corners.max(axis=0), len(x))
-    least += beside + (LEAST_S if above else LEAST_F) / _TOLERANCE
+    least = abs(total) + beside + (LEAST_S if above else LEAST_F) / _TOLERANCE
     total = total + _integrals(second, first, at_second, above, least)
     total = total + _integrals(first, second, at_first, above, least + abs(total))
     found: Floats = np.maximum(total, 0.0)
@@ -112,10 +114,24 @@ def _chance(first: Term, second: Term, x: Floats, above: bool, beside: Floats) -
 
 
 def _integrals(cut: Term, dense: Term, halves: _Halves, above: bool, least: Floats) -> Array:
-    """For each amount, the chance of `cut` times the density of the other loss, over its halves."""
-    amounts, own, other, reach = halves
+    """For each amount, the chance of `cut` times the density of the other loss, over its halves.
+
+    The error is relative to that plus `least`.
+    """
+    amounts, (own, _), (other, _), reach = halves
     if not len(amounts):
         return 0.0
+
+    ends, chances = dense.chance(halves.other, above), cut.chance(halves.own, above)
+    masses, size, most = abs(ends[1] - ends[0]), ends.max(axis=0), chances.max(axis=0)
+    gaps = abs(other - dense.cuts[:, None]).min(axis=0)
+    noise = NOISE * (dense.size + other) / (np.minimum(gaps, dense.spread) + TINY)
+    least = least + np.bincount(amounts, (ends * chances).max(axis=0), len(least))
+    # Where two cuts nearly meet, rounding spoils a density with a pole. Its mass is still exact, so
+    # that takes the chance at the cut, unless the rest would then cancel it.
+    meeting = (gaps <= _MEETING * (dense.size + other)) & (chances[0] * size < 1e3 * least[amounts])
+    base, long = chances[0] * meeting, abs(reach) > _LONG * cut.spread
+    followed = ~meeting | (gaps > 0)  # from its very pole a density cannot be integrated
 
     def integrand(v: Floats, rows: Indices) -> Array:
         if len(rows) > _MOST_PANELS:
@@ -127,36 +143,30 @@ def _integrals(cut: Term, dense: Term, halves: _Halves, above: bool, least: Floa
         # Many amounts share a stretch of one loss, whose chance is the costly factor.
         keys = own[rows] + step[0] + 1j * step[-1]
         _, leaders, places = np.unique(keys, return_index=True, return_inverse=True)
-        chances = cut.chance(own[rows[leaders]] + step[:, leaders], above)
-        return np.array([density * chances[:, places], density])
-
-    steps = np.outer([0, 1], reach)
-    ends, most = dense.chance(other - steps, above), cut.chance(own + steps, above).max(axis=0)
-    masses, gaps = abs(ends[1] - ends[0]), abs(other - dense.cuts[:, None]).min(axis=0)
-    noise = NOISE * (
-        (dense.size + other) / np.minimum(gaps, dense.spread)
-        + (cut.size + own) / np.minimum(abs(reach), cut.spread)
-    )
+        shared = cut.chance(own[rows[leaders]] + step[:, leaders], above)
+        return np.array([density * (shared[:, places] - base[rows]), density * followed[rows]])
 
     def wholes(totals: Floats) -> Array:
-        return (least + np.bincount(amounts, totals[0], len(least)))[amounts]
+        at_least = np.maximum(abs(totals[0]) - base * masses, 0)
+        return (least + np.bincount(amounts, at_least, len(least)))[amounts]
 
     def allowed(panels: Panels, totals: Floats) -> Array:
         rows, half, whole = panels.rows, (panels.right - panels.left) / 2, wholes(totals)
         # The density is followed too, so that its mass shows a spike between the nodes.
-        sizes = np.array([whole, 10 * np.maximum(ends.max(axis=0), whole / most)])[:, rows]
-        rounding = (half < 0.02) * noise[rows] * abs(panels.coefficients).sum(axis=1)
-        return _TOLERANCE * sizes / half + rounding
+        sizes = np.array([np.where(long, whole / 30, whole), 10 * np.maximum(size, whole / most)])
+        distance = np.minimum(abs(reach[rows]) * panels.right**4, cut.spread)
+        rounding = noise[rows] + NOISE * (cut.size + own[rows]) / (distance + TINY)
+        rounding = np.where(half < _SHORT, np.minimum(rounding, 1.0), 0.0)
+        return _TOLERANCE * sizes[:, rows] / half + rounding * abs(panels.coefficients).sum(axis=1)
 
-    edges = np.where(abs(reach) > _LONG * cut.spread, _LONG_EDGES, _EDGES)
-    panels = expand(integrand, edges, allowed)
+    panels = expand(integrand, np.where(long, _LONG_EDGES, _EDGES), allowed)
     totals = sum_by_row(panels.integrals, panels.rows, len(amounts))
-    missed = abs(totals[1] - masses) - (_LOST + noise) * ends.max(axis=0)
+    missed = abs(totals[1] - masses) * followed - (_LOST + noise) * size
     missed -= NOISE * dense.part.weight * (not above)  # a formula for F may end in 1 - S
     # The density of a heavy tail may underflow, where the other loss no longer matters.
     if np.any((missed * most > _LOST * wholes(totals)) & (masses > 1e-290 * abs(reach))):
         raise _too_rough(dense)
-    return np.bincount(amounts, totals[0], len(least))
+    return np.bincount(amounts, totals[0] + base * masses, len(least))
 
 
 def _too_rough(term: Term) -> AccuracyError:

@@ -1,6 +1,6 @@
 """From the terms of a sum to its parts. Atoms add exactly, and an atom only shifts a density."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import product
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 
 from pertq.distributions.distribution import kernel_of
 from pertq.distributions.pieces.composition import Composition, with_composition
-from pertq.distributions.pieces.parts import NO_LOWER, NO_UPPER, Atom, Part, Range
+from pertq.distributions.pieces.parts import Atom, Part, Range
 from pertq.distributions.plugin import Hooks, Plugin
 from pertq.distributions.severity_kernel import SeverityKernel
 from pertq.distributions.sums.leaves import joined, shape_of_parts
@@ -17,13 +17,12 @@ from pertq.distributions.sums.shifted import Shifted
 from pertq.distributions.sums.table import Tabulated
 from pertq.errors import AccuracyError
 from pertq.formulas import mean_or_inf
-from pertq.numerics.arrays import EPS, TINY, Array, Floats, every, some
+from pertq.numerics.arrays import EPS, Array, Floats, every, some
 from pertq.support.arguments import MAX_LIST
 
 _FEW = 8  # atoms or shifted densities that stay parts of their own
 _MOST_PAIRS = 2**24  # of values, before equal sums are merged
 _SAME = 8 * EPS  # sums this close are one value, as 0.1 + 0.2 and 0.3 are
-_CLEAR = 16 * EPS  # how far below an atom a range must end to leave it out
 
 _Discrete = Callable[[], Plugin]  # finds the family `discrete`
 
@@ -71,22 +70,11 @@ def _sorted_out(parts: Sequence[Part]) -> tuple[list[Part], list[Range]]:
     for part in parts:
         if isinstance(part, Atom) or part.leaf.table():
             atoms.append(part)
-        elif part.leaf.lacks_atoms() or not (own := [Atom(*pair) for pair in part.atoms()]):
-            densities.append(part)
         else:
-            atoms += own
-            densities += _between(part, [atom.low for atom in own])
-    dust = 100 * EPS  # what rounding leaves beside an atom
-    kept = [p for p in densities if some(p.mass > dust * p.weight * p.leaf.declares_atoms())]
-    return [atom for atom in atoms if some(atom.mass > 0)], kept
-
-
-def _between(part: Range, places: list[Array]) -> Iterator[Range]:
-    lower: Array = NO_LOWER
-    for place in np.sort(np.broadcast_arrays(*places), axis=0):
-        yield part.within(lower, place - _CLEAR * (place + abs(part.shift)) - 2 * TINY, False)
-        lower = place
-    yield part.within(lower, NO_UPPER, False)
+            own = [] if part.leaf.lacks_atoms() else [Atom(*pair) for pair in part.atoms()]
+            atoms += [atom for atom in own if some(atom.mass > 0)]
+            densities += part.between([atom.low for atom in own])
+    return atoms, densities
 
 
 def _of_atoms(first: Part, second: Part, discrete: _Discrete) -> list[Part]:
@@ -109,8 +97,8 @@ def _of_atoms(first: Part, second: Part, discrete: _Discrete) -> list[Part]:
 def _unshifted(part: Range) -> tuple[Floats, Floats]:
     """The values and chances of a range of a table, for the first member of its batch."""
     rows = slice(*(np.ravel(row)[0] for row in part.rows_of_table()))
-    values, masses = part.leaf.table() or ()
-    return np.ravel(part.factor)[0] * values[rows], masses[rows]
+    values, masses = (column[rows] for column in part.leaf.table() or ())
+    return np.ravel(part.factor)[0] * values, masses
 
 
 def _merged(values: Floats, masses: Floats) -> tuple[Floats, Floats]:

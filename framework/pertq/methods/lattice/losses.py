@@ -137,6 +137,10 @@ class _Family(NamedTuple):
                 tails[inside] += part.sf(at) - sum(m * (at < y) for y, m in _atoms_of(part))
         return tails
 
+    def densities(self) -> list[Range]:
+        """The parts without their atoms, which would pass for the spikes of a density."""
+        return [own for p in self.parts for own in p.between([x for x, _ in _atoms_of(p)])]
+
     def mixed(self, mixing: Floats, x: Floats) -> Floats:
         return self.survival(x) @ mixing
 

@@ -39,7 +39,7 @@ class Stairs:
     def __init__(self, losses: Losses) -> None:
         self._losses, columns = losses, [np.empty((2 + len(_TAILS), 0))]
         for family in losses.families:
-            for part in family.parts:
+            for part in family.densities():
                 mass = part.mass + 0.0 * family.members
                 columns.append(np.vstack([mass, family.members, part.isf(np.outer(_TAILS, mass))]))
         table = np.hstack(columns)
