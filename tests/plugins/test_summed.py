@@ -65,6 +65,7 @@ def test_densities_with_poles_at_their_ends():
     [
         (("beta(0.766, 0.0944, 270077)", "beta(0.0397, 1.9, 2231)"), 270077),
         (("beta(1.19, 0.517, 65)", "truncated(lognormal(1.25, 0.7), 9, 25)"), 74),
+        (("triangular(1m, 2m, 15m)", "beta(0.1, 1.15, 3767)"), 14e6),
         (("burr(3, 1.2, 2m)", "layer(lomax(0.77, 300m), 11bn, 2.4e16)"), 1e16),
     ],
 )

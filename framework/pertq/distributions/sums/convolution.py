@@ -155,7 +155,7 @@ def _integrals(cut: Term, dense: Term, halves: _Halves, above: bool, least: Floa
         # The density is followed too, so that its mass shows a spike between the nodes.
         sizes = np.array([np.where(long, whole / 30, whole), 10 * np.maximum(size, whole / most)])
         distance = np.minimum(abs(reach[rows]) * panels.right**4, cut.spread)
-        rounding = noise[rows] + NOISE * (cut.size + own[rows]) / (distance + TINY)
+        rounding = noise[rows] + np.outer([NOISE, 0], (cut.size + own[rows]) / (distance + TINY))
         rounding = np.where(half < _SHORT, np.minimum(rounding, 1.0), 0.0)
         return _TOLERANCE * sizes[:, rows] / half + rounding * abs(panels.coefficients).sum(axis=1)
 
