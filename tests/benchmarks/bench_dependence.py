@@ -134,7 +134,7 @@ def scaling():
 def sweep(count):
     """Random pairs under every copula, against quadrature. Distances are in stated errors."""
     distances, shortfalls = [], []
-    for seed in range(count):
+    for seed in [*range(count), *range(oracles.ALL_FAMILIES, oracles.ALL_FAMILIES + count // 4)]:
         cells, (name, *values), alpha = oracles.random_pair(seed)
         book = pertq.Portfolio(oracles.specs(cells), pertq.dependence(name, *values))
         found, tail = book.estimate(alpha), oracles.conditional(name, *values)

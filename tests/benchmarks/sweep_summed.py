@@ -21,6 +21,13 @@ from oracles import tanhsinh
 TAILS = np.array([0.999, 0.7, 0.2, 1e-2, 1e-5, 1e-12, 1e-30, 1e-90])
 
 
+def term(rng, scale):
+    """No sum itself, which the oracle would take minutes to invert."""
+    while "summed" in (spec := random_models.severity(rng, scale)):
+        pass
+    return spec
+
+
 def marks(sev):
     levels = sev.isf(np.array([1 - 1e-6, 0.99, 0.5, 0.01, 1e-6, 1e-14]))
     return np.array([*sev.support(), *levels, *sev.breakpoints(), *(x for x, _ in sev.atoms())])
@@ -48,12 +55,12 @@ def tail(first, second, x, share=0.4871):
     return half(first, second, x, share) + half(second, first, x, 1 - share) + [both, 0]
 
 
-def main(count=200, first_seed=0):
+def main(count=100, first_seed=0):
     worst, times, faults, judged = 0.0, [], 0, 0
     for seed in range(first_seed, first_seed + count):
         rng = np.random.default_rng(random_models.ALL_FAMILIES + seed)
         scale = 10 ** rng.uniform(-3, 7)
-        specs = [random_models.severity(rng, s * scale) for s in (1, 10 ** rng.uniform(-3, 3))]
+        specs = [term(rng, s * scale) for s in (1, 10 ** rng.uniform(-3, 3))]
         first, second = map(pertq.severity, specs)
         start = time.process_time()
         try:

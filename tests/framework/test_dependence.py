@@ -40,7 +40,7 @@ def test_reference(row):
         assert "95%" in found.method
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(12), oracles.ALL_FAMILIES + 4, oracles.ALL_FAMILIES + 9])
 def test_random_pairs_with_rare_cells_and_infinite_means(seed):
     cells, (name, *values), alpha = oracles.random_pair(seed)
     found = pair(pertq.dependence(name, *values), cells).estimate(alpha)

@@ -52,7 +52,9 @@ def test_the_error_bound_holds_over_a_sweep_of_closed_forms():
     assert max(ratios) < 10
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize(
+    "seed", [*range(60), *(random_models.ALL_FAMILIES + i for i in range(5, 17))]
+)
 def test_any_family_and_wrapper_against_an_independent_lattice(seed):
     alpha, sev, freq = random_models.model(seed)
     model = pertq.Compound(sev, freq)
