@@ -47,6 +47,14 @@ class Copula(Kernel):
         corr = super().parameters.get("corr")
         return corr is not None and corr.min() < 0 and np.linalg.eigvalsh(corr)[0] < 1e-9
 
+    def most_cells(self) -> float:
+        found = self.hook("copula_most_cells")
+        if found is NotImplemented or found is None:
+            return np.inf
+        if not (isinstance(found, int | np.integer) and found >= 2):
+            raise self.plugin.fault("copula_most_cells", "must return 2 or more, or None")
+        return int(found)
+
     def extreme(self) -> str | None:
         """`INDEPENDENT` or `FULLY_DEPENDENT`, where no simulation is needed."""
         found = self.hook("copula_extreme")
