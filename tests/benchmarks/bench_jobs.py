@@ -33,6 +33,8 @@ TARGETS = {
     "copula": (500, np.inf, 4000),
     "profile": (40, 250, 1000),
     "register": (500, np.inf, 4000),
+    "loaded": (30, np.inf, np.inf),
+    "allocation": (500, np.inf, np.inf),
 }
 FURTHER = ["contagion", "constants", "price"]
 
@@ -248,6 +250,23 @@ def draw_of_parts(seed):
     return job._replace(size=size, model=lambda: pertq.Portfolio(cells, dependence))
 
 
+def draw_loaded(seed):
+    """The price of a cell or of its cover under a distortion, or its allocation to 20 cells."""
+    random = np.random.default_rng([seed, 3])
+    user = str(random.choice(list(USERS)))
+    cell, _, alpha, scale = USERS[user]
+    load = str(random.choice(["wang(0.25)", "dual(2)", "hazard(0.8)", "tvar(0.6)"]))
+    terms, kind = cover(random, scale, annual_only=user == "cyber"), random.integers(3)
+    cells = {str(i): cell(random) for i in range(20 if kind == 2 else 1)}
+    question, ask = [
+        ("gross", lambda m: m.distorted_mean(load)),
+        ("ceded", lambda m: m.ceded(terms).distorted_mean(load)),
+        ("allocation", lambda m: m.allocation(load, assets=m.quantile(alpha))),
+    ][kind]
+    size = "allocation" if kind == 2 else "loaded"
+    return Job(user, size, question, lambda: pertq.Portfolio(cells), ask)
+
+
 def one_fft():
     """The yardstick's time: a tilted FFT of 2^14 points for lognormal(0, 2) x poisson(100)."""
     index, best = np.arange(1 << 14), np.inf
@@ -288,7 +307,7 @@ def run(job):
 
 
 def census(jobs, seed, sizes):
-    """Each job's seed, the job, its time in FFTs, and its ending. Two seeds in five have two."""
+    """Each job's seed, the job, its time in FFTs, and its ending. Three seeds in five have two."""
     run(
         draw(0)._replace(
             model=lambda: pertq.Compound("pareto(2)", "poisson(3)"), ask=lambda m: m.quantile(0.9)
@@ -296,7 +315,7 @@ def census(jobs, seed, sizes):
     )
     fft = one_fft()
     for number in range(seed, seed + jobs):
-        second = {0: partial(draw, further=True), 1: draw_of_parts}.get(number % 5)
+        second = {0: partial(draw, further=True), 1: draw_of_parts, 2: draw_loaded}.get(number % 5)
         for job in [draw(number), *([second(number)] if second else [])]:
             if job.size in sizes:
                 seconds, ending = run(job)

@@ -17,8 +17,8 @@ from pathlib import Path
 from types import SimpleNamespace
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from compositions.exact_totals import SCALED_FROM
 from compositions.verdicts import ENDINGS, verdicts
+from random_models import ALL_FAMILIES
 
 TOO_MANY_REFUSED = 0.005
 SHOWN = 600  # characters of a model, since its tables can be long
@@ -28,7 +28,7 @@ def arguments():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("oracle", choices=["simulated", "exact"])
     parser.add_argument("count", type=int, nargs="?", default=100)
-    parser.add_argument("first_seed", type=int, nargs="?", default=SCALED_FROM)
+    parser.add_argument("first_seed", type=int, nargs="?", default=ALL_FAMILIES)
     parser.add_argument(
         "--patience",
         type=float,

@@ -1,6 +1,7 @@
 """Prices under a distortion, their allocation, the mean of a function, and scaled totals."""
 
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -129,7 +130,7 @@ def test_light_tails_against_their_series(p, rate):
         integrate.fixed_quad(
             lambda x: (special.gammaincc(counts, x[:, None]) @ chances) ** p, a, b, n=20
         )[0]
-        for a, b in zip(edges, edges[1:], strict=False)
+        for a, b in pairwise(edges)
     )
     assert close(price(Compound("exponential(1)", f"poisson({rate})"), f"hazard({p})"), due)
 

@@ -38,8 +38,9 @@ def _no_single_losses(gross: Total) -> InputError:
     return InputError(
         "cover: attachment and limit apply to single losses, and this total has none to tell "
         "apart: it holds a copula, a largest loss or a random factor, or is a batch under annual "
-        "terms. Give annual terms alone; or cover each cell, as in Portfolio({name: cell.net(cover), ...}); or join "
-        "the cells by contagion(c). For layers on the same losses, give net a list"
+        "terms. Give annual terms alone; or cover each cell, as in Portfolio({name: "
+        "cell.net(cover), ...}); or join the cells by contagion(c). For layers on the same losses, "
+        "give net a list"
     )
 
 
