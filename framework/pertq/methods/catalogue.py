@@ -25,7 +25,7 @@ from pertq.support.progress import Progress
 class Options(TypedDict, total=False):
     step: float | None  # of Panjer's lattice
     seed: int | None
-    samples: int | None  # simulated periods
+    samples: int | None  # simulated years
     progress: bool | None
 
 
@@ -128,7 +128,7 @@ def quantile_by(
     want_error: bool = False,
     options: Mapping[str, Any] | None = None,
 ) -> Outcome:
-    """The quantiles of a batch by the method asked for, with failures as entries."""
+    """The quantiles of a batch by the method asked for, with a message for each that failed."""
     method, order = read_method(method, order)
     options = read_options(options, method) if options else {}
     if method == "auto":
@@ -140,7 +140,7 @@ def quantile_by(
         return _approximate(cells, shape, alpha, method, order, bool(check), options)
     checked = bool(check) and (want_error or order >= truncation.FIRST_CHECKED_ORDER)
     compute = partial(truncation.truncated_series, order=order, compare=checked)
-    # The series alone is many short array operations, over which threads only get in the way.
+    # The series alone is many short array operations, which threads would only slow down.
     block = truncation.block_size(order)
     return in_blocks(compute, cells, shape, alpha, block=block, threaded=checked)
 
@@ -179,7 +179,7 @@ def _approximate(
         checked = truncation.compared(outcome, cells, alpha, label(name, order), warn=True)
         return checked._replace(error=outcome.error) if method.simulate else checked
 
-    # Slow methods take the batch as one block, which keeps their memory and their progress in one.
+    # Slow methods take the batch as one block, to run row by row with one report of progress.
     block = BLOCK // 8 if method.formula else max(int(np.prod(shape)), 1)
     outcome = in_blocks(compute, cells, shape or (1,), alpha, block=block)
     return outcome if shape else outcome._replace(value=outcome.value[0], error=outcome.error[0])

@@ -1,6 +1,8 @@
 """Counts whose means are all multiplied by one gamma variable G of mean 1 and variance c.
 
-Given G, a Poisson or negative binomial cell has the generating function (1 + k m u G)^(-1/k).
+Given G, a Poisson or negative binomial cell has the generating function (1 + k m u G)^(-1/k),
+where m is its mean count and k its own dispersion. The joint one is the mean of their product over
+G. For Poisson cells (k = 0) that has a closed form; otherwise it is integrated numerically.
 """
 
 import numpy as np
@@ -10,10 +12,10 @@ from pertq.formulas import log1p
 from pertq.numerics.arrays import Array
 
 _CHUNK = 1000  # rows times cells
-_POISSON = 1e-50  # a cell with a k below this
-_NOTHING = -40.0  # the logarithm of a term that is lost beside the largest
-_TURN = 0.9  # radians: on a ray that is turned further, the integrand's far end would oscillate
-_PROBE = 5  # every fifth node shows where the integrand lies
+_POISSON = 1e-50  # a cell with a k below this counts as Poisson
+_NOTHING = -40.0  # a term below exp(this) times the largest is left out
+_TURN = 0.9  # the largest angle of the path of integration; beyond it the integrand oscillates
+_PROBE = 5  # a first look at every fifth node finds where the integrand matters
 
 
 def mixed(mean: Array, own: Array, u: Array, c: float, slopes: bool) -> tuple[Array, Array]:
@@ -66,7 +68,8 @@ def _along_ray(
 ) -> tuple[Array, Array]:
     """The mean over G = ray e^t, by the trapezoidal rule in t, which converges geometrically.
 
-    The ray passes near the integrand's saddle, where it does not oscillate.
+    The path is a ray in the complex plane. It passes near the integrand's saddle point, where the
+    integrand does not oscillate.
     """
     negbin = own.max(axis=0) > _POISSON
     k, poisson = np.maximum(own[:, negbin], 1e-100), rates[:, ~negbin].sum(axis=-1)

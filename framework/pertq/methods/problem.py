@@ -1,4 +1,4 @@
-"""One question about a model, with the rough outline of the total that the solvers start from."""
+"""One question about a model, with the rough mean and spread that the methods start from."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Self, TypeAlias
@@ -48,7 +48,8 @@ class Problem(NamedTuple):
     def floor(self) -> Array:
         """A value below x that the total is all but certain to exceed.
 
-        The lower tail of a sum of positive losses is no heavier than a Gaussian.
+        The lower tail of a sum of positive losses is no heavier than a normal one with the
+        standard deviation `spread`: P(Z < centre - k spread) <= exp(-k² / 2).
         """
         rarity = _MARGIN - np.log(smaller(self.alpha, 1 - self.alpha))
         spread = self.spread
@@ -60,10 +61,14 @@ Goal: TypeAlias = Callable[[Problem, Array], Array]
 
 
 def for_quantile(cells: Cells, alpha: Array, q0: Array) -> Problem:
-    """Start from the first order of the series, blended with a bell for when no loss dominates."""
+    """A first guess at a quantile, from that of the largest loss, `q0`.
+
+    It is the first order of the series, blended with a normal approximation (`bell`), which takes
+    over when no single loss dominates.
+    """
     centre, first_order, spread, bound = _outline(cells, q0)
     z, mixing = ndtri(alpha), larger(first_order - centre, 0.0)
-    # A dispersed count skews the bell like a gamma distribution; Q1 holds a part of that already.
+    # An overdispersed count adds a gamma distribution's skewness, of which Q1 has a part already.
     scale = spread + 1e-13 * centre + TINY
     skew = (0.31 * z * z - 1.3) * mixing * (mixing / scale) * (centre / scale)
     bell = z * spread + skew
@@ -76,7 +81,7 @@ def for_quantile(cells: Cells, alpha: Array, q0: Array) -> Problem:
 
 
 def _under_limit(cell: Cell, q0: Array, z: Array, guess: Array) -> Array:
-    """Where several losses reach a limit, Cornish and Fisher's skewed bell is the better guess."""
+    """Where several losses reach a limit, the Cornish-Fisher expansion is the better guess."""
     panjer, capped = cell.freq.panjer_class(), q0 >= 0.9 * cell.sev.support()[1]
     if not (panjer and some(capped)):
         return guess
@@ -103,7 +108,7 @@ def for_loss(cells: Cells, x: Array, alpha: Array) -> Problem:
 
 
 def _outline(cells: Cells, cut: Array) -> tuple[Array, Array, Array, Array]:
-    """For the losses up to `cut`: mean total, Q1, standard deviation, and the bounding one."""
+    """For the losses up to `cut`: mean total, Q1, standard deviation, and `Problem.spread`."""
     centre = first_order = variance = as_poisson = per_trial = np.float64(0)
     bounded, losses, means = not cells.contagion, [], []
     for cell in (stacks := cells.stacks):
@@ -135,11 +140,11 @@ def _outline(cells: Cells, cut: Array) -> tuple[Array, Array, Array, Array]:
 def _bounding_spread(
     cells: Cells, losses: list[tuple[Array, Array]], centre: Array, spread: Array
 ) -> Array:
-    """For any count: a standard deviation that gives the floor of Chernoff's bound, or infinity."""
+    """For any count: the `Problem.spread` at which `floor` is Chernoff's bound, or infinity."""
     if not some(centre > 12 * spread):
         return np.inf + 0 * centre
     stacks, rarity, floor = cells.stacks, _MARGIN + 30, np.float64(0)
-    # A bare MGF underflows beyond exp(-700).
+    # A count that is known only by its MGF underflows beyond exp(-700).
     bare = any("frequency_log_pgf" not in cell.freq.plugin.hooks for cell in stacks)
     for steepness in (3.0, 6.0, 12.0):
         tilt = smaller(steepness / spread, (650 if bare else 1e14) / centre)

@@ -1,8 +1,11 @@
 """Which method answers which question about a sum of losses, and when to stop.
 
-A model's route follows from what it is. Its inversions are cheap, and are tried until one meets the
-aim. The lattice takes what they leave outside the limit. Each function takes one model with any
-number of levels or losses, or a flat batch with one for each model.
+The kind of severity decides the route: a list of inversions, which are cheap and are tried in turn
+until one meets the aim. If none meets the limit, the lattice answers. The aim is the error sought,
+and the limit the largest that passes without a warning. A book is a portfolio of several cells.
+
+Each function takes one model with any number of levels or losses, or a flat batch with one for
+each model.
 """
 
 from collections.abc import Callable, Sequence
@@ -41,8 +44,8 @@ from pertq.numerics.threads import serial_blas
 METHODS = ("auto", "inversion", "fft")
 _AREA_AIM = 10 * AIM  # for a shortfall, a limited mean and contributions
 _TINY_CHANCE = NO_CHANCE / 100  # the absolute error that a probability aims for
-_ROUGH_TABLE = 0.02  # the error that stands with a warning, where a table's steps are the cause
-_FAR = 1e4  # times the usual total: from here on, the bounds on a limited mean may settle it
+_ROUGH_TABLE = 0.02  # the largest error that is not refused, where a table's steps are the cause
+_FAR = 1e4  # times the usual total: from here on, the bounds on a limited mean may coincide
 _LARGEST = HUGE / 1e3
 _FEW_POINTS = 4  # up to so many levels or losses, a book's inversions are quicker than its lattice
 
@@ -56,7 +59,7 @@ _LOW = FixedInversion(rules.LOW, below=0.5)
 _EVERY_INVERSION = (_LONG, _EXPANDED, _LONGEST, _EXPANDED_LONG)
 
 # The inversions for one cell, for a book, and for a batch of models. A lattice serves one model at
-# a time, so a batch tries harder to do without.
+# a time, so a batch tries more inversions first.
 _ROUTES: dict[str, tuple[Sequence[Inversion], Sequence[Inversion], Sequence[Inversion]]] = {
     "smooth": ((_COARSE, _FINE, _LOW), (_FINE,), (_COARSE, _FINE, _EXPANDED, _LONGEST)),
     "limited or spliced": (
@@ -100,10 +103,10 @@ class _Question(NamedTuple):
     invert: Callable[..., Answer]  # from an inversion, a problem and a goal
     read: Callable[[CompoundLattice, Problem, read.Allowed], Outcome]
     aim: Goal
-    enough: Goal  # so close to the aim that a lattice is not worth its time
+    enough: Goal  # an inversion's error up to which one cell's lattice is not tried as well
     limit: Goal
     tolerance: float  # the relative error that the limit stands for
-    asked: Callable[[Array], Array] = lambda value: value  # from what is computed, and back
+    asked: Callable[[Array], Array] = lambda value: value  # tail <-> the probability asked for
 
 
 def _inverted(
@@ -133,7 +136,7 @@ def _inverted(
 def _on_rows(
     wanted: Array, solve: Callable[..., Answer], problem: Problem, *known: Answer
 ) -> Answer:
-    """The other rows keep what is `known`, or have no answer."""
+    """Solves the rows that are `wanted`. The others keep what is `known`, or have no answer."""
     if every(wanted):
         return solve(problem, *known)
     rows, (value, error) = (
@@ -157,7 +160,10 @@ def _solved(question: _Question, inversions: Sequence[Inversion], problem: Probl
 
 
 def _by_lattice(question: _Question, problem: Problem, value: Array, error: Array) -> Outcome:
-    """The better of its answer and the inversions'. If theirs will do, it tries less hard."""
+    """The lattice's answer or the inversions', whichever has the smaller error.
+
+    If theirs is within the limit already, only short grids are tried.
+    """
     if problem.cells.shape:
         return each_row(
             lambda own, _, *best: _by_lattice(question, own, *best),
@@ -219,7 +225,7 @@ def _at_most_one_loss(cells: Cells) -> Array:
 
 def _quantile_to(tolerance: float) -> _Question:
     def aim(problem: Problem, value: Array) -> Array:
-        """Another inversion costs one model next to nothing, but a batch as much again."""
+        """One model always seeks AIM, which costs it little. A batch stops at a loose tolerance."""
         return (
             tolerance if problem.cells.shape and tolerance > LIMIT else min(AIM, tolerance)
         ) * value
@@ -275,8 +281,8 @@ def _at_loss(cells: Cells, x: Array, alpha: Array, inversions: Sequence[Inversio
 
 def _probability(above: bool) -> _Question:
     def allowed(relative: float, absolute: float) -> Goal:
-        # A wild answer must not widen its own tolerance: outside [0, 1] nothing is allowed,
-        # but for the aliasing that may lift a tail of 1 a little.
+        # A relative tolerance would let a huge wrong value pass, so one outside [0, 1] always
+        # fails. The margins are for rounding and aliasing.
         return lambda _, tail: choose(
             (tail > -1e-9) & (tail < 1 + 1e-6), relative * abs(tail - (not above)) + absolute, -1.0
         )
@@ -322,7 +328,7 @@ def probability(cells: Cells, x: Array, above: bool, inclusive: bool = False) ->
 
 
 def tail_bound(cells: Cells, x: Array, upper: bool) -> Array:
-    """For one model: `fences.compound_tail`, made sharp wherever one quick inversion succeeds."""
+    """For one model: `fences.compound_tail`, narrowed wherever one inversion meets its limit."""
     bound = fences.compound_tail(cells, x, upper)
     if not (_ROUTES[kind_of(cells)][0] and len(cells.each) == 1 and some(ordinary := _ordinary(x))):
         return bound
@@ -343,7 +349,7 @@ def _excess(
 
     def allowed(relative: float, floor: Callable[[Problem], Array]) -> Goal:
         def error(problem: Problem, value: Array) -> Array:
-            # A wild answer shows as a limited mean outside [0, x], and is allowed no error.
+            # A limited mean outside [0, x] always fails, however small its estimated error.
             sane = abs(problem.mean - value - problem.x / 2) < (0.5 + 1e-6) * problem.x
             return choose(sane, relative * (abs(value) + floor(problem) * problem.x), -1.0)
 
@@ -385,7 +391,7 @@ _LIMITED = _excess("limited mean", lambda _: 0.0, lambda _: 0.0)
 
 
 def _for_areas(cells: Cells, x: Array) -> Sequence[Inversion]:
-    """The shortest sum seldom has the digits of a small difference."""
+    """Without the shortest inversion, which is seldom accurate enough for a stop-loss."""
     return [inversion for inversion in _route(cells, np.size(x)) if inversion is not _COARSE]
 
 
@@ -399,14 +405,13 @@ def stop_loss(cells: Cells, x: Array, alpha: Array, mean: Array) -> Outcome:
 
 def limited_mean(cells: Cells, x: Array) -> Outcome:
     found = _less_limited_mean(_LIMITED, cells, x, np.float64(0))
-    most = fences.limited_mean_range(cells, x, EXACTLY)[
-        1
-    ]  # which aliasing would carry it just past
+    # Aliasing can put the answer just above its upper bound.
+    most = fences.limited_mean_range(cells, x, EXACTLY)[1]
     return found._replace(value=smaller(0.0 - found.value, most)).restated()
 
 
 def _less_limited_mean(question: _Question, cells: Cells, x: Array, mean: Array) -> Outcome:
-    """Far above or below all usual totals a method has few digits, but there the bounds meet."""
+    """Far above or below all usual totals the methods lose digits, so use the bounds there."""
 
     def solve(problem: Problem) -> Outcome:
         return _solved(

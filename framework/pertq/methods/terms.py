@@ -1,4 +1,4 @@
-"""The terms of a cover, and the bent lines that they make of a loss."""
+"""The terms of a cover, and the piecewise linear functions that they apply to a loss."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -58,7 +58,7 @@ class Terms(NamedTuple):
 class Bend(NamedTuple):
     """A rising, piecewise linear function that is 0 at 0, such as what is kept of a loss.
 
-    Stretch i begins at starts[i] with values[i], and goes on with slopes[i] to the next start.
+    Segment i is values[i] + slopes[i] (x - starts[i]), from starts[i] to the next start.
     """
 
     starts: Sequence[Array]
@@ -105,7 +105,7 @@ class Bend(NamedTuple):
         return Bend(*([pick(entry, rows) for entry in column] for column in self))
 
     def tidied(self) -> "Bend":
-        """For one function: without stretches of no length, or starts at which it does not bend."""
+        """For one function: without empty segments, and with neighbours of equal slope joined."""
         kept: list[tuple[Array, Array, Array]] = []
         for start, value, slope, end in zip(*self, self.ends, strict=True):
             if start < end and not (kept and slope == kept[-1][2]):
@@ -113,7 +113,7 @@ class Bend(NamedTuple):
         return Bend(*zip(*kept, strict=True))
 
     def then(self, outer: "Bend") -> "Bend":
-        """For tidy single functions: `outer` applied to this one's values."""
+        """x -> outer(self(x)), for two single functions that are `tidied`."""
         stretches = []
         for start, value, slope, end in zip(*self, self.ends, strict=True):
             for low, height, rise, high in zip(*outer, outer.ends, strict=True):
@@ -124,7 +124,7 @@ class Bend(NamedTuple):
         return Bend(*zip(*stretches, strict=True)).tidied()
 
     def without_last(self) -> "Bend":
-        """With the last stretch but one drawn on for ever."""
+        """Without the last segment, so that the one before it extends to infinity."""
         return Bend(*(column[:-1] for column in self))
 
     def at(self, x: Array) -> Array:

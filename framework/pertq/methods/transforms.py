@@ -11,7 +11,7 @@ from scipy import special
 from pertq.distributions.frequency_kernel import FrequencyKernel
 from pertq.numerics.arrays import TINY, Array
 
-# It leaves an error of its fourth power, and magnifies rounding by its inverse.
+# The relative radius r of the circle in `log_pgf_slope`. The error is r^4 plus EPS / r.
 SLOPE_RADIUS = 0.002
 STRIDE = 16  # `lag` is quick for a number of terms that this divides
 
@@ -59,7 +59,7 @@ def log_pgf_slope(freq: FrequencyKernel, u: Array) -> Array:
     radius = SLOPE_RADIUS * np.clip(room, 1e-6 * abs(u) + TINY, 1 / typical)
     centre = freq.log_pgf(u)
     turns = (1 + 0j, 1j, -1 + 0j, -1j)
-    # exp hides the logarithm's branch, and is analytic where the generating function vanishes.
+    # Differentiate exp(l), which unlike l has no branch cut and no singularity where it is 0.
     slope = sum(np.exp(freq.log_pgf(u - radius * turn) - centre) / turn for turn in turns)
     slope = np.nan_to_num(slope / (4 * radius), posinf=0.0, neginf=0.0)
     return slope if np.iscomplexobj(u) else slope.real

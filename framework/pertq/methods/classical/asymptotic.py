@@ -1,7 +1,7 @@
 """The closed forms that the paper compares its series with, for a flat batch of single cells.
 
 All start from the single-loss quantile Q_SL, where S(Q_SL) = (1 - alpha) / E[N], and correct it
-for the other losses of the same period. Their number M has the mean E[N²]/E[N] - 1.
+for the other losses of the same year. Their number M has the mean E[N²]/E[N] - 1.
 """
 
 from collections.abc import Callable
@@ -34,7 +34,7 @@ Formula: TypeAlias = Callable[[Start, int], Outcome]
 
 
 def evaluate(formula: Formula, cells: Cells, alpha: Array, order: int) -> Outcome:
-    """A formula's values. They come with no idea of their error."""
+    """A formula's values. A closed form has no estimate of its error, so that is infinite."""
     sev, freq, _ = cells.each[0]
     tail = (1 - alpha) / freq.mean()
     x = np.where(tail < 1, sev.isf(np.minimum(tail, 1.0)), 0.0)

@@ -15,7 +15,7 @@ from pertq.numerics.roots import first_crossing
 
 MAX_DRAWS = 1e11
 _USUAL_DRAWS, _MOST_DRAWS_UNASKED = 1e8, 2.5e8
-_BATCH = 2**17  # periods held at a time
+_BATCH = 2**17  # years held at a time
 _DRAWS_A_STEP = 2**22  # between reports of progress
 _Z = 1.959964
 _ROOT_TOLERANCE = 1e-10
@@ -23,7 +23,7 @@ _ROOT_TOLERANCE = 1e-10
 
 class Settings(NamedTuple):
     seed: int
-    samples: int | None  # periods
+    samples: int | None  # years
     report: Callable[[float], None]  # is told the share of the work that is done
 
 
@@ -32,7 +32,7 @@ def draws_a_period(cells: Cells) -> float:
 
 
 def _sample_size(cells: Cells, asked: int | None, wanted: float, least: float) -> int:
-    """`wanted` periods if they take a second or so, and never fewer than `least`."""
+    """`wanted` years if they take a second or so, and never fewer than `least`."""
     draws = draws_a_period(cells)
     if asked is None:
         if least * draws > _MOST_DRAWS_UNASKED:
@@ -57,7 +57,7 @@ def _split(total: int, most: float) -> Iterator[int]:
 def monte_carlo(
     cells: Cells, alpha: float, guess: float, settings: Settings
 ) -> tuple[float, float]:
-    """The order statistic of simulated totals, between those that the binomial law allows."""
+    """An order statistic of simulated totals. The interval comes from the binomial law of ranks."""
     rarity = 1 / min(alpha, 1 - alpha)
     samples = _sample_size(cells, settings.samples, max(1000 * rarity, 1e5), round(20 * rarity))
     if samples < round(10 * rarity):

@@ -37,10 +37,10 @@ def loss_moments(sev: SeverityKernel, unit: Array, order: int) -> list[Array]:
         for k, below in enumerate(sev.censored_moments(x, order)[1:], 2):
             # Past x the tail is taken as a power law.
             beyond = np.where(index < np.inf, tail * index / (index - k), 0.0)
-            doubt = np.where(beyond > 0, beyond * abs(index - nearer) / (index - k), 0.0)
+            error = np.where(beyond > 0, beyond * abs(index - nearer) / (index - k), 0.0)
             moment = np.exp(np.log(below + beyond) + k * np.log(x / unit))
             finite = index > k + 1e-9
-            moment = np.where(finite & (doubt <= 1e-7 * (below + beyond)), moment, np.nan)
+            moment = np.where(finite & (error <= 1e-7 * (below + beyond)), moment, np.nan)
             moments.append(np.where(~finite & (index < 1.05 * nearer), np.inf, moment))
     return moments
 

@@ -24,8 +24,8 @@ def quantile(
 ) -> tuple[float, float]:
     """With a step, losses are rounded to it, as in the textbooks.
 
-    Without, the step is halved until two agree. Each loss is then split between its neighbouring
-    points so that its mean is kept: rounding errors would add up over thousands of losses.
+    Without, the step is halved until two answers agree. Each loss is then split between its two
+    nearest points to keep its mean, since rounding errors would add up over thousands of losses.
     """
     sev, freq, _ = cells.each[0]
     (mean, contagion), losses = _panjer_class(freq), Losses(cells)
@@ -76,7 +76,7 @@ def _split(losses: Losses, step: float, count: int) -> Array:
 
 
 def _panjer_class(freq: FrequencyKernel) -> tuple[float, float]:
-    """The mean and the contagion. A plugin may be in the class without saying so."""
+    """The mean m and the c in Var[N] = m + c m². A plugin may be in the class undeclared."""
     declared = freq.panjer_class()
     if declared:
         return float(declared[0]), float(declared[1])

@@ -131,7 +131,7 @@ def _corrections(parts: list[_Expansion]) -> list[Array]:
         q1 = ps.dot(weights, (exponent[1][0] for exponent in exponents)) / reduce(add, weights)
     shares = []
     for part, (constant, linear, *higher) in zip(parts, exponents, strict=True):
-        # Q1 leaves before the exponential: uncentred moments cancel badly at large frequencies.
+        # Subtract Q1 before taking exp, since uncentred moments lose digits at large mean counts.
         centred = [constant, Inner([linear[0] - q1, *linear[1:]]), *higher]
         shares.append(ps.exp(centred, part.density * Inner(ps.exp(constant))))
     return [q1, *revert([reduce(add, rows) for rows in zip(*shares, strict=True)])]

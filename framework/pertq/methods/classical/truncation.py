@@ -1,4 +1,4 @@
-"""One order of the series as an answer, held against the verified quantile."""
+"""One order of the series as an answer, compared with the verified quantile."""
 
 from functools import reduce
 from operator import add
@@ -60,7 +60,7 @@ def compared(outcome: Outcome, cells: Cells, alpha: Array, label: str, warn: boo
 
 
 def block_size(order: int) -> int:
-    """The series keeps some order² arrays alive."""
+    """Smaller at high orders, since the series holds about order² arrays at once."""
     return BLOCK // 2 if order <= 6 else BLOCK // 4
 
 

@@ -10,9 +10,9 @@ from pertq.numerics.arrays import EPS, Array, choose, every, larger, pick, small
 
 _PASSES = 12
 _SHARED_PASSES = 3  # after these, the few levels that are left each get a polynomial of their own
-_HOPELESS = 1e-3  # of the tail: with a sum this far from converged, a better start will not help
+_HOPELESS = 1e-3  # relative error in the tail, above which a better start will not help
 _SMALL_PART = 0.05  # of the error: if the step adds less than this, another pass gains nothing
-_CLEAR = 10  # times the error in the tail: a jump this large is certainly there
+_CLEAR = 10  # a jump of this many times the tail's error is taken to be an atom
 _LEAST_STRETCH, _MOST_STRETCH = -2.5, 1.5  # the logarithm of the factor that one pass may move by
 
 
@@ -58,7 +58,7 @@ def quantile(
     if passes == _PASSES or not some(again):
         return Answer(value, error)
     undecided = abs(local.taylor[0] - chance) <= local.error
-    if known:  # x is as good as the tail can tell, and lies between the bounds
+    if known:  # the tail at x equals 1 - alpha within its error, so x beats the upper bound
         value = choose(again & undecided & (value == known.high), local.x, value)
     again &= ~undecided & (local.error < (_HOPELESS if passes > 1 else 0.1) * chance)
     if not some(again):
@@ -80,13 +80,19 @@ def _better(known: _Known, value: Array, error: Array) -> _Known:
 
 
 def _within_span(local: Local, chance: Array, value: Array, error: Array) -> tuple[Array, ...]:
-    """A polynomial says nothing past the end of its span, where an atom may be the quantile."""
+    """The polynomial holds only up to `local.end`, where an atom may be the quantile."""
     error = choose(value > local.end + error, np.inf, error)
-    before, doubt = local.taylor[0], local.error
+    before, tail_error = local.taylor[0], local.error
     after = before - local.jump
-    on_atom = (before + doubt > chance) & (after - doubt <= chance) & (local.jump > _CLEAR * doubt)
-    inside = smaller(before - chance, chance - after) > doubt
-    margin = choose(inside, 0.0, doubt * local.width / abs(local.taylor[1])) + 4 * EPS * local.x
+    on_atom = (
+        (before + tail_error > chance)
+        & (after - tail_error <= chance)
+        & (local.jump > _CLEAR * tail_error)
+    )
+    inside = smaller(before - chance, chance - after) > tail_error
+    margin = (
+        choose(inside, 0.0, tail_error * local.width / abs(local.taylor[1])) + 4 * EPS * local.x
+    )
     return choose(on_atom, local.x, value), choose(on_atom, margin, error), on_atom
 
 
@@ -100,9 +106,9 @@ def _further(
     passes: int,
 ) -> Answer:
     chance, here = 1 - problem.alpha, local.taylor[0]
-    doubt = local.error + local.moved * abs(local.taylor[1])
-    low = choose(here - local.jump - doubt > chance, local.x, known.low)
-    high = choose(here + doubt < chance, local.x, known.high)
+    tail_error = local.error + local.moved * abs(local.taylor[1])
+    low = choose(here - local.jump - tail_error > chance, local.x, known.low)
+    high = choose(here + tail_error < chance, local.x, known.high)
     known = _better(known, high, high - low + local.moved * local.width)._replace(
         low=low, high=high
     )

@@ -1,4 +1,7 @@
-"""A severity as smooth survival curves, each delayed to an edge at which it starts.
+"""A severity as a signed sum of smooth survival curves, each of which starts at an edge.
+
+An edge is a loss at which the severity has an atom or changes its formula, such as a limit. In the
+transform, starting at the loss d is the factor exp(-s d), so d is called the edge's delay.
 
 A range of a plain severity is that severity's whole tail from the lower end, less its whole tail
 from the upper end. Both are smooth, so the constant matrices apply:
@@ -117,7 +120,7 @@ def transform(values: Array, rule: Rule) -> Array:
 
 
 def quadrature_errors(edge: Edge, values: Array, rule: Rule) -> Array:
-    """As `Rule.influence` lists them."""
+    """The four errors of U[g] that `Rule.influence` lists."""
     errors = rule.influence.dot(abs(rule.residuals.dot(values)))
     errors[0] += rule.nodes[-1] * abs(edge.mass - edge.jump - values[-1])  # below the last node
     return errors

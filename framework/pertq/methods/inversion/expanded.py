@@ -15,7 +15,7 @@ from scipy.special import log1p, rgamma
 
 from pertq.methods.accuracy import ON_ATOM
 from pertq.methods.cells import Cell
-from pertq.methods.inversion import ripple
+from pertq.methods.inversion import combs
 from pertq.methods.inversion.edges import (
     edges_of,
     quadrature_errors,
@@ -29,7 +29,7 @@ from pertq.methods.transforms import expm1, lag
 from pertq.numerics.arrays import EPS, Array, choose, every, larger, pick, shape_of, smaller, some
 
 _MOST_TERMS = 14
-_FAR = 1.35  # times x: an edge beyond this cannot be reached by a step from x
+_FAR = 1.35  # times x: edges beyond this are ignored, since no step from x goes so far
 _NO_EDGE = 1.3  # times x: the delay that stands in where no edge is that close
 _PIECE = 150_000
 
@@ -138,7 +138,7 @@ def _terms(cell: Cell, span: _Span, rows: Array, j: Array, rule: Rule) -> Array:
     terms[:, first] = expm1(_Counts(*(pick(c, first) for c in counts)).log_pgf(u[:, first]))
     *taylor, real, imaginary = np.ascontiguousarray(terms.T).view(float).dot(rule.summary).T
 
-    # No term is larger anywhere than its total variation, which also scales its errors.
+    # `size` is the term's total variation, which bounds the term and scales its errors.
     base = np.minimum(late_mass, 1.0)
     size, lower = counts.term(np.array([j, np.maximum(j - 1, 0)]), base, late_size)
     count = counts.mean * (1 + (j + 1) * np.maximum(counts.contagion, 0))
@@ -153,8 +153,8 @@ def _terms(cell: Cell, span: _Span, rows: Array, j: Array, rule: Rule) -> Array:
     error += rule.kink_caution * np.hypot(real, imaginary)
     mean = (u[0].real - late_mass) / rule.s[0].real * width
     part = (Cell(cell.sev, cell.freq.take(rows)), edges, mean)
-    error += size * ripple.from_edges([part], [(0.0, [0])], width, rule.visible * width, delay)
-    # Past the pole of a negative binomial the expansion means nothing.
+    error += size * combs.from_edges([part], [(0.0, [0])], width, rule.visible * width, delay)
+    # The expansion diverges near the pole of a negative binomial's generating function.
     past = (counts.contagion > 0) & (counts.contagion * counts.mean * base < -0.5)
     error = np.where(past, np.inf, error)
     area = -(rule.weights / rule.s**2 @ terms).real
@@ -190,7 +190,7 @@ class ExpandedInversion:
         )
 
     def suits(self, problem: Problem) -> Array:
-        """Whether each row lies past one of so many multiples of an edge of the severity."""
+        """For each row: whether the number of multiples of an edge below x is in `_counts`."""
         cells = problem.cells
         if len(cells.each) > 1 or cells.contagion or not cells.have_plain_counts():
             return False

@@ -1,7 +1,8 @@
 """Laplace inversion by Euler summation (Abate and Whitt), on constant matrices.
 
-The total is shifted so that its bulk lies near the start of a window and x at the end. That is
-where the sum converges fastest, and it keeps the number of terms the same at any frequency.
+The total is shifted so that its bulk lies near the start of a window and x at the end. The sum
+converges fastest there, and needs the same number of terms for any mean count. A "width" is the
+window's. docs/inversion.md derives the method and each part of its error.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pertq.methods.cells import Cell
-from pertq.methods.inversion import ripple
+from pertq.methods.inversion import combs
 from pertq.methods.inversion.edges import (
     Edges,
     edges_of,
@@ -37,15 +38,15 @@ class _Sums(NamedTuple):
     cells: Sequence[Cell]
     u: list[Array]
     exponent: Array  # s c + l(u(s)), terms along the first axis
-    errors: Array  # of the quadrature, for all losses of a period: see `Rule.influence`
-    noise: Array  # the rounding in l, where it comes from a bare MGF
-    caution: Array  # the error of the sum, over the difference between its two cuts
-    hidden: Array  # the probability that may lie in a comb which the sum cannot see
-    ripple: Array  # how far a comb of nearly equal losses may move x, in widths
+    errors: Array  # of the quadrature, for all losses of a year: see `Rule.influence`
+    noise: Array  # the rounding error in l, for a count that is known only by its MGF
+    caution: Array  # truncation error = this × |the sum - the same sum stopped earlier|
+    hidden: Array  # a bound on the probability in combs that are too fine for the sum
+    comb_shift: Array  # how far a comb of nearly equal losses may move x, in widths
 
 
 def _window(problem: Problem) -> _Window:
-    # x less two widths is aliased onto x, so it must lie below the floor with room for a step.
+    # Mass at x - 2 widths is aliased onto x, so that point must stay below the floor after a step.
     x = problem.x
     width = larger(
         smaller(x - problem.centre + 2 * problem.spread, x), 0.62 * (x - problem.floor())
@@ -110,7 +111,7 @@ def _sums(problem: Problem, window: _Window, rule: Rule, losses: Array = None) -
         errors = errors + cell.total(own[:3] * (count * (0.3 if edges.smooth else 10.0)))
         noise = noise + cell.total(cell.freq.log_pgf_noise(count))
         if edges.single and some((low := edges.each[0].delay) > 0):
-            own = ripple.from_lower_end(cell.sev, cell.spread(problem.x))
+            own = combs.from_lower_end(cell.sev, cell.spread(problem.x))
             if some(seen := (own > 1e-9 * width) & (low > rule.visible * width)):
                 caution = larger(caution, choose(cell.total(seen) > 0, rule.kink_caution, 2.0))
             comb = comb + cell.total(own * ~seen)
@@ -126,10 +127,10 @@ def _sums(problem: Problem, window: _Window, rule: Rule, losses: Array = None) -
     if not all(edges.single for edges in all_edges):
         parts = list(zip(cells, all_edges, means, strict=True))
         groups = problem.cells.groups(cells)
-        hidden = ripple.from_edges(parts, groups, problem.x, rule.visible * window.width)
+        hidden = combs.from_edges(parts, groups, problem.x, rule.visible * window.width)
     if not problem.cells.have_plain_counts():
-        seen, groups = int(np.argmax(abs(rule.doubt))), problem.cells.groups(cells)
-        hidden += ripple.from_counts(cells, groups, transforms, rule.s, seen, 1 + window.shift)
+        seen, groups = int(np.argmax(abs(rule.truncation_weights))), problem.cells.groups(cells)
+        hidden += combs.from_counts(cells, groups, transforms, rule.s, seen, 1 + window.shift)
     noise = noise * rule.amplification
     return _Sums(cells, transforms, exponent, errors, noise, caution, hidden, comb / window.width)
 
@@ -153,33 +154,36 @@ def _rounding(first: Array, shift: Array, rule: Rule) -> Array:
 
 
 def _summary(_: Problem, sums: _Sums, window: _Window, rule: Rule) -> list[Array]:
-    """Taylor coefficients at x; their error; the ripple; the quadrature's errors (3)."""
+    """Taylor coefficients at x; their error; the comb's shift; three quadrature errors."""
     *taylor, real, imaginary = expm1(sums.exponent).T.view(float).dot(rule.summary).T
     # The modulus cannot pass through zero by chance, as the real part alone can.
     cut = sums.caution * (real * real + imaginary * imaginary) ** 0.5
     rounding = sums.noise + _rounding(sums.exponent[0].real, window.shift, rule)
     error = cut + rounding + sums.hidden + rule.aliasing * abs(taylor[0])
-    return [*taylor, error, sums.ripple, *sums.errors]
+    return [*taylor, error, sums.comb_shift, *sums.errors]
 
 
 def _assess(problem: Problem, window: _Window, summary: Array) -> Local:
     taylor, (error, comb, small, other, near) = summary[:-5], summary[-5:]
-    # The quadrature's error for losses near x changes the tail. For the rest it moves x.
+    # A quadrature error in losses near x is one in the tail; in smaller losses, one in x.
     return Local(problem.x, window.width, error + 3 * near, small + other + comb, taylor)
 
 
 def _stop_loss(problem: Problem, sums: _Sums, window: _Window, rule: Rule) -> list[Array]:
     """E[max(Z - x, 0)], from its own transform: going through E[min(Z, x)] loses digits."""
     ahead = problem.mean / window.width - window.shift
-    s, weights, doubt = rule.s, rule.weights, rule.doubt
-    tail, area, cut = np.array([weights / s, weights / s**2, doubt / s**2]) @ expm1(sums.exponent)
+    s, weights, truncation = rule.s, rule.weights, rule.truncation_weights
+    rows = np.array([weights / s, weights / s**2, truncation / s**2])
+    tail, area, cut = rows @ expm1(sums.exponent)
     # Invert the constant numerically, so that its aliasing cancels.
     value = (area + ahead * (weights / s).sum()).real
     rounding = _rounding(sums.exponent[0].real, window.shift, rule) / 10
     rounding += EPS * rule.amplification * abs(ahead) + sums.noise
-    combs = sums.ripple * abs(tail.real) + sums.hidden * rule.visible
-    error = sums.caution * abs(cut + ahead * (doubt / s).sum()) + sums.errors[0] + sums.errors[1]
-    error += rounding + combs + 3 * rule.aliasing * abs(value)
+    in_combs = sums.comb_shift * abs(tail.real) + sums.hidden * rule.visible
+    error = (
+        sums.caution * abs(cut + ahead * (truncation / s).sum()) + sums.errors[0] + sums.errors[1]
+    )
+    error += rounding + in_combs + 3 * rule.aliasing * abs(value)
     return [value * window.width, error * window.width]
 
 
@@ -204,7 +208,7 @@ class FixedInversion:
     """Answers a whole batch at once, if its severities are piecewise smooth."""
 
     def __init__(self, design: Design, below: float = np.inf) -> None:
-        """It is for the levels `below` that."""
+        """It is used only at levels under `below`."""
         self._below = below
         self._design, self.name = design, f"inversion with {design.terms} terms"
 
@@ -234,12 +238,14 @@ class FixedInversion:
         biased *= np.exp(sums.exponent)[:, None] * window.width
         local = _assess(problem, window, _summary(problem, sums, window, rule))
         density = abs(local.taylor[1])
-        doubt = local.error + local.moved * density
+        tail_error = local.error + local.moved * density
         if means is not None:
             terms = (means - biased) / rule.s[:, None]
-            error = sums.caution * abs(rule.doubt @ terms).sum() + doubt * problem.x
+            error = (
+                sums.caution * abs(rule.truncation_weights @ terms).sum() + tail_error * problem.x
+            )
             error += sums.errors[:2].sum() * window.width + EPS * rule.amplification * means.sum()
             return Answer((rule.weights @ terms).real, error)
         value = (rule.weights @ biased).real / density
-        error = (abs(rule.doubt @ biased).sum() + doubt * window.width) / density
+        error = (abs(rule.truncation_weights @ biased).sum() + tail_error * window.width) / density
         return Answer(value, error + abs(value.sum() - problem.x))

@@ -21,7 +21,7 @@ class Local(NamedTuple):
     x: Array
     width: Array  # the unit of steps from x
     error: Array  # in the tail
-    moved: Array  # in position, in widths
+    moved: Array  # a further error, in x, measured in widths
     taylor: Array  # the coefficients, lowest first
     end: Array = np.inf  # the polynomial holds up to this loss
     jump: Array = 0.0  # P(Z = x), which the tail includes
@@ -33,7 +33,7 @@ class Local(NamedTuple):
     def at(self, x: Array) -> tuple[Array, Array]:
         """The tail at a loss close by, and its error."""
         step, slope = (x - self.x) / self.width, abs(self.taylor[1])
-        # The slope says what a shift does only if the shift is small.
+        # An error in x times the slope is the error in the tail, but only while it is small.
         error = choose(self.moved < 1e-4, self.error + self.moved * slope, np.inf)
         if not shape_of(step):
             return self.taylor[0], error
@@ -43,7 +43,7 @@ class Local(NamedTuple):
     def root(self, tail: Array) -> tuple[Array, Array, Array]:
         """The step at which the tail equals `tail`, its error, and the polynomial's part of that.
 
-        Where the polynomial does not reach so far, the step only points and both are infinite.
+        If the root is too far from x, the step gives only a direction and both errors are infinite.
         """
         step, slope, remainder = _solve(self.taylor, tail)
         distant = remainder / abs(slope)
@@ -64,21 +64,21 @@ def spacing(rule: Rule) -> float:
 
 
 def shared(evaluate: Callable[[Array], Local], keys: Array) -> Local:
-    """One polynomial for all rows with the same key. `evaluate` is given the rows that lead."""
+    """One polynomial for all rows with the same key. `evaluate` gets the first row of each."""
     _, leaders, groups = np.unique(keys, return_index=True, return_inverse=True)
     return evaluate(leaders).take(groups)
 
 
 def _remainder(taylor: Array, step: Array) -> Array:
-    """The last two coefficients may be only rounding, and 0 by chance, so an earlier one counts."""
+    """The Taylor remainder. The last coefficients may be 0 by chance, so the sixth counts too."""
     even = abs(taylor[-4]) + abs(taylor[-2])
     return (even * 0.3 + abs(taylor[-1] * step)) * (step * step) ** (TAYLOR_ORDER // 2)
 
 
 def _solve(taylor: Array, tail: Array) -> tuple[Array, Array, Array]:
-    """The step, in widths, at which the polynomial equals `tail`; its slope; what is left over."""
+    """The step, in widths, at which the polynomial equals `tail`; its slope; its error there."""
     here, slope = taylor[0], taylor[1]
-    # Tails are closer to exponential than to straight. Lost in noise, the sum can only point.
+    # Start from the root of an exponential tail. If the sum is only noise, take just a direction.
     step = np.log(here / tail) * here / -slope
     step = choose((here > 0) & (slope < 0), step, choose(here > tail, 1.0, -0.4))
     step = far = smaller(larger(step, -0.4), 1.0)
@@ -93,6 +93,6 @@ def _solve(taylor: Array, tail: Array) -> tuple[Array, Array, Array]:
             break
     last = _remainder(taylor, step)
     curved = abs(taylor[2]) * 3 * change * change
-    # Where the tail is flat, noise in the high coefficients would make roots of its own.
+    # Where the tail is flat, noise in the high coefficients can create false roots.
     trusted = (abs(step) < 0.3) & (last < 0.01 * smaller(tail, abs(taylor[1])))
     return choose(trusted, step, far), slope, choose(trusted, last + curved, np.inf)

@@ -18,8 +18,8 @@ from scipy.special import bdtrc, ndtr
 from pertq.methods.transforms import powers
 from pertq.numerics.arrays import Array, Complexes, Floats
 
-REACH = 2.0  # a loss of two windows takes any likely total past x, so larger ones need not differ
-MIDDLE = 0.3  # losses up to this many windows move the total; larger ones may decide it
+REACH = 2.0  # in windows: capping losses here leaves the answer unchanged
+MIDDLE = 0.3  # in windows: an error in S shifts the total below this, and changes its tail above
 TAYLOR_ORDER = 9
 
 
@@ -36,7 +36,7 @@ _MORE = ((1.8, 14, 1),) * 2 + ((2.2, 15, 0),) * 4 + ((3.5, 15, 0), (5.0, 12, 0),
 _MANY = ((1.0, 14, 1),) * 2 + ((1.5, 16, 0),) * 8 + ((2.5, 16, 0),) * 4 + ((6.0, 14, 0),) * 3
 
 COARSE, FINE = Design(40, 22, _FEW), Design(80, 40, _MANY)
-# A kink of the total disturbs a long, smooth taper only nearby.
+# With a long, smooth taper, a kink in the total causes an error only close to the kink.
 LONG, LONGEST = Design(160, 0, _MORE), Design(640, 0, _MANY)
 LONG_FINE = Design(160, 0, _MANY)  # for one model, more nodes cost next to nothing
 LOW = Design(160, 0, _MANY, 25.0)  # at a low level, aliasing is large beside P(Z <= x)
@@ -53,12 +53,12 @@ class Rule:
     # |residuals| -> errors in the mean of small and of other losses, in S near x, and in S anywhere
     influence: Floats
     weights: Complexes  # a transform -> its function at the end of the window
-    doubt: Complexes  # the same, less what a sum cut off earlier gives
-    summary: Floats  # expm1 of the exponent -> the tail's Taylor coefficients, and the doubt
+    truncation_weights: Complexes  # `weights`, less those of the same sum stopped earlier
+    summary: Floats  # expm1 of the exponent -> Taylor coefficients, and the difference of the sums
     aliasing: float
     amplification: float  # of rounding
-    visible: float  # in widths: a comb with a shorter period may lie wholly beyond the doubt
-    kink_caution: float  # the error over the doubt where a kink at x slows the sum to 1 / terms
+    visible: float  # in widths: the two sums may both miss a comb with a finer spacing
+    kink_caution: float  # truncation error / difference of the sums, if there is a kink at x
 
 
 @cache
@@ -73,13 +73,13 @@ def rule_for(design: Design) -> Rule:
         tapers = [bdtrc(np.clip(k - last + spread - 1, -1, spread), spread, 0.5) for last in lasts]
     else:
         tapers = [ndtr((middle - k / design.terms) * 20) for middle in (0.6, 0.45)]
-    weights, doubt = signs * tapers[0], signs * (tapers[0] - tapers[1])
+    weights, truncation_weights = signs * tapers[0], signs * (tapers[0] - tapers[1])
     taylor = [-weights * s ** (j - 1) / factorial(j) for j in range(TAYLOR_ORDER + 1)]
-    columns = np.array([*taylor, doubt / s, 1j * doubt / s])
+    columns = np.array([*taylor, truncation_weights / s, 1j * truncation_weights / s])
     summary = np.ascontiguousarray(columns.conj()).view(float).T.copy()
     transform = np.ascontiguousarray(integrals * s).view(float)
     limits = (1 / spread**0.5, 12.0) if spread else (9 / design.terms, 5.0)
-    matrices = (transform, residuals, influence, weights + 0j, doubt + 0j, summary)
+    matrices = (transform, residuals, influence, weights + 0j, truncation_weights + 0j, summary)
     return Rule(s, nodes, *matrices, amplification**-2, amplification, *limits)
 
 
@@ -91,7 +91,7 @@ def _quadrature(design: Design, s: Array) -> tuple[Array, Array, Array, Array]:
     gauss, gauss_weights = legendre.leggauss(24)
     first = 0
     for (top, bottom), (width, degree, power) in zip(pairwise(edges), design.panels, strict=True):
-        own = slice(first, first + degree + 1)  # neighbours share a node: no step hides between
+        own = slice(first, first + degree + 1)  # panels share their ends, so no jump is missed
         first += degree
         points = chebyshev.chebpts2(degree + 1)[::-1]
         nodes[own] = np.exp(bottom + width * (points + 1) / 2)

@@ -1,4 +1,4 @@
-"""A table of values within an inversion."""
+"""The Laplace transform of a table of values, from a few weighted Chebyshev points."""
 
 from collections.abc import Iterator
 
@@ -20,7 +20,7 @@ def _slices(first: Array, last: Array, wanted: Array = True) -> Iterator[tuple[i
 
 
 def table_transform(part: Range, width: Array, s: Array, biased: bool = False) -> Array:
-    """A table's share of u(s) or, if `biased`, of its derivative. NaN where it is too wide."""
+    """A table's part of u(s) or, if `biased`, of u'(s). NaN if it needs too many points."""
     first, last, width, weight, factor, shift = np.broadcast_arrays(
         *map(np.atleast_1d, (*part.rows_of_table(), width, part.weight, part.factor, part.shift))
     )

@@ -1,9 +1,11 @@
-"""What an inversion with finitely many terms cannot see.
+"""Bounds on the error from combs: densities with evenly spaced peaks.
 
-Losses of nearly equal size make the density of the total a comb. Its transform dies away and then
-revives at the comb's frequency, which may lie beyond the last term: two cuts of the sum then agree
-on a wrong value. So do limits, which pile losses on one value, and counts that come in clusters.
-The bounds here are on how far such a ripple can move a quantile, or on the probability in it.
+Losses of nearly equal size make the total's density a comb, and so do limits and counts that come
+in clusters. Its transform dies away, and returns at the frequency of the peaks. If that lies beyond
+the last term, the sum and the same sum stopped earlier agree on a wrong value. The bounds here are
+on how far such a comb can move a quantile, or on the probability in it.
+
+A loss is "in step" with a comb if it leaves the peaks sharp. Any other loss blurs them.
 """
 
 from collections.abc import Sequence
@@ -17,14 +19,16 @@ from pertq.methods.inversion.edges import Edges
 from pertq.numerics.arrays import EPS, TINY, Array, choose, every, larger, smaller, some
 
 _TILTS = np.array([0.0, 14, 22, 32, 48])  # times 1 / x, for Chernoff's bound
-_SCRAMBLING = 0.35  # a smoothly spread loss of over a quarter period fades a comb by this at least
+# A loss that is spread smoothly over a quarter of the spacing lowers the peaks by this at least.
+_BLURRING = 0.35
 
 
 def from_lower_end(sev: SeverityKernel, x: Array) -> Array:
-    """For a severity that is smooth in log(L - low), whose losses can crowd only at `low`.
+    """0.1 low exp(-c x / low), for a severity that is smooth in log(L - low).
 
-    Each of the x / low losses fades the comb by a share. The constants bound that share for
-    Pareto-like starts and, where there is little mass next to the end, for bumps.
+    Its losses can crowd only at their least value `low`. It takes x / low of them to reach x, and
+    each lowers the peaks by exp(-c). The formula for c is a lower bound for a density that starts
+    like a Pareto's, and for one that has little mass next to `low`.
     """
     low = sev.support()[0]
     if not some(low > 1e-9 * x):
@@ -47,31 +51,31 @@ def from_edges(
 ) -> Array:
     """The chance that the total reaches x with all its losses in step with a hidden comb.
 
-    A loss is in step if it is small, in a table, or at an edge. Each part is a cell with its edges
-    and about its mean loss. The caller handles edges at or above `below`.
+    A loss is in step if it is small, in a table, or at an edge. Each part is a cell, its edges and
+    its approximate mean loss. The caller handles edges at or above `below`.
     """
-    period, below = 0 * x, smaller(below * (1 - 1e-9), 1.2 * x)
+    spacing, below = 0 * x, smaller(below * (1 - 1e-9), 1.2 * x)
     for cell, edges, _ in parts:
         limit = cell.spread(smaller(visible, below))
         ends = [smaller(table.high, limit) for table in edges.tables]
         for end in [*ends, *(e.delay * (e.delay < limit) * (not edges.single) for e in edges.each)]:
-            period = larger(period, end.max() if cell.members else end)
-    if not some(period > 0):
+            spacing = larger(spacing, end.max() if cell.members else end)
+    if not some(spacing > 0):
         return 0 * x
     growths = []
     for cell, edges, mean in parts:
-        quarter, reach = cell.spread(choose(period > 0, period, visible) / 4), cell.spread(below)
+        quarter, reach = cell.spread(choose(spacing > 0, spacing, visible) / 4), cell.spread(below)
         tilt = np.multiply.outer(_TILTS, 1 / cell.spread(x))
-        scrambled = small = growth = 0 * quarter
+        blurring = small = growth = 0 * quarter
         for edge in edges.each:
             near, spread = edge.delay < quarter, edge.mass - edge.jump
             step = choose(near, quarter - edge.delay, quarter)
             beyond = [curve(step) for curve in edge.curves]
             starts = [curve(TINY + 0 * step) for curve in edge.curves] if beyond[1:] else [spread]
-            # A jump in the density is in step like an atom of the mass next to it.
+            # The mass next to a jump in the density counts as in step, as an atom would.
             in_step = sum(abs(a - b) for a, b in zip(starts, beyond, strict=False))
             between = ~near & (edge.delay < reach)
-            scrambled = scrambled + choose(near, sum(beyond), spread - in_step * between)
+            blurring = blurring + choose(near, sum(beyond), spread - in_step * between)
             small = small + near * (
                 edge.mass * (edge.delay > 0) + spread * (edge.delay == 0) - sum(beyond)
             )
@@ -83,7 +87,7 @@ def from_edges(
             high = larger(smaller(table.high, reach), TINY)
             share = smaller(table.mass, own / high)  # the chord lies above the exponential
             growth = growth + share * np.expm1(tilt * high)
-        growths.append(growth - _SCRAMBLING * larger(scrambled, 0.0))
+        growths.append(growth - _BLURRING * larger(blurring, 0.0))
     # Only a year with a loss at an edge or in a table has any comb.
     marked = sum(
         cell.total(
@@ -93,7 +97,7 @@ def from_edges(
         )
         for cell, edges, mean in parts
     )
-    return smaller(_chernoff([part[0] for part in parts], growths, groups), marked * (period > 0))
+    return smaller(_chernoff([part[0] for part in parts], growths, groups), marked * (spacing > 0))
 
 
 def from_counts(
@@ -101,15 +105,15 @@ def from_counts(
 ) -> Array:
     """The same chance for a count of any shape, with x in the unit of `s`.
 
-    The sum of n losses is a bump whose transform has faded to |1 - u|^n by the last term that is
-    `seen`. What remains of the bumps near x is all that a count could arrange into a comb.
+    The sum of n losses is a peak whose transform has fallen to |1 - u|^n at the term `seen`, the
+    last that the truncation error notices. No count can make a comb of more than what remains.
     """
     growths = []
     for cell, own in zip(cells, u, strict=True):
         here = log1p(-own[seen])
         turn = np.angle((1 - own[seen]) / (1 - own[seen + 1]))
-        size = larger(turn, 0.0) / (s[1] - s[0]).imag  # of the losses that have not faded
-        size = size * (here.real > -15)  # beyond that, the turn is noise
+        size = larger(turn, 0.0) / (s[1] - s[0]).imag  # the size of the losses that are in step
+        size = size * (here.real > -15)  # a smaller transform's phase is only rounding
         fade = smaller(here.real + s[0].real * size, 0.0)
         tilt = np.multiply.outer(_TILTS, 1 / cell.spread(x))
         growths.append(np.expm1(0.7 * fade + tilt * size))
