@@ -9,8 +9,8 @@ from pertq.distributions.distortion import Distortion
 from pertq.distributions.family import Domain
 from pertq.distributions.partial_distortion import PartialDistortion
 from pertq.errors import AccuracyError, InputError
-from pertq.methods.outcome import Outcome
-from pertq.numerics.arrays import HUGE, TINY, Array
+from pertq.methods.outcome import Outcome, exact
+from pertq.numerics.arrays import EPS, HUGE, TINY, Array
 from pertq.numerics.roots import first_crossing
 from pertq.support.arguments import amount_text
 
@@ -39,7 +39,12 @@ def implied(
 
     @cache
     def priced(place: float) -> Outcome:
-        return price(at(place))
+        try:
+            return price(at(place))
+        except InputError as why:  # at its far end a family may look like a jump
+            if place == 1:
+                raise
+            return exact(np.float64(0), "").failing(True, str(why))
 
     def amount(place: float) -> float:
         """A price that cannot be verified has too heavy a load."""
@@ -52,10 +57,12 @@ def implied(
     def gap(place: Array) -> Array:
         return np.float64(sign * np.log(max(premium, TINY) / max(amount(float(place)), TINY)))
 
-    place = float(first_crossing(gap, np.float64(1), 1 / _REACH, _REACH, _DIGITS))
-    found, value = priced(place), _parameter(family.domain, place)
-    slack = found.error + _DIGITS * premium
-    if not abs(found.value - premium) <= 3 * slack + 1e-6 * premium:
+    for digits in (_DIGITS, EPS):  # where it is nearly infinite, a price is steep
+        place = float(first_crossing(gap, np.float64(1), 1 / _REACH, _REACH, digits))
+        found, value = priced(place), _parameter(family.domain, place)
+        if abs(found.value - premium) <= 3 * (slack := found.error) + 1e-6 * premium:
+            break
+    else:
         ends = sorted(map(amount, (1 / _REACH, _REACH)))
         if not ends[0] < premium < ends[1]:
             low, high = (
@@ -72,6 +79,8 @@ def implied(
     other = place * (1 - sign * (_NUDGE + 10 * found.error / max(premium, TINY)))
     step = abs(_parameter(family.domain, other) - value)
     error = (
-        step * (slack + abs(found.value - premium)) / np.float64(abs(amount(other) - found.value))
+        step
+        * (slack + _DIGITS * premium + abs(found.value - premium))
+        / np.float64(abs(amount(other) - found.value))
     )
     return at(place), Outcome(np.float64(value), np.fmin(error, HUGE), found.method, found.problems)

@@ -78,13 +78,16 @@ def pricing_of(model: Any, cover: Cover, alpha: Any, distortion: Any) -> Pricing
         model.net(cover).quantile(alpha),
     ]
     if distortion is not None:
-        figures += _loaded(np.asarray(figures[0]), premium, ceded.distorted_mean(distortion))
+        figures += _loaded(cover, np.asarray(figures[0]), premium, ceded.distorted_mean(distortion))
     return Pricing(*(plain(figure.copy()) for figure in np.broadcast_arrays(*figures)))
 
 
 @quietly
-def _loaded(mean: Array, premium: Array, price: Array) -> list[Array]:
+def _loaded(cover: Cover, mean: Array, premium: Array, price: Array) -> list[Array]:
     if np.any(mean == np.inf):
         raise InputError("distortion: this cover's expected loss is infinite; give it a limit")
-    upfront = np.where(mean > 0, premium / mean, 1.0)
+    # Of a remote layer both have few digits, but then hardly any reinstatement is paid for.
+    terms, rate = terms_of(cover), max(cover.reinstatements or [0])
+    least = 1 / (1 + np.where(mean > 0, rate * mean / (terms.share * terms.limit), 0.0))
+    upfront = np.fmin(np.fmax(premium / mean, least), 1.0)
     return [price * upfront, price - mean, np.where(price == mean, 1.0, mean / price)]

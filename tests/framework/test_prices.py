@@ -291,3 +291,50 @@ BOOK = Portfolio(CELLS)
 def test_bad_input(ask, message):
     with pytest.raises(InputError, match=message):
         ask()
+
+
+@pytest.mark.parametrize("factor", ["uniform(0.9999, 1.0001)", "lognormal(0, 1e-5)"])
+def test_a_factor_far_narrower_than_a_step(factor):
+    model = Compound("pareto(2.5, 100k)", "poisson(8)")
+    assert close(price(model.scaled(factor), "wang(0)"), model.mean())
+    assert model.scaled(factor).quantile(0.995) == approx(model.quantile(0.995), rel=1e-5)
+
+
+def test_a_rare_shortfall_under_a_random_factor():
+    """By Panjer's recursion, with the factor's integral in closed form."""
+    model = Compound("discrete([1m, 2m, 5m], [5, 3, 2])", "poisson(0.05)").scaled("uniform(0, 2)")
+    assert model.shortfall(1 - 1e-6) == approx(20551432.39, rel=1e-5)
+
+
+def test_the_loaded_premium_of_a_remote_layer():
+    cover = "cover(1m, 1m, annual_deductible={}, reinstatements=[1])".format
+    found = Compound("pareto(2.5, 100k)", "poisson(0.1)").price(cover("2m"), 0.9, "capital(0.1)")
+    assert found.loaded_premium == approx(2e5 / 1.1)
+    ceded = Compound("constant(5m)", "poisson(0.001)").ceded(cover("1m"))
+    due = 1e6 * np.sum(stats.poisson.sf([1, 2], 0.001) ** 0.5)
+    assert ceded.distorted_mean("hazard(0.5)") == approx(due, rel=1e-5)
+
+
+def test_an_allocation_to_rare_constant_losses():
+    counts = np.indices((12, 4)).reshape(2, -1)
+    losses, rates = counts * [[1e6], [1e7]], [[1e-4], [1e-5]]
+    totals, chances = losses.sum(axis=0), stats.poisson.pmf(counts, rates).prod(axis=0)
+    above, reaching = (
+        side(totals, totals[:, None]) @ chances for side in (np.greater, np.greater_equal)
+    )
+    weights = chances / (above**0.5 + reaching**0.5) * 1e7 / totals.clip(1e7)
+    book = Portfolio(
+        {"a": ("constant(1m)", "poisson(1e-4)"), "b": ("constant(10m)", "poisson(1e-5)")}
+    )
+    assert close(book.estimate("hazard(0.5)", of="allocation", assets=1e7), losses @ weights)
+
+
+@pytest.mark.parametrize(("index", "shift"), [(0.99, -1), (2.5, 40)])
+def test_a_tail_that_turns_beyond_the_floats_is_refused(index, shift):
+    with pytest.raises(AccuracyError, match="infinite, or lies in losses too large"):
+        Compound(f"pareto({index}, 1000)", "poisson(3)").distorted_mean(f"wang({shift})")
+
+
+def test_a_premium_near_the_edge_of_infinity():
+    found = Compound("pareto(2, 1)", "fixed(1)").implied("hazard", 1e4 + 1)
+    assert found.parameters["p"] == approx(0.50005, abs=1e-9)

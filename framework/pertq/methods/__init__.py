@@ -1,1 +1,1 @@
-"""From a model to a number: one module a method, and `verified` to choose among them."""
+"""The engine: totals, and the inversions, lattices and simulations that answer for them."""

@@ -5,15 +5,18 @@ where m is its mean count and k its own dispersion. The joint one is the mean of
 G. For Poisson cells (k = 0) that has a closed form; otherwise it is integrated numerically.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import special
 
 from pertq.formulas import log1p
-from pertq.numerics.arrays import Array
+from pertq.numerics.arrays import Array, Floats
 
 _CHUNK = 1000  # rows times cells
 _POISSON = 1e-50  # a cell with a k below this counts as Poisson
 _NOTHING = -40.0  # a term below exp(this) times the largest is left out
+_GAUSS_NODES, _LAST_TERMS = 16, 1e-9
 _TURN = 0.9  # the largest angle of the path of integration; beyond it the integrand oscillates
 _PROBE = 5  # a first look at every fifth node finds where the integrand matters
 
@@ -29,12 +32,18 @@ def mixed(mean: Array, own: Array, u: Array, c: float, slopes: bool) -> tuple[Ar
         return -special.log1p(total) / c, mean / (1 + total[..., None])
     flat = [a.reshape(-1, a.shape[-1]) for a in np.broadcast_arrays(mean, own, rates)]
     size = max(1, _CHUNK // rates.shape[-1])
-    parts = [
-        _along_ray(*(a[row : row + size] for a in flat), c=c, slopes=slopes)
-        for row in range(0, len(flat[0]), size)
-    ]
-    value, slope = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return value.reshape(rates.shape[:-1])[()], slope.reshape(rates.shape)
+    values, gradients = np.empty(len(flat[0]), rates.dtype), np.empty(flat[0].shape, rates.dtype)
+    hopeful = True
+    for start in range(0, len(values), size):
+        rows = np.arange(start, min(start + size, len(values)))
+        if hopeful:
+            values[rows], gradients[rows], rough = _by_gauss(
+                *(a[rows] for a in flat), c=c, slopes=slopes
+            )
+            rows, hopeful = rows[rough], not rough.all()
+        if len(rows):
+            values[rows], gradients[rows] = _along_ray(*(a[rows] for a in flat), c=c, slopes=slopes)
+    return values.reshape(rates.shape[:-1])[()], gradients.reshape(rates.shape)
 
 
 def _nodes(c: float, decay: Array, steepest: float) -> tuple[Array, Array]:
@@ -61,6 +70,37 @@ def _saddle(own: Array, rates: Array, c: float) -> Array:
         if not np.any(abs(saddle / before - 1) > 0.02 * min(c, 1) ** 0.5):
             break
     return saddle
+
+
+@lru_cache(maxsize=32)
+def _gauss(c: float) -> tuple[Floats, Floats, Floats]:
+    """Nodes and weights for G, and from values there to the last two of their orthogonal series."""
+    n = np.arange(_GAUSS_NODES)
+    beside = np.diag(np.sqrt(c * n[1:] * (1 + c * n[:-1])), -1)
+    nodes, vectors = np.linalg.eigh(np.diag(1 + 2 * c * n) + beside)
+    return nodes, vectors[0] ** 2, vectors[0] * vectors[-2:]
+
+
+def _by_gauss(
+    mean: Array, own: Array, rates: Array, *, c: float, slopes: bool
+) -> tuple[Array, Array, Array]:
+    """With the factor exp(-p G) taken out in closed form, a few nodes often serve for the rest.
+
+    It also gives the rows for which they do not.
+    """
+    negbin, (nodes, weights, to_last) = own.max(axis=0) > _POISSON, _gauss(c)
+    k, some = np.maximum(own[:, negbin], 1e-100), rates[:, negbin]
+    pull = (some / (1 + k * some * _saddle(own, rates, c)[:, None])).sum(axis=-1)
+    whole = c * (pull + rates[:, ~negbin].sum(axis=-1))
+    g = nodes[:, None] / (1 + whole)
+    rest = special.expm1(pull * g - (log1p(k * some * g[..., None]) * (1 / k)).sum(axis=-1))
+    value, slope = log1p(weights @ rest) - log1p(whole) / c, mean + 0 * rates
+    if slopes:
+        terms = weights[:, None] * (1 + rest)
+        damped = (terms * g)[..., None] / (1 + own * rates * g[..., None])
+        slope = mean * damped.sum(axis=0) / terms.sum(axis=0)[:, None]
+    # The rule is exact up to twice the degree of these terms, so its error is about their square.
+    return value, slope, ~(abs(to_last @ rest).sum(axis=0) < _LAST_TERMS * abs(1 + weights @ rest))
 
 
 def _along_ray(

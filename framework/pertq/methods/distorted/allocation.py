@@ -22,7 +22,7 @@ from pertq.methods.outcome import Outcome
 from pertq.numerics.arrays import HUGE, TINY, Array, Floats, Indices
 
 LOOSER = 10  # times a total's tolerance, for each cell's part of the price
-_WINDOWS = np.array([1e4, 1e3, 1e2])  # in times the least tail: the last two windows of the curves
+_WINDOWS = np.array([1e2, 10, 1])  # in times the least tail: the last two windows of the curves
 _STEPS = np.concatenate([np.arange(0, 20, 0.05), np.arange(20, 1400, 0.5)])  # in log x, far out
 
 
@@ -109,16 +109,22 @@ class _Allocation(NamedTuple):
         # On stairs a window may be empty, and then the years before it stand in.
         windows = np.maximum.accumulate(np.arange(3) * (found[0].clip(0).sum(axis=0) > 0))
         before, last = (_shares(found[0][:, k]) for k in windows[1:])
-        shares, doubt = self._far_shares(fit, x, before, last)
+        # And after a high step, the next ones may belong to any cell.
+        steep = (
+            survey.tails(x[-1:], grid, inclusive=True)[0] > 2 * tails[-1]
+            or windows[1] == windows[2]
+        )
+        drift = np.maximum(last, 1 - last) if steep else np.minimum(4 * abs(last - before), 1)
+        shares, doubt = self._far_shares(fit, x, last, drift)
         trace.note("  the far tail from {:.4g} on: {:.4g} ± {:.2g}", x[-1], beyond, beyond * doubt)
         left = self.whole.value - value.sum()
         beyond = left if abs(left - beyond) <= 0.1 * beyond else beyond
         return value + beyond * shares, error + beyond * doubt + error.sum() * shares
 
     def _far_shares(
-        self, fit: FarTails, x: Floats, before: Floats, last: Floats
+        self, fit: FarTails, x: Floats, last: Floats, drift: Floats
     ) -> tuple[Array, Array]:
-        """With their error. What no single loss explains keeps the shares of the last window."""
+        """With their error. What no single loss explains keeps the `last` shares, but may drift."""
         shift = self.survey.shift
         steps = np.append(max(x[1] - shift, TINY), max(x[2] - shift, TINY) * np.exp(_STEPS))
         steps = steps[: max(steps.searchsorted(min(np.exp(fit.single.end), HUGE / 10)) + 1, 3)]
@@ -139,7 +145,7 @@ class _Allocation(NamedTuple):
         single, first = np.column_stack([single[:, 1:], single[:, -1]]), single[:, 0]
         # The other losses of a year, which single losses leave out, count ever less.
         fading = alone @ (steps[1] / steps[1:])
-        doubt = fading * abs(last - first) + 4 * (1 - alone.sum()) * abs(last - before)
+        doubt = fading * abs(last - first) + (1 - alone.sum()) * drift
         return single @ alone + (1 - alone.sum()) * last, doubt
 
 

@@ -48,14 +48,16 @@ class Survey(NamedTuple):
         """The smallest tail that the curves show."""
         last = self.spans[-1]
         curve = self.total.curve(last.top, grid)
-        reached = curve.at(np.float64(last.high), inclusive=True)
+        reached = 0.999 * curve.at(
+            np.float64(last.high)
+        )  # just under, to include a last level stretch
         return max(float(reached), least_tail(curve), self.depth * self.first / 1e3)
 
     def covers(self, end: float) -> bool:
         """Whether the curves show the tail all the way to that amount."""
         last = self.spans[-1]
         curve = self.total.curve(last.top, self.grids[0])
-        clear = curve.at(np.float64(end), inclusive=True) > _HANDOVERS[2] * least_tail(curve)
+        clear = curve.at(np.float64(end), inclusive=True) > least_tail(curve)
         return last.high >= end and bool(clear)
 
     def amounts(self, tails: Floats, grid: Grid) -> Floats:
@@ -173,13 +175,22 @@ class _Area(NamedTuple):
     def _hidden_step(
         self, fits: FarTails, x: Floats, tails: Floats, grid: Grid, noise: float
     ) -> Array:
-        """After a jump, the tail may stay level for as long as it usually takes to fall so far."""
+        """After a jump, the tail may stay level for as long as it usually takes to fall so far.
+
+        With rare losses it falls from one level to the next even without atoms, and so the years
+        with one more loss may hide in the noise.
+        """
         survey, rest = self.survey, abs(tails - (alone := fits.one_loss(x))) + noise
         jump = np.log(survey.tails(x, grid, inclusive=True).clip(TINY) / (alone + rest))
-        share = np.nan_to_num(jump / np.log(survey.first / (alone + rest))).clip(0, 1)
-        end = np.minimum(x + 2 * share * (x - survey.spans[0].low), self.high)
-        length = (end - np.maximum(x, self.low)).clip(0)
-        return length * (self.weights(alone + rest) - self.weights(alone))
+        hidden: Array = 0.0
+        for fall, height in ((jump, rest), (-np.log(survey.first), noise)):
+            share = np.nan_to_num(fall / np.log(survey.first / (alone + height))).clip(0, 1)
+            end = np.minimum(x + 2 * share * (x - survey.spans[0].low), self.high)
+            length = (end - np.maximum(x, self.low)).clip(0)
+            hidden = np.maximum(
+                hidden, length * (self.weights(alone + height) - self.weights(alone))
+            )
+        return hidden
 
 
 def area(

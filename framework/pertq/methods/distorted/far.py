@@ -21,6 +21,7 @@ _ROUNDING = 1e-13  # in a rate of fall between two probes
 _FAINT, _GONE = 1e-200, 1e-280  # a tail that skips these chances between two probes has ended
 _LEVEL = 1e-9  # x g(T(x)) falls, if it does so faster than this power of x
 _REGULAR = 0.02  # a tail whose index changes less than this, far out, is a power law
+_TREND = 3  # a rate of fall may yet change by this many times its change over the second half
 
 Tail = Callable[[Array], Array]
 
@@ -47,12 +48,15 @@ class Single(NamedTuple):
         """If x g(T(x)) does not fall by the end of the floats, and never will."""
         if not len(self.probes):
             return False
-        tails = self.tail(x := np.exp(self.probes))
-        before, index = -np.diff(np.log(tails))[::2]
-        earlier, rate = -np.diff(np.log(weights(tails) * x))[::2] / _STEP
-        if not rate <= _LEVEL:
+        tails = self.tail(np.exp(self.probes))
+        # Half way out and at the end: the powers of x by which T and g(T) fall.
+        indices, powers = (-np.diff(np.log(own))[::2] / _STEP for own in (tails, weights(tails)))
+        earlier, rate = powers - 1
+        final = rate + _TREND * (rate - earlier)
+        if not min(rate, final) <= _LEVEL:
             return False
-        if abs(index / before - 1) < _REGULAR and rate + 3 * max(rate - earlier, 0) <= _LEVEL:
+        regular = all(abs(own[1] / own[0] - 1) < _REGULAR for own in (indices, powers))
+        if regular and max(rate, final) <= _LEVEL:
             return True
         raise AccuracyError("the price is infinite, or lies in losses too large for a float")
 

@@ -1,4 +1,4 @@
-"""The largest loss of a period, as a total of its own: the occurrence exceedance curve."""
+"""The largest loss of a year, as a total of its own: the occurrence exceedance curve."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -6,6 +6,7 @@ from math import comb
 from typing import Self
 
 import numpy as np
+from scipy import special
 
 from pertq.errors import AccuracyError
 from pertq.methods import fences
@@ -14,6 +15,7 @@ from pertq.methods.blocks import each_row
 from pertq.methods.cells import Cells
 from pertq.methods.lattice.axis import Grid
 from pertq.methods.lattice.curve import Curve, merged
+from pertq.methods.lattice.losses import has_density
 from pertq.methods.outcome import OUT_OF_RANGE, Outcome, exact
 from pertq.methods.simulation.sampling import contagious_counts
 from pertq.methods.total import Total
@@ -24,12 +26,16 @@ _RARE = 1e-13  # a loss as rare as this comes alone
 _ACCURACY = 1e-11  # of a quadrature, relative
 _CHUNK = 1000  # panels at a time
 _NARROW = 1e-3  # a panel's width in the log of the loss
+_ODDS, _MOST_POINTS = (
+    24,
+    2**14,
+)  # the log-odds that nodes reach, and the grid from which no more come
 _GAUSS = 0.5 - 12**-0.5, 0.5 + 12**-0.5
 _NO_MOMENTS = "the largest loss has no verified moments if the count's mean is infinite"
 
 
 class LargestLoss(Total):
-    """It is at most x just when every loss is; a period without a loss has 0."""
+    """It is at most x just when every loss is; a year without a loss has 0."""
 
     def __init__(self, cells: Cells) -> None:
         self.cells, self.shape = cells, cells.shape
@@ -96,6 +102,15 @@ class LargestLoss(Total):
     def draw(self, top: float, grid: Grid) -> Curve:
         """Its probabilities are exact, and its atoms and kinks are those of the severities."""
         marks = [np.ravel(m) for c in self.cells.each for m in (c.sev.edges(), c.sev.listed()[0])]
+        # A density may be far narrower than a step, so each has nodes at its own quantiles too.
+        chances = special.expit(
+            np.linspace(-_ODDS, _ODDS, min(grid.points, _MOST_POINTS) // 4 >> grid.level)
+        )
+        for cell in self.cells.stacks:
+            for part in filter(has_density, cell.sev.composition().ranges):
+                marks.append(
+                    np.ravel(part.isf(np.multiply.outer(chances, cell.spread(1.0) * part.mass)))
+                )
         x = np.concatenate([top * np.linspace(0, 1, (grid.points >> grid.level) + 1) ** 3, *marks])
         x = merged(x := x[(x >= 0) & (x <= top * (1 + ON_ATOM))], x)[0]
         reaching, passing = (self.probability(x, True, side).value for side in (True, False))

@@ -7,6 +7,7 @@ import numpy as np
 
 from pertq.methods.accuracy import ON_ATOM
 from pertq.methods.blocks import each_row
+from pertq.methods.distorted.area import area
 from pertq.methods.distorted.weights import IDENTITY
 from pertq.methods.lattice import read
 from pertq.methods.lattice.axis import Grid
@@ -164,9 +165,9 @@ class Product(Total):
 
     def stop_loss(self, x: Array, alpha: Array = None) -> Outcome:
         def one(total: Self, x: Array, alpha: Array) -> Outcome:
-            return total.distorted_area(IDENTITY, x, np.inf, (1 - alpha) * x)
+            return area(total, IDENTITY, x, np.inf, total.excess_size(x, alpha))
 
-        return each_row(one, self, x, np.float64(1) if alpha is None else alpha)
+        return each_row(one, self, x, alpha)
 
     def central_moment(self, like: Array, order: int) -> Outcome:
         return each_row(lambda z, _: z._central_moment(order), self, like)
