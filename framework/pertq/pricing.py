@@ -1,7 +1,7 @@
 """The summary of a cover's price."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -42,13 +42,11 @@ class Pricing:
     rate_on_line: Array
     gross_quantile: Array
     net_quantile: Array
-    loaded_premium: Array = None
-    margin: Array = None
-    loss_ratio: Array = None
+    # These are no fields, so that a program which unpacks the eight above keeps working.
+    loaded_premium = margin = loss_ratio = cast(Array, None)
 
     def _figures(self) -> dict[str, Array]:
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        return {name.replace("_", " "): value for name, value in given.items()}
+        return {name.replace("_", " "): value for name, value in vars(self).items()}
 
     def __str__(self) -> str:
         lines = []
@@ -59,6 +57,13 @@ class Pricing:
 
     def _repr_html_(self) -> str:
         return html.facts(self._figures())
+
+
+@dataclass(frozen=True)
+class LoadedPricing(Pricing):
+    loaded_premium: Array
+    margin: Array
+    loss_ratio: Array
 
 
 def pricing_of(model: Any, cover: Cover, alpha: Any, distortion: Any) -> Pricing:
@@ -79,7 +84,8 @@ def pricing_of(model: Any, cover: Cover, alpha: Any, distortion: Any) -> Pricing
     ]
     if distortion is not None:
         figures += _loaded(cover, np.asarray(figures[0]), premium, ceded.distorted_mean(distortion))
-    return Pricing(*(plain(figure.copy()) for figure in np.broadcast_arrays(*figures)))
+    kind = Pricing if distortion is None else LoadedPricing
+    return kind(*(plain(figure.copy()) for figure in np.broadcast_arrays(*figures)))
 
 
 @quietly

@@ -172,7 +172,8 @@ class Questions:
 
     def implied(self):
         spec, _, assets, limit, right, dust = self._loaded(smooth=True)
-        if not 1e-3 * self.law.top < right - self.law.bottom < 0.9 * (assets - self.law.bottom):
+        least = self.law.quantile(1e-9)
+        if not 1e-3 * self.law.top < right - least < 0.9 * (assets - least):
             raise OutOfReach  # the price hardly moves with the parameter
         family = spec.split("(")[0]
         label = f"implied({family!r}, {right * self.unit:.15g}{limit})"

@@ -284,7 +284,7 @@ class Judge:
         tails = 1 - (np.arange(self.years) - 0.5) / self.years
         influence = (np.diff(ranked, prepend=0) * slope(g, tails, tails)).cumsum()
         unseen = g(MISSED / self.years) * (assets - ranked[-1]) + MISSED / self.years * ranked[0]
-        return weights * np.fmin(assets / self.z.clip(1e-300), 1), noise(influence) + unseen
+        return weights * assets / self.z.clip(assets), noise(influence) + unseen
 
     def distorted_mean(self, spec, g, assets, model):
         weights, allowed = self._weighted(g, assets)

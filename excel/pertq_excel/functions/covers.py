@@ -125,7 +125,6 @@ def PERTPRICE(
     table: list[list[Value]] = [
         [name.replace("_", " "), *(finite(layer[name], _INFINITE) for layer in layers)]
         for name, figure in layers[0].items()
-        if figure is not None
     ]
     if warned:
         warning = " | ".join(dict.fromkeys(said))[:LONGEST_TEXT]

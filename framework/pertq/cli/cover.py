@@ -66,6 +66,6 @@ def command(
 
 def _record(pricing: Pricing, level: float) -> dict[str, float | None]:
     """The keys that a distortion adds go last, after the level."""
-    figures = {name: x for name, x in vars(pricing).items() if x is not None}
+    figures = dict(vars(pricing))
     loaded = {name: figures.pop(name) for name in LOADED if name in figures}
     return for_json(figures | {"alpha": level} | loaded)
