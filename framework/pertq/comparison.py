@@ -9,7 +9,7 @@ import numpy as np
 from pertq.errors import AccuracyError, PertqError
 from pertq.methods.catalogue import METHODS, cells_of, label, quantile_by
 from pertq.methods.cells import Cells
-from pertq.methods.classical.estimators import draws_a_period
+from pertq.methods.classical.estimators import draws_a_year
 from pertq.methods.outcome import Outcome
 from pertq.methods.total import Total
 from pertq.methods.totals.compound import CompoundSum
@@ -126,7 +126,7 @@ def _plain_simulation(total: Total, alpha: Array, options: Mapping[str, Any]) ->
 
 def _just_enough(run: Callable[..., Outcome], cells: Cells, alpha: Array, name: str) -> Outcome:
     """A small simulation, and then one that reaches the table's precision or spends the budget."""
-    draws = draws_a_period(cells)
+    draws = draws_a_year(cells)
     few = round(20 / min(alpha, 1 - alpha)) if name == "monte-carlo" else 2000 * len(cells.each)
     if few * draws > _MOST_DRAWS:
         raise AccuracyError(f"would draw {few * draws:.1e} losses; to run it, set samples={few}")

@@ -124,7 +124,7 @@ def PERTPRICE(
     layers = list(map(vars, found if isinstance(found, list) else [found]))
     table: list[list[Value]] = [
         [name.replace("_", " "), *(finite(layer[name], _INFINITE) for layer in layers)]
-        for name, figure in layers[0].items()
+        for name in layers[0]
     ]
     if warned:
         warning = " | ".join(dict.fromkeys(said))[:LONGEST_TEXT]

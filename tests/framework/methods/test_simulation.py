@@ -41,13 +41,13 @@ def test_a_seed_fixes_the_result(method):
 
 
 def test_the_window_of_kept_totals_loses_nothing(monkeypatch):
-    drawn, periods = [], sampling.Sampler.periods
+    drawn, years = [], sampling.Sampler.years
 
     def recorded(*arguments):
-        drawn.append(periods(*arguments))
+        drawn.append(years(*arguments))
         return drawn[-1]
 
-    monkeypatch.setattr(sampling.Sampler, "periods", recorded)
+    monkeypatch.setattr(sampling.Sampler, "years", recorded)
     monkeypatch.setattr(estimators, "_BATCH", 1000)
     model = pertq.Compound("layer(pareto(1.2), limit=3)", "poisson(1.5)")
     for alpha in (0.3, 0.45, 0.9, 0.999):

@@ -27,13 +27,13 @@ class Settings(NamedTuple):
     report: Callable[[float], None]  # is told the share of the work that is done
 
 
-def draws_a_period(cells: Cells) -> float:
+def draws_a_year(cells: Cells) -> float:
     return float(sum(1 + cell.freq.mean() for cell in cells.each))
 
 
 def _sample_size(cells: Cells, asked: int | None, wanted: float, least: float) -> int:
     """`wanted` years if they take a second or so, and never fewer than `least`."""
-    draws = draws_a_period(cells)
+    draws = draws_a_year(cells)
     if asked is None:
         if least * draws > _MOST_DRAWS_UNASKED:
             cure = f"to run it, set samples={ceil(least)}"
@@ -67,8 +67,8 @@ def monte_carlo(
 
     # Only totals within ten standard errors of the running quantile are kept; the rest are counted.
     kept, low, high, below, done = np.empty(0), -np.inf, np.inf, 0, 0
-    for size in _split(samples, min(_BATCH, _DRAWS_A_STEP / draws_a_period(cells))):
-        totals: Array = sum(sampler.periods(random, size).totals for sampler in samplers)
+    for size in _split(samples, min(_BATCH, _DRAWS_A_STEP / draws_a_year(cells))):
+        totals: Array = sum(sampler.years(random, size).totals for sampler in samplers)
         kept = np.sort(np.append(kept, totals[(totals >= low) & (totals <= high)]))
         below, done = below + int((totals < low).sum()), done + size
         rank, margin = done * alpha - below, 10 * (done * alpha * (1 - alpha)) ** 0.5 + 100
@@ -105,7 +105,7 @@ def asmussen_kroese(
         nonlocal done
         totals, chance = np.zeros(size), np.ones(size)
         for i, sampler in enumerate(samplers):
-            drawn = sampler.periods(random, size, companions=i == own)
+            drawn = sampler.years(random, size, companions=i == own)
             # Within a cell the drawn tail probabilities settle ties on an atom; between cells, the
             # first wins.
             beats = drawn.rarest
@@ -121,7 +121,7 @@ def asmussen_kroese(
     def batch(size: int) -> tuple[float, float]:
         terms = []
         for own, cell in enumerate(active):
-            steps = _split(size // len(active), _DRAWS_A_STEP / draws_a_period(cells))
+            steps = _split(size // len(active), _DRAWS_A_STEP / draws_a_year(cells))
             totals, chance = np.concatenate([others(own, step) for step in steps], axis=1)
             terms.append((cell, totals, chance))
 

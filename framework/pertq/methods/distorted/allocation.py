@@ -21,7 +21,7 @@ from pertq.methods.lattice.refine import extrapolated, settled
 from pertq.methods.outcome import Outcome
 from pertq.numerics.arrays import HUGE, TINY, Array, Floats, Indices
 
-LOOSER = 10  # times a total's tolerance, for each cell's part of the price
+_LOOSER, _LOOSEST = 10, 3e-3  # a part's limit, in times that of the price; and at most
 _WINDOWS = np.array([1e2, 10, 1])  # in times the least tail: the last two windows of the curves
 _STEPS = np.concatenate([np.arange(0, 20, 0.05), np.arange(20, 1400, 0.5)])  # in log x, far out
 
@@ -30,6 +30,21 @@ class Cells(NamedTuple):
     number: int
     parts: Callable[[float, Grid], Parts]
     far_tails: Callable[[Floats], Floats]  # a row for each cell
+
+
+def _mean_slopes(curve: Curve, weights: Weights, points: Floats, listed: Floats) -> Floats:
+    """Of g, over the years within half a step of each point that are on no `listed` atom."""
+    middles = (points[1:] + points[:-1]) / 2
+    cuts = np.concatenate([middles, curve.quantile(weights.kinks)[0]])
+    curve = curve.with_nodes(np.sort(cuts[(cuts > curve.x[0]) & (cuts < curve.x[-1])]))
+    masses, widths, ends = abs(np.diff(curve.tail)) + TINY, np.diff(curve.x), curve.x[1:]
+    first, last = (listed.searchsorted(ends * (1 + side * ON_ATOM)) for side in (-1, 1))
+    masses[(last > first) & (widths <= ON_ATOM * ends)] = 0.0
+    places = middles.searchsorted(ends - widths / 2)
+    slopes = weights.slope(curve.tail[:-1], curve.tail[1:])
+    whole, weighted = (np.bincount(places, own, len(points)) for own in (masses, masses * slopes))
+    seen = np.flatnonzero(whole)
+    return np.interp(np.arange(len(points)), seen, weighted[seen] / whole[seen])
 
 
 def _upto(curve: Curve, parts: Parts, weights: Weights, assets: float, ends: Floats) -> Array:
@@ -44,26 +59,8 @@ def _upto(curve: Curve, parts: Parts, weights: Weights, assets: float, ends: Flo
         )
     if (axis := parts.axis) is None:
         return found
-    # Each point stands for half a step on either side, and has the mean slope of g there.
     points = parts.start + axis.step * (axis.first + axis.indices())
-    middles = (points[1:] + points[:-1]) / 2
-    cuts = np.concatenate([middles, curve.quantile(weights.kinks)[0]])
-    curve = curve.with_nodes(np.sort(cuts[(cuts > curve.x[0]) & (cuts < curve.x[-1])]))
-    masses, widths = abs(np.diff(curve.tail)) + TINY, np.diff(curve.x)
-    if parts.clear:
-        listed = values.searchsorted(curve.x[1:] * (1 + ON_ATOM)) > values.searchsorted(
-            curve.x[1:] * (1 - ON_ATOM)
-        )
-        masses[listed & (widths <= ON_ATOM * curve.x[1:])] = 0.0
-    places = middles.searchsorted(curve.x[:-1] + widths / 2)
-    slopes = weights.slope(curve.tail[:-1], curve.tail[1:])
-    whole = np.bincount(places, masses, len(points))
-    seen = np.flatnonzero(whole)
-    own = np.interp(
-        np.arange(len(points)),
-        seen,
-        np.bincount(places, masses * slopes, len(points))[seen] / whole[seen],
-    )
+    own = _mean_slopes(curve, weights, points, values if parts.clear else np.empty(0))
     own *= np.fmin(assets / points.clip(TINY), 1.0)
     below = ((ends[:, None] - points) / axis.step + 0.5).clip(0, 1)
     return found + (parts.masses[1:] * own) @ np.diff(below, axis=0).T
@@ -76,20 +73,20 @@ class _Allocation(NamedTuple):
     assets: float
     whole: Outcome
 
-    def between(self, ends: Floats, grid: Grid, weights: Weights) -> Array:
+    def between(self, ends: Floats, grid: Grid) -> Array:
         total, found = self.survey.total, np.zeros((self.cells.number, len(ends) - 1))
         for k, (low, high, top) in enumerate(self.survey.spans):
             if high > ends[0] and low <= ends[-1]:
                 own = ends.clip(low if k else -np.inf, high if high < total.ceiling() else np.inf)
                 curve, parts = total.curve(top, grid), self.cells.parts(top, grid)
-                found += _upto(curve, parts, weights, self.assets, own)
+                found += _upto(curve, parts, self.weights, self.assets, own)
         return found
 
     def read(self, grid: Grid, rows: Indices) -> tuple[Array, Array]:
         survey, whole = self.survey, self.whole.value
         if survey.covers(survey.total.ceiling()):
             ends = np.array([-np.inf, np.inf])
-            found = [self.between(ends, own, self.weights)[:, 0] for own in grid.levels()]
+            found = [self.between(ends, own)[:, 0] for own in grid.levels()]
             value, error = extrapolated(found, 0.0)
         else:
             value, error = self._with_far_tail(grid)
@@ -99,7 +96,7 @@ class _Allocation(NamedTuple):
     def _with_far_tail(self, grid: Grid) -> tuple[Array, Array]:
         survey, weights = self.survey, self.weights
         x = survey.amounts(np.minimum(survey.least(grid) * _WINDOWS, survey.first / 2), grid)
-        found = [self.between(np.append(-np.inf, x), own, weights) for own in grid.levels()]
+        found = [self.between(np.append(-np.inf, x), own) for own in grid.levels()]
         value, error = extrapolated([own.sum(axis=1) for own in found], 0.0)
         tails = survey.tails(x, grid)
         fit = FarTails.through(single_of(survey.total), survey.shift, x[1:], tails[1:])
@@ -117,6 +114,7 @@ class _Allocation(NamedTuple):
         drift = np.maximum(last, 1 - last) if steep else np.minimum(4 * abs(last - before), 1)
         shares, doubt = self._far_shares(fit, x, last, drift)
         trace.note("  the far tail from {:.4g} on: {:.4g} ± {:.2g}", x[-1], beyond, beyond * doubt)
+        # What the price leaves is the closer figure, unless the two disagree, which must then show.
         left = self.whole.value - value.sum()
         beyond = left if abs(left - beyond) <= 0.1 * beyond else beyond
         return value + beyond * shares, error + beyond * doubt + error.sum() * shares
@@ -158,7 +156,7 @@ def allocation(
     total: HasCurve, cells: Cells, weights: Weights, assets: float, whole: Outcome
 ) -> Outcome:
     """The cells' parts of the `whole` price, with one error."""
-    survey, limit = survey_of(total, total.ceiling()), min(LOOSER * total.tolerance, 3e-3)
+    survey, limit = survey_of(total, total.ceiling()), min(_LOOSER * total.tolerance, _LOOSEST)
     price = whole.value
 
     def fence(parts: Array, error: Array) -> Array:

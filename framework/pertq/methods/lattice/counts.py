@@ -42,7 +42,7 @@ def count_masses(freq: FrequencyKernel, kept: float = 1.0) -> Floats:
         if abs(masses @ np.arange(size) - mean) <= 1e-7 * mean + 1e-12:
             return masses
         size *= 2
-    raise AccuracyError(f"cannot simulate periods of over {MAX_COUNT:,} losses; try fft")
+    raise AccuracyError(f"cannot simulate years of over {MAX_COUNT:,} losses; try fft")
 
 
 def _chances_beyond(freq: FrequencyKernel) -> Floats | None:

@@ -1,4 +1,4 @@
-"""Random periods of one cell, for any plugin: both the count and the loss come from tables."""
+"""Random years of one cell, for any plugin: both the count and the loss come from tables."""
 
 from functools import cached_property
 from itertools import pairwise
@@ -51,7 +51,7 @@ class _Losses:
         return losses
 
 
-class Periods(NamedTuple):
+class Years(NamedTuple):
     totals: Floats
     rarest: Floats  # the tail probability drawn for the largest loss; 1 without a loss
 
@@ -72,10 +72,10 @@ class Sampler:
             masses = (masses * np.arange(len(masses)))[1:]
         return random.choice(len(masses), size, p=masses / masses.sum())
 
-    def periods(self, random: np.random.Generator, size: int, companions: bool = False) -> Periods:
+    def years(self, random: np.random.Generator, size: int, companions: bool = False) -> Years:
         return self.with_counts(random, self.counts(random, size, companions))
 
-    def with_counts(self, random: np.random.Generator, counts: Array) -> Periods:
+    def with_counts(self, random: np.random.Generator, counts: Array) -> Years:
         totals, rarest = np.zeros(len(counts)), np.ones(len(counts))
         busy = np.flatnonzero(counts)
         ends = counts[busy].cumsum()
@@ -86,11 +86,11 @@ class Sampler:
             rows, offsets = busy[first:last], starts[first:last] - starts[first]
             totals[rows] = np.add.reduceat(self.losses(tails), offsets)
             rarest[rows] = np.minimum.reduceat(tails, offsets)
-        return Periods(totals, rarest)
+        return Years(totals, rarest)
 
 
 def contagious_counts(cells: Cells, size: int, random: np.random.Generator) -> list[Array] | None:
-    """Each cell's counts in the same random periods, unless they are too many to draw singly."""
+    """Each cell's counts in the same random years, unless they are too many to draw singly."""
 
     def factor(variance: float) -> Array:
         return random.gamma(1 / variance, variance, size) if variance > 1e-30 else np.ones(size)
@@ -120,5 +120,5 @@ def _too_many(freq: FrequencyKernel, size: int) -> bool:
 def totals(
     sev: SeverityKernel, freq: FrequencyKernel, size: int, random: np.random.Generator
 ) -> Floats | None:
-    """Random periods, unless they have too many losses to draw one by one."""
-    return None if _too_many(freq, size) else Sampler(sev, freq).periods(random, size).totals
+    """Random years, unless they have too many losses to draw one by one."""
+    return None if _too_many(freq, size) else Sampler(sev, freq).years(random, size).totals

@@ -22,13 +22,12 @@ from pertq.numerics.arrays import EPS, HUGE, TINY, Array, Floats
 from pertq.numerics.quadrature import gauss_rule
 
 _SLIGHT = 1e-8  # of the usual product, or of a curve's top: smaller products count as that much
-_RARE = 1e-15  # a chance: a factor's rarer low values count as its lowest
-_MULTIPLES = np.array(
-    [1e100, 1e30, 1e10, 1e3, 10]
-)  # of a usual value, where two tails are compared
-_NODES = 12
+_RARE = 1e-15, 1e-9  # a factor's rarer low values count as its lowest; the second, beside zeros
+# Which of two tails is the heavier shows at these multiples of a usual value.
+_MULTIPLES = np.array([1e100, 1e30, 1e10, 1e3, 10])
+_NODES = 12  # of the rule that averages the far tail
 _FIRST_POINTS = FINE[0].points
-_PROBES = 2.0 ** -np.arange(0, 50, 2)  # the chances at which a factor is tried, for the fences
+_PROBES = 4.0 ** -np.arange(1, 25)  # the chances at which a factor is tried, for the fences
 
 
 class _Logarithm(read.HasCurve):
@@ -36,13 +35,14 @@ class _Logarithm(read.HasCurve):
 
     def __init__(self, total: Total, least: float) -> None:
         self._total, self._least = total, least
+        self.any_loss = 0.0  # the chance of those years, as the last curve had it
 
     def curve(self, top: float, grid: Grid) -> Curve:
         total, least = self._total, self._least
         end = least * np.exp(min(top, 690 - np.log(least)))
         # Each of the total's own curves spans only a few of the logarithm's many units.
         curve = _whole_curve(total, end, grid._replace(points=max(grid.points // 4, _FIRST_POINTS)))
-        any_loss = curve.at(np.float64(0))
+        any_loss = self.any_loss = max(float(curve.at(np.float64(0))), TINY)
         even = least * np.exp(np.linspace(0, top, grid.points >> grid.level))
         curve = curve.with_nodes(np.append(least, even[(even > least) & (even < curve.x[-1])]))
         curve = curve.rows(curve.x >= least * (1 - ON_ATOM))
@@ -107,17 +107,14 @@ class Product(Total):
         inner, factor = self.inner, self.factor
         return max(inner.rough(alpha) * usual(factor), inner.rough(0.5) * factor.rough(alpha))
 
-    def _factors(self) -> tuple[Floats, Floats]:
-        """Values that the factor passes with the chances `_PROBES` at most, and at least."""
-        values = self.memory.recall("factors", lambda: self.factor.quantile(1 - _PROBES[1:]).value)
-        return values.clip(TINY), _PROBES[1:]
-
     def tail_bound(self, x: Array, upper: bool) -> Array:
         """It passes x if the factor reaches b and the total passes x / b, and only if one does."""
-        factors, chances = self._factors()
-        inner = self.inner.tail_bound(np.divide.outer(x, factors).ravel(), upper)
+        factors = self.memory.recall("factors", lambda: self.factor.quantile(1 - _PROBES).value)
+        inner = self.inner.tail_bound(np.divide.outer(x, factors.clip(TINY)).ravel(), upper)
         inner = np.reshape(inner, (*np.shape(x), -1))
-        return (inner + chances).min(axis=-1).clip(max=1) if upper else (inner * chances).max(-1)
+        if upper:
+            return (inner + _PROBES).min(axis=-1).clip(max=1)
+        return (inner * _PROBES * (factors > 0)).max(axis=-1)
 
     def far_tail(self, x: Array) -> Array:
         """The heavier of the two tails, averaged over the other's values (Breiman)."""
@@ -133,32 +130,23 @@ class Product(Total):
         heavy = self.factor if by_factor else self.inner
         return heavy.far_tail(np.divide.outer(x, values).clip(TINY, HUGE)) @ chances
 
-    def _any_loss(self) -> Floats:
-        return np.array(
-            [z.probability(np.float64(0), True).value for z in (self.inner, self.factor)]
-        )
-
     def draw(self, top: float, grid: Grid) -> Curve:
         inner, factor = self.inner, self.factor
-        chances = self.memory.recall("any loss", self._any_loss)
-        if not chances.prod() > 0:
+        if self.ceiling() == 0:
             return Curve.of_atoms(np.zeros(1), np.ones(1), 0.0, top, 0.0)
-        least = _SLIGHT * min(top, usual(inner) * usual(factor))
-        lowest = factor.rough(1 - chances[1] * (1 - _RARE)) or factor.rough(
-            1 - chances[1] * (1 - 1e-9)
+        least, above = (
+            _SLIGHT * min(top, usual(inner) * usual(factor)),
+            factor.far_tail(np.float64(0)),
         )
+        lowest = next((x for rare in _RARE if (x := factor.rough(1 - above * (1 - rare)))), 0.0)
         lows = max(least / usual(factor), inner.floor() / 2), max(least / usual(inner), lowest / 2)
-        if (unit := lows[0] * lows[1]) >= top:
-            return Curve.of_atoms(
-                np.zeros(1), np.array([1 - chances.prod()]), chances.prod(), top, 0.0
-            )
         terms = [_Logarithm(z, low) for z, low in zip((inner, factor), lows, strict=True)]
-        curve = SumLattice(terms, np.log(top / unit), grid).curve()
+        unit = lows[0] * lows[1]
+        curve = SumLattice(terms, max(np.log(top / unit), 1.0), grid).curve()
         curve = curve.mapped(lambda y: _tidied(unit * np.exp(y)), lambda x: np.log(x / unit))
-        start = Curve.straight(
-            np.zeros(2), np.array([1.0, chances.prod()]), 4 * EPS * chances.prod()
-        )
-        return start.followed_by(curve.times(chances.prod()))
+        chance = terms[0].any_loss * terms[1].any_loss
+        start = Curve.straight(np.zeros(2), np.array([1.0, chance]), 4 * EPS * chance)
+        return start.followed_by(curve.times(chance))
 
     def mean(self) -> Outcome:
         return _product(self.inner.mean(), self.factor.mean())
