@@ -60,7 +60,9 @@ def implied(
     for digits in (_DIGITS, EPS):  # where it is nearly infinite, a price is steep
         place = float(first_crossing(gap, np.float64(1), 1 / _REACH, _REACH, digits))
         found, value = priced(place), _parameter(family.domain, place)
-        if abs(found.value - premium) <= 3 * (slack := found.error) + 1e-6 * premium:
+        only_in_the_limit = place == 1 / _REACH and family.domain.ends[0] == "("
+        slack = found.error
+        if abs(found.value - premium) <= 3 * slack + 1e-6 * premium and not only_in_the_limit:
             break
     else:
         ends = sorted(map(amount, (1 / _REACH, _REACH)))

@@ -438,3 +438,25 @@ def test_contributions_where_the_shares_change_quickly_with_the_level():
     due = (x * alone(0) + a @ both) / (alone(0) + alone(1) + both.sum())
     found = book.estimate(0.995, of="contributions")
     assert abs(found.value[0] - due) < 1.5 * found.error[0] < 0.004 * x
+
+
+@pytest.mark.filterwarnings("ignore:the share of each cell")
+def test_contributions_where_a_rare_cell_meets_the_body():
+    """The shares swing from 0 to 60% within a few percent of the level. By quadrature."""
+    cells = {
+        "a": ("gamma(25, 4)", "fixed(1)"),
+        "b": ("lognormal(5.010635, 0.3)", "binomial(1, 0.005)"),
+    }
+    found = pertq.Portfolio(cells, "gaussian(0.5)").estimate(
+        0.995, of="contributions", samples=2**20
+    )
+    assert abs(found.value[1] - 31.92) < 1.5 * found.error[1] < 8
+
+
+def test_contributions_on_one_of_many_steps():
+    """By enumeration."""
+    sizes = {416: 25, 892: 5, 3400: 0.5}
+    cells = {x: (f"constant({x})", f"poisson({rate})") for x, rate in sizes.items()}
+    with pytest.warns(pertq.AccuracyWarning, match="cannot tell on which of them"):
+        found = pertq.Portfolio(cells, "clayton(2)").contributions(0.995)
+    assert list(found.values()) == pytest.approx([13312, 10704, 6800])

@@ -95,3 +95,10 @@ def test_a_pole_is_followed_up_to_its_exposure(mean, sd):
     gap = 1e-6
     layer = gap * special.betainc(b, a, gap) - b / k * special.betainc(b + 1, a, gap)
     assert model.premium(pertq.Cover(100 * (1 - gap))) == approx(100 * layer, rel=1e-6)
+
+
+def test_no_loss_passes_its_exposure():
+    model = Compound.from_events([0.01, 0.001], [3e6, 1e6], [2.3e6, 1e6], [5e6, 2e7])
+    due = -np.expm1(-0.001 * stats.beta.sf(0.25, 0.9, 17.1))
+    assert model.largest().sf(5e6) == approx(due)
+    assert model.price("cover(5m, 5m)").attachment_probability == approx(due)

@@ -277,6 +277,7 @@ BOOK = Portfolio(CELLS)
         (lambda: BOOK.distorted_mean("poisson(3)"), "frequency"),
         (lambda: BOOK.implied("tvar", 10), r"no alpha of tvar gives 10; .* run from 23\.897"),
         (lambda: BOOK.implied("dual", 60, assets=50), "run from .* to 50"),
+        (lambda: BOOK.implied("wang", 0), "no shift of wang gives 0"),
         (lambda: BOOK.implied("wang", [30, 40]), "one model and one premium"),
         (lambda: BOOK.mean_of([(1, 2), (5, 3), (4, 1)]), "pair 3 has 4 after 5"),
         (lambda: BOOK.mean_of([(1, np.nan)]), "pair 1 must be two finite"),
@@ -338,3 +339,26 @@ def test_a_tail_that_turns_beyond_the_floats_is_refused(index, shift):
 def test_a_premium_near_the_edge_of_infinity():
     found = Compound("pareto(2, 1)", "fixed(1)").implied("hazard", 1e4 + 1)
     assert found.parameters["p"] == approx(0.50005, abs=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:the answer is known only as")
+def test_a_tail_that_goes_on_past_a_kink():
+    """By Panjer's recursion and quadrature. Just past the largest loss it falls a thousandfold."""
+    model = Compound("discrete([1e5, 3e5, 1e6], [14, 5, 1])", "poisson(0.001)")
+    assert model.scaled("beta(0.2, 1)").distorted_mean("hazard(0.6)") == approx(1440.885, rel=1e-5)
+
+
+def test_a_copula_is_priced_past_its_wide_atoms():
+    cells = {
+        "a": ("constant(10)", "binomial(1, 0.002)"),
+        "b": ("constant(25)", "binomial(1, 0.001)"),
+    }
+    book, (a, b) = Portfolio(cells, "t(0.3, df=4)"), stats.t.isf([0.002, 0.001], 4)
+
+    def density(x):
+        return stats.t.pdf(x, 4) * stats.t.sf((b - 0.3 * x) / np.sqrt((4 + x * x) * 0.91 / 5), 5)
+
+    both = integrate.quad(density, a, np.inf, epsabs=0)[0]
+    due = np.array([0.003 - both, 0.001, both]) ** 0.7 @ [10, 15, 10]
+    assert close(price(book, "hazard(0.7)"), due)
+    assert close(book.estimate("hazard(1)", of="allocation"), np.array([0.02, 0.025]))

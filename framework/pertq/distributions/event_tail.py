@@ -167,6 +167,7 @@ class EventTail:
         self._tail = -legendre.legint(self._density, lbnd=1) * self._widths / 2
         masses = self._density[0] * self._widths
         self._tail[0] += np.append(masses[:0:-1].cumsum()[::-1], 0.0)
+        self._poles = np.append(np.unique(most[betas.b < 1]), np.inf)
         self._below: dict[int, Floats] = {}
         self.mean = float(weight @ mean)
         if not (abs(self._moments(1)[-1] * top / self.mean - 1) < _MEAN and tail < 1 + _MEAN):
@@ -174,6 +175,9 @@ class EventTail:
 
     def _place(self, x: Array) -> tuple[Array, Array]:
         """The panel of each loss, and where it lies between -1 and 1."""
+        # The finest panel spreads a pole's mass on both sides of its exposure, where it has ended.
+        pole = self._poles[self._poles.searchsorted(x / (1 + 2 * _FINEST))]
+        x = np.where(x >= pole * (1 - 2 * _FINEST), pole * (1 + 2 * _FINEST), x)
         t = np.log(np.maximum(x / self.top, 5e-324))
         panel = self._starts[1:].searchsorted(t, "right")
         return panel, np.clip(2 * (t - self._starts[panel]) / self._widths[panel] - 1, -1, 1)

@@ -26,10 +26,15 @@ ROLES = {role: frozenset(names.split()) for role, names in _NAMES.items()}
 SAMPLES = ("sampleid", "sidx", "sample")
 SUMMARIES = ("summaryid", "summary")
 ANALYSES = ("anlsid", "analysisid")
-VIEWS = ("sampletype", "type", "perspcode", "perspective", *ANALYSES)
+CATALOGUES = ("catalogtypecode", "catalogtype", "catalog", "catalogue", "eventset", "eventsetid")
+CURRENCIES = ("currency", "currencycode", "ccy", "losscurrency")
+VIEWS = ("sampletype", "type", "perspcode", "perspective", *ANALYSES, *CATALOGUES, *CURRENCIES)
 # A column of any name that holds two of these mixes views of the same losses.
 BASIS = re.compile(r"(gross|net|ceded|retained|insured|ground.?up|gul?|gr|il|ri)(.?loss(es)?)?$")
-WHOLE = re.compile(r"(all|total|combined|overall|aggregate)(\b|_|perils)", re.IGNORECASE)
+WHOLE = re.compile(
+    r"(all|total|combined|overall|aggregate|world(wide)?|global|ww|portfolio|sum)(\b|_|perils)",
+    re.IGNORECASE,
+)
 DATES = ("date", "eventdate", "lossdate", "occurrencedate", "datetime", "timestamp")
 DAYS = ("day", "dayofyear", "doy", "julianday", "eventday")
 TIMES = ("year", "month", *DATES, *DAYS, "hour", "minute")

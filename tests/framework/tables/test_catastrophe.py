@@ -175,3 +175,17 @@ def test_dates_order_a_year(saved, capsys):
         assert pertq.read_total(path, 4) == Years([1, 1], [20, 10], 4)
     pertq.read_total(saved("Year,Date,Loss\n1,03/02/2030,10\n1,02/03/2030,20\n"), 4)
     assert "Date does not order" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("CatalogTypeCode,YearID,GrossLoss\nSTC,1,100\nRDS,1,5000\n", "holds stc, rds"),
+        ("Year,Loss,Currency\n1,100,USD\n2,10000,JPY\n", "holds usd, jpy"),
+        ("Year,Region,Loss\n1,US,100\n1,EU,200\n1,Worldwide,300\n", "a total of other rows"),
+    ],
+)
+def test_rows_that_do_not_belong_together(tmp_path, text, message):
+    (path := tmp_path / "table.csv").write_text(text)
+    with pytest.raises(pertq.InputError, match=message):
+        pertq.read_total(path, count=10)

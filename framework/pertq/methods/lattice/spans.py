@@ -44,8 +44,10 @@ def spans(total: HasCurve, end: float, grid: Grid, depth: float) -> Iterator[Spa
         top = min(top, total.reach(min(end, LARGEST), grid))
         curve = total.curve(top, grid)
         yield Span(low, high := min(top, end), top)
-        tails: Array = curve.at(np.array([start, (start + high) / 2, high]))
-        first = first or tails[0]
+        x = np.array([start, (start + high) / 2, high])
+        first = first or float(curve.at(x[0]))
+        # Beside a kink a coarse curve may dip to 0, where the tail has not ended.
+        tails: Array = abs(curve.at(x)) + np.interp(x, curve.x, curve.doubt)
         least = max(depth * first, least_tail(curve))
         if high >= min(end, LARGEST) or tails[2] <= least:
             return

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from pertq.methods.distorted.far import FarTails, Single
 from pertq.methods.distorted.weights import Weights
@@ -16,10 +17,13 @@ from pertq.methods.simulation.sample import Sample
 from pertq.methods.simulation.tuning import Ranked
 from pertq.numerics.arrays import TINY, Array, Floats, Indices
 
-# A stratum may use these parts of the aim: of its own area, and of all the area before it.
+# A stratum may use these parts of the aim: of its own area, and of what the whole is at least.
 _OF_OWN, _OF_ALL = 0.6, 0.06
 _LEFT = 0.15  # of the aim: once the far tail's error is less, no deeper stratum is drawn
-_FIRST_FIT = 2  # the stratum from whose end on a far tail is fitted
+# From the end of the first of these strata on a far tail is fitted, and from the second it counts.
+_FIRST_FIT, _TRUSTED_FIT = 2, 5
+_DEPTHS = np.arange(0, 30, 0.25)  # in the log of a chance, past the last stratum
+_SHARE = 0.25  # of the most years that one question may have, for each stratum
 
 
 class Slice(NamedTuple):
@@ -59,11 +63,18 @@ def _bias(years: Histogram, weights: Weights, low: float, high: float) -> float:
     return float(np.nan_to_num(moved) @ -np.diff(weights(tails)))
 
 
+def _least(sample: Sample, weights: Weights, low: float, high: float) -> float:
+    """The area is at least that of any one cell."""
+    margins, tails = sample.margins(strata.depth_of(0)), np.exp(-_DEPTHS[1:] / 2)
+    losses = margins.losses(np.tile(-special.logit(tails), (len(margins.starts), 1)))
+    return float((np.diff(losses.clip(low, high), prepend=low) @ weights(tails)).max())
+
+
 def _slices(
     sample: Sample, weights: Weights, low: float, high: float, size: Callable[[Array], Array]
 ) -> Iterator[Slice]:
     """Each with its part of the area from `low` to `high`."""
-    start, before = 0.0, 0.0
+    start, found_so_far, least = 0.0, 0.0, _least(sample, weights, low, high)
     for number in range(strata.DEEPEST + 1):
         plan = sample.plan(number)
         end = max(float(Ranked.of(plan.totals, plan.weights, 1).at(plan.rarest)), start)
@@ -74,20 +85,21 @@ def _slices(
             _: Indices,
             ends: Floats = ends,
             end: float = end,
-            before: float = before,
+            least: float = least,
         ) -> Verdict:
             found = mean_of(
                 _area(years, weights, *ends)[:, None],
                 _bias(years, weights, *ends) if ends[0] < ends[1] else 0.0,
-                lambda own: GOAL * (_OF_OWN * own + _OF_ALL * size(before)),
+                lambda own: GOAL * (_OF_OWN * own + _OF_ALL * size(least)),
             )
             tail = years.tail(np.array([end * (1 + 2 * strata.SAME)])).mean(axis=0)
             return found._replace(value=np.column_stack([found.value, tail]))
 
-        found = sample.asked(np.array([number]), judge, "price", 2)
+        found = sample.asked(np.array([number]), judge, "price", 2, _SHARE)
         area, tail = found.value[0]
         yield Slice(number, start, end, tail, Outcome(area, found.error[0], METHOD, {}))
-        start, before = end, before + area
+        start, found_so_far = end, found_so_far + area
+        least = max(least, found_so_far)
 
 
 def priced(
@@ -98,7 +110,7 @@ def priced(
     high: float,
     size: Callable[[Array], Array],
 ) -> Outcome:
-    """The area from `low` to `high`. Deeper strata follow until a far tail can stand in."""
+    """The area from `low` to `high`. Deeper strata follow until what is left hardly matters."""
     slices: list[Slice] = []
     for last in _slices(sample, weights, low, high, size):
         slices.append(last)
@@ -106,7 +118,12 @@ def priced(
         if last.high >= high * (1 - 2 * strata.SAME):
             break
         if last.number >= _FIRST_FIT:
-            beyond, doubt = _far(slices[-3:], single, weights, low, high)
+            beyond, misfit = _far(slices[-3:], single, weights, low, high)
+            most = _most_beyond(sample, last, weights, low, high)
+            doubt = max(most - beyond, beyond)
+            # A fit says nothing of what dependence does to a rare cell, or of the next step.
+            if last.number >= _TRUSTED_FIT and all(map(_is_smooth, slices[-3:])):
+                doubt = min(doubt, misfit)
             value, error = value + beyond, error + doubt
             if doubt <= _LEFT * GOAL * size(value):
                 break
@@ -115,16 +132,29 @@ def priced(
     return Outcome(value, error, METHOD, notes)
 
 
+def _is_smooth(own: Slice) -> bool:
+    """Whether it ends at about the chance that it was meant to, and so on no large atom."""
+    return own.high > own.low and own.tail > strata.span(own.number)[1][1] / 2
+
+
 def _far(
     slices: list[Slice], single: Single, weights: Weights, low: float, high: float
 ) -> tuple[float, float]:
     """The area past the last of three slices. Its error shows in a fit that ends one earlier."""
     x, tails = np.transpose([(own.high, own.tail) for own in slices])
     (earlier, beyond), rough = FarTails.through(single, 0.0, x, tails).areas(weights, low, high)
-    misfit = abs(earlier - slices[-1].area.value - beyond)
-    # A tail that has not moved on is on stairs, and its next step may be as long as all before.
-    level = (min(2 * x[2], high) - max(x[2], low)) * (x[1] == x[2])
-    return beyond, misfit + rough[1] + max(level, 0.0) * weights(tails[2:] + RAREST / 10)[0]
+    return beyond, abs(earlier - slices[-1].area.value - beyond) + rough[1]
+
+
+def _most_beyond(sample: Sample, last: Slice, weights: Weights, low: float, high: float) -> float:
+    """Under any dependence, the quantile at the tail s is at most the sum of those at s / cells."""
+    margins, start = sample.margins(strata.depth_of(last.number)), max(last.high, low)
+    tails = max(last.tail, strata.span(last.number)[1][1] / 100) * np.exp(-_DEPTHS)
+    cells = len(margins.starts)
+    totals = margins.losses(np.tile(np.log(cells / tails), (cells, 1))).sum(axis=0)
+    return float(
+        np.diff(totals.clip(start, high), prepend=start) @ weights(np.append(tails[0], tails[:-1]))
+    )
 
 
 def allocation(
@@ -144,7 +174,8 @@ def allocation(
             parts, error = parts + weight * some.value[0], error + weight * some.error[0]
         left = whole.value - parts.sum()
         doubt = abs(left) * min(2 * abs(shares[-1] - shares[-2]).max(), 1) if shares[1:] else left
-        if own.number >= _FIRST_FIT and doubt <= _LEFT * allowed:
+        doubt = doubt if own.number >= _TRUSTED_FIT and _is_smooth(own) else left
+        if own.number >= _FIRST_FIT and abs(doubt) <= _LEFT * allowed:
             break
     if not shares:
         return whole.failing(True, "no simulated year has a loss")
@@ -172,4 +203,4 @@ def _shares(
         spread = noise(found).max(keepdims=True)
         return Verdict(found.mean(axis=0)[None], spread, 0 * spread, allowed + 0 * spread)
 
-    return sample.asked(np.array([own.number]), judge, "allocation", cells)
+    return sample.asked(np.array([own.number]), judge, "allocation", cells, _SHARE)

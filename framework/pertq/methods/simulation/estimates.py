@@ -19,7 +19,7 @@ LOOSE_GOAL = 1e-2  # for probabilities, stop-losses and variances
 RAREST = 1e-10  # levels as floats have too few digits beyond this
 WINDOW = 1.2  # the years near a quantile are those whose tail is within this factor of its own
 
-_WINDOWS = WINDOW ** (2.0 ** np.arange(1, -4, -1))  # the first serves only for comparison
+_WINDOWS = WINDOW ** (2.0 ** np.arange(1, -7, -1))  # the first serves only for comparison
 _LEVELS = 2e-5  # the relative error of a rare atom's chance in a cell's table
 _OUT_OF_SIGHT = 2000  # times rarer than the tails that a stratum is for
 _UNSEEN_ODDS = 28.0  # log-odds: no run is likely to draw a year beyond the level 1 - 1e-12
@@ -123,39 +123,66 @@ class Histogram:
             self._fractions_within(WINDOW, tail, x)[0]
         )
 
-    def fractions(self, tail: Floats, x: Floats) -> tuple[Array, Array]:
-        """E[Z_i / Z | Z = x], from the window of years near x that has the least error; and that.
+    def fractions(self, tail: Floats, x: Floats) -> tuple[Array, Array, Array]:
+        """E[Z_i / Z | Z = x] from the window of years that has the least error; noise; and bias.
 
         A wide window has little noise, but averages shares that change with the level. The next
         wider window shows that bias where they change smoothly, and the narrower ones elsewhere.
         """
         found = [self._fractions_within(window, tail, x) for window in _WINDOWS]
-        values, spreads = (np.array(column) for column in zip(*found, strict=True))
-        errors = []
-        for i, (value, spread) in enumerate(found[1:], 1):
-            smooth = abs(values[i - 1] - value) - noise(spreads[i - 1] - spread)
-            abrupt = abs(values[i:] - value) - 2 * noise((spreads[i:] - spread).swapaxes(0, 1))
-            bias = np.fmax(np.fmax(smooth / 2, 2 * np.fmax.reduce(abrupt)), 0.0)
-            errors.append((noise(spread) + bias).max(axis=1))
-        best, rows = np.nan_to_num(errors, nan=np.inf).argmin(axis=0), np.arange(len(x))
-        return values[1 + best, rows], np.array(errors)[best, rows]
+        values, spreads, changes = (np.array(column) for column in zip(*found, strict=True))
+        unsure, errors = noise(self.tail(x)) / np.minimum(tail, 1 - tail), []
+        for i in range(1, len(_WINDOWS)):
+            smooth = abs(values[i - 1] - values[i]) - noise(spreads[i - 1] - spreads[i])
+            abrupt = abs(values[i:] - values[i])
+            abrupt -= 2 * noise((spreads[i:] - spreads[i]).swapaxes(0, 1))
+            bias = np.fmax(np.fmax(smooth / 2, 2 * np.fmax.reduce(abrupt)), changes[i] ** 2)
+            # The quantile's own noise moves the window along the change.
+            moved = changes[i] * np.minimum(unsure / np.log(_WINDOWS[i]), 1)[:, None]
+            errors.append([np.hypot(noise(spreads[i]), moved).max(axis=1), bias.max(axis=1)])
+        best, rows = (
+            np.nan_to_num(np.sum(errors, axis=1), nan=np.inf).argmin(axis=0),
+            np.arange(len(x)),
+        )
+        spread, bias = np.array(errors)[best, :, rows].T
+        # An atom has shares of its own, which a bin that also holds others does not show.
+        place = self.plan.edges.searchsorted(x)
+        is_shared = np.bincount(self.plan.coarse)[self.plan.coarse[place]] > 1
+        return values[1 + best, rows], spread, bias + (self._is_atom(place) & is_shared)
 
-    def _fractions_within(self, window: float, tail: Floats, x: Floats) -> tuple[Array, Array]:
-        """From the years on the atom x, or else in that window; and how far each shift is off."""
+    def _is_atom(self, place: Array) -> Array:
+        return self.plan.on_atom[place] | self.plan.on_stairs
+
+    def _fractions_within(
+        self, window: float, tail: Floats, x: Floats
+    ) -> tuple[Array, Array, Array]:
+        """From the years on the atom x, or else in that window.
+
+        They come with how far each shift is off, and their clear change from below x to above.
+        """
         plan, (masses, worst) = self.plan, self._coarse()
         side = np.where(tail < 0.5, 0.0, 1.0)
         chosen = abs(worst(side + (tail - side) * window) - worst(side + (tail - side) / window))
         sizes = self.parts.sum(axis=(0, 1)) / masses.sum(axis=0)
         atoms = np.bincount(plan.coarse, ~plan.on_atom) == 0
         # Far from x lie the totals across a gap, such as the years without a loss.
-        chosen *= ~atoms & (sizes > x[:, None] / 2) & (sizes < 2 * x[:, None])
-        own = plan.coarse[np.searchsorted(plan.edges, x)]
-        alone = atoms[own] | ~chosen.any(axis=1)
-        chosen[alone] = own[alone, None] == np.arange(len(sizes))
-        parts = np.moveaxis(self.parts @ np.where(chosen > 0, chosen / sizes, 0.0).T, 2, 1)
-        wholes = parts.sum(axis=2, keepdims=True)
-        value = parts.mean(axis=0) / wholes.mean(axis=0)
-        return value, (parts - wholes * value) / wholes.mean(axis=0)
+        near = ~atoms & (sizes > x[:, None] / 2) & (sizes < 2 * x[:, None])
+        chosen *= near
+        place = plan.edges.searchsorted(x)
+        after = np.arange(len(sizes)) - plan.coarse[place][:, None]
+        alone = self._is_atom(place) | ~chosen.any(axis=1)
+        chosen[alone] = after[alone] == 0
+
+        def shares(chosen: Array) -> tuple[Array, Array]:
+            parts = np.moveaxis(self.parts @ np.where(chosen > 0, chosen / sizes, 0.0).T, 2, 1)
+            wholes = parts.sum(axis=2, keepdims=True)
+            value = parts.mean(axis=0) / wholes.mean(axis=0)
+            return value, (parts - wholes * value) / wholes.mean(axis=0)
+
+        halves = (np.where(after == s, near, chosen * (s * after >= 0)) for s in (-1, 1))
+        (below, first), (above, second) = map(shares, halves)
+        change = np.fmax(abs(above - below) - noise(second - first), 0.0)
+        return *shares(chosen), change * ~self._is_atom(place)[:, None]
 
     def bias_of_quantile(self, tail: Floats) -> Array:
         """The mean error that the cells' tables put into the pilot's totals near it."""

@@ -12,7 +12,15 @@ from pertq.methods.outcome import MOMENTS, Outcome
 from pertq.methods.simulation import estimates, strata
 from pertq.methods.simulation.copula_years import Sampler
 from pertq.methods.simulation.estimates import GOAL, LOOSE_GOAL, RAREST, Histogram, mean_of
-from pertq.methods.simulation.intervals import FIRST_YEARS, METHOD, Effort, Run, Verdict, noise
+from pertq.methods.simulation.intervals import (
+    FIRST_YEARS,
+    METHOD,
+    Effort,
+    Run,
+    Sums,
+    Verdict,
+    noise,
+)
 from pertq.methods.simulation.margins import Depth, Margins
 from pertq.methods.simulation.strata import SAME, Plan
 from pertq.methods.simulation.tuning import Ranked
@@ -20,6 +28,7 @@ from pertq.numerics.arrays import Array, Floats, Indices
 
 _FINEST = 2  # of the cells' tables
 _SLOW_STRATA = 3
+_SHARES = "share of each cell"
 _SIGHT = 30  # a pilot can place tails that are this many times rarer than its own
 _MANY_YEARS = 64 * FIRST_YEARS  # from so many years on, a fixed number of them gets finer tables
 
@@ -71,7 +80,9 @@ class Sample(NamedTuple):
             finer if fineness < _FINEST else None,
         )
 
-    def asked(self, numbers: Indices, judge: Judge, subject: str, width: int = 0) -> Outcome:
+    def asked(
+        self, numbers: Indices, judge: Judge, subject: str, width: int = 0, share: float = 1.0
+    ) -> Outcome:
         """Each row from its own stratum. It has one value, or else `width` of them."""
         value, error = (
             np.empty((len(numbers), width) if width else len(numbers)),
@@ -79,7 +90,7 @@ class Sample(NamedTuple):
         )
         problems: dict[int, str] = {}
         # The strata of a curve share its time, but few of them take long.
-        share = min(_SLOW_STRATA / len(np.unique(numbers)), 1.0) if len(numbers) else 1.0
+        share = min(_SLOW_STRATA / max(len(np.unique(numbers)), 1), share)
         sample = self._replace(effort=self.effort._replace(share=share))
         for number in np.unique(numbers).tolist():
             rows = np.flatnonzero(numbers == number)
@@ -180,12 +191,35 @@ class Sample(NamedTuple):
 
     def fractions(self, alpha: Floats, x: Floats, cells: int) -> Outcome:
         """E[Z_i / Z | Z = x] at the quantiles x."""
+        tails, close = 1 - alpha, list[int]()
 
         def judge(years: Histogram, rows: Indices) -> Verdict:
-            value, spread = years.fractions(1 - alpha[rows], x[rows])
-            return Verdict(value, spread, 0 * spread, np.full(len(rows), GOAL))
+            value, spread, bias = years.fractions(tails[rows], x[rows])
+            close.extend(rows[rough := bias > GOAL / 2])
+            return Verdict(value, spread + bias, 0 * spread, np.where(rough, np.inf, GOAL))
 
-        return self.asked(strata.stratum_of(1 - alpha), judge, "share of each cell", cells)
+        found = self.asked(numbers := strata.stratum_of(tails), judge, _SHARES, cells)
+        for row in sorted(set(close)):
+            own = self._closely(int(numbers[row]), tails[row : row + 1], x[row : row + 1])
+            found.value[row], found.error[row] = own.value[0], own.error[0]
+            found.problems.pop(row, None)
+            found.problems.update({int(row): why for why in own.problems.values()})
+        return found
+
+    def _closely(self, number: int, tail: Floats, x: Floats) -> Outcome:
+        """The same years again, with the cells' parts kept in the finest bins around x."""
+        fineness = self._first_fineness()
+        plan = self.plan(number, fineness).around(
+            place := self.plan(number).edges.searchsorted(x[0])
+        )
+        key = self.seed, number, fineness, int(place)
+
+        def judge(sums: Sums, _: Indices) -> Verdict:
+            value, spread, bias = Histogram(plan, number, sums).fractions(tail, x)
+            return Verdict(value, spread + bias, 0 * spread, GOAL + 0 * spread)
+
+        run = Run(self.aimed(number, fineness), plan.summed, self.memory, key)
+        return run.settled(judge, 1, self.effort._replace(share=0.5), _SHARES)
 
     def worst_parts(self, alpha: Floats, x: Floats, cells: int) -> Outcome:
         """Each cell's mean over the years beyond the quantiles x."""

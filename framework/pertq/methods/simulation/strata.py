@@ -27,6 +27,7 @@ _FIRST_TILTED = 3  # in likelier tails, years from one cell find the others' los
 _BEYOND = 1e3  # the cells' tables go on to chances this many times rarer than a stratum's
 _EVEN_BINS, _RANKED_BINS, _COARSE_BINS = 2048, 1024, 128
 _MOST_ATOMS, _COARSE_ATOMS = 2048, 256
+_CLOSE = np.unique(np.round(1.15 ** np.arange(46))).astype(int) - 1  # in bins from an amount
 _STAIRS = 0.95  # with this share of a pilot on atoms, every total is taken to be on one
 _FAR = 2 ** np.arange(1 / 16, 12, 1 / 16)  # edges past the pilots' largest total
 
@@ -95,6 +96,12 @@ class Plan(NamedTuple):
         capped = (errors * (last.losses - errors < cap)).clip(max=cap).sum(axis=0)
         found = last.totals, last.weights, errors.sum(axis=0), capped
         return cls(sampler.aim, edges, on_atom, on_stairs, coarse, rarest, float(cap), *found)
+
+    def around(self, place: int) -> "Plan":
+        """With coarse bins that are as fine as can be at this bin, and widen on either side."""
+        starts = np.diff(self.coarse, prepend=-1) > 0
+        starts[(place + np.append(-_CLOSE, 1 + _CLOSE)).clip(0, len(starts) - 1)] = True
+        return self._replace(coarse=starts.cumsum() - 1)
 
     def summed(self, blocks: Iterator[Years]) -> Sums:
         """The weight in each bin, the capped total there, and each cell's in the coarse bins."""

@@ -36,6 +36,11 @@ MOST_CELLS = 1000
 _ZERO = np.float64(0)
 _BROKEN = f"the simulation could not be verified: {fences.BROKEN}"
 _TOO_EXTREME = "under a copula a level must lie between 1e-9 and 1 - 1e-9"
+_NEXT_STEP = (
+    "the total moves in steps, and the simulation cannot tell on which of them the quantile lies; "
+    "these contributions are those of the reported one, and a neighbour's may differ widely. Those "
+    "to the shortfall do not have this fault"
+)
 _NEVER = UNSEEN / 10
 _FENCED = 8  # so many of a curve's points are held against their fences
 _AT_ONCE = 4096  # plain years
@@ -249,6 +254,9 @@ class CopulaSum(Joined, Total):
             if row in rows:
                 i = int(rows.searchsorted(row))
                 note = {0: found.problems[i]} if i in found.problems else {}
+                plan = self.weighted().plan(int(stratum_of(1 - level)))
+                if plan.on_stairs and quantiles.error[row] > 0 and not in_tail:
+                    note = {0: _NEXT_STEP}
                 own = Outcome(found.value[i], found.error[i], METHOD, note)
                 yield _scaled(own, whole, in_tail)
             elif whole.value > 0:  # every year with a loss is among the worst
