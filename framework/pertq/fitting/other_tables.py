@@ -42,9 +42,15 @@ def what_it_is(
     if names.EXCEEDANCE.search(rates.words):
         return (
             f"{by} this is an exceedance curve; read the quantile off it, or give some of its "
-            "points to pertq calibrate"
+            "points to pertq calibrate; for other return periods or a net, give the event or "
+            "year table behind it to pertq curve"
         )
-    cure = "give the two columns to pertq.Compound.from_events(rates, losses)"
+    cure = "call pertq.Compound.from_events(rates, losses).return_periods([10, 100, 250])"
+    if source.file:
+        cure = (
+            "give the file to pertq curve, or call "
+            "pertq.read_total(file).return_periods([10, 100, 250])"
+        )
     if source.file and not rates.holds_percentages:
         with suppress(InputError):
             values = read_amounts(cells, str, decimal, source.table.separator, [])
@@ -54,9 +60,10 @@ def what_it_is(
                 f"column({_quoted(str(source.table.path))}, {_quoted(column.name)}{more})"
                 for column in (amount, rates)
             )
-            cure = (
-                f'run pertq quantile 0.999 "discrete({losses}, {weights})" '
-                f'"poisson({math.fsum(np.nan_to_num(values)):.10g})", or in Python {cure}'
+            cure += (
+                f'; or run pertq quantile 0.999 "discrete({losses}, {weights})" '
+                f'"poisson({math.fsum(np.nan_to_num(values)):.10g})", which takes each loss as '
+                "certain"
             )
     return f"{by} this is an event table, which is a model as it stands; {cure}"
 

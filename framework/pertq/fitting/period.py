@@ -104,7 +104,9 @@ def numbered_period(years: Array, request: Request, remarks: Remarks) -> Period:
         if filled < last / 2 or (1 - filled / last) ** (lowest - 1) < CHANCE_GAP:
             raise InputError(
                 f"the years are numbered, from {lowest} to {last}, and {filled:,} of them have a "
-                "loss; give their number with --years"
+                "loss; give their number with --years. A table of simulated years needs no fit: "
+                "give it to pertq curve, or call "
+                "pertq.read_total(file, count=years).return_periods([10, 100, 250])"
             )
         length = float(last)
         remarks.notes.append(f"there are {last:,} years; give --years if more followed")

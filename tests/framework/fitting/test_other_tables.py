@@ -36,6 +36,24 @@ def test_an_event_table_gets_the_command_that_uses_it(capsys):
         pertq.fit(TRAPS / "elt_rate_ignored.csv")
 
 
+@pytest.mark.parametrize(
+    ("name", "values", "options"),
+    [
+        ("Rate", RATES, []),
+        ("Year", 7 * np.arange(1, 61), ["--years", "500"]),
+        ("ReturnPeriod", 1 / RATES, None),
+    ],
+)
+def test_a_refused_table_is_sent_to_curve(name, values, options, tmp_path, capsys):
+    path = tmp_path / "in.csv"
+    rows = [f"{value},{loss:.0f}" for value, loss in zip(values, LOSSES, strict=True)]
+    path.write_text("\n".join([f"{name},Loss", *rows]), "utf-8")
+    assert main(["fit", str(path)]) == 2
+    assert "pertq curve" in capsys.readouterr().err
+    if options is not None:
+        assert main(["curve", str(path), "--periods", "10", *options]) == 0
+
+
 def test_a_real_event_table(public_losses, capsys):
     assert advised_quantile(public_losses / "UShurricane.csv", capsys) == approx(33.2e6, abs=5e4)
 
