@@ -35,6 +35,7 @@ DAYS = ("day", "dayofyear", "doy", "julianday", "eventday")
 TIMES = ("year", "month", *DATES, *DAYS, "hour", "minute")
 ORDER = re.compile(r"date|time|day|week|month|^seq|sequence|^order")
 _YEARLY = re.compile(r"(annual(ly)?|yearly|pa|poisson|(events|1)?(per|/)(year|yr|y|annum|a))?")
+_RETURN_PERIOD = re.compile(r"(return[ _]?period|rp)s?( ?\((years?|yrs?)\))?", re.IGNORECASE)
 _RELATIVE = re.compile(r"%|‰|\b(per ?cent|pct|ratio|fraction|relative|cv|cov|log|ln|bps?)\b")
 _SCALES = {
     "thousands": r"k|thousands?|tsd|(?<![\d,.])1?[,.']?000s?",
@@ -140,6 +141,13 @@ def _check(table: Table, found: Mapping[str, int], chosen: Mapping[str, str]) ->
             f"by {shown(names[found['rate']])} this is an event table, and by "
             f"{shown(names[found['year']])} a year table; give --column year= for the first, or "
             "--column rate= for the second"
+        )
+    suspects = [names[found["rate"]]] if "rate" in found else [] if "year" in found else names
+    if periods := next(filter(_RETURN_PERIOD.fullmatch, suspects), None):
+        raise refusal(
+            f"{shown(periods)} holds return periods, which are no rates; if this is an exceedance "
+            "curve, give the event or year table behind it; if each row is an event, add a column "
+            "Rate of 1 / period"
         )
     if "rate" not in found and "year" not in found:
         raise refusal(

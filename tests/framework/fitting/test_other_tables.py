@@ -54,6 +54,13 @@ def test_a_refused_table_is_sent_to_curve(name, values, options, tmp_path, capsy
         assert main(["curve", str(path), "--periods", "10", *options]) == 0
 
 
+@pytest.mark.parametrize("columns", [{}, {"rate": "Return Period"}])
+def test_return_periods_are_not_read_as_rates(columns, tmp_path):
+    (tmp_path / "in.csv").write_text("Return Period,Loss\n10,500\n100,900\n", "utf-8")
+    with pytest.raises(pertq.InputError, match="exceedance curve"):
+        pertq.read_total(tmp_path / "in.csv", columns=columns)
+
+
 def test_a_real_event_table(public_losses, capsys):
     assert advised_quantile(public_losses / "UShurricane.csv", capsys) == approx(33.2e6, abs=5e4)
 

@@ -87,7 +87,7 @@ def test_samples_and_summaries(saved):
         ("Event,Rate,Loss\n1,1,5\n2,1,6\nTotal,2,11\n", {}, "row 4 is a total of other rows"),
         ("Rate,Loss\n1,5\n1,6\n2,1\n4,12\n", {}, "row 5 is a total of other rows"),
         ("Rate,Year,Loss\n1,1,4\n", {}, "event table, and by 'Year' a year table"),
-        ("ReturnPeriod,Loss\n10,4\n", {}, "is known as a rate or a year"),
+        ("ReturnPeriod,Loss\n10,4\n", {}, "holds return periods"),
         ("Rate,Loss\n1,4\n", {"count": 5}, "takes no number of years"),
     ],
 )
