@@ -181,11 +181,12 @@ def test_dates_order_a_year(saved, capsys):
     ("text", "message"),
     [
         ("CatalogTypeCode,YearID,GrossLoss\nSTC,1,100\nRDS,1,5000\n", "holds stc, rds"),
+        ("Chance,Loss\n0.1,100\n", "known as a rate or a year"),
         ("Year,Loss,Currency\n1,100,USD\n2,10000,JPY\n", "holds usd, jpy"),
         ("Year,Region,Loss\n1,US,100\n1,EU,200\n1,Worldwide,300\n", "a total of other rows"),
     ],
 )
-def test_rows_that_do_not_belong_together(tmp_path, text, message):
+def test_a_table_that_cannot_be_taken_as_it_is(tmp_path, text, message):
     (path := tmp_path / "table.csv").write_text(text)
     with pytest.raises(pertq.InputError, match=message):
         pertq.read_total(path, count=10)
