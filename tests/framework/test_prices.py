@@ -362,3 +362,32 @@ def test_a_copula_is_priced_past_its_wide_atoms():
     due = np.array([0.003 - both, 0.001, both]) ** 0.7 @ [10, 15, 10]
     assert close(price(book, "hazard(0.7)"), due)
     assert close(book.estimate("hazard(1)", of="allocation"), np.array([0.02, 0.025]))
+
+
+@pytest.mark.filterwarnings("ignore::pertq.AccuracyWarning")
+@pytest.mark.parametrize(("rate", "p"), [(1e-6, 0.6), (4e-6, 0.5), (1e-8, 0.4)])
+def test_two_losses_of_a_rare_cell_beside_a_frequent_one(rate, p):
+    counts = np.indices((6, 60)).reshape(2, -1)
+    totals = [1e5, 20] @ counts
+    chances = stats.poisson.pmf(counts, [[rate], [0.5]]).prod(axis=0)
+    due = np.diff(totals) @ chances[:0:-1].cumsum()[::-1] ** p
+    book = Portfolio(
+        {"a": ("constant(1e5)", f"poisson({rate})"), "b": ("constant(20)", "poisson(0.5)")}
+    )
+    assert close(price(book, f"hazard({p})"), due)
+
+
+def test_a_very_rare_cell_under_a_copula():
+    cells = {"cat": ("constant(1e6)", "binomial(1, 3e-7)"), "body": ("gamma(10, 10)", "fixed(1)")}
+    found = Portfolio(cells, "gaussian(0.3)").estimate("hazard(0.6)", of="allocation")
+    assert abs(found.value[0] - 1e6 * 3e-7**0.6) < 1.5 * found.error[0]
+    cells = {"a": ("constant(1e5)", "poisson(0.001)"), "b": ("constant(20)", "poisson(2)")}
+    layer = Portfolio(cells, "gaussian(0.3)").ceded(
+        "cover(annual_deductible=150k, annual_limit=100k)"
+    )
+    assert close(price(layer, "hazard(0.5)"), 36.07, 0.01)  # by enumeration
+
+
+def test_one_light_loss_under_a_steep_distortion():
+    found = price(Compound("weibull(2, 1)", "fixed(1)"), "hazard(0.4)")
+    assert close(found, special.gamma(1.5) / 0.4**0.5)

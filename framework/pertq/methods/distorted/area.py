@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from pertq.methods import fences, trace
 from pertq.methods.distorted.far import FarTails, Single
@@ -20,6 +21,8 @@ from pertq.numerics.arrays import TINY, Array, Floats, Indices
 # The far tail may take over at these multiples of the least tail that the curves show.
 _HANDOVERS = 10.0 ** np.arange(5, -1, -1)
 _GRIDS = 4  # an area smooths what the finest grids are for
+_SEVERAL = np.arange(2, 5)[:, None]  # losses in one year
+_FURTHER = 2 ** np.arange(0, 10, 1 / 8)  # times the first handover, where such years are looked for
 _NAME = "price"
 
 
@@ -165,6 +168,7 @@ class _Area(NamedTuple):
         ratios = np.nan_to_num(weights(levels[1:-1]) / weights(levels[2:]), nan=np.inf)
         misfit = abs(np.diff(value)) * np.maximum(2 / (ratios - 1).clip(0.1), 1.0)
         misfit += self._hidden_step(fits, x, tails[0], grid, noise)[2:]
+        misfit += self._several_losses(fits, tails[0, 1:].clip(0) + noise)[1:]
         clash = np.triu(abs(value[:, None] - value) - error).max(axis=1)
         errors = error[1:] + misfit + 2 * clash[1:]
         best = int(np.argmin(np.nan_to_num(errors, nan=np.inf)))
@@ -175,22 +179,31 @@ class _Area(NamedTuple):
     def _hidden_step(
         self, fits: FarTails, x: Floats, tails: Floats, grid: Grid, noise: float
     ) -> Array:
-        """After a jump, the tail may stay level for as long as it usually takes to fall so far.
-
-        With rare losses it falls from one level to the next even without atoms, and so the years
-        with one more loss may hide in the noise.
-        """
+        """After a jump, the tail may stay level for as long as it usually takes to fall so far."""
         survey, rest = self.survey, abs(tails - (alone := fits.one_loss(x))) + noise
         jump = np.log(survey.tails(x, grid, inclusive=True).clip(TINY) / (alone + rest))
-        hidden: Array = 0.0
-        for fall, height in ((jump, rest), (-np.log(survey.first), noise)):
-            share = np.nan_to_num(fall / np.log(survey.first / (alone + height))).clip(0, 1)
-            end = np.minimum(x + 2 * share * (x - survey.spans[0].low), self.high)
-            length = (end - np.maximum(x, self.low)).clip(0)
-            hidden = np.maximum(
-                hidden, length * (self.weights(alone + height) - self.weights(alone))
-            )
-        return hidden
+        share = np.nan_to_num(jump / np.log(survey.first / (alone + rest))).clip(0, 1)
+        end = np.minimum(x + 2 * share * (x - survey.spans[0].low), self.high)
+        length = (end - np.maximum(x, self.low)).clip(0)
+        return length * (self.weights(alone + rest) - self.weights(alone))
+
+    def _several_losses(self, fits: FarTails, most: Floats) -> Array:
+        """What each fit may lack of the years with a few rare losses, which it cannot foresee.
+
+        About gammainc(k, T(x / k)) of all years have k losses above x / k. None is likelier than
+        the `most` that the tail is where the fit starts.
+        """
+        edges = fits.shift + np.maximum(fits.start[0] - fits.shift, TINY) * _FURTHER
+        x = np.sqrt(edges[1:]) * np.sqrt(edges[:-1])
+        expected = fits.single.tail(np.maximum((x - fits.shift) / _SEVERAL, TINY))
+        chances = special.gammainc(_SEVERAL, expected)
+        # Where one loss explains the tail, a year may have no more, and the curve shows that.
+        if fits.rest[0, 0] < fits.alone[0] / 2:
+            chances *= chances[:, :1] < most[0]
+        several = np.minimum(chances.max(axis=0), most[:, None])
+        lacking = (self.weights(several) - self.weights(fits.at(x)[0])).clip(0)
+        widths = np.diff(edges.clip(np.maximum(fits.start, self.low)[:, None], self.high))
+        return 2 * (lacking * widths).sum(axis=1)
 
 
 def area(

@@ -12,6 +12,7 @@ from pertq.numerics.arrays import HUGE, TINY, Array
 
 CLEAR = 30  # a tail that is this many times a curve's noise still counts
 LARGEST = HUGE / 1e4
+_DEEPER = 100  # a tail that one loss does not explain is followed this much further
 _USUAL = 0.75, 0.99, 1 - 1e-5, 1 - 1e-9, 1 - 1e-13
 
 
@@ -49,6 +50,8 @@ def spans(total: HasCurve, end: float, grid: Grid, depth: float) -> Iterator[Spa
         # Beside a kink a coarse curve may dip to 0, where the tail has not ended.
         tails: Array = abs(curve.at(x)) + np.interp(x, curve.x, curve.doubt)
         least = max(depth * first, least_tail(curve))
+        if tails[2] <= least and total.far_tail(x[2:])[0] < tails[2] / 2:
+            least = max(least / _DEEPER, least_tail(curve))
         if high >= min(end, LARGEST) or tails[2] <= least:
             return
         # A light tail is gone within a few doublings, and a longer curve would only blur it.

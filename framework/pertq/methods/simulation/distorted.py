@@ -20,8 +20,7 @@ from pertq.numerics.arrays import TINY, Array, Floats, Indices
 # A stratum may use these parts of the aim: of its own area, and of what the whole is at least.
 _OF_OWN, _OF_ALL = 0.6, 0.06
 _LEFT = 0.15  # of the aim: once the far tail's error is less, no deeper stratum is drawn
-# From the end of the first of these strata on a far tail is fitted, and from the second it counts.
-_FIRST_FIT, _TRUSTED_FIT = 2, 5
+_FIRST_FIT = 2  # the first stratum that has two before it, to fit a far tail through
 _DEPTHS = np.arange(0, 30, 0.25)  # in the log of a chance, past the last stratum
 _SHARE = 0.25  # of the most years that one question may have, for each stratum
 
@@ -122,7 +121,7 @@ def priced(
             most = _most_beyond(sample, last, weights, low, high)
             doubt = max(most - beyond, beyond)
             # A fit says nothing of what dependence does to a rare cell, or of the next step.
-            if last.number >= _TRUSTED_FIT and all(map(_is_smooth, slices[-3:])):
+            if last.number == strata.DEEPEST and all(map(_is_smooth, slices[-3:])):
                 doubt = min(doubt, misfit)
             value, error = value + beyond, error + doubt
             if doubt <= _LEFT * GOAL * size(value):
@@ -148,13 +147,15 @@ def _far(
 
 def _most_beyond(sample: Sample, last: Slice, weights: Weights, low: float, high: float) -> float:
     """Under any dependence, the quantile at the tail s is at most the sum of those at s / cells."""
-    margins, start = sample.margins(strata.depth_of(last.number)), max(last.high, low)
+    margins, start = sample.margins(depth := strata.depth_of(last.number)), max(last.high, low)
     tails = max(last.tail, strata.span(last.number)[1][1] / 100) * np.exp(-_DEPTHS)
     cells = len(margins.starts)
     totals = margins.losses(np.tile(np.log(cells / tails), (cells, 1))).sum(axis=0)
-    return float(
-        np.diff(totals.clip(start, high), prepend=start) @ weights(np.append(tails[0], tails[:-1]))
-    )
+    widths = np.diff(totals.clip(start, high), prepend=start)
+    # Past the tables' depth the total may take one more step, as long as all before.
+    step = min(2 * max(totals[np.argmax(tails < depth.above)], start), high) - start
+    chances = np.concatenate([tails[:1], tails[:-1], [depth.above]])
+    return float(np.append(widths, max(step, 0.0)) @ weights(chances))
 
 
 def allocation(
@@ -162,7 +163,7 @@ def allocation(
 ) -> Outcome:
     """Each slice's years share its part of the price, and the last one's share all beyond."""
     parts, error, tail, allowed = np.zeros(cells), 0.0, 1.0, GOAL * whole.value
-    shares: list[Floats] = []
+    shares, before = list[Floats](), 0.0
     for own in _slices(sample, weights, 0.0, assets, lambda area: area):
         # The mean of min(Z, a) over the slice, under the distorted law.
         first, last = weights(np.array([tail, own.tail])) * np.minimum([own.low, own.high], assets)
@@ -172,11 +173,19 @@ def allocation(
             some = _shares(sample, own, weights, assets, aim, cells)
             shares += [some.value[0]] * bool(some.value.sum() > 0)
             parts, error = parts + weight * some.value[0], error + weight * some.error[0]
-        left = whole.value - parts.sum()
-        doubt = abs(left) * min(2 * abs(shares[-1] - shares[-2]).max(), 1) if shares[1:] else left
-        doubt = doubt if own.number >= _TRUSTED_FIT and _is_smooth(own) else left
+        left = doubt = whole.value - parts.sum()
+        # Past the last stratum the shares stay, if the slices' weights run out as they began to.
+        if (
+            own.number == strata.DEEPEST
+            and shares[1:]
+            and left * (before - weight) <= 3 * weight**2
+        ):
+            doubt = (
+                left * min(2 * abs(shares[-1] - shares[-2]).max(), 1) if before > weight else left
+            )
         if own.number >= _FIRST_FIT and abs(doubt) <= _LEFT * allowed:
             break
+        before = weight
     if not shares:
         return whole.failing(True, "no simulated year has a loss")
     parts += left * shares[-1]

@@ -63,7 +63,9 @@ def _whole_curve(total: Total, end: float, grid: Grid) -> Curve:
     # The noise of a short curve must not hide the far tail, so it stays where it belongs.
     noises = np.array([total.curve(top, grid).noise for top in tops])
     own = (noises - noises.min())[np.searchsorted(tops[:-1], curve.x)]
-    return curve._replace(bias=curve.bias + own, slip=curve.slip + own, noise=noises.min())
+    cut_off = abs(curve.tail[-1]) * (curve.x[-1] < min(end, total.ceiling()))
+    noise = noises.min() + cut_off
+    return curve._replace(bias=curve.bias + own, slip=curve.slip + own, noise=noise)
 
 
 def _few_values(total: Total) -> tuple[Floats, Floats]:
