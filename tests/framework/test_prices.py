@@ -391,3 +391,29 @@ def test_a_very_rare_cell_under_a_copula():
 def test_one_light_loss_under_a_steep_distortion():
     found = price(Compound("weibull(2, 1)", "fixed(1)"), "hazard(0.4)")
     assert close(found, special.gamma(1.5) / 0.4**0.5)
+
+
+@pytest.mark.filterwarnings("ignore:the answer is known only as")
+def test_a_very_rare_loss_beside_a_long_count():
+    cells = {"a": ("constant(1m)", "binomial(1, 1e-8)"), "b": ("constant(1)", "negbin(2, 0.2)")}
+    due = np.sqrt(1e-8 + (1 - 1e-8) * stats.nbinom.sf(np.arange(500_000), 2, 0.2)).sum()
+    assert close(price(Portfolio(cells), "hazard(0.5)", assets=5e5), due)
+
+
+@pytest.mark.filterwarnings("ignore:the answer is known only as")
+def test_a_narrow_body_on_top_of_a_rare_loss():
+    """By enumeration, with the body as a mixture of gammas."""
+    cells = {x: (f"constant({x})", "binomial(1, 1e-4)") for x in ("1m", "50")}
+    book = Portfolio(cells | {"body": ("gamma(2, 1)", "poisson(50)")})
+    found = book.allocation("wang(1)", assets=1e6)
+    assert list(found.values()) == approx([3273.476, 0.05, 117.746], abs=1e-4 * 3391)
+
+
+def test_a_heavy_cell_beyond_a_copulas_sample_is_not_passed_over():
+    cells = {
+        "a": ("constant(100k)", "binomial(1, 1e-7)"),
+        "b": ("pareto(2.5, 10)", "binomial(1, 0.01)"),
+    }
+    with pytest.warns(AccuracyWarning, match="the allocation under this copula"):
+        found = Portfolio(cells, "t(0, df=4)").estimate("hazard(0.35)", of="allocation", assets=5e4)
+    assert abs(found.value[1] - 18.72) < found.error[1]  # by quadrature

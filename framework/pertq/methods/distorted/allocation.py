@@ -11,7 +11,7 @@ import numpy as np
 
 from pertq.methods import fences, trace
 from pertq.methods.accuracy import ON_ATOM, ROUGH
-from pertq.methods.distorted.area import Survey, single_of, survey_of
+from pertq.methods.distorted.area import Survey, area_along, single_of, survey_of
 from pertq.methods.distorted.far import FarTails
 from pertq.methods.distorted.weights import Weights
 from pertq.methods.lattice.axis import Grid
@@ -73,21 +73,39 @@ class _Allocation(NamedTuple):
     assets: float
     whole: Outcome
 
-    def between(self, ends: Floats, grid: Grid) -> Array:
+    def between(self, ends: Floats, grid: Grid) -> tuple[Array, Array]:
+        """Each cell's part between each two amounts, and its doubt.
+
+        The curve knows their sum better than the points do, where g is steep within a step.
+        """
         total, found = self.survey.total, np.zeros((self.cells.number, len(ends) - 1))
+        doubt = np.zeros(self.cells.number)
         for k, (low, high, top) in enumerate(self.survey.spans):
             if high > ends[0] and low <= ends[-1]:
                 own = ends.clip(low if k else -np.inf, high if high < total.ceiling() else np.inf)
                 curve, parts = total.curve(top, grid), self.cells.parts(top, grid)
-                found += _upto(curve, parts, self.weights, self.assets, own)
-        return found
+                rough = _upto(curve, parts, self.weights, self.assets, own)
+                wholes, shares = self._wholes(curve, own.clip(0, high)), _shares(rough)
+                found += shares * wholes
+                doubt += 2 * np.minimum(shares, 1 - shares) @ abs(wholes - rough.sum(axis=0))
+        return found, doubt
+
+    def _wholes(self, curve: Curve, ends: Floats) -> Array:
+        """The mean of min(Z, assets) between each two amounts, under the distorted law."""
+        capped = ends.clip(max=self.assets)
+        beyond = capped * self.weights(curve.at(ends))
+        upto = area_along(curve, self.weights, capped, doubt=False)[0] - beyond
+        return np.diff(upto).clip(0)
+
+    def _extrapolated(self, ends: Floats, grid: Grid) -> tuple[Array, Array, Array]:
+        """The finest grid's parts up to each of these amounts; their sums, and those' errors."""
+        found = [self.between(np.append(-np.inf, ends), own) for own in grid.levels()]
+        return found[0][0], *extrapolated([own.sum(axis=1) for own, _ in found], found[0][1])
 
     def read(self, grid: Grid, rows: Indices) -> tuple[Array, Array]:
         survey, whole = self.survey, self.whole.value
         if survey.covers(survey.total.ceiling()):
-            ends = np.array([-np.inf, np.inf])
-            found = [self.between(ends, own)[:, 0] for own in grid.levels()]
-            value, error = extrapolated(found, 0.0)
+            _, value, error = self._extrapolated(np.array([np.inf]), grid)
         else:
             value, error = self._with_far_tail(grid)
         # What the parts lack of the whole may be missing from any one of them.
@@ -96,16 +114,15 @@ class _Allocation(NamedTuple):
     def _with_far_tail(self, grid: Grid) -> tuple[Array, Array]:
         survey, weights = self.survey, self.weights
         x = survey.amounts(np.minimum(survey.least(grid) * _WINDOWS, survey.first / 2), grid)
-        found = [self.between(np.append(-np.inf, x), own) for own in grid.levels()]
-        value, error = extrapolated([own.sum(axis=1) for own in found], 0.0)
+        found, value, error = self._extrapolated(x, grid)
         tails = survey.tails(x, grid)
         fit = FarTails.through(single_of(survey.total), survey.shift, x[1:], tails[1:])
         ceiling = survey.total.ceiling()
         beyond = min(x[-1], self.assets) * weights(tails[-1:])[0]
         beyond += fit.areas(weights, 0.0, max(min(self.assets, ceiling), x[-1]))[0][0]
         # On stairs a window may be empty, and then the years before it stand in.
-        windows = np.maximum.accumulate(np.arange(3) * (found[0].clip(0).sum(axis=0) > 0))
-        before, last = (_shares(found[0][:, k]) for k in windows[1:])
+        windows = np.maximum.accumulate(np.arange(3) * (found.clip(0).sum(axis=0) > 0))
+        before, last = (_shares(found[:, k]) for k in windows[1:])
         # And after a high step, the next ones may belong to any cell.
         steep = (
             survey.tails(x[-1:], grid, inclusive=True)[0] > 2 * tails[-1]
@@ -148,7 +165,7 @@ class _Allocation(NamedTuple):
 
 
 def _shares(parts: Floats) -> Floats:
-    shares: Floats = (parts.clip(0) + TINY) / (parts.clip(0) + TINY).sum()
+    shares: Floats = (parts.clip(0) + TINY) / (parts.clip(0) + TINY).sum(axis=0)
     return shares
 
 

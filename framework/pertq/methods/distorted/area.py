@@ -93,7 +93,7 @@ def survey_of(total: HasCurve, end: float) -> Survey:
     return Survey(total, *parts)  # the total's memory must not hold the total
 
 
-def _along(curve: Curve, weights: Weights, ends: Floats, doubt: bool) -> tuple[Array, Array]:
+def area_along(curve: Curve, weights: Weights, ends: Floats, doubt: bool) -> tuple[Array, Array]:
     """The area from the first of these rising amounts to each, and how far off it may be."""
     kinks = curve.quantile(weights.kinks)[0] if len(weights.kinks) else np.empty(0)
     first, last = curve.x.searchsorted(ends[[0, -1]])
@@ -131,7 +131,7 @@ class _Area(NamedTuple):
             own = np.append(low, ends.clip(low, high))
             for i, level in enumerate(grid.levels()):
                 curve = self.survey.total.curve(top, level)
-                area, doubt = _along(curve, self.weights, own, doubt=not i)
+                area, doubt = area_along(curve, self.weights, own, doubt=not i)
                 values[i] += area[1:]
                 if not i:
                     doubts += doubt[1:] + self._at_ends(curve, own, grid)

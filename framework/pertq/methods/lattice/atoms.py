@@ -268,7 +268,7 @@ def _row(losses: Losses, row: int, kept: Array, apart: bool) -> tuple[Atoms, Flo
     if apart:
         table[1 + owners, np.arange(len(values))] = table[0] * values
     freq = counts.each[row]
-    chances = count_masses(freq, positive) if own.any() else np.exp([freq.log_pgf(positive)])
+    chances = count_masses(freq, positive, True) if own.any() else np.exp([freq.log_pgf(positive)])
     return Atoms(*merged(values, table)), chances[: np.flatnonzero(chances).max(initial=0) + 1]
 
 

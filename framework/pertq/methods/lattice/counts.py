@@ -25,10 +25,10 @@ def most_losses(freq: FrequencyKernel) -> float:
     return float(freq.usual() + _SPAN * freq.variance() ** 0.5)
 
 
-def count_masses(freq: FrequencyKernel, kept: float = 1.0) -> Floats:
+def count_masses(freq: FrequencyKernel, kept: float = 1.0, spare: bool = False) -> Floats:
     """P(N = n) from n = 0, by inverting the generating function on the unit circle.
 
-    Each loss is counted with the chance `kept`.
+    Each loss is counted with the chance `kept`. With room to `spare`, not even 1e-12 wraps around.
     """
     mean = kept * freq.mean()
     reach = mean + _SPAN * (kept**2 * freq.variance() + mean) ** 0.5 + 16
@@ -40,7 +40,9 @@ def count_masses(freq: FrequencyKernel, kept: float = 1.0) -> Floats:
         masses[masses < max(EPS, -4 * masses.min())] = 0.0
         # Counts that wrapped around the circle would be missing from the mean.
         if abs(masses @ np.arange(size) - mean) <= 1e-7 * mean + 1e-12:
-            return masses
+            if not (spare and masses[-1] and size < MAX_COUNT):
+                return masses
+            spare = False
         size *= 2
     raise AccuracyError(f"cannot simulate years of over {MAX_COUNT:,} losses; try fft")
 

@@ -15,13 +15,14 @@ from pertq.methods.simulation.estimates import GOAL, RAREST, Histogram, mean_of
 from pertq.methods.simulation.intervals import METHOD, Verdict, missed, noise
 from pertq.methods.simulation.sample import Sample
 from pertq.methods.simulation.tuning import Ranked
-from pertq.numerics.arrays import TINY, Array, Floats, Indices
+from pertq.numerics.arrays import HUGE, TINY, Array, Floats, Indices
 
 # A stratum may use these parts of the aim: of its own area, and of what the whole is at least.
 _OF_OWN, _OF_ALL = 0.6, 0.06
 _LEFT = 0.15  # of the aim: once the far tail's error is less, no deeper stratum is drawn
 _FIRST_FIT = 2  # the first stratum that has two before it, to fit a far tail through
 _DEPTHS = np.arange(0, 30, 0.25)  # in the log of a chance, past the last stratum
+_FAR_OUT = np.array([2, 10, 1e3, 1e6])  # times the last stratum's end
 _SHARE = 0.25  # of the most years that one question may have, for each stratum
 
 
@@ -159,9 +160,14 @@ def _most_beyond(sample: Sample, last: Slice, weights: Weights, low: float, high
 
 
 def allocation(
-    sample: Sample, weights: Weights, assets: float, whole: Outcome, cells: int
+    sample: Sample,
+    far_tails: Callable[[Floats], Floats],
+    weights: Weights,
+    assets: float,
+    whole: Outcome,
 ) -> Outcome:
     """Each slice's years share its part of the price, and the last one's share all beyond."""
+    cells = len(far_tails(np.ones(1)))
     parts, error, tail, allowed = np.zeros(cells), 0.0, 1.0, GOAL * whole.value
     shares, before = list[Floats](), 0.0
     for own in _slices(sample, weights, 0.0, assets, lambda area: area):
@@ -174,15 +180,14 @@ def allocation(
             shares += [some.value[0]] * bool(some.value.sum() > 0)
             parts, error = parts + weight * some.value[0], error + weight * some.error[0]
         left = doubt = whole.value - parts.sum()
-        # Past the last stratum the shares stay, if the slices' weights run out as they began to.
-        if (
-            own.number == strata.DEEPEST
-            and shares[1:]
-            and left * (before - weight) <= 3 * weight**2
-        ):
-            doubt = (
-                left * min(2 * abs(shares[-1] - shares[-2]).max(), 1) if before > weight else left
-            )
+        # Past the last stratum the shares stay, if the slices' weights run out as they began to,
+        # and as far as single losses out there are shared alike.
+        fading = before > weight and left * (before - weight) <= 3 * weight**2
+        if own.number == strata.DEEPEST and shares[1:] and fading:
+            single = far_tails(np.minimum(own.high * _FAR_OUT, HUGE))
+            apart = abs(single / single.sum(axis=0) - shares[-1][:, None])
+            drift = 2 * abs(shares[-1] - shares[-2]).max()
+            doubt = left * min(np.fmax.reduce(apart, axis=None, initial=drift), 1)
         if own.number >= _FIRST_FIT and abs(doubt) <= _LEFT * allowed:
             break
         before = weight

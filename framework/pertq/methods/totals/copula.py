@@ -199,7 +199,10 @@ class CopulaSum(Joined, Total):
         )
 
     def far_tail(self, x: Array) -> Array:
-        return sum(cell.far_tail(x) for _, cell in self.cells)
+        return self._far_tails(x).sum(axis=0)
+
+    def _far_tails(self, x: Array) -> Floats:
+        return np.array([cell.far_tail(x) for _, cell in self.cells])
 
     def highest(self) -> tuple[float, float]:
         """Cells that are wholly opposed never have their highest totals together."""
@@ -220,7 +223,7 @@ class CopulaSum(Joined, Total):
     def allocation(self, weights: Weights, assets: float, whole: Outcome) -> Outcome:
         with closing(Progress("copula simulation", self.progress)) as report, serial_blas():
             sample = self.weighted(report)
-            return distorted.allocation(sample, weights, assets, whole, len(self.cells))
+            return distorted.allocation(sample, self._far_tails, weights, assets, whole)
 
     def central_moment(self, like: Array, order: int) -> Outcome:
         def one(total: Self, like: Array) -> Outcome:
