@@ -51,9 +51,8 @@ class Survey(NamedTuple):
         """The smallest tail that the curves show."""
         last = self.spans[-1]
         curve = self.total.curve(last.top, grid)
-        reached = 0.999 * curve.at(
-            np.float64(last.high)
-        )  # just under, to include a last level stretch
+        # Just under the last tail, so that a level stretch at the end is read from the curve too.
+        reached = 0.999 * curve.at(np.float64(last.high))
         return max(float(reached), least_tail(curve), self.depth * self.first / 1e3)
 
     def covers(self, end: float) -> bool:
@@ -85,12 +84,13 @@ class Survey(NamedTuple):
 
 
 def single_of(total: HasCurve) -> Single:
-    return total.memory.recall("single", lambda: Single.of(total.far_tail))
+    parts = total.memory.recall("single", lambda: Single.of(total.far_tail)[1:])
+    return Single(total.far_tail, *parts)  # the total's memory must not hold the total
 
 
 def survey_of(total: HasCurve, end: float) -> Survey:
     parts = total.memory.recall(("survey", end), lambda: Survey.of(total, end)[1:])
-    return Survey(total, *parts)  # the total's memory must not hold the total
+    return Survey(total, *parts)
 
 
 def area_along(curve: Curve, weights: Weights, ends: Floats, doubt: bool) -> tuple[Array, Array]:
@@ -236,6 +236,6 @@ def area(
     x = np.unique([low, *(s.low + (s.high - s.low) * p for s in survey.spans for p in (0.3, 1))])
     fence = fences.distorted(total.tail_bound, weights, x.clip(low, high), high)
     found = settled(reading, allowed, fence, survey.grids, _NAME, (len(near) + bool(far),))
-    problems = dict.fromkeys([0] * bool(found.problems), next(iter(found.problems.values()), ""))
+    problems = dict(enumerate(list(found.problems.values())[:1]))
     whole = Outcome(certain + found.value.sum(), found.error.sum(), "fft", problems)
     return whole.judged(size(whole.value), total.tolerance, _NAME)

@@ -116,17 +116,11 @@ class FarTails(NamedTuple):
         starts, shift = np.maximum(self.start, low), self.shift
         first = max(starts.min() - shift, TINY)
         last = max(np.exp(self.single.end), 1e3 * (starts.max() - shift + self.length.max()))
-        last = max(
-            min(
-                last if high == np.inf or not len(self.single.probes) else HUGE, high - shift, HUGE
-            ),
-            first,
-        )
-        cuts = np.log(
-            np.concatenate(
-                [starts - shift, [last], first + self.length.max() * 4.0 ** np.arange(4)]
-            ).clip(first, last)
-        )
+        if high < np.inf and len(self.single.probes):  # no remainder follows, so go all the way
+            last = HUGE
+        last = max(min(last, high - shift, HUGE), first)
+        fading = first + self.length.max() * 4.0 ** np.arange(4)
+        cuts = np.log(np.concatenate([starts - shift, [last], fading]).clip(first, last))
         edges = np.union1d(log_edges(np.array([first]), 1)[:, 0].clip(max=np.log(last)), cuts)
         if len(edges) < 2:
             return 0 * self.rest, 0 * self.rest
