@@ -417,3 +417,8 @@ def test_a_heavy_cell_beyond_a_copulas_sample_is_not_passed_over():
     with pytest.warns(AccuracyWarning, match="the allocation under this copula"):
         found = Portfolio(cells, "t(0, df=4)").estimate("hazard(0.35)", of="allocation", assets=5e4)
     assert abs(found.value[1] - 18.72) < found.error[1]  # by quadrature
+
+
+def test_a_power_law_that_takes_over_far_out():
+    cells = {"a": ("lognormal(13.5, 1.2)", "poisson(3)"), "b": ("gpd(0.1, 51000)", "poisson(5)")}
+    assert close(price(Portfolio(cells), "hazard(1)"), Portfolio(cells).mean())

@@ -52,9 +52,11 @@ class Single(NamedTuple):
         # Half way out and at the end: the powers of x by which T and g(T) fall.
         indices, powers = (-np.diff(np.log(own))[::2] / _STEP for own in (tails, weights(tails)))
         earlier, rate = powers - 1
-        final = rate + _TREND * (rate - earlier)
-        if not min(rate, final) <= _LEVEL:
+        # T's index may have dropped once, where a heavier tail took over. Only g's trend goes on.
+        before, exponent = powers / indices
+        if not min(rate, indices[1] * (exponent + _TREND * (exponent - before)) - 1) <= _LEVEL:
             return False
+        final = rate + _TREND * (rate - earlier)
         regular = all(abs(own[1] / own[0] - 1) < _REGULAR for own in (indices, powers))
         if regular and max(rate, final) <= _LEVEL:
             return True
