@@ -134,6 +134,7 @@ def test_derivatives_under_a_copula_are_good_to_a_few_percent():
 
 
 @pytest.mark.parametrize("name", oracles.BOOKS)
+@pytest.mark.slow
 def test_books_against_the_one_factor_quadrature(name):
     book, alpha, exact = oracles.book(name)
     x = exact.quantile(alpha)
@@ -373,6 +374,7 @@ def loans(amounts, chance, spec):
     return pair(spec, [(chance, None, amount) for amount in amounts])
 
 
+@pytest.mark.slow
 def test_years_in_which_several_rare_cells_have_a_loss():
     assert loans([1] * 5, 0.05, "gaussian(1e-9)").quantile(1 - 2e-7) == 5  # 0.05^5 is 3.1e-7
     assert loans([1, 2], 1e-4, "gaussian(1e-9)").quantile(1 - 5e-9) == 3

@@ -33,7 +33,7 @@ def test_the_published_layer_of_the_aggregate_manual():
     assert uncertain.premium(layer) == approx(154.2144, rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [*range(5), pytest.param(5, marks=pytest.mark.slow)])
 def test_the_tail_is_the_sum_of_every_beta(seed):
     """From spikes to densities with a pole at both ends."""
     random, n = np.random.default_rng(seed), [1, 3, 10, 50, 200, 1000][seed]

@@ -377,6 +377,7 @@ def test_two_losses_of_a_rare_cell_beside_a_frequent_one(rate, p):
     assert close(price(book, f"hazard({p})"), due)
 
 
+@pytest.mark.slow
 def test_a_very_rare_cell_under_a_copula():
     cells = {"cat": ("constant(1e6)", "binomial(1, 3e-7)"), "body": ("gamma(10, 10)", "fixed(1)")}
     found = Portfolio(cells, "gaussian(0.3)").estimate("hazard(0.6)", of="allocation")
@@ -422,3 +423,23 @@ def test_a_heavy_cell_beyond_a_copulas_sample_is_not_passed_over():
 def test_a_power_law_that_takes_over_far_out():
     cells = {"a": ("lognormal(13.5, 1.2)", "poisson(3)"), "b": ("gpd(0.1, 51000)", "poisson(5)")}
     assert close(price(Portfolio(cells), "hazard(1)"), Portfolio(cells).mean())
+
+
+@pytest.mark.parametrize("chance", [0.2, 0.27, 0.3, 0.35])
+def test_a_loan_beside_small_losses(chance):
+    cells = {"a": ("gamma(2, 1)", "poisson(0.5)"), "b": ("constant(100)", f"binomial(1, {chance})")}
+    assert close(Portfolio(cells).estimate("wang(0)", of="allocation"), np.array([1, 100 * chance]))
+
+
+@pytest.mark.filterwarnings("ignore:the answer is known only as")
+def test_a_factor_with_a_heavy_tail():
+    """The product of two Paretos has the tail 3 x^-2 - 2 x^-3."""
+    model = Compound("pareto(3)", "fixed(1)").scaled("pareto(2)")
+    assert close(price(model, "hazard(0.55)"), 18.624865)
+
+
+def test_the_allocation_of_two_loans_under_a_copula():
+    """Every default of the larger loan is among the worst years."""
+    cells = {x: (f"constant({x})", "binomial(1, 0.003)") for x in (100, 90)}
+    found = Portfolio(cells, "gaussian(0.4)").estimate("tvar(0.995)", of="allocation")
+    assert abs(found.value[0] - 100 * 0.003 / 0.005) < 1.5 * found.error[0]

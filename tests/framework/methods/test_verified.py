@@ -191,6 +191,7 @@ def test_a_result_too_small_for_a_float_is_not_zero():
 
 
 @pytest.mark.parametrize(("alpha", "freq"), [(0.999, "poisson(1e30)"), (1e-15, "binomial(3, 1)")])
+@pytest.mark.slow
 def test_the_search_for_a_window_gives_up_cleanly(alpha, freq):
     with pytest.raises(pertq.AccuracyError, match="could not be verified"):
         pertq.quantile(alpha, "gpd(-5, 1)", freq)

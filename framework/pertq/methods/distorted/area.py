@@ -45,7 +45,13 @@ class Survey(NamedTuple):
         median = min(curve.quantile(np.array([first / 2]))[0][0], found[0].top)
         trials = median * 2.0 ** np.arange(0, -12, -0.125) + TINY
         largest = trials[-np.expm1(-total.far_tail(trials)) <= first / 2 * (1 + 1e-6)]
-        return cls(total, grids, found, first, max(median - largest.min(initial=median), 0), depth)
+        survey = cls(
+            total, grids, found, first, max(median - largest.min(initial=median), 0), depth
+        )
+        # A median on a large atom can give a shift with which one loss is likelier than the total.
+        levels = np.geomspace(first / 10 + TINY, 100 * survey.least(grids[0]), 4)
+        alone = total.far_tail(np.maximum(survey.amounts(levels, grids[0]) - survey.shift, TINY))
+        return survey._replace(shift=found[0].low) if np.any(alone > 2 * levels) else survey
 
     def least(self, grid: Grid) -> float:
         """The smallest tail that the curves show."""
@@ -163,6 +169,7 @@ class _Area(NamedTuple):
         noise = survey.total.curve(survey.spans[-1].top, grid).noise
         blur = weights(tails[0, 1:] + noise) / weights(tails[0, 1:].clip(noise)) - 1
         doubts += rough[0] + np.nan_to_num(blur) * beyond[0] * (tails[0, 1:] > noise)
+        doubts += survey.total.far_doubt() * beyond[0]
         with trace.recorded():
             value, error = extrapolated(list(near + beyond), doubts)
         ratios = np.nan_to_num(weights(levels[1:-1]) / weights(levels[2:]), nan=np.inf)

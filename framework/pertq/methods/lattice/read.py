@@ -53,6 +53,10 @@ class HasCurve:
         """About the chance that one loss alone exceeds x > 0, with its digits however rare."""
         return self.tail_bound(x, False)
 
+    def far_doubt(self) -> float:
+        """The relative error of `far_tail`, far out."""
+        return 0.0
+
     def rough(self, alpha: float) -> float:
         """The order of magnitude of a quantile."""
         raise NotImplementedError

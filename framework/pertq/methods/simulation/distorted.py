@@ -20,6 +20,7 @@ from pertq.numerics.arrays import HUGE, TINY, Array, Floats, Indices
 # A stratum may use these parts of the aim: of its own area, and of what the whole is at least.
 _OF_OWN, _OF_ALL = 0.6, 0.06
 _LEFT = 0.15  # of the aim: once the far tail's error is less, no deeper stratum is drawn
+_BORDER = 0.3  # of the aim, for the chance at the border between two slices
 _FIRST_FIT = 2  # the first stratum that has two before it, to fit a far tail through
 _DEPTHS = np.arange(0, 30, 0.25)  # in the log of a chance, past the last stratum
 _FAR_OUT = np.array([2, 10, 1e3, 1e6])  # times the last stratum's end
@@ -170,6 +171,7 @@ def allocation(
     cells = len(far_tails(np.ones(1)))
     parts, error, tail, allowed = np.zeros(cells), 0.0, 1.0, GOAL * whole.value
     shares, before = list[Floats](), 0.0
+    previous: Slice | None = None
     for own in _slices(sample, weights, 0.0, assets, lambda area: area):
         # The mean of min(Z, a) over the slice, under the distorted law.
         first, last = weights(np.array([tail, own.tail])) * np.minimum([own.low, own.high], assets)
@@ -179,24 +181,40 @@ def allocation(
             some = _shares(sample, own, weights, assets, aim, cells)
             shares += [some.value[0]] * bool(some.value.sum() > 0)
             parts, error = parts + weight * some.value[0], error + weight * some.error[0]
+            if previous and shares[1:] and (apart := abs(shares[-1] - shares[-2]).max()) > 0:
+                moved = _at_the_border(sample, previous, weights, assets, _BORDER * allowed / apart)
+                parts += (moved.value[0] - first) * (shares[-1] - shares[-2])
+                error += moved.error[0] * apart
         left = doubt = whole.value - parts.sum()
         # Past the last stratum the shares stay, if the slices' weights run out as they began to,
         # and as far as single losses out there are shared alike.
         fading = before > weight and left * (before - weight) <= 3 * weight**2
         if own.number == strata.DEEPEST and shares[1:] and fading:
             single = far_tails(np.minimum(own.high * _FAR_OUT, HUGE))
-            apart = abs(single / single.sum(axis=0) - shares[-1][:, None])
+            unlike = abs(single / single.sum(axis=0) - shares[-1][:, None])
             drift = 2 * abs(shares[-1] - shares[-2]).max()
-            doubt = left * min(np.fmax.reduce(apart, axis=None, initial=drift), 1)
+            doubt = left * min(np.fmax.reduce(unlike, axis=None, initial=drift), 1)
         if own.number >= _FIRST_FIT and abs(doubt) <= _LEFT * allowed:
             break
-        before = weight
+        before, previous = weight, own if own.high > own.low else previous
     if not shares:
         return whole.failing(True, "no simulated year has a loss")
     parts += left * shares[-1]
     error = np.hypot(error + abs(doubt), whole.error * parts.max() / whole.value)
     notes = {0: missed("allocation", error, 2 * allowed, False)} if error > 2 * allowed else {}
     return Outcome(parts, error, METHOD, notes)
+
+
+def _at_the_border(
+    sample: Sample, own: Slice, weights: Weights, assets: float, allowed: float
+) -> Outcome:
+    """min(x, assets) g(P(Z > x)) at a slice's end x: its error goes to the next slice's cells."""
+
+    def judge(years: Histogram, _: Indices) -> Verdict:
+        tails = years.tail(np.array([own.high * (1 + 2 * strata.SAME)]))
+        return mean_of(min(own.high, assets) * _linearised(weights, tails), 0.0, lambda _: allowed)
+
+    return sample.asked(np.array([own.number]), judge, "allocation", 0, _SHARE)
 
 
 def _shares(

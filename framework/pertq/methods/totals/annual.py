@@ -119,6 +119,9 @@ class Bent(moments.UnderTerms):
         inner = self.bend.inverse(x)
         return np.where(inner < np.inf, self.inner.far_tail(np.clip(inner, TINY, HUGE)), 0.0)
 
+    def far_doubt(self) -> float:
+        return self.inner.far_doubt()
+
     def highest(self) -> tuple[float, float]:
         least, most = self.bend.at(np.array(self.inner.highest()))
         return least, most

@@ -26,6 +26,7 @@ _RARE = 1e-15, 1e-9  # a factor's rarer low values count as its lowest; the seco
 # Which of two tails is the heavier shows at these multiples of a usual value.
 _MULTIPLES = np.array([1e100, 1e30, 1e10, 1e3, 10])
 _NODES = 12  # of the rule that averages the far tail
+_MISSED = 1e-9  # a chance: that rule is unsure of rarer values
 _FIRST_POINTS = FINE[0].points
 _PROBES = 4.0 ** -np.arange(1, 25)  # the chances at which a factor is tried, for the fences
 
@@ -118,19 +119,30 @@ class Product(Total):
             return (inner + _PROBES).min(axis=-1).clip(max=1)
         return (inner * _PROBES * (factors > 0)).max(axis=-1)
 
-    def far_tail(self, x: Array) -> Array:
-        """The heavier of the two tails, averaged over the other's values (Breiman)."""
+    def _by_weight(self) -> tuple[Total, Total]:
+        """The one with the heavier tail, and the other."""
 
         def heaviness(total: Total) -> list[float]:
             return list(total.far_tail((usual(total) * _MULTIPLES).clip(max=HUGE)))
 
-        def rule() -> tuple[bool, Floats, Floats]:
-            by_factor = heaviness(self.factor) > heaviness(self.inner)
-            return by_factor, *_few_values(self.inner if by_factor else self.factor)
+        by_factor = self.memory.recall(
+            "order", lambda: heaviness(self.factor) > heaviness(self.inner)
+        )
+        return (self.factor, self.inner) if by_factor else (self.inner, self.factor)
 
-        by_factor, values, chances = self.memory.recall("rule", rule)
-        heavy = self.factor if by_factor else self.inner
+    def far_tail(self, x: Array) -> Array:
+        """The heavier of the two tails, averaged over the other's values (Breiman)."""
+        heavy, light = self._by_weight()
+        values, chances = self.memory.recall("values", lambda: _few_values(light))
         return heavy.far_tail(np.divide.outer(x, values).clip(TINY, HUGE)) @ chances
+
+    def far_doubt(self) -> float:
+        """If the lighter tail is heavy too, its rarest values count, which that misses."""
+        (heavy, light), x = self._by_weight(), np.array([min(_MULTIPLES[1] * usual(self), HUGE)])
+        rarest = heavy.far_tail(x / max(light.rough(1 - _MISSED), TINY)) * 10 * _MISSED
+        return (
+            float(np.nan_to_num(rarest / self.far_tail(x)).clip(max=1)[0]) + self.inner.far_doubt()
+        )
 
     def draw(self, top: float, grid: Grid) -> Curve:
         inner, factor = self.inner, self.factor

@@ -86,6 +86,9 @@ class IndependentSum(Total):
     def far_tail(self, x: Array) -> Array:
         return sum(term.far_tail(x) for term in self._terms)
 
+    def far_doubt(self) -> float:
+        return max(term.far_doubt() for term in self._terms)
+
     def _parts(self, top: float, grid: Grid) -> read.Parts:
         return self.memory.recall(
             ("parts", top, grid), lambda: SumLattice(self.members, top, grid).parts()
