@@ -51,7 +51,7 @@ class Survey(NamedTuple):
         # A median on a large atom can give a shift with which one loss is likelier than the total.
         levels = np.geomspace(first / 10 + TINY, 100 * survey.least(grids[0]), 4)
         alone = total.far_tail(np.maximum(survey.amounts(levels, grids[0]) - survey.shift, TINY))
-        return survey._replace(shift=found[0].low) if np.any(alone > 2 * levels) else survey
+        return survey._replace(shift=0.0) if np.any(alone > 2 * levels) else survey
 
     def least(self, grid: Grid) -> float:
         """The smallest tail that the curves show."""
@@ -176,6 +176,8 @@ class _Area(NamedTuple):
         misfit = abs(np.diff(value)) * np.maximum(2 / (ratios - 1).clip(0.1), 1.0)
         misfit += self._hidden_step(fits, x, tails[0], grid, noise)[2:]
         misfit += self._several_losses(fits, tails[0, 1:].clip(0) + noise)[1:]
+        # Where one loss would be likelier than the total, the fit stands for nothing.
+        misfit += (beyond[0] * (fits.alone > 2 * (tails[0, 1:] + noise)))[1:]
         clash = np.triu(abs(value[:, None] - value) - error).max(axis=1)
         errors = error[1:] + misfit + 2 * clash[1:]
         best = int(np.argmin(np.nan_to_num(errors, nan=np.inf)))
